@@ -1,0 +1,19 @@
+//! Failures, and the hook through which a caller stops a long computation.
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The problem has no answer as stated.
+    #[error("{0}")]
+    Invalid(String),
+    /// Another thread failed first.
+    #[error("stopped")]
+    Stopped,
+    /// A failure of one of the caller's own hooks, handed back unchanged.
+    #[error(transparent)]
+    Caller(Box<dyn std::error::Error + Send + Sync>),
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Called often during long loops; an error ends the computation.
+pub type Poll<'a> = &'a dyn Fn() -> Result<()>;

@@ -1,0 +1,210 @@
+//! Direct integration of the whole Pauli vector: any protocol, any time dependence.
+
+use super::matrix::Matrix;
+use super::reduced::Schedule;
+use super::{Model, Protocol, Solution};
+use crate::kernel::taylor::{Flow, MAX_ORDER, Series};
+use crate::kernel::vector::{Line, Vector, add_scaled, scale};
+use crate::noise::Envelope;
+use crate::protocol::oreshkov::{self, Mean, Outcome};
+use crate::protocol::{kraus, steps_by};
+use crate::{Poll, Result};
+
+/// About how many multiplications direct integration takes.
+pub fn work(model: &Model, segment: usize, schedule: Schedule, duration: f64) -> f64 {
+    let for_noise = 3.0 * model.bound(segment) * duration;
+    let for_recovery = match schedule {
+        Schedule::Continuous { kappa } => 3.0 * kappa * duration,
+        Schedule::Stepped { dt, .. } => 6.0 * duration / dt,
+    };
+    let each = model.space.size() as f64 * (model.cost() + 6.0) + 2000.0;
+    (4.0 * MAX_ORDER as f64 + for_noise + for_recovery) * each
+}
+
+struct Generator<'a> {
+    model: &'a Model<'a>,
+    protocol: &'a Protocol,
+    matrix: Option<Matrix<'a>>,
+    time: f64,
+    /// Series coefficients of Oreshkov's `a - b`, of `p = a / (a - b)` and of `p^2`.
+    optimum: Vec<[f64; 3]>,
+    poll: Poll<'a>,
+}
+
+impl Flow for Generator<'_> {
+    fn envelope(&self) -> &Envelope {
+        self.model.envelope
+    }
+
+    fn bound(&self, segment: usize) -> f64 {
+        self.model.bound(segment) + self.protocol.continuous_rate()
+    }
+
+    fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
+        self.model.parts[part].add(scale, 0, input, out);
+    }
+
+    fn add_rest(&mut self, terms: &[Vector], scale: f64, out: &mut [Line]) -> Result<()> {
+        (self.poll)()?;
+        let (last, scale) = (&terms[terms.len() - 1], scale * self.protocol.continuous_rate());
+        match self.protocol {
+            _ if scale == 0.0 => {}
+            Protocol::Oreshkov { optimal: true, .. } => self.add_optimal(terms, scale, out)?,
+            Protocol::Oreshkov { .. } => self.add_oreshkov([scale, 0.0, 0.0], last, out),
+            _ => {
+                let recovery = &self.model.readout.recovery;
+                add_scaled(out, -scale, last);
+                recovery.add_codeword(scale, &recovery.logical_state(last), out);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Generator<'a> {
+    fn matrix(&mut self, vector: &[Line]) -> &mut Matrix<'a> {
+        let matrix = self.matrix.get_or_insert_with(|| Matrix::new(&self.model.space));
+        matrix.load(vector);
+        matrix
+    }
+
+    fn add_oreshkov(&mut self, weights: [f64; 3], input: &[Line], out: &mut [Line]) {
+        let map = Mean::generator(weights, self.model.space.code.syndromes());
+        let matrix = self.matrix(input);
+        matrix.apply_mean(&map);
+        matrix.add_to(out);
+    }
+
+    fn balance(&self, vector: &[Line]) -> (f64, f64) {
+        let (fidelity, overlap) = self.model.readout.fidelity_and_overlap(vector);
+        oreshkov::balance(fidelity, overlap, self.model.space.code.syndromes())
+    }
+
+    /// The optimal generator depends on the state through `p`, so their series are multiplied.
+    fn add_optimal(&mut self, terms: &[Vector], scale: f64, out: &mut [Line]) -> Result<()> {
+        let order = terms.len() - 1;
+        let (a, b) = self.balance(&terms[order]);
+        if order == 0 {
+            oreshkov::optimal_ratio((a, b), self.time)?;
+        }
+        let series = &mut self.optimum;
+        series.truncate(order);
+        series.push([a - b, 0.0, 0.0]);
+        let known: f64 = (0..order).map(|i| series[i][1] * series[order - i][0]).sum();
+        series[order][1] = (a - known) / series[0][0];
+        series[order][2] = (0..=order).map(|i| series[i][1] * series[order - i][1]).sum();
+
+        // With q = 1 - p, the weights (p^2, q^2, pq) are linear in 1, p and p^2.
+        self.add_oreshkov([0.0, scale, 0.0], &terms[order], out);
+        for (power, weights) in [(1, [0.0, -2.0 * scale, scale]), (2, [scale, scale, -scale])] {
+            let mut product = self.model.space.zeros();
+            for (coefficients, term) in self.optimum.iter().zip(terms.iter().rev()) {
+                add_scaled(&mut product, coefficients[power], term);
+            }
+            self.add_oreshkov(weights, &product, out);
+        }
+        Ok(())
+    }
+
+    /// Applies the protocol's map at a multiple of its step.
+    fn kick(&mut self, state: &mut Vector, ratios: &mut Vec<f64>) -> Result<()> {
+        let (code, poll) = (self.model.space.code, self.poll);
+        let matrix = match self.protocol {
+            Protocol::Recovery(Schedule::Continuous { .. }) => return Ok(()),
+            Protocol::Recovery(Schedule::Stepped { strength, .. }) => {
+                let recovery = &self.model.readout.recovery;
+                let logical = recovery.logical_state(state);
+                scale(state, 1.0 - strength);
+                recovery.add_codeword(*strength, &logical, state);
+                return Ok(());
+            }
+            Protocol::Oreshkov { kappa, optimal, dt } => {
+                let mut ratio = 1.0;
+                if *optimal {
+                    ratio = oreshkov::optimal_ratio(self.balance(state), self.time)?;
+                    ratios.push(ratio);
+                }
+                let angle = oreshkov::angle((kappa * dt.unwrap_or(0.0)).sqrt(), code.syndromes());
+                let kraus = Outcome::correction(ratio * angle)
+                    .after(Outcome::measurement(angle, code.syndromes()));
+                let matrix = self.matrix(state);
+                matrix.apply_mean(&Mean::step(kraus, code.syndromes()));
+                matrix
+            }
+            Protocol::LowRank { channel, .. } => {
+                let matrix = self.matrix(state);
+                matrix.change_dense(|rho| channel.apply(rho, code.syndromes(), poll))?;
+                matrix
+            }
+            Protocol::Kraus { operators, .. } => {
+                let matrix = self.matrix(state);
+                matrix
+                    .change_dense(|rho| kraus::apply_channel(operators, rho, 1 << code.n, poll))?;
+                matrix
+            }
+        };
+        state.fill(Line::ZERO);
+        matrix.add_to(state);
+        Ok(())
+    }
+}
+
+pub struct Direct<'a> {
+    generator: Generator<'a>,
+    pub series: Series,
+}
+
+impl<'a> Direct<'a> {
+    pub fn new(
+        model: &'a Model<'a>,
+        protocol: &'a Protocol,
+        state: Vector,
+        poll: Poll<'a>,
+    ) -> Self {
+        let generator =
+            Generator { model, protocol, matrix: None, time: 0.0, optimum: Vec::new(), poll };
+        Self { generator, series: Series::new(state, 1e-15) }
+    }
+
+    /// Evolves from `from` to the last of `times`, appending a row for each.
+    pub fn run(&mut self, from: f64, mut times: &[f64], solution: &mut Solution) -> Result<()> {
+        self.generator.time = from;
+        let end = times[times.len() - 1];
+        if let Some(dt) = self.generator.protocol.step() {
+            for step in steps_by(from, dt) + 1..=steps_by(end, dt) {
+                let (before, after) =
+                    times.split_at(times.partition_point(|&time| steps_by(time, dt) < step));
+                self.flow((step as f64 * dt).min(end), before, &mut solution.values)?;
+                self.generator.kick(self.series.state_mut(), &mut solution.ratios)?;
+                times = after;
+            }
+        }
+        self.flow(end, times, &mut solution.values)
+    }
+
+    fn flow(&mut self, end: f64, times: &[f64], values: &mut Vec<f64>) -> Result<()> {
+        let readout = &self.generator.model.readout;
+        let mut times = times.iter().peekable();
+        while self.generator.time < end {
+            let from = self.generator.time;
+            let to = self.series.expand(&mut self.generator, from, end)?;
+            let mut readings = Vec::new();
+            while let Some(time) = times.next_if(|&&time| time < to) {
+                if readings.is_empty() {
+                    self.series.terms().iter().for_each(|term| readout.read(term, &mut readings));
+                }
+                values.extend((0..readout.width()).map(|column| {
+                    let coefficients = readings[column..].iter().step_by(readout.width());
+                    coefficients
+                        .zip(self.series.powers(time - from))
+                        .map(|(c, power)| c * power)
+                        .sum::<f64>()
+                }));
+            }
+            self.series.advance(to - from);
+            self.generator.time = to;
+        }
+        times.for_each(|_| readout.read(self.series.state(), values));
+        Ok(())
+    }
+}

@@ -1,0 +1,169 @@
+//! The density matrix in the corrected basis, for protocols that are not simple on Pauli vectors.
+
+use serde::Deserialize;
+
+use super::space::Space;
+use crate::kernel::vector::{Line, Vector, flat, flat_mut};
+use crate::kernel::walsh;
+use crate::protocol::kraus::Sparse;
+use crate::protocol::oreshkov::Mean;
+use crate::{C64, Poll, Result};
+
+/// The Pauli vector of a dense, row-major matrix in the encoded basis.
+pub fn pauli_vector(space: &Space, rho: &[C64]) -> Vector {
+    let size = 1 << space.code.n;
+    let mut vector = space.zeros();
+    let rows = flat_mut(&mut vector)[..space.size()].chunks_exact_mut(size);
+    for (number, row) in rows.enumerate() {
+        let x = space.pauli(number * size).0 as usize;
+        for (column, entry) in row.iter_mut().enumerate() {
+            let value = rho[(column ^ x) * size + column];
+            *entry = value.re + value.im;
+        }
+        walsh::transform(row);
+    }
+    vector
+}
+
+/// The entries `<a, j ^ flip| rho |b, j>`, laid out as `[flip][a][b][j]` for the space's flips.
+pub struct Matrix<'a> {
+    space: &'a Space<'a>,
+    flips: Vec<u64>,
+    entries: Vec<C64>,
+    /// The real plus the imaginary part of each encoded-basis entry, laid out like a Pauli vector.
+    encoded: Vec<f64>,
+}
+
+impl<'a> Matrix<'a> {
+    pub fn new(space: &'a Space<'a>) -> Self {
+        let (entries, encoded) = (vec![C64::ZERO; space.size()], vec![0.0; space.size()]);
+        Self { space, flips: space.coherences.members(), entries, encoded }
+    }
+
+    /// Calls `visit` with each entry, its phase, and the encoded places of it and its transpose.
+    #[inline(always)]
+    fn visit(&mut self, mut visit: impl FnMut(&mut C64, C64, &mut [f64], usize, usize)) {
+        let code = self.space.code;
+        let (n, m, states) = (code.n, code.m(), code.logical_states());
+        for (number, entries) in self.entries.chunks_exact_mut(code.syndromes()).enumerate() {
+            let (slab, a, b) =
+                (number / states / states, number / states % states, number % states);
+            let flip = self.flips[slab] as usize;
+            for (j, entry) in entries.iter_mut().enumerate() {
+                let ((left, a), (right, b)) =
+                    (code.table[j ^ flip].encoded(a), code.table[j].encoded(b));
+                let row = (slab * states + (a ^ b)) << n;
+                let places = (row | b << m | j, row | a << m | j ^ flip);
+                visit(entry, left.conj() * right, &mut self.encoded, places.0, places.1);
+            }
+        }
+    }
+
+    pub fn load(&mut self, vector: &[Line]) {
+        let size = 1 << self.space.code.n;
+        self.encoded.copy_from_slice(&flat(vector)[..self.entries.len()]);
+        self.encoded.chunks_exact_mut(size).for_each(walsh::transform);
+        let scale = 0.5 / size as f64;
+        self.visit(|entry, phase, encoded, here, across| {
+            let (here, across) = (encoded[here], encoded[across]);
+            *entry = phase * C64::new(here + across, here - across) * scale;
+        });
+    }
+
+    /// Adds the Pauli vector of this matrix to `out`.
+    pub fn add_to(&mut self, out: &mut [Line]) {
+        self.visit(|entry, phase, encoded, here, _| {
+            let value = *entry * phase.conj();
+            encoded[here] = value.re + value.im;
+        });
+        self.encoded.chunks_exact_mut(1 << self.space.code.n).for_each(walsh::transform);
+        flat_mut(out).iter_mut().zip(&self.encoded).for_each(|(out, value)| *out += value);
+    }
+
+    pub fn apply_mean(&mut self, map: &Mean) {
+        let code = self.space.code;
+        for (number, entries) in self.entries.chunks_exact_mut(code.syndromes()).enumerate() {
+            let flip = self.flips[number / code.logical_paulis()] as usize;
+            if flip == 0 {
+                let (origin, others) = (entries[0], entries[1..].iter().sum::<C64>());
+                let shared = origin * map.diagonal[1] + others * map.diagonal[2];
+                entries.iter_mut().for_each(|entry| *entry = *entry * map.diagonal[0] + shared);
+                entries[0] = origin * map.origin[0] + others * map.origin[1];
+                continue;
+            }
+            for j in (0..entries.len()).filter(|j| *j < j ^ flip) {
+                let [own, across] = if j == 0 { map.edge } else { map.bulk };
+                let (a, b) = (entries[j], entries[j ^ flip]);
+                (entries[j], entries[j ^ flip]) = (a * own + b * across, b * own + a * across);
+            }
+        }
+    }
+
+    /// Lets `change` work on the dense, row-major matrix. The space must be the full one.
+    pub fn change_dense(&mut self, change: impl FnOnce(&mut [C64]) -> Result<()>) -> Result<()> {
+        let code = self.space.code;
+        let (n, m, k) = (code.n, code.m(), code.k);
+        let place = |index: usize| {
+            let (j, b, a) = (index % (1 << m), (index >> m) % (1 << k), (index >> n) % (1 << k));
+            (a << m | j ^ index >> (n + k)) << n | b << m | j
+        };
+        let mut dense = vec![C64::ZERO; self.entries.len()];
+        self.entries.iter().enumerate().for_each(|(index, &entry)| dense[place(index)] = entry);
+        change(&mut dense)?;
+        self.entries.iter_mut().enumerate().for_each(|(index, entry)| *entry = dense[place(index)]);
+        Ok(())
+    }
+}
+
+/// A channel on the syndrome qubits whose Kraus operators are the identity plus a low rank:
+/// `identity * rho + left rho + rho left' + pairs(rho)`.
+///
+/// Index `D` stands for the sum of all non-zero syndromes, which keeps both terms sparse.
+#[derive(Deserialize)]
+pub struct LowRankChannel {
+    identity: f64,
+    left: Sparse,
+    /// Acts on the row-major entries of the `(D + 1) x (D + 1)` matrix.
+    pairs: Sparse,
+}
+
+impl LowRankChannel {
+    pub fn apply(&self, rho: &mut [C64], syndromes: usize, poll: Poll) -> Result<()> {
+        let (size, wide) = (rho.len().isqrt(), syndromes + 1);
+        let mut input = vec![C64::ZERO; wide * wide];
+        let mut out = input.clone();
+        let starts = || (0..size).step_by(syndromes);
+        for corner in starts().flat_map(|row| starts().map(move |column| row * size + column)) {
+            poll()?;
+            input.fill(C64::ZERO);
+            out.fill(C64::ZERO);
+            for row in 0..syndromes {
+                let entries = &rho[corner + row * size..][..syndromes];
+                input[row * wide..][..syndromes].copy_from_slice(entries);
+                input[row * wide + syndromes] = entries[1..].iter().sum();
+            }
+            for column in 0..wide {
+                let others = (1..syndromes).map(|row| input[row * wide + column]).sum();
+                input[syndromes * wide + column] = others;
+            }
+            for (to, from, value) in self.left.entries() {
+                for j in 0..syndromes {
+                    out[to * wide + j] += value * input[from * wide + j];
+                    out[j * wide + to] += value.conj() * input[j * wide + from];
+                }
+            }
+            self.pairs.add_product(&input, 1, &mut out);
+            let sources = |j: usize| [j, syndromes].into_iter().take(if j == 0 { 1 } else { 2 });
+            for row in 0..syndromes {
+                for (column, entry) in
+                    rho[corner + row * size..][..syndromes].iter_mut().enumerate()
+                {
+                    let places =
+                        sources(row).flat_map(|r| sources(column).map(move |c| r * wide + c));
+                    *entry = *entry * self.identity + places.map(|place| out[place]).sum::<C64>();
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,114 @@
+//! The real Pauli vector of a density matrix, kept only where the dynamics can reach.
+//!
+//! Entry `v = (x, z)` is the expectation of the Hermitian Pauli `i^q X^x Z^z`, where `q` is the
+//! parity of `x.z`. The syndrome part of `x` is confined to a subspace: the span of the syndromes
+//! by which the noise can separate the two sides of the matrix. Under Pauli noise that is zero
+//! alone. An index is `coordinates << (n + k) | logical x << n | z`.
+
+use std::collections::BTreeMap;
+
+use crate::code::Code;
+use crate::kernel::vector::{LANES, Line, Vector};
+use crate::kernel::xor_sum::{Flip, MIN_LINES, XorSum};
+use crate::noise::Part;
+use crate::pauli::{Span, Term, parity, sign};
+
+pub struct Space<'a> {
+    pub code: &'a Code,
+    pub coherences: Span,
+}
+
+/// The syndromes by which a part of the noise separates the two sides of a matrix.
+pub fn coherences(part: &Part, code: &Code) -> impl Iterator<Item = u64> {
+    let coherent = part.hamiltonian.iter().map(|term| term.x);
+    let jumps = part.jumps.iter().flat_map(|jump| jump.iter().map(|term| term.x ^ jump[0].x));
+    let syndromes = code.syndromes() as u64;
+    coherent.chain(jumps).map(move |x| x % syndromes)
+}
+
+impl Space<'_> {
+    pub fn size(&self) -> usize {
+        1 << (self.coherences.rank() + self.code.n + self.code.k)
+    }
+
+    pub fn lines(&self) -> usize {
+        (self.size() / LANES).max(MIN_LINES)
+    }
+
+    pub fn zeros(&self) -> Vector {
+        vec![Line::ZERO; self.lines()]
+    }
+
+    pub fn index(&self, x: u64, z: u64) -> Option<usize> {
+        let Code { n, k, .. } = *self.code;
+        let (coordinates, rest) = self.coherences.split(x % self.code.syndromes() as u64);
+        (rest == 0).then_some((coordinates << (n + k) | x >> (n - k) << n | z) as usize)
+    }
+
+    /// The `(x, z)` of an index.
+    pub fn pauli(&self, index: usize) -> (u64, u64) {
+        let (Code { n, k, .. }, index) = (self.code, index as u64);
+        let logical = (index >> n) % (1 << k);
+        (logical << (n - k) | self.coherences.embed(index >> (n + k)), index % (1 << n))
+    }
+
+    /// The mask whose parity with an index `v` is that of `z.x_v + x.z_v`.
+    pub fn commutation(&self, x: u64, z: u64) -> u64 {
+        let Code { n, k, .. } = *self.code;
+        self.coherences.pull_back(z) << (n + k) | z >> (n - k) << n | x
+    }
+
+    /// Whether `q` is odd: the sign that twisted flips take at this index.
+    pub fn is_twisted(&self, index: usize) -> bool {
+        let (x, z) = self.pauli(index);
+        parity(x & z)
+    }
+
+    /// The Lindblad generator of one part of the noise.
+    pub fn flips(&self, part: &Part) -> Vec<Flip> {
+        let mut sums = BTreeMap::new();
+        // Adds `left rho right`. An entry is the real plus the imaginary part of the coefficient
+        // of `X^x Z^z`, so an imaginary weight acts with the sign `(-1)^q` of the input.
+        let mut add = |left: Term, right: Term| {
+            let Term { x, z, weight } = left.times(right);
+            let mask = self.index(x, z).expect("the space is closed under the noise") as u64;
+            let signs = self.commutation(right.x, left.z);
+            *sums.entry((mask, signs, false)).or_insert(0.0) += weight.re;
+            let signs = signs ^ self.commutation(x, z);
+            *sums.entry((mask, signs, true)).or_insert(0.0) += weight.im * sign(x & z);
+        };
+        for term in part.drift() {
+            add(term, Term::IDENTITY);
+            add(Term::IDENTITY, term.adjoint());
+        }
+        for jump in &part.jumps {
+            jump.iter().for_each(|&a| jump.iter().for_each(|b| add(a, b.adjoint())));
+        }
+        sums.retain(|_, weight| *weight != 0.0);
+        let flip = |((mask, signs, twisted), weight)| Flip { mask, signs, weight, twisted };
+        sums.into_iter().map(flip).collect()
+    }
+
+    pub fn generator(&self, part: &Part) -> XorSum {
+        XorSum::new(&self.flips(part), || self.twist())
+    }
+
+    fn twist(&self) -> Vec<u8> {
+        let mut bits = vec![0; self.lines()];
+        let row = 1 << self.code.n;
+        if row < LANES {
+            (0..self.size())
+                .for_each(|v| bits[v / LANES] |= u8::from(self.is_twisted(v)) << (v % LANES));
+            return bits;
+        }
+        for (number, bits) in bits.chunks_exact_mut(row / LANES).take(self.size() / row).enumerate()
+        {
+            let x = self.pauli(number * row).0;
+            let lanes: u8 = (0..8).map(|lane| u8::from(parity(x & lane)) << lane).sum();
+            for (line, bits) in bits.iter_mut().enumerate() {
+                *bits = if parity(x >> 3 & line as u64) { !lanes } else { lanes };
+            }
+        }
+        bits
+    }
+}

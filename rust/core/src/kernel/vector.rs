@@ -1,0 +1,83 @@
+//! Aligned real vectors and the loops over them.
+
+use bytemuck::{Pod, Zeroable};
+use fearless_simd::{dispatch, f64x8, prelude::*};
+
+use super::level;
+
+pub const LANES: usize = 8;
+
+/// One cache line: either eight entries of one vector, or one entry of eight shots.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Line(pub [f64; LANES]);
+
+impl Line {
+    pub const ZERO: Self = Self::splat(0.0);
+
+    pub const fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> f64x8<S> {
+        f64x8::load_array_ref(simd, &self.0)
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, value: f64x8<S>) {
+        value.store_array(&mut self.0);
+    }
+}
+
+pub type Vector = Vec<Line>;
+
+#[inline(always)]
+pub fn flat(lines: &[Line]) -> &[f64] {
+    bytemuck::cast_slice(lines)
+}
+
+#[inline(always)]
+pub fn flat_mut(lines: &mut [Line]) -> &mut [f64] {
+    bytemuck::cast_slice_mut(lines)
+}
+
+#[inline(always)]
+pub fn dot_with<S: Simd>(simd: S, a: &[Line], b: &[Line]) -> f64 {
+    let mut sums = [f64x8::splat(simd, 0.0); 4];
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    for (a, b) in a.iter().zip(b) {
+        for i in 0..4 {
+            sums[i] += a[i].load(simd) * b[i].load(simd);
+        }
+    }
+    for (a, b) in a_rest.iter().zip(b_rest) {
+        sums[0] += a.load(simd) * b.load(simd);
+    }
+    ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum()
+}
+
+#[inline(always)]
+pub fn add_scaled_with<S: Simd>(simd: S, out: &mut [Line], factor: f64, input: &[Line]) {
+    for (out, input) in out.iter_mut().zip(input) {
+        out.store(out.load(simd) + input.load(simd) * factor);
+    }
+}
+
+pub fn dot(a: &[Line], b: &[Line]) -> f64 {
+    dispatch!(level(), simd => dot_with(simd, a, b))
+}
+
+pub fn norm_squared(a: &[Line]) -> f64 {
+    dot(a, a)
+}
+
+pub fn add_scaled(out: &mut [Line], factor: f64, input: &[Line]) {
+    dispatch!(level(), simd => add_scaled_with(simd, out, factor, input));
+}
+
+pub fn scale(out: &mut [Line], factor: f64) {
+    dispatch!(level(), simd => for line in out {
+        line.store(line.load(simd) * factor);
+    });
+}

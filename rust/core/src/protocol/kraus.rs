@@ -1,0 +1,53 @@
+//! A user's Kraus operators, in the corrected basis.
+
+use serde::Deserialize;
+
+use crate::{C64, Packed, Poll, Result};
+
+/// A matrix as its non-zero entries.
+#[derive(Deserialize)]
+pub struct Sparse {
+    rows: Packed<u32>,
+    columns: Packed<u32>,
+    values: Packed<C64>,
+}
+
+impl Sparse {
+    #[inline(always)]
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, C64)> {
+        let positions = self.rows.iter().zip(self.columns.iter());
+        positions.zip(self.values.iter()).map(|((&r, &c), &value)| (r as usize, c as usize, value))
+    }
+
+    /// `out += self * input`, where `input` is row-major with `width` columns.
+    #[inline(always)]
+    pub fn add_product(&self, input: &[C64], width: usize, out: &mut [C64]) {
+        for (row, column, value) in self.entries() {
+            let input = &input[column * width..][..width];
+            for (out, input) in out[row * width..][..width].iter_mut().zip(input) {
+                *out += value * input;
+            }
+        }
+    }
+}
+
+/// Replaces the Hermitian `size x size` matrix `rho` by the sum of `K rho K'`.
+pub fn apply_channel(operators: &[Sparse], rho: &mut [C64], size: usize, poll: Poll) -> Result<()> {
+    let mut sum = vec![C64::ZERO; rho.len()];
+    let (mut half, mut adjoint) = (sum.clone(), sum.clone());
+    for operator in operators {
+        poll()?;
+        half.fill(C64::ZERO);
+        fearless_simd::dispatch!(crate::kernel::level(), _ => {
+            operator.add_product(rho, size, &mut half);
+            for (row, entries) in adjoint.chunks_exact_mut(size).enumerate() {
+                for (entry, source) in entries.iter_mut().zip(half[row..].iter().step_by(size)) {
+                    *entry = source.conj();
+                }
+            }
+            operator.add_product(&adjoint, size, &mut sum);
+        });
+    }
+    rho.copy_from_slice(&sum);
+    Ok(())
+}

@@ -1,0 +1,277 @@
+//! Hsu-Brun steps under Pauli noise.
+//!
+//! The state is a short list of syndrome blocks in the corrected basis. A step adds a multiple of
+//! one block to that of syndrome zero, and an error relabels them all, so nothing here grows with
+//! the number of qubits.
+
+use std::ops::Range;
+
+use serde::Deserialize;
+
+use super::driver::Sampler;
+use super::ensemble::Ensemble;
+use super::errors::ErrorProcess;
+use super::random::{Key, Random, Stream};
+use super::tally::{Records, Tally};
+use super::weak::{NEGLIGIBLE, WeakStep};
+use crate::code::Code;
+use crate::exact::readout::CURVES;
+use crate::pauli::{Term, sign};
+use crate::protocol::steps_by;
+use crate::{C64, Packed, Poll, Result};
+
+#[derive(Deserialize)]
+pub struct Blocks {
+    code: Code,
+    target: Ensemble,
+    process: ErrorProcess,
+    errors: Vec<Term>,
+    observables: Vec<Vec<Term>>,
+    dt: f64,
+    strength: f64,
+    times: Packed<f64>,
+}
+
+/// The first block is always that of syndrome zero, even when it is empty.
+#[derive(Default)]
+struct State {
+    syndromes: Vec<usize>,
+    amplitudes: Vec<C64>,
+    /// The squared norm of each block.
+    weights: Vec<f64>,
+}
+
+impl State {
+    fn blocks(&self) -> impl Iterator<Item = (usize, &[C64])> {
+        self.syndromes
+            .iter()
+            .copied()
+            .zip(self.amplitudes.chunks_exact(self.amplitudes.len() / self.weights.len()))
+    }
+
+    /// Writes this state times a Pauli into `out`.
+    fn times(&self, code: &Code, pauli: &Term, out: &mut Self) {
+        let (size, m) = (code.logical_states(), code.m());
+        out.reset(std::iter::repeat_n(C64::ZERO, size), 0.0);
+        for ((from, block), &weight) in
+            self.blocks().zip(&self.weights).filter(|(_, weight)| **weight > 0.0)
+        {
+            let to = (from ^ pauli.x as usize) % code.syndromes();
+            let slot = if to == 0 { 0 } else { out.weights.len() };
+            if to != 0 {
+                out.syndromes.push(to);
+                out.weights.push(0.0);
+                out.amplitudes.resize((slot + 1) * size, C64::ZERO);
+            }
+            out.weights[slot] = weight;
+            for (a, amplitude) in block.iter().enumerate() {
+                let (phase, encoded) = code.table[from].encoded(a);
+                let b = encoded ^ (pauli.x >> m) as usize ^ code.table[to].x();
+                let phase = phase * code.table[to].encoded(b).0.conj();
+                out.amplitudes[slot * size + b] =
+                    amplitude * phase * sign(pauli.z & (encoded << m | from) as u64);
+            }
+        }
+    }
+
+    fn reset(&mut self, origin: impl Iterator<Item = C64>, weight: f64) {
+        self.syndromes.splice(.., [0]);
+        self.weights.splice(.., [weight]);
+        self.amplitudes.splice(.., origin);
+    }
+
+    /// Normalises, and drops the blocks that have decayed away.
+    fn tidy(&mut self) {
+        let size = self.amplitudes.len() / self.weights.len();
+        let inverse = self.weights.iter().sum::<f64>().recip();
+        self.scale(0, inverse.sqrt());
+        for slot in (1..self.weights.len()).rev() {
+            if self.weights[slot] < NEGLIGIBLE {
+                self.syndromes.remove(slot);
+                self.weights.remove(slot);
+                self.amplitudes.drain(slot * size..(slot + 1) * size);
+            }
+        }
+    }
+
+    /// Scales the blocks from `first` on.
+    fn scale(&mut self, first: usize, factor: f64) {
+        let size = self.amplitudes.len() / self.weights.len();
+        self.amplitudes[first * size..].iter_mut().for_each(|amplitude| *amplitude *= factor);
+        self.weights[first..].iter_mut().for_each(|weight| *weight *= factor * factor);
+    }
+}
+
+struct Shot<'a> {
+    step: WeakStep,
+    state: State,
+    spare: State,
+    random: Random,
+    filler: Random,
+    /// The number of the last step taken, and of the next one that changes the state.
+    done: u64,
+    active: u64,
+    outcomes: Option<Vec<u64>>,
+    poll: Poll<'a>,
+}
+
+impl Shot<'_> {
+    /// Draws the next active step, as must be done whenever the blocks change in number.
+    fn schedule(&mut self) {
+        let idle = match self.state.weights.len() {
+            // A codeword only gains a global phase.
+            1 => u64::MAX,
+            occupied => (self.random.exponential() * self.step.idle_scale(occupied)) as u64,
+        };
+        self.active = (self.done + 1).saturating_add(idle);
+    }
+
+    fn step_until(&mut self, last: u64) -> Result<()> {
+        while self.active <= last {
+            (self.poll)()?;
+            match self.state.amplitudes.len() / self.state.weights.len() {
+                _ if self.outcomes.is_some() => self.burst::<0, true>(last),
+                2 => self.burst::<2, false>(last),
+                _ => self.burst::<0, false>(last),
+            }
+        }
+        self.record_idle(last);
+        self.done = last;
+        Ok(())
+    }
+
+    /// Takes active steps up to `last`, or until the state needs tidying. `SIZE` is that of a
+    /// block, or zero if not known when compiling.
+    fn burst<const SIZE: usize, const RECORD: bool>(&mut self, last: u64) {
+        let (step, occupied) = (self.step, self.state.weights.len());
+        let size = if SIZE == 0 { self.state.amplitudes.len() / occupied } else { SIZE };
+        let idle_scale = step.idle_scale(occupied);
+        let others: f64 = self.state.weights[1..].iter().sum();
+        // A weak step divides the state by `keep` and so touches only the first block.
+        let weak = step.born <= 0.5;
+        let (keep, gain) = if weak { (1.0, step.gain / step.keep) } else { (step.keep, step.gain) };
+        loop {
+            if RECORD {
+                self.record_idle(self.active - 1);
+            }
+            let State { syndromes, amplitudes, weights } = &mut self.state;
+            let norm = weights[0] + others;
+            let slot =
+                step.choose(occupied, self.random.uniform(), || (weights.iter().copied(), norm));
+            let overlap =
+                (0..size).map(|a| (amplitudes[a].conj() * amplitudes[slot * size + a]).im).sum();
+            let minus = step.is_minus(self.random.uniform(), norm, weights[slot], overlap);
+            let factor = f64::from_bits(gain.to_bits() | u64::from(minus) << 63);
+            let mut weight = 0.0;
+            for a in 0..size {
+                let source = amplitudes[slot * size + a];
+                amplitudes[a] = amplitudes[a] * keep + C64::new(-source.im, source.re) * factor;
+                weight += amplitudes[a].norm_sqr();
+            }
+            weights[0] = weight;
+            if RECORD && let Some(outcomes) = &mut self.outcomes {
+                outcomes.push(step.outcome(minus, syndromes[slot]));
+            }
+            self.done = self.active;
+            if !weak || !(1e-3..1e3).contains(&(weight + others)) {
+                if !weak {
+                    self.state.scale(1, keep);
+                }
+                self.state.tidy();
+                return self.schedule();
+            }
+            self.active = (self.active + 1)
+                .saturating_add((self.random.exponential() * idle_scale) as i64 as u64);
+            if self.active > last {
+                return;
+            }
+        }
+    }
+
+    fn record_idle(&mut self, last: u64) {
+        let Some(outcomes) = &mut self.outcomes else { return };
+        let (step, filler, syndromes) = (self.step, &mut self.filler, &self.state.syndromes);
+        outcomes.resize_with(last as usize, || match syndromes.len() {
+            1 if filler.uniform() < step.born => step.outcome(filler.below(2) == 1, 0),
+            1 => step.idle_outcome(filler, |_| false),
+            _ => step.idle_outcome(filler, |syndrome| syndromes.contains(&syndrome)),
+        });
+    }
+}
+
+impl Blocks {
+    fn read(&self, state: &State, spare: &mut State, values: &mut Vec<f64>) {
+        let inverse = state.weights.iter().sum::<f64>().recip();
+        let mut fidelities =
+            state.blocks().map(|(_, block)| self.target.fidelity(|a| block[a]) * inverse);
+        let fidelity = fidelities.next().unwrap_or(0.0);
+        values.extend([fidelity, fidelity + fidelities.sum::<f64>(), state.weights[0] * inverse]);
+        let mut expectation = |term: &Term| {
+            state.times(&self.code, term, spare);
+            let matching =
+                |(syndrome, ket)| Some((state.blocks().find(|block| block.0 == syndrome)?.1, ket));
+            let pairs =
+                spare.blocks().filter_map(matching).flat_map(|(bra, ket)| bra.iter().zip(ket));
+            (term.weight * pairs.map(|(bra, ket)| bra.conj() * ket).sum::<C64>()).re * inverse
+        };
+        values.extend(
+            self.observables.iter().map(|terms| terms.iter().map(&mut expectation).sum::<f64>()),
+        );
+    }
+
+    fn follow(
+        &self,
+        shot: &mut Shot,
+        number: u64,
+        mut records: Option<&mut Records>,
+        values: &mut Vec<f64>,
+    ) -> Result<()> {
+        shot.state.reset(self.target.draw(&mut shot.random).iter().copied(), 1.0);
+        let mut error = self.process.next(0.0, &mut shot.random);
+        for &time in self.times.iter() {
+            while error.0 <= time {
+                (shot.poll)()?;
+                shot.step_until(steps_by(error.0, self.dt))?;
+                records.iter_mut().for_each(|records| records.jump(number, error.0, error.1));
+                shot.state.times(&self.code, &self.errors[error.1], &mut shot.spare);
+                std::mem::swap(&mut shot.state, &mut shot.spare);
+                shot.schedule();
+                error = self.process.next(error.0, &mut shot.random);
+            }
+            shot.step_until(steps_by(time, self.dt))?;
+            self.read(&shot.state, &mut shot.spare, values);
+        }
+        if let (Some(records), Some(outcomes)) = (records, shot.outcomes.take()) {
+            records.column("outcomes").extend(outcomes);
+        }
+        Ok(())
+    }
+}
+
+impl Sampler for Blocks {
+    fn shape(&self) -> (usize, usize) {
+        (self.times.len(), CURVES + self.observables.len())
+    }
+
+    fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
+        let (mut state, mut spare, mut values) = Default::default();
+        for number in shots {
+            let mut shot = Shot {
+                step: WeakStep::new(self.strength, self.code.syndromes()),
+                state,
+                spare,
+                random: Random::new(key, number, Stream::Dynamics),
+                filler: Random::new(key, number, Stream::Records),
+                done: 0,
+                active: u64::MAX,
+                outcomes: tally.records().map(|_| Vec::new()),
+                poll,
+            };
+            self.follow(&mut shot, number, tally.records(), &mut values)?;
+            tally.add(number, &values)?;
+            values.clear();
+            (state, spare) = (shot.state, shot.spare);
+        }
+        Ok(())
+    }
+}

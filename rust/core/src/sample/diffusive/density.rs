@@ -1,0 +1,174 @@
+//! Eight conditioned density matrices, one per lane.
+//!
+//! A step is noise, then each measurement, then each rotation. Every one is a completely positive
+//! map applied exactly, so the matrices stay positive at any step length.
+
+use fearless_simd::{f64x8, prelude::*};
+
+use super::Monitor;
+use super::program::Program;
+use crate::kernel::math;
+use crate::kernel::taylor::{Flow, Series};
+use crate::kernel::vector::{Line, Vector, flat_mut};
+use crate::noise::Envelope;
+use crate::pauli::sign;
+use crate::sample::random::Lanes;
+use crate::{Poll, Result};
+
+impl Flow for &Program<'_> {
+    fn envelope(&self) -> &Envelope {
+        &self.problem.noise.envelope
+    }
+
+    fn bound(&self, segment: usize) -> f64 {
+        self.envelope().bound(segment, &self.norms)
+    }
+
+    fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
+        fearless_simd::dispatch!(crate::kernel::level(), simd => for &(to, from, rate) in &self.noise[part] {
+            let out = &mut out[to as usize];
+            out.store(out.load(simd) + input[from as usize].load(simd) * (scale * rate));
+        });
+    }
+}
+
+pub struct Density<'a> {
+    program: &'a Program<'a>,
+    series: Series,
+    time: f64,
+    /// Whether the state stands at a step, so that the next stretch of noise is a whole one.
+    aligned: bool,
+    /// What a whole step's diagonal noise and lost signal leave of each component.
+    decay: Option<Vec<f64>>,
+    whole: Vector,
+}
+
+impl<'a> Density<'a> {
+    pub fn new(program: &'a Program<'a>, dt: f64) -> Self {
+        let decay = |rates: &Vec<f64>| {
+            rates
+                .iter()
+                .zip(&program.dephasing)
+                .map(|(rate, kept)| kept * libm::exp(rate * dt))
+                .collect()
+        };
+        Self {
+            program,
+            series: Series::new(program.start.iter().copied().map(Line::splat).collect(), 1e-14),
+            time: 0.0,
+            aligned: true,
+            decay: program.diagonal.as_ref().map(decay),
+            whole: program.space.zeros(),
+        }
+    }
+
+    /// Evolves under noise alone.
+    pub fn drift(&mut self, to: f64, poll: Poll) -> Result<()> {
+        while self.time < to {
+            poll()?;
+            let from = self.time;
+            self.time = self.series.expand(&mut self.program, from, to)?;
+            self.series.advance(self.time - from);
+            self.aligned = false;
+        }
+        Ok(())
+    }
+
+    /// Evolves to the step at time `to`, and draws the measured currents there.
+    #[inline(always)]
+    pub fn measure<S: Simd>(
+        &mut self,
+        simd: S,
+        to: f64,
+        monitor: &Monitor,
+        random: &mut Lanes,
+        currents: &mut [Line],
+        poll: Poll,
+    ) -> Result<()> {
+        let whole_step = self.aligned && self.decay.is_some();
+        if !whole_step {
+            self.drift(to, poll)?;
+        }
+        (self.time, self.aligned) = (to, true);
+        let factors = self.decay.as_ref().filter(|_| whole_step).unwrap_or(&self.program.dephasing);
+        let state = &mut self.series.state_mut()[..];
+        let inverse = f64x8::splat(simd, 1.0) / state[0].load(simd);
+        for (line, &factor) in state.iter_mut().zip(factors) {
+            line.store(line.load(simd) * (inverse * factor));
+        }
+
+        let (sharpness, spread) = (monitor.sharpness(), monitor.spread());
+        for (measured, current) in self.program.measured.iter().zip(currents) {
+            let (trace, expectation) =
+                (state[0].load(simd), state[measured.expectation].load(simd));
+            let plus = ((random.uniform(simd) * 2.0 - 1.0) * trace).simd_le(expectation);
+            let noise = random.normal(simd);
+            current.store(plus.select(noise * spread + 1.0, noise * spread - 1.0));
+            // The two eigenspaces are weighted by exp(+-x), which is cosh and sinh on a pair.
+            let x = plus.select(f64x8::splat(simd, sharpness), f64x8::splat(simd, -sharpness))
+                + noise * sharpness.sqrt();
+            let (up, down) = (math::exp(x) * 0.5, math::exp(-x) * 0.5);
+            let (cosh, sinh) = (up + down, up - down);
+            mix(simd, state, &measured.pairs, [cosh, sinh, sinh]);
+        }
+        Ok(())
+    }
+
+    /// The sign with which each control raises the code population. Zero counts as plus.
+    #[inline(always)]
+    pub fn feedback_signs<S: Simd>(&self, simd: S, signs: &mut [Line]) {
+        let state = self.series.state();
+        for (control, out) in self.program.controls.iter().zip(signs) {
+            let mut signal = f64x8::splat(simd, 0.0);
+            for &(component, sign) in &control.signal {
+                signal += state[component as usize].load(simd) * sign;
+            }
+            out.store(
+                signal.simd_ge(0.0).select(f64x8::splat(simd, 1.0), f64x8::splat(simd, -1.0)),
+            );
+        }
+    }
+
+    /// Rotates about each control, given the sine and cosine of twice the gain times the step.
+    #[inline(always)]
+    pub fn rotate<S: Simd>(&mut self, simd: S, signs: &[Line], (sin, cos): (f64, f64)) {
+        let state = &mut self.series.state_mut()[..];
+        for (control, sign) in self.program.controls.iter().zip(signs) {
+            let sin = sign.load(simd) * sin;
+            mix(simd, state, &control.pairs, [f64x8::splat(simd, cos), -sin, sin]);
+        }
+    }
+
+    /// Conjugates one lane by `X^x Z^z`.
+    pub fn conjugate(&mut self, lane: usize, (x, z): (u64, u64)) {
+        let mask = self.program.space.commutation(x, z);
+        for (line, &index) in self.series.state_mut().iter_mut().zip(&self.program.components) {
+            line.0[lane] *= sign(mask & index as u64);
+        }
+    }
+
+    /// Appends one lane's row of output, as if conjugated by `X^x Z^z`.
+    pub fn read(&mut self, lane: usize, (x, z): (u64, u64), values: &mut Vec<f64>) {
+        let (state, mask) = (self.series.state(), self.program.space.commutation(x, z));
+        let inverse = state[0].0[lane].recip();
+        for (line, &index) in state.iter().zip(&self.program.components) {
+            flat_mut(&mut self.whole)[index] = line.0[lane] * inverse * sign(mask & index as u64);
+        }
+        self.program.readout.read(&self.whole, values);
+    }
+}
+
+/// Applies `[[own, to_first], [to_second, own]]` to each pair.
+#[inline(always)]
+fn mix<S: Simd>(
+    simd: S,
+    state: &mut [Line],
+    pairs: &[[u32; 2]],
+    [own, to_first, to_second]: [f64x8<S>; 3],
+) {
+    for &[first, second] in pairs {
+        let (a, b) = (state[first as usize].load(simd), state[second as usize].load(simd));
+        state[first as usize].store(a * own + b * to_first);
+        state[second as usize].store(b * own + a * to_second);
+    }
+}

@@ -1,0 +1,192 @@
+//! The timeline of eight continuously measured shots.
+
+use fearless_simd::{Simd, dispatch};
+
+use super::classes::Classes;
+use super::density::Density;
+use super::tracker::Tracker;
+use super::{DiffusiveSampler, Response, System};
+use crate::kernel::level;
+use crate::kernel::vector::{LANES, Line, Vector};
+use crate::protocol::steps_by;
+use crate::sample::random::{Key, Lanes};
+use crate::{Poll, Result};
+
+/// What a group did at each step.
+#[derive(Default)]
+pub struct Trace {
+    pub currents: Vector,
+    /// The currents as the filter saw them, with the signs of applied corrections undone.
+    pub filtered: Vector,
+    pub errors: Vec<[u64; LANES]>,
+    pub estimates: Vec<[u64; LANES]>,
+}
+
+pub struct Outcome {
+    pub values: [Vec<f64>; LANES],
+    pub trace: Option<Trace>,
+}
+
+enum Qubits<'a> {
+    Density(Box<Density<'a>>),
+    Classes(Box<Classes<'a>>),
+}
+
+struct Group<'a> {
+    sampler: &'a DiffusiveSampler<'a>,
+    qubits: Qubits<'a>,
+    tracker: Option<Tracker<'a>>,
+    random: Lanes,
+    currents: Vector,
+    /// The feedback signs of the last `delay + 1` steps, as a ring.
+    signs: Vector,
+    trace: Option<Trace>,
+    poll: Poll<'a>,
+}
+
+/// Runs the eight shots from `first_shot`. A hook's estimates are given as `script`.
+pub fn run(
+    sampler: &DiffusiveSampler,
+    key: &Key,
+    first_shot: u64,
+    script: &[[u64; LANES]],
+    traced: bool,
+    poll: Poll,
+) -> Result<Outcome> {
+    let (problem, monitor) = (sampler.problem, &sampler.problem.monitor);
+    let qubits = match (&sampler.program, &problem.system) {
+        (Some(program), _) => Qubits::Density(Box::new(Density::new(program, monitor.dt))),
+        (None, System::Classes(model)) => {
+            Qubits::Classes(Box::new(Classes::new(model, monitor, key, first_shot)))
+        }
+        (None, System::Density { .. }) => unreachable!("a density matrix has a program"),
+    };
+    let (tracker, controls) = match &problem.response {
+        Response::Feedback { controls, .. } => (None, controls.len()),
+        Response::Tracking(tracking) => (Some(Tracker::new(&tracking.filter, monitor, script)), 0),
+    };
+    let mut group = Group {
+        sampler,
+        qubits,
+        tracker,
+        random: Lanes::new(key, first_shot),
+        currents: vec![Line::ZERO; monitor.measured.len()],
+        signs: vec![Line::ZERO; controls * (monitor.delay as usize + 1)],
+        trace: traced.then(Trace::default),
+        poll,
+    };
+    let mut values: [Vec<f64>; LANES] = Default::default();
+    let mut done = 0;
+    for &time in problem.times.iter() {
+        let due = steps_by(time, monitor.dt);
+        dispatch!(level(), simd => group.steps(simd, done, due))?;
+        done = due;
+        group.read(time, due, &mut values)?;
+    }
+    Ok(Outcome { values, trace: group.trace })
+}
+
+impl Group<'_> {
+    #[inline(always)]
+    fn steps<S: Simd>(&mut self, simd: S, done: u64, due: u64) -> Result<()> {
+        let (problem, monitor) = (self.sampler.problem, &self.sampler.problem.monitor);
+        let (active, spread) = (problem.is_active(), monitor.spread());
+        let turn = match problem.response {
+            Response::Feedback { gain, .. } => libm::sincos(2.0 * gain * monitor.dt),
+            Response::Tracking(_) => (0.0, 1.0),
+        };
+        let controls = self.signs.len() / (monitor.delay as usize + 1);
+        let mut slot = (done % (monitor.delay + 1)) as usize * controls;
+        for step in done..due {
+            if step & self.sampler.poll_mask == 0 {
+                (self.poll)()?;
+            }
+            let time = (step + 1) as f64 * monitor.dt;
+            // Classes give the currents of uncorrected qubits, and a density matrix the real ones.
+            let real = match &mut self.qubits {
+                Qubits::Classes(classes) => {
+                    classes.measure(simd, time, spread, &mut self.random, &mut self.currents);
+                    false
+                }
+                Qubits::Density(density) => {
+                    density.measure(
+                        simd,
+                        time,
+                        monitor,
+                        &mut self.random,
+                        &mut self.currents,
+                        self.poll,
+                    )?;
+                    if controls > 0 {
+                        density.feedback_signs(simd, &mut self.signs[slot..]);
+                        slot =
+                            if slot + controls == self.signs.len() { 0 } else { slot + controls };
+                        if step >= monitor.delay {
+                            density.rotate(simd, &self.signs[slot..], turn);
+                        }
+                    }
+                    true
+                }
+            };
+            let Some(tracker) = &mut self.tracker else {
+                self.trace.iter_mut().for_each(|trace| trace.currents.extend(&self.currents));
+                continue;
+            };
+            if active && real {
+                tracker.flip(simd, &mut self.currents);
+            }
+            if let Some(trace) = &mut self.trace {
+                trace.filtered.extend(&self.currents);
+                trace.currents.extend(&self.currents);
+                if active {
+                    tracker.flip(simd, &mut trace.currents[step as usize * self.currents.len()..]);
+                }
+            }
+            let change = tracker.update(simd, step, &self.currents);
+            if let (Some(change), true, Qubits::Density(density)) =
+                (change, active, &mut self.qubits)
+            {
+                for (lane, class) in change.into_iter().enumerate().filter(|(_, class)| *class != 0)
+                {
+                    density.conjugate(lane, problem.pauli(class));
+                }
+            }
+            if let Some(trace) = &mut self.trace {
+                trace.estimates.push(tracker.estimates);
+                if let Qubits::Classes(classes) = &self.qubits {
+                    trace.errors.push(classes.errors);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, time: f64, done: u64, values: &mut [Vec<f64>; LANES]) -> Result<()> {
+        let problem = self.sampler.problem;
+        let tracked = self.tracker.as_ref().map_or([0; LANES], |tracker| tracker.in_force);
+        match (&mut self.qubits, &problem.system) {
+            (Qubits::Classes(classes), System::Classes(model)) => {
+                classes.drift(time);
+                for (lane, values) in values.iter_mut().enumerate() {
+                    model.readout.read_class(classes.errors[lane] ^ tracked[lane], values);
+                }
+            }
+            (Qubits::Density(density), _) => {
+                if time - done as f64 * problem.monitor.dt > 1e-14 * time {
+                    density.drift(time, self.poll)?;
+                }
+                for (lane, values) in values.iter_mut().enumerate() {
+                    density.read(
+                        lane,
+                        problem.pauli(if problem.is_active() { 0 } else { tracked[lane] }),
+                        values,
+                    );
+                }
+            }
+            (Qubits::Classes(_), System::Density { .. }) => {
+                unreachable!("classes come from a class model")
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,230 @@
+//! Continuously measured stabilizers, answered by feedback or by a filter. One shot per lane.
+//!
+//! Shots always run in the same groups of eight, so that each depends on its number alone.
+
+mod bayesian;
+mod classes;
+mod density;
+mod group;
+mod program;
+mod thresholds;
+mod tracker;
+
+use std::ops::Range;
+
+use serde::Deserialize;
+
+use self::classes::ClassModel;
+use self::group::Outcome;
+use self::program::Program;
+use self::tracker::Filter;
+pub use self::tracker::{Tracking, replay};
+use super::Hook;
+use super::driver::Sampler;
+use super::random::Key;
+use super::tally::Tally;
+use crate::exact::Problem;
+use crate::kernel::vector::LANES;
+use crate::pauli::Term;
+use crate::protocol::steps_by;
+use crate::{Error, Packed, Poll, Result};
+
+/// About how many samples go to the caller's filter at once.
+const HOOK_SAMPLES: u64 = 1 << 21;
+
+/// A sample of a current is the stabilizer's eigenvalue plus `sqrt(tau / dt)` times a normal
+/// deviate, with `tau = 1 / (4 * efficiency * rate)`.
+#[derive(Deserialize)]
+pub struct Monitor {
+    /// Each measured stabilizer, as the syndrome bits it is the parity of.
+    measured: Vec<u64>,
+    rate: f64,
+    efficiency: f64,
+    dt: f64,
+    /// In steps.
+    delay: u64,
+}
+
+impl Monitor {
+    /// `dt / tau`.
+    #[inline(always)]
+    fn sharpness(&self) -> f64 {
+        4.0 * self.efficiency * self.rate * self.dt
+    }
+
+    /// The standard deviation of a sample. Where there is no signal, it is pure noise of this size.
+    #[inline(always)]
+    fn spread(&self) -> f64 {
+        self.sharpness().max(1e-200).sqrt().recip()
+    }
+}
+
+#[derive(Deserialize)]
+enum System {
+    Classes(ClassModel),
+    Density {
+        problem: Problem,
+        /// Per syndrome, the Z part on the syndrome qubits of the decoder's correction.
+        phases: Packed<u64>,
+    },
+}
+
+#[derive(Deserialize)]
+enum Response {
+    Feedback { gain: f64, controls: Vec<Term> },
+    Tracking(Tracking),
+}
+
+#[derive(Deserialize)]
+pub struct Diffusive {
+    monitor: Monitor,
+    system: System,
+    response: Response,
+    times: Packed<f64>,
+}
+
+impl Diffusive {
+    fn is_active(&self) -> bool {
+        matches!(self.response, Response::Tracking(Tracking { active: true, .. }))
+    }
+
+    fn steps(&self) -> usize {
+        steps_by(self.times[self.times.len() - 1], self.monitor.dt) as usize
+    }
+
+    /// The `(x, z)` of the operator that corrects an error class.
+    fn pauli(&self, class: u64) -> (u64, u64) {
+        let System::Density { problem, phases } = &self.system else { return (0, 0) };
+        let (m, k) = (problem.code.m(), problem.code.k);
+        let (logical, syndrome) = (class >> m, class % (1 << m));
+        (logical >> k << m | syndrome, (logical % (1 << k)) << m | phases[syndrome as usize])
+    }
+}
+
+pub struct DiffusiveSampler<'a> {
+    problem: &'a Diffusive,
+    program: Option<Program<'a>>,
+    hook: Option<&'a dyn Hook>,
+    /// Steps whose number has none of these bits are polled: every step, unless steps are quick.
+    poll_mask: u64,
+}
+
+impl<'a> DiffusiveSampler<'a> {
+    pub fn new(problem: &'a Diffusive, hook: Option<&'a dyn Hook>, poll: Poll) -> Result<Self> {
+        let controls = if let Response::Feedback { controls, .. } = &problem.response {
+            &controls[..]
+        } else {
+            &[]
+        };
+        let program = match &problem.system {
+            System::Density { problem: system, .. } => {
+                Some(Program::new(system, &problem.monitor, controls, poll)?)
+            }
+            System::Classes(_) => None,
+        };
+        let hook = hook.filter(|_| {
+            matches!(problem.response, Response::Tracking(Tracking { filter: Filter::Hook, .. }))
+        });
+        let poll_mask = if problem.monitor.measured.len() <= 4
+            && program.as_ref().is_none_or(|p| p.start.len() < 5000)
+        {
+            63
+        } else {
+            0
+        };
+        Ok(Self { problem, program, hook, poll_mask })
+    }
+
+    /// Runs groups under the caller's filter, which sees whole records.
+    ///
+    /// Each pass plays back the estimates of the one before, until the filter sees the same
+    /// currents again. That takes two passes, unless corrections act on a density matrix. Then each
+    /// pass is right up to one more change of estimate, provided that the filter is causal.
+    fn run_hooked(
+        &self,
+        hook: &dyn Hook,
+        key: &Key,
+        firsts: &[u64],
+        poll: Poll,
+    ) -> Result<Vec<Outcome>> {
+        let (steps, width) = (self.problem.steps(), self.problem.monitor.measured.len());
+        let mut scripts = vec![Vec::new(); firsts.len()];
+        let mut seen = None;
+        for _ in 0..steps + 2 {
+            let run =
+                |(&first, script): (_, &Vec<_>)| group::run(self, key, first, script, true, poll);
+            let outcomes = firsts.iter().zip(&scripts).map(run).collect::<Result<Vec<_>>>()?;
+            let mut currents = Vec::with_capacity(firsts.len() * LANES * steps * width);
+            for trace in outcomes.iter().filter_map(|outcome| outcome.trace.as_ref()) {
+                (0..LANES).for_each(|lane| {
+                    currents.extend(trace.filtered.iter().map(|line| line.0[lane].to_bits()))
+                });
+            }
+            if steps == 0 || seen.as_ref() == Some(&currents) {
+                return Ok(outcomes);
+            }
+            let estimates = hook.call(&currents)?;
+            for (script, estimates) in scripts.iter_mut().zip(estimates.chunks_exact(LANES * steps))
+            {
+                *script = (0..steps)
+                    .map(|step| std::array::from_fn(|lane| estimates[lane * steps + step]))
+                    .collect();
+            }
+            seen = Some(currents);
+        }
+        Err(Error::Invalid(
+            "the filter's estimates do not settle. For active correction a filter must be \
+             deterministic, and its estimate at a step must use no later currents"
+                .into(),
+        ))
+    }
+}
+
+impl Sampler for DiffusiveSampler<'_> {
+    fn shape(&self) -> (usize, usize) {
+        let width = match (&self.program, &self.problem.system) {
+            (_, System::Classes(model)) => model.readout.width(),
+            (program, _) => program.as_ref().map_or(0, |program| program.readout.width()),
+        };
+        (self.problem.times.len(), width)
+    }
+
+    fn granule(&self) -> u64 {
+        let samples =
+            (self.problem.steps() * self.problem.monitor.measured.len() * LANES).max(1) as u64;
+        LANES as u64 * if self.hook.is_some() { (HOOK_SAMPLES / samples).clamp(1, 128) } else { 1 }
+    }
+
+    fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
+        let firsts: Vec<_> =
+            (shots.start - shots.start % LANES as u64..shots.end).step_by(LANES).collect();
+        for firsts in firsts.chunks(self.granule() as usize / LANES) {
+            let outcomes = match self.hook {
+                Some(hook) => self.run_hooked(hook, key, firsts, poll)?,
+                None => {
+                    vec![group::run(self, key, firsts[0], &[], tally.records().is_some(), poll)?]
+                }
+            };
+            for (&first, outcome) in firsts.iter().zip(outcomes) {
+                for (lane, shot) in
+                    (first..).take(LANES).enumerate().filter(|(_, shot)| shots.contains(shot))
+                {
+                    tally.add(shot, &outcome.values[lane])?;
+                    if let (Some(records), Some(trace)) = (tally.records(), &outcome.trace) {
+                        records.extend_reals(
+                            "currents",
+                            trace.currents.iter().map(|line| line.0[lane]),
+                        );
+                        records
+                            .column("errors")
+                            .extend(trace.errors.iter().map(|classes| classes[lane]));
+                        records
+                            .column("estimates")
+                            .extend(trace.estimates.iter().map(|classes| classes[lane]));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,165 @@
+//! The conditioned master equation, compiled to lists of the Pauli components it can reach.
+//!
+//! In the Pauli basis a measurement and a feedback rotation each mix components in pairs, and
+//! Pauli noise is diagonal.
+
+use super::Monitor;
+use crate::exact::Problem;
+use crate::exact::readout::Readout;
+use crate::exact::space::Space;
+use crate::kernel::vector::flat;
+use crate::kernel::xor_sum::Flip;
+use crate::noise::Part;
+use crate::pauli::{Term, parity, sign};
+use crate::{Poll, Result};
+
+const ABSENT: u32 = u32::MAX;
+
+pub struct Measured {
+    /// The component that is the stabilizer's own expectation.
+    pub expectation: usize,
+    /// The components that commute with it, paired by multiplying with it.
+    pub pairs: Vec<[u32; 2]>,
+}
+
+pub struct Control {
+    /// Pairs that the rotation turns, from the first towards the second.
+    pub pairs: Vec<[u32; 2]>,
+    /// The components, with signs, whose sum is how fast it raises the code population.
+    pub signal: Vec<(u32, f64)>,
+}
+
+pub struct Program<'a> {
+    pub problem: &'a Problem,
+    pub space: Space<'a>,
+    pub readout: Readout<'a>,
+    /// The index in the space of each component. The first is the identity.
+    pub components: Vec<usize>,
+    pub start: Vec<f64>,
+    /// Per part of the noise, its entries as `(to, from, rate)`, and a bound on its norm.
+    pub noise: Vec<Vec<(u32, u32, f64)>>,
+    pub norms: Vec<f64>,
+    /// The decay rates, if the noise is constant and diagonal.
+    pub diagonal: Option<Vec<f64>>,
+    /// What the lost part of one step's signals leaves of each component.
+    pub dephasing: Vec<f64>,
+    pub measured: Vec<Measured>,
+    pub controls: Vec<Control>,
+}
+
+/// Calls `visit` with each index that `flips`, sorted by mask, take `from` to, and the weight.
+fn images(space: &Space, flips: &[Flip], from: usize, mut visit: impl FnMut(usize, f64)) {
+    for flips in flips.chunk_by(|a, b| a.mask == b.mask) {
+        let to = from ^ flips[0].mask as usize;
+        let twist = sign(space.is_twisted(to).into());
+        let weights = flips.iter().map(|flip| {
+            flip.weight * sign(flip.signs & from as u64) * if flip.twisted { twist } else { 1.0 }
+        });
+        let weight: f64 = weights.sum();
+        if weight != 0.0 {
+            visit(to, weight);
+        }
+    }
+}
+
+impl<'a> Program<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        monitor: &Monitor,
+        controls: &[Term],
+        poll: Poll,
+    ) -> Result<Self> {
+        let space = problem.space(controls.iter().map(|control| control.x));
+        let readout = Readout::new(&space, &problem.target, &problem.observables, false);
+        let start = problem.start_in(&space, &readout);
+        let rotation =
+            |&control| space.flips(&Part { hamiltonian: vec![control], jumps: Vec::new() });
+        let parts: Vec<_> = problem.noise.parts.iter().map(|part| space.flips(part)).collect();
+        let rotations: Vec<_> = controls.iter().map(rotation).collect();
+        let commutes = |index: usize, stabilizer: u64| !parity(space.pauli(index).0 & stabilizer);
+
+        let mut positions = vec![ABSENT; space.size()];
+        let mut components = Vec::new();
+        let mut position = |index: usize, components: &mut Vec<usize>| {
+            if positions[index] == ABSENT {
+                positions[index] = components.len() as u32;
+                components.push(index);
+            }
+            positions[index]
+        };
+        (0..space.size())
+            .filter(|&index| flat(&start)[index] != 0.0)
+            .for_each(|index| _ = position(index, &mut components));
+        let measured = |&mask: &u64| Measured {
+            expectation: position(mask as usize, &mut components) as usize,
+            pairs: Vec::new(),
+        };
+        let mut measured: Vec<_> = monitor.measured.iter().map(measured).collect();
+        let mut controls: Vec<_> =
+            controls.iter().map(|_| Control { pairs: Vec::new(), signal: Vec::new() }).collect();
+        let mut noise = vec![Vec::new(); parts.len()];
+        let mut from = 0;
+        while let Some(&index) = components.get(from as usize) {
+            poll()?;
+            for (entries, flips) in noise.iter_mut().zip(&parts) {
+                images(&space, flips, index, |to, rate| {
+                    entries.push((position(to, &mut components), from, rate))
+                });
+            }
+            for (control, flips) in controls.iter_mut().zip(&rotations) {
+                images(&space, flips, index, |to, rate| {
+                    let position = position(to, &mut components);
+                    control.pairs.extend((rate > 0.0).then_some([from, position]));
+                    control
+                        .signal
+                        .extend((to < problem.code.syndromes()).then_some((from, rate.signum())));
+                });
+            }
+            for (measured, &mask) in measured
+                .iter_mut()
+                .zip(&monitor.measured)
+                .filter(|(_, mask)| commutes(index, **mask))
+            {
+                let other = position(index ^ mask as usize, &mut components);
+                measured.pairs.extend((from < other).then_some([from, other]));
+            }
+            from += 1;
+        }
+
+        let lost = 2.0 * monitor.rate * (1.0 - monitor.efficiency) * monitor.dt;
+        let dephasing = |&index: &usize| {
+            libm::exp(
+                -lost
+                    * monitor.measured.iter().filter(|&&mask| !commutes(index, mask)).count()
+                        as f64,
+            )
+        };
+        Ok(Self {
+            problem,
+            start: components.iter().map(|&index| flat(&start)[index]).collect(),
+            norms: parts
+                .iter()
+                .map(|flips| flips.iter().map(|flip| flip.weight.abs()).sum())
+                .collect(),
+            diagonal: diagonal(problem, &noise, components.len()),
+            dephasing: components.iter().map(dephasing).collect(),
+            noise,
+            components,
+            measured,
+            controls,
+            readout,
+            space,
+        })
+    }
+}
+
+fn diagonal(problem: &Problem, noise: &[Vec<(u32, u32, f64)>], size: usize) -> Option<Vec<f64>> {
+    let envelope = &problem.noise.envelope;
+    let mut rates = vec![0.0; size];
+    for (entries, powers) in noise.iter().zip(&envelope.factors[0]) {
+        for &(to, from, rate) in entries {
+            (to == from).then(|| rates[to as usize] += powers[0] * rate)?;
+        }
+    }
+    envelope.is_constant().then_some(rates)
+}

@@ -1,0 +1,174 @@
+//! Filters that smooth each current and compare it with thresholds.
+
+use fearless_simd::prelude::*;
+use serde::Deserialize;
+
+use super::Monitor;
+use crate::Packed;
+use crate::kernel::vector::{LANES, Line, Vector};
+use crate::pauli::sign;
+
+#[derive(Clone, Copy, Deserialize)]
+enum Rule {
+    Boxcar {
+        window: u64,
+        threshold: f64,
+    },
+    HalfBoxcar {
+        window: u64,
+    },
+    DoubleThreshold {
+        window: u64,
+        threshold: f64,
+    },
+    /// `smoothing` is the weight of each new sample.
+    Exponential {
+        smoothing: f64,
+        threshold: f64,
+        guard: f64,
+    },
+}
+
+#[derive(Deserialize)]
+pub struct Thresholds {
+    rule: Rule,
+    /// The error class to record for each pattern of changed signs. Bit `i` is stabilizer `i`.
+    corrections: Packed<u64>,
+}
+
+/// With two stabilizers, the pattern of a flip of the qubit they share.
+const BOTH: usize = 0b11;
+
+pub struct Smoother<'a> {
+    filter: &'a Thresholds,
+    measured: &'a [u64],
+    /// The eigenvalues that the estimate implies. Currents are multiplied by them.
+    expected: Vector,
+    /// The sum over the window so far, or the exponential average.
+    sums: Vector,
+    /// For the half-boxcar: the sums over the first half of this window and the second half
+    /// of the last, and the pattern that the last window showed.
+    first_half: Vector,
+    last_half: Vector,
+    last_pattern: [usize; LANES],
+    /// Steps taken in this window.
+    filled: u64,
+}
+
+impl<'a> Smoother<'a> {
+    pub fn new(filter: &'a Thresholds, monitor: &'a Monitor) -> Self {
+        let lines = |value| vec![Line::splat(value); monitor.measured.len()];
+        Self {
+            filter,
+            measured: &monitor.measured,
+            expected: lines(1.0),
+            sums: lines(f64::from(matches!(filter.rule, Rule::Exponential { .. }))),
+            first_half: lines(0.0),
+            last_half: lines(0.0),
+            last_pattern: [0; LANES],
+            filled: 0,
+        }
+    }
+
+    /// Takes in one step's currents. Says whether any estimate may have changed.
+    #[inline(always)]
+    pub fn update<S: Simd>(
+        &mut self,
+        simd: S,
+        currents: &[Line],
+        estimates: &mut [u64; LANES],
+    ) -> bool {
+        let samples = self.sums.iter_mut().zip(currents).zip(&self.expected);
+        let window = match self.filter.rule {
+            Rule::Exponential { smoothing, threshold, guard } => {
+                let (mut low, mut undecided) = (0, 0);
+                for ((sum, current), expected) in samples {
+                    let average = sum.load(simd) * (1.0 - smoothing)
+                        + current.load(simd) * expected.load(simd) * smoothing;
+                    sum.store(average);
+                    let below = average.simd_lt(threshold).to_bitmask();
+                    low |= below;
+                    undecided |= average.simd_lt(guard).to_bitmask() & !below;
+                }
+                return low & !undecided != 0 && self.fire(low & !undecided, threshold, estimates);
+            }
+            Rule::Boxcar { window, .. }
+            | Rule::HalfBoxcar { window }
+            | Rule::DoubleThreshold { window, .. } => window,
+        };
+        for ((sum, current), expected) in samples {
+            sum.store(sum.load(simd) + current.load(simd) * expected.load(simd));
+        }
+        self.filled += 1;
+        if self.filled == window / 2 {
+            self.first_half.clone_from(&self.sums);
+        }
+        self.filled == window && self.close_window(estimates)
+    }
+
+    fn pattern(&self, lane: usize, threshold: f64) -> usize {
+        self.sums.iter().enumerate().map(|(i, sum)| usize::from(sum.0[lane] < threshold) << i).sum()
+    }
+
+    fn record(&mut self, lane: usize, class: u64, estimates: &mut [u64; LANES]) {
+        estimates[lane] ^= class;
+        for (expected, mask) in self.expected.iter_mut().zip(self.measured) {
+            expected.0[lane] = sign(mask & estimates[lane]);
+        }
+    }
+
+    #[cold]
+    fn fire(&mut self, lanes: u64, threshold: f64, estimates: &mut [u64; LANES]) -> bool {
+        for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
+            let class = self.filter.corrections[self.pattern(lane, threshold)];
+            if class != 0 {
+                self.record(lane, class, estimates);
+                self.sums.iter_mut().for_each(|sum| sum.0[lane] = 1.0);
+            }
+        }
+        true
+    }
+
+    #[cold]
+    fn close_window(&mut self, estimates: &mut [u64; LANES]) -> bool {
+        let (corrections, length) = (&self.filter.corrections, self.filled as f64);
+        for lane in 0..LANES {
+            let class = match self.filter.rule {
+                Rule::Boxcar { threshold, .. } => {
+                    corrections[self.pattern(lane, threshold * length)]
+                }
+                Rule::DoubleThreshold { threshold, .. }
+                    if self.pattern(lane, threshold * length) == BOTH =>
+                {
+                    corrections[BOTH]
+                }
+                Rule::HalfBoxcar { .. } => self.half_boxcar(lane),
+                _ => corrections[self.pattern(lane, 0.0)],
+            };
+            self.record(lane, class, estimates);
+        }
+        self.sums.fill(Line::ZERO);
+        self.filled = 0;
+        true
+    }
+
+    fn half_boxcar(&mut self, lane: usize) -> u64 {
+        let (pattern, last) = (self.pattern(lane, 0.0), self.last_pattern[lane]);
+        // Both halves are taken relative to the estimate from before the last window.
+        let straddling = |i: usize| {
+            self.last_half[i].0[lane] + self.first_half[i].0[lane] * sign((last >> i & 1) as u64)
+        };
+        let merged = pattern ^ last == BOTH
+            && pattern != 0
+            && last != 0
+            && straddling(0) < 0.0
+            && straddling(1) < 0.0;
+        for ((half, sum), first) in self.last_half.iter_mut().zip(&self.sums).zip(&self.first_half)
+        {
+            half.0[lane] = sum.0[lane] - first.0[lane];
+        }
+        self.last_pattern[lane] = if merged { 0 } else { pattern };
+        let corrections = &self.filter.corrections;
+        if merged { corrections[last] ^ corrections[BOTH] } else { corrections[pattern] }
+    }
+}

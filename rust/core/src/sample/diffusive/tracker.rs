@@ -1,0 +1,148 @@
+//! A filter on eight shots, with the delay between its estimate and the correction in force.
+
+use std::collections::VecDeque;
+
+use fearless_simd::{Simd, dispatch};
+use serde::Deserialize;
+
+use super::Monitor;
+use super::bayesian::{Bayesian, Prior};
+use super::thresholds::{Smoother, Thresholds};
+use crate::kernel::level;
+use crate::kernel::vector::{LANES, Line, Vector};
+use crate::pauli::sign;
+use crate::{Poll, Result};
+
+#[derive(Deserialize)]
+pub enum Filter {
+    Bayesian(Prior),
+    Thresholds(Thresholds),
+    /// The caller's hook, whose estimates are played back.
+    Hook,
+}
+
+#[derive(Deserialize)]
+pub struct Tracking {
+    pub filter: Filter,
+    /// Whether corrections are applied to the qubits, rather than only kept in mind.
+    pub active: bool,
+}
+
+enum Running<'a> {
+    Bayesian(Box<Bayesian<'a>>),
+    Thresholds(Box<Smoother<'a>>),
+    /// The estimates at each step. Where there are none, no error.
+    Script(&'a [[u64; LANES]]),
+}
+
+pub struct Tracker<'a> {
+    monitor: &'a Monitor,
+    running: Running<'a>,
+    pub estimates: [u64; LANES],
+    /// Estimates waiting for the step at which they come into force.
+    pending: VecDeque<(u64, [u64; LANES])>,
+    pub in_force: [u64; LANES],
+    /// What applying the correction in force does to each current.
+    signs: Vector,
+}
+
+impl<'a> Tracker<'a> {
+    pub fn new(filter: &'a Filter, monitor: &'a Monitor, script: &'a [[u64; LANES]]) -> Self {
+        let running = match filter {
+            Filter::Bayesian(prior) => Running::Bayesian(Box::new(Bayesian::new(prior, monitor))),
+            Filter::Thresholds(filter) => {
+                Running::Thresholds(Box::new(Smoother::new(filter, monitor)))
+            }
+            Filter::Hook => Running::Script(script),
+        };
+        let signs = vec![Line::splat(1.0); monitor.measured.len()];
+        Self {
+            monitor,
+            running,
+            estimates: [0; LANES],
+            pending: VecDeque::new(),
+            in_force: [0; LANES],
+            signs,
+        }
+    }
+
+    /// Turns the currents of corrected qubits into those of uncorrected ones, or back.
+    #[inline(always)]
+    pub fn flip<S: Simd>(&self, simd: S, currents: &mut [Line]) {
+        for (current, sign) in currents.iter_mut().zip(&self.signs) {
+            current.store(current.load(simd) * sign.load(simd));
+        }
+    }
+
+    /// Takes in the uncorrected currents of step number `step`, from zero. Returns the change in
+    /// the correction in force, if there is one.
+    #[inline(always)]
+    pub fn update<S: Simd>(
+        &mut self,
+        simd: S,
+        step: u64,
+        currents: &[Line],
+    ) -> Option<[u64; LANES]> {
+        let changed = match &mut self.running {
+            Running::Bayesian(filter) => filter.update(simd, step, currents, &mut self.estimates),
+            Running::Thresholds(filter) => filter.update(simd, currents, &mut self.estimates),
+            Running::Script(script) => {
+                let now = script.get(step as usize).copied().unwrap_or_default();
+                std::mem::replace(&mut self.estimates, now) != now
+            }
+        };
+        if changed {
+            self.pending.push_back((step.saturating_add(self.monitor.delay), self.estimates));
+        }
+        self.pending.front().is_some_and(|next| next.0 == step).then(|| self.enforce())
+    }
+
+    #[cold]
+    fn enforce(&mut self) -> [u64; LANES] {
+        let before = self.in_force;
+        self.in_force = self.pending.pop_front().map_or(before, |next| next.1);
+        for (signs, mask) in self.signs.iter_mut().zip(&self.monitor.measured) {
+            signs.0 = self.in_force.map(|class| sign(mask & class));
+        }
+        std::array::from_fn(|lane| before[lane] ^ self.in_force[lane])
+    }
+}
+
+/// The estimates of a built-in filter on records laid out as `[shot][step][stabilizer]`.
+pub fn replay(
+    tracking: &Tracking,
+    monitor: &Monitor,
+    currents: &[f64],
+    steps: usize,
+    poll: Poll,
+) -> Result<Vec<u64>> {
+    let width = monitor.measured.len();
+    let mut estimates = vec![0; currents.len() / width];
+    let mut lines = vec![Line::ZERO; width];
+    for (currents, estimates) in
+        currents.chunks(LANES * steps * width).zip(estimates.chunks_mut(LANES * steps))
+    {
+        let mut tracker = Tracker::new(&tracking.filter, monitor, &[]);
+        for step in 0..steps {
+            poll()?;
+            for (lane, shot) in currents.chunks_exact(steps * width).enumerate() {
+                lines
+                    .iter_mut()
+                    .zip(&shot[step * width..])
+                    .for_each(|(line, &current)| line.0[lane] = current);
+            }
+            dispatch!(level(), simd => {
+                if tracking.active {
+                    tracker.flip(simd, &mut lines);
+                }
+                tracker.update(simd, step as u64, &lines);
+            });
+            estimates[step..]
+                .iter_mut()
+                .step_by(steps)
+                .zip(tracker.estimates)
+                .for_each(|(out, class)| *out = class);
+        }
+    }
+    Ok(estimates)
+}

@@ -1,0 +1,88 @@
+//! Trajectory sampling. Each engine is a [`driver::Sampler`] behind the one shot driver.
+
+mod blocks;
+pub mod circuit;
+pub mod diffusive;
+mod driver;
+mod ensemble;
+mod errors;
+mod frames;
+mod random;
+mod tally;
+mod wave;
+mod weak;
+
+use serde::Deserialize;
+
+pub use self::driver::Job;
+use self::driver::drive;
+pub use self::random::Key;
+use self::random::Random;
+pub use self::tally::{FRACTION_BITS, GROUP_SHIFT, GROUPED, Tally};
+use crate::protocol::steps_by;
+use crate::{Poll, Result};
+
+/// The caller's own decoder or filter, called from any thread with a batch of words.
+pub trait Hook: Sync {
+    fn call(&self, input: &[u64]) -> Result<Vec<u64>>;
+}
+
+/// When full recoveries happen.
+#[derive(Clone, Copy, Deserialize)]
+pub enum Recoveries {
+    Poisson {
+        kappa: f64,
+    },
+    /// At each multiple of `dt`, with this chance.
+    Stepped {
+        dt: f64,
+        chance: f64,
+    },
+}
+
+impl Recoveries {
+    /// The time of the first recovery after `time`.
+    fn next(self, time: f64, random: &mut Random) -> f64 {
+        match self {
+            Self::Poisson { kappa } => time + random.wait(kappa),
+            Self::Stepped { dt, chance } => {
+                let skipped = random.wait(-libm::log1p(-chance)).floor();
+                ((steps_by(time, dt) + 1) as f64 + skipped) * dt
+            }
+        }
+    }
+
+    /// Whether a recovery has happened by `time`.
+    fn is_due(self, recovery: f64, time: f64) -> bool {
+        match self {
+            Self::Poisson { .. } => recovery <= time,
+            Self::Stepped { dt, .. } => steps_by(recovery, dt) <= steps_by(time, dt),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+pub enum Engine {
+    Frames(frames::Frames),
+    Blocks(blocks::Blocks),
+    Wave(wave::Wave),
+    Diffusive(Box<diffusive::Diffusive>),
+}
+
+/// Runs a job. `progress` is called on this thread with the shots done; an error stops the run.
+pub fn sample(
+    engine: &Engine,
+    job: &Job,
+    hook: Option<&dyn Hook>,
+    poll: Poll,
+    progress: &dyn Fn(u64) -> Result<()>,
+) -> Result<Tally> {
+    match engine {
+        Engine::Frames(problem) => drive(&frames::FrameSampler(problem, hook), job, progress),
+        Engine::Blocks(problem) => drive(problem, job, progress),
+        Engine::Wave(problem) => drive(&wave::WaveSampler::new(problem), job, progress),
+        Engine::Diffusive(problem) => {
+            drive(&diffusive::DiffusiveSampler::new(problem, hook, poll)?, job, progress)
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Where a state vector's amplitudes are kept.
+//!
+//! Between jumps the noise moves a state only within a subspace of syndromes, and a jump moves it
+//! to another coset of that subspace. A state is therefore a few sectors, one per occupied coset.
+//! Within a sector an index is `imaginary << (k + rank) | logical << rank | coordinates`.
+
+use std::collections::BTreeMap;
+
+use crate::C64;
+use crate::code::Code;
+use crate::kernel::vector::{LANES, Line, flat, flat_mut};
+use crate::kernel::xor_sum::{CONTEXT_SHIFT, Flip, MIN_LINES, XorSum};
+use crate::pauli::{Span, Term};
+
+pub struct Layout<'a> {
+    pub code: &'a Code,
+    pub span: Span,
+    /// The syndromes of the sector at offset zero.
+    pub members: Vec<u64>,
+    /// Lines per sector.
+    pub lines: usize,
+}
+
+/// The part of an operator that moves every sector by one offset.
+pub struct Move {
+    pub shift: u64,
+    pub action: XorSum,
+}
+
+impl<'a> Layout<'a> {
+    pub fn new(code: &'a Code, span: Span) -> Self {
+        let lines = ((2 << (code.k + span.rank())) / LANES).max(MIN_LINES);
+        Self { code, members: span.members(), span, lines }
+    }
+
+    /// Amplitudes per sector.
+    pub fn size(&self) -> usize {
+        self.members.len() << self.code.k
+    }
+
+    /// An operator as its moves. There is at least one.
+    pub fn compile(&self, terms: &[Term]) -> Vec<Move> {
+        let (m, rank, imaginary) = (self.code.m(), self.span.rank(), self.size() as u64);
+        let mut moves: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for &Term { x, z, weight } in terms {
+            let (coordinates, shift) = self.span.split(x % (1 << m));
+            let mask = x >> m << rank | coordinates;
+            let signs = (z % (1 << m)) << CONTEXT_SHIFT | z >> m << rank | self.span.pull_back(z);
+            let parts =
+                [(mask, signs, weight.re), (mask | imaginary, signs | imaginary, weight.im)];
+            let flips =
+                parts.map(|(mask, signs, weight)| Flip { mask, signs, weight, twisted: false });
+            moves
+                .entry(shift)
+                .or_default()
+                .extend(flips.into_iter().filter(|flip| flip.weight != 0.0));
+        }
+        if moves.is_empty() {
+            moves.insert(0, Vec::new());
+        }
+        moves
+            .into_iter()
+            .map(|(shift, flips)| Move { shift, action: XorSum::new(&flips, Vec::new) })
+            .collect()
+    }
+
+    /// The phase and index of the corrected-basis state `|a>` of one syndrome of a sector.
+    #[inline(always)]
+    fn locate(&self, offset: u64, coordinates: usize, a: usize) -> (C64, usize) {
+        let (phase, encoded) =
+            self.code.table[(offset ^ self.members[coordinates]) as usize].encoded(a);
+        (phase, encoded * self.members.len() + coordinates)
+    }
+
+    /// A corrected-basis amplitude.
+    #[inline(always)]
+    pub fn get(&self, sector: &[Line], offset: u64, coordinates: usize, a: usize) -> C64 {
+        let (phase, index) = self.locate(offset, coordinates, a);
+        phase.conj() * C64::new(flat(sector)[index], flat(sector)[self.size() + index])
+    }
+
+    #[inline(always)]
+    pub fn set(&self, sector: &mut [Line], offset: u64, coordinates: usize, a: usize, value: C64) {
+        let (phase, index) = self.locate(offset, coordinates, a);
+        self.set_encoded(sector, index, phase * value);
+    }
+
+    #[inline(always)]
+    pub fn set_encoded(&self, sector: &mut [Line], index: usize, value: C64) {
+        (flat_mut(sector)[index], flat_mut(sector)[self.size() + index]) = (value.re, value.im);
+    }
+
+    /// The squared norm of one syndrome's block.
+    #[inline]
+    pub fn weight(&self, sector: &[Line], coordinates: usize) -> f64 {
+        flat(sector)[coordinates..2 * self.size()]
+            .iter()
+            .step_by(self.members.len())
+            .map(|x| x * x)
+            .sum()
+    }
+}

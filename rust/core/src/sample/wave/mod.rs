@@ -1,0 +1,113 @@
+//! Quantum trajectories of a state vector, under any noise.
+
+mod layout;
+mod shot;
+mod state;
+
+use std::ops::Range;
+
+use serde::Deserialize;
+
+use self::layout::{Layout, Move};
+use self::shot::Shot;
+use super::Recoveries;
+use super::circuit::Circuit;
+use super::driver::Sampler;
+use super::ensemble::Ensemble;
+use super::random::Key;
+use super::tally::Tally;
+use crate::code::Code;
+use crate::exact::readout::CURVES;
+use crate::exact::space::coherences;
+use crate::kernel::xor_sum::XorSum;
+use crate::noise::Noise;
+use crate::pauli::{Span, Term};
+use crate::{C64, Packed, Poll, Result};
+
+#[derive(Deserialize)]
+pub struct Wave {
+    code: Code,
+    noise: Noise,
+    /// The logical state that fidelities refer to.
+    target: Ensemble,
+    /// The encoded-basis state to start from, if not the target's codeword.
+    start: Option<Ensemble>,
+    observables: Vec<Vec<Term>>,
+    correction: Correction,
+    times: Packed<f64>,
+}
+
+#[derive(Deserialize)]
+enum Correction {
+    Full(Recoveries),
+    Weak { dt: f64, strength: f64 },
+    Circuit { dt: f64, circuit: Circuit },
+}
+
+/// A problem with its operators compiled.
+pub struct WaveSampler<'a> {
+    problem: &'a Wave,
+    layout: Layout<'a>,
+    /// Per part of the noise, the generator between jumps and its norm.
+    drifts: Vec<XorSum>,
+    norms: Vec<f64>,
+    /// Each jump operator, with the part it belongs to.
+    jumps: Vec<(usize, Move)>,
+    observables: Vec<Vec<Move>>,
+}
+
+impl Wave {
+    /// The smallest subspace of syndromes within which everything but a jump keeps the state.
+    fn span(&self) -> Span {
+        if let Correction::Circuit { .. } = self.correction {
+            return Span::full(self.code.m());
+        }
+        let mut span =
+            Span::of(self.noise.parts.iter().flat_map(|part| coherences(part, &self.code)));
+        for vector in self.start.iter().flat_map(Ensemble::vectors) {
+            let mut support = (0..vector.len()).filter(|&index| vector[index] != C64::ZERO);
+            let first = support.next().unwrap_or(0);
+            support.for_each(|index| {
+                _ = span.insert(((index ^ first) % self.code.syndromes()) as u64)
+            });
+        }
+        span
+    }
+}
+
+impl<'a> WaveSampler<'a> {
+    pub fn new(problem: &'a Wave) -> Self {
+        let layout = Layout::new(&problem.code, problem.span());
+        let single = |terms: &[Term]| layout.compile(terms).swap_remove(0);
+        let parts = &problem.noise.parts;
+        let drifts: Vec<_> = parts.iter().map(|part| single(&part.drift()).action).collect();
+        let jumps = parts
+            .iter()
+            .enumerate()
+            .flat_map(|(i, part)| part.jumps.iter().map(move |jump| (i, single(jump))));
+        Self {
+            problem,
+            norms: drifts.iter().map(|drift| drift.norm).collect(),
+            drifts,
+            jumps: jumps.collect(),
+            observables: problem.observables.iter().map(|terms| layout.compile(terms)).collect(),
+            layout,
+        }
+    }
+}
+
+impl Sampler for WaveSampler<'_> {
+    fn shape(&self) -> (usize, usize) {
+        (self.problem.times.len(), CURVES + self.observables.len())
+    }
+
+    fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
+        let (mut shot, mut values) = (Shot::new(self, key, poll), Vec::new());
+        for number in shots {
+            values.clear();
+            shot.run(number, tally.records(), &mut values)?;
+            tally.add(number, &values)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,199 @@
+//! One trajectory's timeline: noise, corrections and outputs in their order.
+
+use super::state::State;
+use super::{Correction, WaveSampler};
+use crate::kernel::vector::scale;
+use crate::protocol::steps_by;
+use crate::sample::Recoveries;
+use crate::sample::circuit::{Circuit, Scratch};
+use crate::sample::random::{Key, Random, Stream};
+use crate::sample::tally::Records;
+use crate::sample::weak::WeakStep;
+use crate::{C64, Poll, Result};
+
+pub struct Shot<'a> {
+    state: State<'a>,
+    key: &'a Key,
+    number: u64,
+    random: Random,
+    filler: Random,
+    /// The outcome of each step so far, if they are kept.
+    outcomes: Option<Vec<u64>>,
+    scratch: Scratch,
+    blocks: [Vec<C64>; 2],
+    poll: Poll<'a>,
+}
+
+impl<'a> Shot<'a> {
+    pub fn new(sampler: &'a WaveSampler<'a>, key: &'a Key, poll: Poll<'a>) -> Self {
+        let (random, filler) =
+            (Random::new(key, 0, Stream::Dynamics), Random::new(key, 0, Stream::Records));
+        let (number, outcomes, scratch, blocks) = Default::default();
+        Self {
+            state: State::new(sampler),
+            key,
+            number,
+            random,
+            filler,
+            outcomes,
+            scratch,
+            blocks,
+            poll,
+        }
+    }
+
+    pub fn run(
+        &mut self,
+        number: u64,
+        mut records: Option<&mut Records>,
+        values: &mut Vec<f64>,
+    ) -> Result<()> {
+        let problem = self.state.sampler.problem;
+        self.number = number;
+        self.random = Random::new(self.key, number, Stream::Dynamics);
+        self.filler = Random::new(self.key, number, Stream::Records);
+        self.state.restart(&mut self.random);
+        let (dt, circuit) = match &problem.correction {
+            Correction::Full(recoveries) => return self.run_full(*recoveries, records, values),
+            Correction::Weak { dt, .. } => (*dt, None),
+            Correction::Circuit { dt, circuit } => (*dt, Some(circuit)),
+        };
+        self.outcomes = records.as_ref().map(|_| Vec::new());
+        let mut next = self.next_step(0);
+        for &time in problem.times.iter() {
+            while next <= steps_by(time, dt) {
+                self.drift((next as f64 * dt).min(time), Some((dt, next - 1)), &mut records)?;
+                let outcome = match circuit {
+                    Some(circuit) => self.circuit_step(circuit, next - 1)?,
+                    None => self.weak_step(),
+                };
+                self.outcomes.iter_mut().for_each(|outcomes| outcomes.push(outcome));
+                next = self.next_step(next);
+            }
+            self.drift(time, Some((dt, next - 1)), &mut records)?;
+            self.state.read(values);
+        }
+        if let (Some(records), Some(outcomes)) = (records, self.outcomes.take()) {
+            records.column("outcomes").extend(outcomes);
+        }
+        Ok(())
+    }
+
+    fn run_full(
+        &mut self,
+        recoveries: Recoveries,
+        mut records: Option<&mut Records>,
+        values: &mut Vec<f64>,
+    ) -> Result<()> {
+        let mut next = recoveries.next(0.0, &mut self.random);
+        for &time in self.state.sampler.problem.times.iter() {
+            while recoveries.is_due(next, time) {
+                self.drift(next.min(time), None, &mut records)?;
+                let syndrome = self.state.recover(&mut self.random);
+                records
+                    .iter_mut()
+                    .for_each(|records| records.recovery(self.number, next, syndrome));
+                next = recoveries.next(next, &mut self.random);
+            }
+            self.drift(time, None, &mut records)?;
+            self.state.read(values);
+        }
+        Ok(())
+    }
+
+    /// Evolves under noise. `idle` holds the step length and the last step known to be idle.
+    fn drift(
+        &mut self,
+        to: f64,
+        idle: Option<(f64, u64)>,
+        records: &mut Option<&mut Records>,
+    ) -> Result<()> {
+        (self.poll)()?;
+        loop {
+            // A jump moves the sectors, and the steps before it were idle with respect to the old ones.
+            let before = self.outcomes.as_ref().map(|_| self.state.offsets.clone());
+            let jump = self.state.drift(to, &mut self.random, self.poll)?;
+            if let (Some(offsets), Some((dt, last))) = (before, idle) {
+                self.record_idle(steps_by(jump.map_or(to, |jump| jump.0), dt).min(last), &offsets);
+            }
+            let Some((time, operator)) = jump else { return Ok(()) };
+            records.iter_mut().for_each(|records| records.jump(self.number, time, operator));
+        }
+    }
+
+    fn weak(&self) -> Option<WeakStep> {
+        let problem = self.state.sampler.problem;
+        let Correction::Weak { strength, .. } = problem.correction else { return None };
+        Some(WeakStep::new(strength, problem.code.syndromes()))
+    }
+
+    fn occupied(&self) -> usize {
+        self.state.offsets.len() * self.state.sampler.layout.members.len()
+    }
+
+    /// The next step that can change the state. Jumps do not alter how many syndromes are occupied.
+    fn next_step(&mut self, done: u64) -> u64 {
+        let Some(step) = self.weak() else { return done + 1 };
+        let idle = self.random.exponential() * step.idle_scale(self.occupied());
+        (done + 1).saturating_add(idle as u64)
+    }
+
+    fn record_idle(&mut self, last: u64, offsets: &[u64]) {
+        let (Some(step), Some(outcomes)) = (self.weak(), &mut self.outcomes) else { return };
+        let span = &self.state.sampler.layout.span;
+        let is_occupied = |syndrome: usize| offsets.contains(&span.split(syndrome as u64).1);
+        while (outcomes.len() as u64) < last {
+            outcomes.push(step.idle_outcome(&mut self.filler, is_occupied));
+        }
+    }
+
+    fn weak_step(&mut self) -> u64 {
+        let step = self.weak().expect("only a weak correction takes weak steps");
+        let (layout, norm) = (&self.state.sampler.layout, self.state.norm_squared());
+        let chosen = step
+            .choose(self.occupied(), self.random.uniform(), || (self.state.block_weights(), norm));
+        let [origin, source] = &mut self.blocks;
+        let syndrome = self.state.block(chosen, source);
+        let sector = self.state.add_origin();
+        self.state.block(sector * layout.members.len(), origin);
+
+        let overlap = origin.iter().zip(&*source).map(|(a, b)| (a.conj() * b).im).sum();
+        let minus = step.is_minus(
+            self.random.uniform(),
+            norm,
+            source.iter().map(C64::norm_sqr).sum(),
+            overlap,
+        );
+        let gain = C64::new(0.0, if minus { -step.gain } else { step.gain });
+        scale(self.state.amplitudes_mut(), step.keep);
+        for (a, (origin, source)) in origin.iter().zip(&*source).enumerate() {
+            layout.set(self.state.sector_mut(sector), 0, 0, a, origin * step.keep + source * gain);
+        }
+        self.state.renormalise(norm);
+        step.outcome(minus, syndrome as usize)
+    }
+
+    fn circuit_step(&mut self, circuit: &Circuit, step: u64) -> Result<u64> {
+        let (layout, norm) = (&self.state.sampler.layout, self.state.norm_squared());
+        let (m, syndromes) = (layout.code.m(), layout.code.syndromes());
+        let (sector, dense) = (self.state.sector_mut(0), &mut self.blocks[0]);
+        dense.clear();
+        dense.extend(
+            (0..layout.size())
+                .map(|index| layout.get(sector, 0, index & (syndromes - 1), index >> m)),
+        );
+        let outcome = circuit.apply(
+            dense,
+            syndromes,
+            step,
+            &mut self.random,
+            &mut self.scratch,
+            self.poll,
+        )?;
+        for (index, &amplitude) in dense.iter().enumerate() {
+            layout.set(sector, 0, index & (syndromes - 1), index >> m, amplitude);
+        }
+        self.state.renormalise(norm);
+        Ok(outcome)
+    }
+}

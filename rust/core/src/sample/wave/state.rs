@@ -1,0 +1,277 @@
+//! One trajectory's state, and its evolution under noise alone.
+
+use super::WaveSampler;
+use crate::kernel::taylor::{Flow, Series};
+use crate::kernel::vector::{Line, Vector, dot, norm_squared, scale};
+use crate::noise::Envelope;
+use crate::sample::random::Random;
+use crate::sample::weak::NEGLIGIBLE;
+use crate::{C64, Poll, Result};
+
+/// The relative error allowed in one stretch of evolution, and in the norm at a jump.
+const TOLERANCE: f64 = 1e-12;
+
+struct Drift<'a> {
+    sampler: &'a WaveSampler<'a>,
+    offsets: &'a [u64],
+}
+
+impl Flow for Drift<'_> {
+    fn envelope(&self) -> &Envelope {
+        &self.sampler.problem.noise.envelope
+    }
+
+    fn bound(&self, segment: usize) -> f64 {
+        self.envelope().bound(segment, &self.sampler.norms)
+    }
+
+    fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
+        let lines = self.sampler.layout.lines;
+        for ((input, out), &offset) in
+            input.chunks_exact(lines).zip(out.chunks_exact_mut(lines)).zip(self.offsets)
+        {
+            self.sampler.drifts[part].add(scale, offset, input, out);
+        }
+    }
+}
+
+/// The norm decays between jumps, and the next jump comes when its square reaches `threshold`.
+pub struct State<'a> {
+    pub sampler: &'a WaveSampler<'a>,
+    series: Series,
+    /// The coset of each sector.
+    pub offsets: Vec<u64>,
+    time: f64,
+    threshold: f64,
+    spare: Vector,
+    weights: Vec<f64>,
+    block: Vec<C64>,
+}
+
+impl<'a> State<'a> {
+    pub fn new(sampler: &'a WaveSampler<'a>) -> Self {
+        let (offsets, spare, weights, block) = Default::default();
+        let series = Series::new(Vec::new(), TOLERANCE);
+        Self { sampler, series, offsets, time: 0.0, threshold: 0.0, spare, weights, block }
+    }
+
+    pub fn restart(&mut self, random: &mut Random) {
+        let WaveSampler { problem, layout, .. } = self.sampler;
+        let (vector, m) = match &problem.start {
+            Some(start) => (start.draw(random), problem.code.m()),
+            None => (problem.target.draw(random), 0),
+        };
+        self.empty();
+        for (index, &amplitude) in
+            vector.iter().enumerate().filter(|(_, amplitude)| **amplitude != C64::ZERO)
+        {
+            let (coordinates, offset) = layout.span.split((index % (1 << m)) as u64);
+            self.offsets[0] = offset;
+            let index = (index >> m) * layout.members.len() + coordinates as usize;
+            layout.set_encoded(self.series.state_mut(), index, amplitude);
+        }
+        (self.time, self.threshold) = (0.0, 1.0 - random.uniform());
+    }
+
+    /// Leaves one sector, at offset zero, with no amplitude.
+    fn empty(&mut self) {
+        self.offsets.clear();
+        self.series.state_mut().clear();
+        self.add_origin();
+    }
+
+    /// The sector that holds the code space, which is made if need be.
+    pub fn add_origin(&mut self) -> usize {
+        self.offsets.iter().position(|&offset| offset == 0).unwrap_or_else(|| {
+            self.offsets.push(0);
+            self.series
+                .state_mut()
+                .resize(self.offsets.len() * self.sampler.layout.lines, Line::ZERO);
+            self.offsets.len() - 1
+        })
+    }
+
+    pub fn sector(&self, sector: usize) -> &[Line] {
+        &self.series.state()[sector * self.sampler.layout.lines..][..self.sampler.layout.lines]
+    }
+
+    pub fn sector_mut(&mut self, sector: usize) -> &mut [Line] {
+        &mut self.series.state_mut()[sector * self.sampler.layout.lines..]
+            [..self.sampler.layout.lines]
+    }
+
+    pub fn amplitudes_mut(&mut self) -> &mut [Line] {
+        self.series.state_mut()
+    }
+
+    pub fn norm_squared(&self) -> f64 {
+        norm_squared(self.series.state())
+    }
+
+    /// Restores the squared norm that a correction has changed, and drops decayed sectors.
+    pub fn renormalise(&mut self, norm: f64) {
+        let now = self.norm_squared();
+        for sector in (0..self.offsets.len()).rev() {
+            if self.offsets.len() > 1 && norm_squared(self.sector(sector)) < NEGLIGIBLE * now {
+                let lines = self.sampler.layout.lines;
+                self.offsets.remove(sector);
+                self.series.state_mut().drain(sector * lines..(sector + 1) * lines);
+            }
+        }
+        scale(self.series.state_mut(), (norm / now).sqrt());
+    }
+
+    /// Evolves to time `to`, or to an earlier jump, whose time and operator are then returned.
+    pub fn drift(
+        &mut self,
+        to: f64,
+        random: &mut Random,
+        poll: Poll,
+    ) -> Result<Option<(f64, usize)>> {
+        while self.time < to {
+            poll()?;
+            let from = self.time;
+            self.time = self.series.expand(
+                &mut Drift { sampler: self.sampler, offsets: &self.offsets },
+                from,
+                to,
+            )?;
+            self.series.evaluate(self.time - from, &mut self.spare);
+            let jumps = norm_squared(&self.spare) < self.threshold;
+            if jumps {
+                self.time = from + self.find_jump(self.time - from);
+            }
+            std::mem::swap(self.series.state_mut(), &mut self.spare);
+            if jumps && let Some(operator) = self.jump(from, random) {
+                return Ok(Some((self.time, operator)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// When the norm meets the threshold, by the Illinois method. Leaves that state in `spare`.
+    fn find_jump(&mut self, length: f64) -> f64 {
+        let excess = |vector: &[Line]| norm_squared(vector) / self.threshold - 1.0;
+        let (mut old, mut new) =
+            ((0.0, excess(self.series.state())), (length, excess(&self.spare)));
+        for _ in 0..100 {
+            if new.1.abs() <= TOLERANCE || new.1 == old.1 {
+                break;
+            }
+            let elapsed = (new.0 - new.1 * (new.0 - old.0) / (new.1 - old.1)).clamp(0.0, length);
+            self.series.evaluate(elapsed, &mut self.spare);
+            let value = excess(&self.spare);
+            old = if value * new.1 < 0.0 { new } else { (old.0, 0.5 * old.1) };
+            new = (elapsed, value);
+        }
+        new.0
+    }
+
+    fn image(&mut self, operator: usize) -> f64 {
+        let lines = self.sampler.layout.lines;
+        self.spare.fill(Line::ZERO);
+        let sectors =
+            self.series.state().chunks_exact(lines).zip(self.spare.chunks_exact_mut(lines));
+        for ((input, out), &offset) in sectors.zip(&self.offsets) {
+            self.sampler.jumps[operator].1.action.add(1.0, offset, input, out);
+        }
+        norm_squared(&self.spare)
+    }
+
+    /// Applies a jump operator, unless none can act and only rounding has lowered the norm.
+    fn jump(&mut self, step_start: f64, random: &mut Random) -> Option<usize> {
+        let envelope = &self.sampler.problem.noise.envelope;
+        self.weights.clear();
+        for (operator, &(part, _)) in self.sampler.jumps.iter().enumerate() {
+            let factor = envelope.coefficient(envelope.segment(step_start), part, self.time, 0);
+            let weight = if factor > 0.0 { factor * self.image(operator) } else { 0.0 };
+            self.weights.push(weight);
+        }
+        let operator =
+            self.weights.iter().any(|&weight| weight > 0.0).then(|| random.choose(&self.weights));
+        if let Some(operator) = operator {
+            self.image(operator);
+            std::mem::swap(self.series.state_mut(), &mut self.spare);
+            self.offsets
+                .iter_mut()
+                .for_each(|offset| *offset ^= self.sampler.jumps[operator].1.shift);
+        }
+        let norm = self.norm_squared();
+        scale(self.series.state_mut(), norm.sqrt().recip());
+        self.threshold = 1.0 - random.uniform();
+        operator
+    }
+
+    /// Blocks are numbered through the sectors. This gives the squared norm of each.
+    pub fn block_weights(&self) -> impl Iterator<Item = f64> {
+        let layout = &self.sampler.layout;
+        let sectors = self.series.state().chunks_exact(layout.lines);
+        sectors.flat_map(|sector| {
+            (0..layout.members.len()).map(|coordinates| layout.weight(sector, coordinates))
+        })
+    }
+
+    /// A block's syndrome, and its amplitudes in the corrected basis.
+    pub fn block(&self, block: usize, out: &mut Vec<C64>) -> u64 {
+        let layout = &self.sampler.layout;
+        let (sector, coordinates) = (block / layout.members.len(), block % layout.members.len());
+        let amplitude = |a| layout.get(self.sector(sector), self.offsets[sector], coordinates, a);
+        out.clear();
+        out.extend((0..layout.code.logical_states()).map(amplitude));
+        self.offsets[sector] ^ layout.members[coordinates]
+    }
+
+    /// Measures the syndrome and corrects it.
+    pub fn recover(&mut self, random: &mut Random) -> u64 {
+        let norm = self.norm_squared();
+        let mut block = std::mem::take(&mut self.block);
+        let chosen = crate::sample::random::pick(random.uniform() * norm, self.block_weights());
+        let syndrome = self.block(chosen, &mut block);
+        let factor = (norm / block.iter().map(C64::norm_sqr).sum::<f64>()).sqrt();
+        self.empty();
+        for (a, amplitude) in block.iter().enumerate() {
+            self.sampler.layout.set(self.series.state_mut(), 0, 0, a, amplitude * factor);
+        }
+        self.block = block;
+        syndrome
+    }
+
+    /// Appends one row of output.
+    pub fn read(&mut self, values: &mut Vec<f64>) {
+        let WaveSampler { problem, layout, observables, .. } = self.sampler;
+        let inverse = self.norm_squared().recip();
+        let mut curves = [0.0; 3];
+        for (sector, &offset) in self.series.state().chunks_exact(layout.lines).zip(&self.offsets) {
+            let fidelity = |coordinates| {
+                problem.target.fidelity(|a| layout.get(sector, offset, coordinates, a))
+            };
+            curves[1] += (0..layout.members.len()).map(fidelity).sum::<f64>();
+            if offset == 0 {
+                (curves[0], curves[2]) = (fidelity(0), layout.weight(sector, 0));
+            }
+        }
+        values.extend(curves.map(|curve| curve * inverse));
+        self.spare.resize(layout.lines, Line::ZERO);
+        for moves in observables {
+            let mut sum = 0.0;
+            for (ket, &offset) in self.offsets.iter().enumerate() {
+                for step in moves {
+                    let Some(bra) =
+                        self.offsets.iter().position(|&other| other == offset ^ step.shift)
+                    else {
+                        continue;
+                    };
+                    self.spare.fill(Line::ZERO);
+                    step.action.add(
+                        1.0,
+                        offset,
+                        &self.series.state()[ket * layout.lines..][..layout.lines],
+                        &mut self.spare,
+                    );
+                    sum += dot(self.sector(bra), &self.spare);
+                }
+            }
+            values.push(sum * inverse);
+        }
+    }
+}

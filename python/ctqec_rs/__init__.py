@@ -1,0 +1,49 @@
+"""A fast simulator of continuous-time quantum error correction.
+
+State a code, a noise model and a protocol, and then ask `evolve`, `sample`, `logical_error_rate`
+or `sweep`.
+"""
+
+from . import codes, filters, noise, protocols
+from ._analysis.diamond import correction_strength, diamond_norm, matched_kappa
+from ._analysis.export import to_qutip
+from ._analysis.fit import fit_decay
+from ._checks import AccuracyWarning
+from ._code.stabilizer import StabilizerCode
+from ._core import __version__
+from ._files.read_code import read_code
+from ._results.result import Result, SampledResult
+from ._results.sweep import Sweep, load
+from ._solvers.evolve import evolve
+from ._solvers.logical import logical_channel, logical_error_rate
+from ._solvers.sample import sample
+from ._solvers.track import track
+from ._study.experiment import read_experiment
+from ._study.sweep import sweep
+
+__all__ = [
+    "AccuracyWarning",
+    "Result",
+    "SampledResult",
+    "StabilizerCode",
+    "Sweep",
+    "__version__",
+    "codes",
+    "correction_strength",
+    "diamond_norm",
+    "evolve",
+    "filters",
+    "fit_decay",
+    "load",
+    "logical_channel",
+    "logical_error_rate",
+    "matched_kappa",
+    "noise",
+    "protocols",
+    "read_code",
+    "read_experiment",
+    "sample",
+    "sweep",
+    "to_qutip",
+    "track",
+]

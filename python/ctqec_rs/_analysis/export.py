@@ -1,0 +1,227 @@
+"""Models as QuTiP objects in the physical basis, so that users can check this package."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _core, _extras, _limits
+from .._code import bases, pauli
+from .._code.stabilizer import StabilizerCode
+from .._model import envelope, states
+from .._model.channels import Noise
+from .._model.model import Model
+from .._model.observables import CURVES
+from .._protocols.base import Protocol, checked_dt, strength
+from .._protocols.kraus import Kraus
+from .._protocols.recovery import Jump, Periodic, checked_protocol
+from .._protocols.weak import HsuBrun, Oreshkov
+from .._types import Complex, Real
+
+
+@dataclass(frozen=True)
+class QutipModel:
+    """A model's pieces for `qutip.mesolve`.
+
+    Attributes:
+        hamiltonian: H, which may depend on time.
+        c_ops: The collapse operators of the noise and, without a step, of the correction.
+        state: The density matrix at t = 0.
+        e_ops: The three curves and the user's observables, by name.
+        dt: The time between corrections, if they come in steps.
+        kraus: For steps, a function from the state just before one to its Kraus operators.
+        breaks: The times at which the noise jumps or bends.
+    """
+
+    hamiltonian: Any
+    c_ops: list[Any]
+    state: Any
+    e_ops: dict[str, Any]
+    dt: float | None
+    kraus: Callable[[Any], list[Any]] | None
+    breaks: list[float]
+
+    def solve(self, times: Any) -> dict[str, Real]:
+        """Each of `e_ops` at each time, by QuTiP alone, restarted at every break and step."""
+        qutip, times = _extras.require("qutip"), _checks.times("times", times)
+        options = {"atol": 1e-12, "rtol": 1e-11, "nsteps": 10**7, "method": "dop853"}
+        solver = qutip.MESolver(self.hamiltonian, self.c_ops, options=options)
+        rho, now, done, rows = self.state, 0.0, 0, []
+
+        def advance(end: float) -> None:
+            nonlocal rho, now
+            for stop in [*(time for time in self.breaks if now < time < end), end]:
+                if stop > now:
+                    args = {"start": now} if self.breaks else None
+                    rho, now = solver.run(rho, [now, stop], args=args).final_state, stop
+
+        for time in times:
+            while self.dt and self.kraus and done < _core.steps_by(time, self.dt):
+                done += 1
+                advance(done * self.dt)
+                rho = sum(k @ rho @ k.dag() for k in self.kraus(rho))
+            advance(time)
+            rows.append([qutip.expect(operator, rho).real for operator in self.e_ops.values()])
+        return dict(zip(self.e_ops, np.transpose(rows), strict=True))
+
+
+def to_qutip(
+    code: StabilizerCode,
+    noise: Noise | None,
+    protocol: Protocol | None,
+    *,
+    state: Any = None,
+    dt: float | None = None,
+    observables: Any = None,
+    physical_state: Any = None,
+) -> QutipModel:
+    """The model that `evolve` would solve, as QuTiP objects. The arguments are those of `evolve`."""
+    model, protocol = (
+        Model(code, noise, [0.0], state, physical_state, observables),
+        checked_protocol(protocol),
+    )
+    _limits.require_memory(
+        f"QuTiP operators on {code.n} qubits", 64 << 3 * code.n - code.k, "Check a smaller code."
+    )
+    dt = checked_dt(protocol, model, dt)
+    protocol._exact(model, dt)
+    return _Export(model).build(protocol, dt)
+
+
+class _Export:
+    def __init__(self, model: Model) -> None:
+        self.qutip, self.model = _extras.require("qutip"), model
+        self.syndromes = 1 << model.encoding.m
+        target = states.density_matrix(model.state.array)
+        origin = self.transition(0, 0)
+        pairs = ((target, origin), (target, np.eye(self.syndromes)), (np.eye(len(target)), origin))
+        self.e_ops = {
+            name: self.physical(np.kron(*pair)) for name, pair in zip(CURVES, pairs, strict=True)
+        }
+
+    def qobj(self, matrix: Complex) -> Any:
+        return self.qutip.Qobj(matrix, dims=[[2] * self.model.code.n] * 2).to("csr").tidyup(1e-15)
+
+    def physical(self, matrix: Any) -> Any:
+        """From the corrected basis, or from the syndrome qubits alone."""
+        whole = np.kron(np.eye((1 << self.model.code.n) // len(matrix)), matrix) + 0j
+        return self.qobj(bases.move_operator(self.model.decoder, whole, "corrected", "physical"))
+
+    def transition(self, to: int, source: int) -> Real:
+        return np.outer(np.eye(self.syndromes)[to], np.eye(self.syndromes)[source])
+
+    def build(self, protocol: Protocol, dt: float | None) -> QutipModel:
+        model, n = self.model, self.model.code.n
+        hamiltonian, c_ops = self.qobj(np.zeros((1 << n,) * 2, complex)), []
+        for part in model.parts:
+            hamiltonian += self.timed(
+                self.qobj(pauli.to_matrix(part.hamiltonian, n)), part.modulations, 1
+            )
+            c_ops += [
+                self.timed(self.qobj(pauli.to_matrix(jump, n)), part.modulations, 0.5)
+                for jump in part.jumps
+            ]
+        dt = protocol.period if isinstance(protocol, Periodic) else dt
+        if dt is None:
+            c_ops += self.continuous(protocol)
+        start = (
+            self.e_ops[CURVES[0]]
+            if model.physical_state is None
+            else self.qobj(states.density_matrix(model.physical_state))
+        )
+        others = {
+            name + "_" * (name in CURVES): self.qobj(pauli.to_matrix(o.terms, n))
+            for name, o in model.observables.items()
+        }
+        breaks = [] if model.noise._is_constant else model.envelope["starts"]
+        kraus = None if dt is None else self.stepped(protocol, dt)
+        return QutipModel(
+            hamiltonian, c_ops, start.to("dense"), self.e_ops | others, dt, kraus, breaks
+        )
+
+    def timed(
+        self, operator: Any, modulations: tuple[envelope.Modulation, ...], power: float
+    ) -> Any:
+        def factor(t: float, start: float | None = None) -> float:
+            # Given `start`, its segment is continued, so an integrator never sees the next jump.
+            start = t if start is None else start
+            value = float(
+                np.polynomial.polynomial.polyval(t - start, envelope.polynomial(modulations, start))
+            )
+            return value if power == 1 else max(value, 0.0) ** power
+
+        return (
+            self.qutip.QobjEvo([operator, factor], args={"start": None})
+            if modulations
+            else operator
+        )
+
+    def ratio(self, rho: Any) -> float:
+        """Oreshkov's optimal ratio of angles."""
+        fidelity, overlap = (self.qutip.expect(self.e_ops[name], rho).real for name in CURVES[:2])
+        a, b = (self.syndromes - 1) * fidelity, overlap - fidelity
+        return (a + b) / (a - b)
+
+    def continuous(self, protocol: Protocol) -> list[Any]:
+        if not isinstance(protocol, Jump | HsuBrun | Oreshkov):
+            return []
+        first = isinstance(protocol, Oreshkov)
+        downs = [
+            self.physical(protocol.kappa**0.5 * self.transition(0, j))
+            for j in range(first, self.syndromes)
+        ]
+        if not (isinstance(protocol, Oreshkov) and protocol.optimal):
+            return downs
+
+        def share(sign: int) -> Callable[[float, Any], float]:
+            return lambda t, rho: (1 + sign * self.ratio(rho)) / 2
+
+        args = {"rho": self.qutip.MESolver.StateFeedback(default=self.e_ops[CURVES[0]])}
+        return [
+            self.qutip.QobjEvo([[down, share(1)], [down.dag(), share(-1)]], args=args)
+            for down in downs
+        ]
+
+    def stepped(self, protocol: Protocol, dt: float) -> Callable[[Any], list[Any]]:
+        code = self.model.code
+
+        @functools.lru_cache(1)
+        def oreshkov(ratio: float) -> list[Any]:
+            assert isinstance(protocol, Oreshkov)
+            return [self.physical(k) for k in protocol.step(code, dt, ratio=ratio).kraus]
+
+        if isinstance(protocol, Oreshkov) and self.syndromes > 1:
+            return lambda rho: oreshkov(self.ratio(rho) if protocol.optimal else 1.0)
+        if isinstance(protocol, Kraus):
+            matrices = protocol._in_basis(code, "corrected")
+        elif isinstance(protocol, HsuBrun) and not protocol._is_ideal:
+            matrices = _misread(protocol, code, dt)
+        else:
+            chance = (
+                1.0
+                if isinstance(protocol, Periodic)
+                else strength(getattr(protocol, "kappa", 0), dt)
+            )
+            recoveries = [chance**0.5 * self.transition(0, j) + 0j for j in range(self.syndromes)]
+            matrices = [(1 - chance) ** 0.5 * np.eye(self.syndromes) + 0j, *recoveries]
+        operators = [self.physical(matrix) for matrix in matrices]
+        return lambda rho: operators
+
+
+def _misread(protocol: HsuBrun, code: StabilizerCode, dt: float) -> list[Complex]:
+    """Kraus operators on the syndrome qubits, for each outcome and each way of reading it."""
+    step, error = protocol.step(code, dt), protocol.readout_error
+    _limits.require_count("Kraus operators", step.outcomes ** (2 if error else 1), 20_000)
+    measurements = (
+        step._circuit_measurements() if protocol.explicit_ancillas else step._measurements()
+    )
+    corrections = step._matrices(step._applied_correction)
+    operators = []
+    for true, read in itertools.product(range(step.outcomes), repeat=2):
+        flips = (true ^ read).bit_count()
+        if chance := error**flips * (1 - error) ** (step.ancilla_qubits - flips):
+            operators.append(chance**0.5 * corrections[read] @ measurements[true])
+    return operators

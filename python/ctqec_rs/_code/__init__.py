@@ -1,0 +1,1 @@
+"""Stabilizer codes: their algebra, bases, decoders and distance."""

@@ -1,0 +1,34 @@
+"""Dense states and operators, moved between the physical, encoded and corrected bases."""
+
+import numpy as np
+
+from .. import _checks
+from .._types import Complex
+from .decoder import Decoder
+
+BASES = ("physical", "encoded", "corrected")
+
+
+def move_columns(decoder: Decoder, array: Complex, source: str, target: str) -> Complex:
+    """Changes the basis of the first axis."""
+    start, end = (BASES.index(_checks.choice("basis", basis, BASES)) for basis in (source, target))
+    if start == 0 < end:
+        array = decoder.encoding.apply(array, inverse=True)
+    if (start == 2) != (end == 2):
+        indices, phases = decoder.corrected_basis()
+        phases = phases.reshape(-1, *[1] * (array.ndim - 1))
+        array = (
+            phases.conj() * array[indices] if end == 2 else (phases * array)[np.argsort(indices)]
+        )
+    if end == 0 < start:
+        array = decoder.encoding.apply(array)
+    return array
+
+
+def move_operator(decoder: Decoder, matrix: Complex, source: str, target: str) -> Complex:
+    """Changes the basis of an operator on the code's qubits, perhaps followed by ancillas."""
+    shape = (1 << decoder.encoding.n, -1)
+    for _ in range(2):
+        moved = move_columns(decoder, matrix.reshape(shape), source, target)
+        matrix = moved.reshape(matrix.shape).conj().T
+    return np.ascontiguousarray(matrix)

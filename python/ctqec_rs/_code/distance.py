@@ -1,0 +1,64 @@
+"""Code distance, by meeting in the middle.
+
+Two errors with one syndrome and different logical effects multiply to a logical operator. So
+listing all errors up to weight w finds any distance up to 2w.
+"""
+
+import math
+from collections.abc import Iterator
+
+from .._limits import about
+from .encoding import Encoding
+
+#: Errors listed in any case, which takes under a second.
+QUICK_ERRORS = 1_200_000
+#: Errors listed when a known logical operator shows that they will be enough.
+MAX_ERRORS = 15_000_000
+
+
+def distance(encoding: Encoding) -> int:
+    n, m = encoding.n, encoding.m
+    # With no logical qubits the distance is that of the stabilizers, so every error is distinct.
+    bits = [c if encoding.k else 1 << m + i | c for i, c in enumerate(encoding.class_table)]
+    xs, zs = bits[n:], bits[:n]
+    if all(not generator.x or not generator.z for generator in encoding.generators):
+        alphabets = [[[x] for x in xs], [[z] for z in zs]]
+    else:
+        alphabets = [[[x, z, x ^ z] for x, z in zip(xs, zs, strict=True)]]
+
+    def count(weight: int) -> int:
+        letters = len(alphabets[0][0])
+        return len(alphabets) * sum(math.comb(n, w) * letters**w for w in range(weight + 1))
+
+    known = encoding.logical_x + encoding.logical_z or encoding.generators
+    bound = min(operator.weight for operator in known)
+    allowed = MAX_ERRORS if bound < 60 and count(bound // 2) <= MAX_ERRORS else QUICK_ERRORS
+    searches = [_search(alphabet, m) for alphabet in alphabets]
+    for weight in range(1, bound // 2 + 1):
+        if count(weight) > allowed:
+            raise MemoryError(
+                f"Too large: the distance is from {2 * weight - 1} to {bound}, and the search "
+                f"could list {about(count(min(bound // 2, 100)))} errors; the limit is "
+                f"{MAX_ERRORS:,}. Giving light logical operators can shorten it."
+            )
+        if found := [d for search in searches if (d := next(search))]:
+            return min(found)
+    return bound
+
+
+def _search(alphabet: list[list[int]], m: int) -> Iterator[int]:
+    """For each weight in turn, the distance if it shows, else zero."""
+    mask = (1 << m) - 1
+    seen = {0: 0}
+    # The errors of the current weight, and how many of them end before each qubit.
+    errors, ends = [0], [1] * len(alphabet)
+    for weight in range(1, len(alphabet) + 1):
+        heavier: list[int] = []
+        for qubit, letters in enumerate(alphabet):
+            prefix, ends[qubit] = errors[: ends[qubit]], len(heavier)
+            heavier += [error ^ letter for letter in letters for error in prefix]
+        errors = heavier
+        if any(seen.get(error & mask, error) != error for error in errors):
+            yield 2 * weight - 1
+        clash = any(seen.setdefault(error & mask, error) != error for error in errors)
+        yield 2 * weight * clash

@@ -1,0 +1,129 @@
+"""A code's operators, and the Clifford that takes the encoded basis to the physical one."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import stim
+
+from .._types import Complex, Spec
+from . import gf2, pauli, symplectic
+from .pauli import PHASES, Pauli, PauliSum
+
+
+@dataclass(frozen=True)
+class Encoding:
+    n: int
+    generators: tuple[Pauli, ...]
+    logical_x: tuple[Pauli, ...]
+    logical_z: tuple[Pauli, ...]
+
+    @property
+    def k(self) -> int:
+        return len(self.logical_x)
+
+    @property
+    def m(self) -> int:
+        """The number of syndrome bits."""
+        return len(self.generators)
+
+    @cached_property
+    def class_table(self) -> list[int]:
+        """The error class of each bit of an X|Z vector."""
+        return pauli.commutation_table(self.logical_z + self.logical_x + self.generators, self.n)
+
+    def error_class(self, x: int, z: int) -> int:
+        """An error up to stabilizers: its logical X, logical Z and syndrome bits, in that order."""
+        return gf2.combine(self.class_table, x << self.n | z)
+
+    def syndrome(self, x: int, z: int) -> int:
+        return self.error_class(x, z) % (1 << self.m)
+
+    @cached_property
+    def representatives(self) -> list[int]:
+        """An X|Z vector for each bit of an error class. Flips are preferred to phases."""
+        solver = gf2.Echelon()
+        for bit in reversed(range(2 * self.n)):
+            solver.add(self.class_table[bit], 1 << bit)
+        return [solver.reduce(1 << bit)[1] for bit in range(self.n + self.k)]
+
+    @cached_property
+    def tableau(self) -> Any:
+        flips = symplectic.partners(self.generators, self.logical_x + self.logical_z, self.n)
+        xs = [stim.PauliString(p.text(self.n)) for p in (*self.logical_x, *flips)]
+        zs = [stim.PauliString(p.text(self.n)) for p in self.logical_z + self.generators]
+        return stim.Tableau.from_conjugated_generators(xs=xs, zs=zs)
+
+    @cached_property
+    def _images(self) -> list[Pauli]:
+        """The encoded-basis form of each bit of an X|Z vector."""
+        xx, xz, zx, zz, x_signs, z_signs = self.tableau.inverse().to_numpy()
+        vectors = gf2.from_matrix(np.block([[xx, xz], [zx, zz]]))
+        plain = [Pauli.from_vector(vector, self.n) for vector in vectors]
+        signs = x_signs.tolist() + z_signs.tolist()
+        return [
+            Pauli(p.x, p.z, (p.phase + 2 * sign) % 4) for p, sign in zip(plain, signs, strict=True)
+        ][::-1]
+
+    def encoded(self, x: int, z: int) -> Pauli:
+        """The physical operator `X^x Z^z` in the encoded basis."""
+        image_x = image_z = phase = 0
+        vector, images = x << self.n | z, self._images
+        while vector:
+            bit = vector.bit_length() - 1
+            factor_x, factor_z, factor_phase = images[bit]
+            phase += factor_phase + 2 * (image_z & factor_x).bit_count()
+            image_x ^= factor_x
+            image_z ^= factor_z
+            vector ^= 1 << bit
+        return Pauli(image_x, image_z, phase % 4)
+
+    def encoded_sum(self, terms: PauliSum) -> PauliSum:
+        images = ((self.encoded(x, z), weight) for (x, z), weight in terms.items())
+        return {(x, z): weight * PHASES[phase] for (x, z, phase), weight in images}
+
+    def spec(self) -> Spec:
+        images = [{"x": x, "z": z, "phase": phase} for x, z, phase in self._images]
+        return {"k": self.k, "images": list(zip(images[self.n :], images[: self.n], strict=True))}
+
+    @cached_property
+    def _gates(self) -> list[tuple[str, list[int]]]:
+        return [
+            (instruction.name, [target.value for target in targets])
+            for instruction in self.tableau.to_circuit("elimination")
+            for targets in instruction.target_groups()
+        ]
+
+    @cached_property
+    def _phase(self) -> complex:
+        """The global phase that makes the first amplitude of the all-zero codeword positive."""
+        zero = np.zeros(1 << self.n, complex)
+        zero[0] = 1
+        codeword = self._run(zero, inverse=False)
+        first = codeword[np.flatnonzero(codeword)[0]]
+        return abs(first) / first
+
+    def apply(self, array: Complex, *, inverse: bool = False) -> Complex:
+        """The encoding unitary, or its inverse, applied to the first axis."""
+        return self._run(array, inverse) * (self._phase.conjugate() if inverse else self._phase)
+
+    def _run(self, array: Complex, inverse: bool) -> Complex:
+        # stim's own dense matrices are single precision, so its circuit is applied here.
+        result = np.array(array, dtype=complex, order="C")
+        tensor = result.reshape((2,) * self.n + (-1,))
+        hadamards = 0
+        for name, qubits in reversed(self._gates) if inverse else self._gates:
+            zero, one = np.moveaxis(tensor, qubits, range(len(qubits)))
+            if name == "CX":
+                one[...] = one[::-1].copy()
+            elif name == "S":
+                one *= -1j if inverse else 1j
+            elif name == "H":
+                # Leaving out the square roots until the end keeps cancellations exact.
+                zero[...], one[...] = zero + one, zero - one
+                hadamards += 1
+            else:
+                raise RuntimeError(f"stim built the encoder with an unexpected gate, {name}.")
+        return result * (math.ldexp(1, -(hadamards // 2)) / math.sqrt(1 + hadamards % 2))

@@ -1,0 +1,114 @@
+"""From a user's generators to independent generators, logical operators and destabilizers."""
+
+from collections.abc import Sequence
+
+from .._checks import shown
+from . import gf2, pauli
+from .pauli import Pauli
+
+
+def independent_generators(paulis: Sequence[Pauli], n: int) -> list[Pauli]:
+    """Checks that `paulis` generate a stabilizer group, and drops the redundant ones."""
+    table = pauli.commutation_table(paulis, n)
+    basis = gf2.Echelon()
+    kept: list[Pauli] = []
+    for i, generator in enumerate(paulis):
+        if clashes := gf2.combine(table, generator.vector(n)):
+            j = len(paulis) - clashes.bit_length()
+            raise ValueError(
+                f"Generators must commute, but {shown(generator.text(n))} (number {i + 1}) and "
+                f"{shown(paulis[j].text(n))} (number {j + 1}) anticommute."
+            )
+    for i, generator in enumerate(paulis):
+        others = basis.add(generator.vector(n), 1 << len(kept))
+        if others is None:
+            kept.append(generator)
+        elif pauli.product([*kept, generator], others).phase:
+            opposite = generator._replace(phase=(generator.phase + 2) % 4)
+            raise ValueError(
+                f"The generators generate -I, so no state is stabilized: those before number "
+                f"{i + 1}, {shown(generator.text(n))}, already give {shown(opposite.text(n))}. "
+                "Change its sign or leave it out."
+            )
+    return kept
+
+
+def _eliminate(paulis: Sequence[Pauli], n: int) -> tuple[gf2.Echelon, list[int]]:
+    """A solver for commutation patterns, and a basis of the vectors that commute with all.
+
+    X is tried before Z, so the operators found for a CSS code are of one type each.
+    """
+    table = pauli.commutation_table(paulis, n)
+    solver = gf2.Echelon()
+    sums = [solver.add(table[bit], 1 << bit) for bit in reversed(range(2 * n))]
+    return solver, [vector for vector in sums if vector is not None]
+
+
+def partners(paulis: Sequence[Pauli], others: Sequence[Pauli], n: int) -> list[Pauli]:
+    """For each of `paulis`, one that anticommutes with it alone, and with no other partner."""
+    solver, _ = _eliminate([*others, *paulis], n)
+    found: list[Pauli] = []
+    for i in range(len(paulis)):
+        partner = Pauli.from_vector(solver.reduce(1 << len(paulis) - 1 - i)[1], n)
+        for earlier, own in zip(found, paulis, strict=False):
+            if partner.anticommutes(earlier):
+                partner = partner.times(own)
+        found.append(Pauli.hermitian(partner.x, partner.z))
+    return found
+
+
+def _find_logicals(generators: Sequence[Pauli], n: int) -> tuple[list[Pauli], list[Pauli]]:
+    known = gf2.Echelon(generator.vector(n) for generator in generators)
+    commuting = _eliminate(generators, n)[1]
+    left = [Pauli.from_vector(vector, n) for vector in commuting if known.add(vector) is None]
+    xs, zs = [], []
+    while left:
+        x = left.pop(0)
+        z = left.pop(next(i for i, other in enumerate(left) if other.anticommutes(x)))
+        for first, second in ((x, z), (z, x)):
+            left = [other.times(first) if other.anticommutes(second) else other for other in left]
+        xs.append(Pauli.hermitian(x.x, x.z))
+        zs.append(Pauli.hermitian(z.x, z.z))
+    return xs, zs
+
+
+def logicals(
+    generators: Sequence[Pauli], xs: list[Pauli] | None, zs: list[Pauli] | None, n: int
+) -> tuple[list[Pauli], list[Pauli]]:
+    """Checks the logical operators that are given, and finds the others."""
+    for name, given in (("logical_x", xs), ("logical_z", zs)):
+        if given is not None:
+            _check_logicals(name, given, generators, n)
+    if xs is None:
+        return _find_logicals(generators, n) if zs is None else (partners(zs, generators, n), zs)
+    if zs is None:
+        return xs, partners(xs, generators, n)
+    for i, x in enumerate(xs):
+        for j, z in enumerate(zs):
+            if x.anticommutes(z) != (i == j):
+                raise ValueError(
+                    f"logical_x {shown(x.text(n))} and logical_z {shown(z.text(n))} must "
+                    f"{'anticommute' if i == j else 'commute'}, as they belong to "
+                    f"{'one logical qubit' if i == j else 'different logical qubits'}."
+                )
+    return xs, zs
+
+
+def _check_logicals(name: str, given: list[Pauli], generators: Sequence[Pauli], n: int) -> None:
+    if len(given) != n - len(generators):
+        raise ValueError(
+            f"{name} must hold k = {n - len(generators)} operators, but holds {len(given)}."
+        )
+    known = gf2.Echelon(generator.vector(n) for generator in generators)
+    for i, logical in enumerate(given):
+        for other in (*generators, *given[:i]):
+            if logical.anticommutes(other):
+                raise ValueError(
+                    f"{name} {shown(logical.text(n))} must commute with {shown(other.text(n))}, "
+                    "but anticommutes."
+                )
+        if known.add(logical.vector(n)) is not None:
+            raise ValueError(
+                f"{name} {shown(logical.text(n))} is a product of generators and earlier logical "
+                "operators, so it is no new logical operator."
+            )

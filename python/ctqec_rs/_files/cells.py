@@ -1,0 +1,75 @@
+"""Text as rows of cells, however a person or a spreadsheet has separated them."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .._checks import shown
+
+_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]{1,3})?")
+_SPREADSHEET_ERROR = re.compile(r"#(NAME\?|VALUE!|REF!|N/A|ERROR!|NUM!|DIV/0!)")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    #: Whether an empty cell lay between two that are filled.
+    gap: bool
+    #: How many empty cells came first.
+    indent: int
+    #: Whether some cells were separated by spaces alone.
+    spaced: bool
+
+    def fault(self, cause: str) -> ValueError:
+        return ValueError(f"line {self.line}: {cause}")
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def rows(text: str, comments: str = "#") -> list[Row]:
+    """The rows that hold anything. Quotes and brackets are dropped, and a bar is a cell."""
+    found = []
+    for line, content in enumerate(text.split("\n"), 1):
+        if (broken := _SPREADSHEET_ERROR.search(content)) and not content[: broken.start()].count(
+            "#"
+        ):
+            raise ValueError(
+                f"line {line}: found {broken[0]}, where a spreadsheet took a signed string for a "
+                "formula. Format the cells as text and enter it again."
+            )
+        content = re.split(f"[{comments}]", content, maxsplit=1)[0]
+        if re.fullmatch(r'\s*"?sep=.?"?\s*', content, re.IGNORECASE):
+            continue
+        if re.search(r'[;\t]|"[0-9]+,0+"', content):  # With these, "1,0" has a decimal comma.
+            content = re.sub(r'(^|[;\t"])( *[+-]?[0-9]+),(0+ *)(?=$|[;\t"])', r"\1\2.\3", content)
+        content = re.sub(r"[\"'\[\]()\u2018\u2019\u201c\u201d]", " ", content).replace("|", " | ")
+        fields = [
+            field.split()
+            for field in re.split(r"[,;]" if re.search("[,;]", content) else "\t", content)
+        ]
+        if filled := [i for i, field in enumerate(fields) if field]:
+            cells = [cell for field in fields for cell in field]
+            gap = filled[-1] - filled[0] >= len(filled)
+            found.append(Row(line, cells, gap, filled[0], len(cells) > len(filled)))
+    return found
+
+
+def without_titles(found: list[Row], is_data: Callable[[Row], bool]) -> list[Row]:
+    """Drops the leading rows that could not be data, even mistyped."""
+    start = next((i for i, row in enumerate(found) if is_data(row)), len(found))
+    return found[start:]
+
+
+def integers(row: Row) -> list[int]:
+    for cell in row.cells:
+        if not (is_number(cell) and float(cell).is_integer() and abs(float(cell)) < 2**53):
+            raise row.fault(f"{shown(cell)} is not a whole number.")
+    return [int(float(cell)) for cell in row.cells]
+
+
+def mostly_numbers(row: Row) -> bool:
+    return 2 * sum(map(is_number, row.cells)) >= len(row.cells) and is_number(
+        row.cells[0] if len(row.cells) > 1 else row.cells[-1]
+    )

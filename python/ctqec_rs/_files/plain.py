@@ -1,0 +1,181 @@
+"""Plain text: Pauli strings, a matrix of zeros and ones, or a page of codetables.de."""
+
+import html
+import re
+
+import numpy as np
+
+from .._checks import shown
+from .._code import parsing
+from .._types import Bits
+from . import cells
+from .cells import Row
+
+_WORDS = {"0": "0", "1": "1", "true": "1", "false": "0"}
+
+
+def _bits(cell: str) -> str | None:
+    """The bits that a cell holds: one, or several run together."""
+    if cell.lower() in _WORDS:
+        return _WORDS[cell.lower()]
+    if not cell.strip("01"):
+        return cell
+    return str(int(float(cell))) if cells.is_number(cell) and float(cell) in (0, 1) else None
+
+
+def _looks_binary(row: Row) -> bool:
+    """Also true of a row with a mistyped entry, so that it is reported and not taken for a title."""
+    entries = [cell for cell in row.cells if cell != "|"]
+    close = [
+        c
+        for c in entries
+        if cells.is_number(c)
+        or _bits(c)
+        or (len(c) > 3 and 4 * sum(map(c.count, "01")) >= 3 * len(c))
+    ]
+    worded = any(len(cell) > 3 and cell.isalpha() and not _bits(cell) for cell in entries)
+    return 2 * len(close) >= len(entries) and not (
+        worded and 2 * sum(map(bool, map(_bits, entries))) < len(entries)
+    )
+
+
+def is_binary(found: list[Row]) -> bool:
+    return 2 * sum(map(_looks_binary, found)) > len(found) or _looks_binary(found[-1])
+
+
+def binary_matrix(found: list[Row]) -> tuple[Bits, bool, tuple[int, ...]]:
+    """The matrix, whether its rows have a bar in the middle, and the line of each."""
+    found = _without_labels(cells.without_titles(found, _looks_binary))
+    if not found:
+        raise ValueError("it holds no rows of zeros and ones.")
+    texts = []
+    for row in found:
+        if row.gap or row.indent != found[0].indent:
+            raise row.fault("a cell is empty. Write 0 there.")
+        parts = ["|" if cell == "|" else _bits(cell) for cell in row.cells]
+        # Beside single bits, "10" or "11" is a wrong number rather than two bits.
+        packed = (
+            all(len(part) > 1 for part in parts if part and part != "|")
+            or "|" in parts
+            and len(parts) == 3
+        )
+        for cell, part in zip(row.cells, parts, strict=True):
+            if part is None or (len(part) > 1 and not packed):
+                raise row.fault(f"{shown(cell)} is not 0 or 1.")
+        left, bar, right = "".join(filter(None, parts)).partition("|")
+        if bar and (len(left) != len(right) or "|" in right):
+            raise row.fault("the bar must have as many entries on its left as on its right.")
+        texts.append(left + right)
+        if len(texts[-1]) != len(texts[0]):
+            raise row.fault(
+                f"this row has {len(texts[-1])} entries, but line {found[0].line} has {len(texts[0])}."
+            )
+    parsing.require_shape((len(texts), len(texts[0])), "the matrix")
+    matrix = np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1) - ord("0")
+    return matrix, "|" in found[0].cells, tuple(row.line for row in found)
+
+
+def _without_labels(found: list[Row]) -> list[Row]:
+    """Drops the column and row numbers that pandas writes."""
+    if (
+        not found
+        or len(found[0].cells) < 3
+        or found[0].cells != list(map(str, range(len(found[0].cells))))
+    ):
+        return found
+    header, *body = found
+    if header.indent == 1 and all(
+        row.cells[0] == str(i) and not row.indent for i, row in enumerate(body)
+    ):
+        return [row._replace(cells=row.cells[1:]) for row in body]
+    return body
+
+
+def _strings(row: Row) -> list[str]:
+    """A row's Pauli strings. Signs join what follows them, and single letters make one string."""
+    joined = re.sub(r"(^| )([+-]) ", r"\1\2", " ".join(row.cells)).split()
+    if all(len(cell.lstrip("+-") if i == 0 else cell) == 1 for i, cell in enumerate(joined)):
+        if row.gap:
+            raise row.fault("a cell is empty. Write I there.")
+        return ["".join(joined)]
+    return joined
+
+
+def pauli_strings(found: list[Row], n: int | None) -> list[tuple[Row, str]]:
+    def is_data(row: Row) -> bool:
+        """Also true of a mistyped string, or one with a remark after it."""
+        first = _strings(row._replace(gap=False))[0].upper().lstrip("+-")
+        letters = sum(map(first.count, "IXYZ_*"))
+        width = len(_strings(found[-1]._replace(gap=False))[-1].lstrip("+-"))
+        exact = (
+            len(cell.lstrip("+-")) == width or "*" in cell
+            for cell in row.cells
+            if parsing.is_pauli(cell)
+        )
+        return (
+            row is found[-1]
+            or any(exact)
+            or 2 * letters >= len(first) > 0
+            or bool(re.match(r"[XYZ]\d", first))
+        )
+
+    strings = []
+    for row in cells.without_titles(found, is_data):
+        texts = _strings(row)
+        try:
+            items = [parsing.written(text, f"line {row.line}") for text in texts]
+        except MemoryError as error:
+            raise MemoryError(f"line {row.line}: {error}") from None
+        if (
+            row.spaced
+            and len(items) > 1
+            and all(item.sparse and "*" not in item.text for item in items)
+        ):
+            raise row.fault(
+                f"{shown(' '.join(texts))} could be one generator or several. Join factors with *, as in X0*X1, or separate generators with commas."
+            )
+        strings += [(row, item) for item in items]
+    n = (
+        n
+        or next((item.length for _, item in strings if not item.sparse), 0)
+        or max(item.length for _, item in strings)
+    )
+    return [(row, item.on(n, f"line {row.line}").text(n)) for row, item in strings]
+
+
+def is_code_table(text: str) -> bool:
+    return bool(
+        re.search(
+            r"stabilizer matrix:[^\[]{0,200}\[[01 ,;\t]+\||bounds on the minimum distance|construction of a \[\[",
+            text,
+            re.IGNORECASE,
+        )
+    )
+
+
+def code_table(text: str) -> Bits:
+    """The matrix after "stabilizer matrix:". The lines above it may name other codes."""
+    plain = html.unescape(re.sub(r"<[^<>\n]*>", " ", text)).replace("\xa0", " ")
+    marks = list(re.finditer("stabilizer matrix:", plain, re.IGNORECASE))
+    if len(marks) != 1:
+        raise ValueError(
+            f"this page of codetables.de has {len(marks) or 'no'} stabilizer matrices, and one is "
+            "needed. Some pages give only bounds or a construction."
+        )
+    before = plain[: marks[0].end()]
+    found = cells.rows("\n" * before.count("\n") + plain[len(before) :])
+    count = next(
+        (i for i, row in enumerate(found) if not (_looks_binary(row) or "|" in row.cells)),
+        len(found),
+    )
+    matrix = binary_matrix(found[:count])[0]
+    # A page that was cut short would otherwise read as a smaller, valid code.
+    if claim := re.search(
+        r"(?:construction of a|bounds on) \[\[(\d{1,9}), ?(\d{1,9})", before, re.IGNORECASE
+    ):
+        n, k = map(int, claim.groups())
+        if matrix.shape != (n - k, 2 * n):
+            raise found[count - 1].fault(
+                f"the page is about an [[{n},{k}]] code, but its matrix has {len(matrix)} rows of {matrix.shape[1]} entries."
+            )
+    return matrix

@@ -1,0 +1,60 @@
+"""Limits on size. What exceeds one is refused before anything is allocated."""
+
+import contextlib
+import decimal
+import functools
+import math
+import os
+from pathlib import Path
+
+MAX_NUMBER = 1e60
+MAX_QUBITS = 10_000
+MAX_FILE_BYTES = 256 << 20
+MAX_MATRIX_ENTRIES = 2 * MAX_QUBITS**2
+MAX_OUTPUT_VALUES = 10**8
+MAX_SWEEP_POINTS = 100_000
+MAX_SHOTS = 2**38
+MAX_STEPS = 10**15
+
+MEMORY_VARIABLE = "CTQEC_MAX_MEMORY_GB"
+
+
+@functools.cache
+def _machine_memory() -> float:
+    import psutil
+
+    total = psutil.virtual_memory().total
+    with contextlib.suppress(OSError, ValueError):  # Containers and batch jobs have less.
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def memory() -> float:
+    """The bytes that one call may use."""
+    if (text := os.environ.get(MEMORY_VARIABLE)) is None:
+        return 0.75 * _machine_memory()
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return 1e9 * float(text)
+    raise ValueError(f"{MEMORY_VARIABLE} must be a positive number of gigabytes, but is {text!r}.")
+
+
+def about(count: float, unit: int = 1) -> str:
+    """Three digits of a number that may be too large for a float."""
+    return f"{decimal.Decimal(count) / unit:.3g}"
+
+
+def require_memory(what: str, size: float, way_out: str = "") -> None:
+    if size > (budget := memory()):
+        raise MemoryError(
+            f"Too large: {what} would need about {about(size, 10**9)} GB, and the limit is "
+            f"{budget / 1e9:.3g} GB (set by {MEMORY_VARIABLE}, else 75% of memory). {way_out}".strip()
+        )
+
+
+def require_count(what: str, count: int, limit: int, way_out: str = "") -> None:
+    if count > limit:
+        found = f"{count:,}" if count < 10**12 else about(count)
+        raise MemoryError(
+            f"Too large: {found} {what}, and the limit is {limit:,}. {way_out}".strip()
+        )

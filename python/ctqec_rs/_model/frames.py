@@ -1,0 +1,110 @@
+"""Lowering of Pauli noise to bits, for the engines that keep no quantum state."""
+
+import itertools
+
+import numpy as np
+
+from .. import _limits
+from .._code import gf2, pauli
+from .._code.pauli import PHASES, Pauli, PauliSum
+from .._types import Spec, Words
+from .model import Model
+
+
+def process_spec(model: Model) -> Spec:
+    rates = [[abs(w) ** 2 for jump in part.jumps for w in jump.values()] for part in model.parts]
+    return {
+        "cumulative": [list(itertools.accumulate(r)) for r in rates],
+        "envelope": model.envelope,
+    }
+
+
+def error_classes(model: Model) -> list[int]:
+    jumps = (jump for part in model.parts for jump in part.jumps)
+    return [model.encoding.error_class(x, z) for jump in jumps for x, z in jump]
+
+
+def _words(bits: int) -> int:
+    return max(1, -(-bits // 64))
+
+
+class Frames:
+    """A frame is words of syndrome bits, then words of checks on the logical error.
+
+    For a state given by labels there is one check per logical qubit, set when the error changes
+    that qubit. For any other state the checks are the logical error itself.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.state = model, model.state
+        self.k, self.m = model.code.k, model.encoding.m
+        if self.state.labels is None:
+            self.count, self.checks = 2 * self.k, [1 << bit for bit in range(2 * self.k)]
+        else:
+            self.count = self.k
+            self.checks = pauli.commutation_table(self.state.stabilizers()[::-1], self.k)
+        self.syndrome_words, self.check_words = _words(self.m), _words(self.count)
+
+    def _pack(self, syndrome: int, checks: int) -> list[int]:
+        bits = checks << 64 * self.syndrome_words | syndrome
+        return [
+            bits >> 64 * i & (1 << 64) - 1 for i in range(self.syndrome_words + self.check_words)
+        ]
+
+    def errors(self) -> bytes:
+        parts = (divmod(error, 1 << self.m) for error in error_classes(self.model))
+        frames = [
+            self._pack(syndrome, gf2.combine(self.checks, logical)) for logical, syndrome in parts
+        ]
+        return np.array(frames, np.uint64).tobytes()
+
+    def readout_spec(self, *, table: bool) -> Spec:
+        return {
+            "syndrome_words": self.syndrome_words,
+            "check_words": self.check_words,
+            "fidelities": self._fidelities() if self.state.labels is None else None,
+            "observables": list(map(self._observable, self.model.scaled_observables())),
+            "table": (self.model.decoder.spec, self.checks) if table else None,
+        }
+
+    def _fidelities(self) -> bytes:
+        """`Tr(rho P rho P)` for each logical Pauli P."""
+        _limits.require_memory(f"the fidelities of {self.k} logical qubits", 120 << 2 * self.k)
+        size = 1 << self.k
+        signs = (-1.0) ** np.bitwise_count(np.arange(size)[:, None] & np.arange(size))
+        squares = self.state.expectations.reshape(size, size) ** 2
+        return (signs @ squares.T @ signs / size).tobytes()
+
+    def _observable(self, terms: PauliSum) -> list[tuple[float, list[int]]]:
+        lowered = []
+        for (x, z), weight in terms.items():
+            image = self.model.encoding.encoded(x, z)
+            if image.x % (1 << self.m) == 0:
+                value, checks = self._expectation(
+                    Pauli(image.x >> self.m, image.z >> self.m, image.phase)
+                )
+                lowered.append(((weight * value).real, self._pack(image.z % (1 << self.m), checks)))
+        return lowered
+
+    def _expectation(self, logical: Pauli) -> tuple[complex, int]:
+        """A logical Pauli's value in the state, and the checks that negate it."""
+        x, z, phase = logical
+        if self.state.labels is None:
+            value = (
+                self.state.expectations[x << self.k | z] * PHASES[phase - (x & z).bit_count() % 2]
+            )
+            return complex(value), z << self.k | x
+        stabilizer = pauli.product(self.state.stabilizers(), x | z)
+        return PHASES[phase - stabilizer.phase] * (stabilizer[:2] == (x, z)), x | z
+
+    def decode(self, words: Words) -> Words:
+        """The checks of the user's correction for each syndrome."""
+        keys = words.view(f"V{8 * self.syndrome_words}")
+        distinct, places = np.unique(keys, return_inverse=True)
+        bits = np.unpackbits(
+            distinct.view(np.uint8).reshape(len(distinct), -1), axis=1, bitorder="little"
+        )
+        _, logicals = self.model.decoder.call(bits[:, : self.m][:, ::-1])
+        matrix = gf2.to_matrix(self.checks[::-1], 64 * self.check_words)[:, ::-1]
+        checks = np.packbits(gf2.product(logicals, matrix), axis=1, bitorder="little")
+        return np.ascontiguousarray(checks).view(np.uint64)[places].ravel()

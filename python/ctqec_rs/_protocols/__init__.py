@@ -1,0 +1,1 @@
+"""The protocol classes. Each says how the solvers are to run it."""

@@ -1,0 +1,95 @@
+"""Full recoveries: at random times, at regular times, or never."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _checks
+from .._model import samplers
+from .._model.model import Model
+from .._model.samplers import Sampler
+from .base import Exact, Protocol, require_steps, strength
+
+
+def mixing(kappa: float, dt: float | None) -> Exact:
+    """The generator `kappa (R - 1)`, or its step."""
+    if dt is None:
+        return Exact({"Recovery": {"Continuous": {"kappa": kappa}}})
+    return Exact({"Recovery": {"Stepped": {"dt": dt, "strength": strength(kappa, dt)}}})
+
+
+class _Recoveries(Protocol):
+    @property
+    def _is_ideal(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class Jump(_Recoveries):
+    """A full recovery at Poisson times. Its mean is that of `HsuBrun`, and it samples fastest.
+
+    With a `dt`, a recovery happens at each multiple of it with probability `kappa * dt`.
+
+    Args:
+        kappa: The rate of recoveries.
+    """
+
+    kappa: float
+    _name = "jump"
+
+    def __post_init__(self) -> None:
+        self._check(kappa=_checks.non_negative)
+
+    def _exact(self, model: Model, dt: float | None) -> Exact:
+        return mixing(self.kappa, dt)
+
+    def _sampler(self, model: Model, dt: float | None) -> Sampler:
+        if dt is None:
+            return samplers.full_recoveries(model, {"Poisson": {"kappa": self.kappa}})
+        return samplers.full_recoveries(
+            model, {"Stepped": {"dt": dt, "chance": strength(self.kappa, dt)}}
+        )
+
+
+@dataclass(frozen=True)
+class Periodic(_Recoveries):
+    """Ordinary error correction: a full recovery at each multiple of `period`. It needs no `dt`."""
+
+    period: float
+    _name = "periodic"
+
+    def __post_init__(self) -> None:
+        self._check(period=_checks.positive)
+
+    def _dt(self, model: Model, dt: float | None) -> None:
+        require_steps("period", model, self.period)
+
+    def _exact(self, model: Model, dt: float | None) -> Exact:
+        return Exact({"Recovery": {"Stepped": {"dt": self.period, "strength": 1.0}}})
+
+    def _sampler(self, model: Model, dt: float | None) -> Sampler:
+        return samplers.full_recoveries(model, {"Stepped": {"dt": self.period, "chance": 1.0}})
+
+
+@dataclass(frozen=True)
+class NoCorrection(_Recoveries):
+    """What `None` stands for."""
+
+    _name = "none"
+
+    def _dt(self, model: Model, dt: float | None) -> None:
+        return None
+
+    def _exact(self, model: Model, dt: float | None) -> Exact:
+        return mixing(0.0, None)
+
+    def _sampler(self, model: Model, dt: float | None) -> Sampler:
+        return Jump(0.0)._sampler(model, None)
+
+
+def checked_protocol(protocol: Any) -> Protocol:
+    if protocol is not None and not isinstance(protocol, Protocol):
+        raise ValueError(
+            "protocol must be None or a protocol, such as protocols.HsuBrun(100.0), but is "
+            f"{_checks.shown(protocol)}."
+        )
+    return protocol or NoCorrection()

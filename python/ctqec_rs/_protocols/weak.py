@@ -1,0 +1,181 @@
+"""The two protocols of weak measurement and weak correction: Hsu and Brun's, and Oreshkov's."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from .. import _checks, _core, _limits
+from .._code.stabilizer import StabilizerCode, checked_code
+from .._model import density, samplers
+from .._model.model import Model
+from .._model.samplers import Sampler
+from .._steps import hsu_brun_channel
+from .._steps.hsu_brun import HsuBrunStep
+from .._steps.oreshkov import OreshkovStep
+from .base import Exact, Protocol, needs_dt, round_step, strength
+from .recovery import mixing
+
+#: Above this value of eps sqrt(D), an ancilla circuit is not close to the map it stands for.
+_WEAK = 0.5
+
+
+def _epsilon(kappa: float, dt: Any) -> float:
+    return math.sqrt(strength(kappa, _checks.positive("dt", dt)))
+
+
+def _warn_unless_weak(kappa: float, dt: float, m: int) -> None:
+    if m < 1000 and (size := math.sqrt(kappa * dt * 2**m)) > _WEAK:
+        _checks.warn(
+            f"eps * sqrt(2^(n-k)) = {size:.3g} is not small, so the ancilla circuit departs from "
+            f"the weak map it stands for. Use dt <= {_WEAK**2 / kappa / 2**m:.3g}."
+        )
+
+
+def _circuit_dt(kappa: float, model: Model) -> float:
+    """A step with eps sqrt(D) at most 0.1, which keeps the circuit within 1% of the map."""
+    model.decoder.require_table()
+    return round_step(kappa * max(1000, 100 << model.encoding.m), model)
+
+
+@dataclass(frozen=True)
+class HsuBrun(Protocol):
+    """The paper's protocol, with n - k + 1 ancillas. Its mean generator is `kappa (R - 1)`.
+
+    Args:
+        kappa: The rate of correction.
+        explicit_ancillas: Simulate the ancillas and their coupling `exp(i eps H_M)`, rather than
+            the Kraus operators that the circuit approximates.
+        readout_error: The chance that each measured ancilla bit is flipped, so that the wrong
+            correction is applied.
+    """
+
+    kappa: float
+    _: KW_ONLY
+    explicit_ancillas: bool = False
+    readout_error: float = 0
+    _name = "hsu_brun"
+
+    def __post_init__(self) -> None:
+        self._check(
+            kappa=_checks.non_negative,
+            explicit_ancillas=_checks.flag,
+            readout_error=_checks.probability,
+        )
+
+    def step(self, code: StabilizerCode, dt: float, *, basis: str = "corrected") -> HsuBrunStep:
+        """The operators of one step, with eps = sqrt(kappa dt), in any of the three bases."""
+        epsilon = _epsilon(self.kappa, dt)
+        step = HsuBrunStep(
+            checked_code(code), epsilon, basis, self.explicit_ancillas, self.readout_error
+        )
+        if self.explicit_ancillas:
+            _warn_unless_weak(self.kappa, dt, code.n - code.k)
+        return step
+
+    @property
+    def _is_ideal(self) -> bool:
+        return not self.explicit_ancillas and not self.readout_error
+
+    def _default_dt(self, model: Model) -> float:
+        if not self._is_ideal:
+            return _circuit_dt(self.kappa, model)
+        # The Kraus operators are exact for any step. Only kappa dt biases the mean.
+        return round_step(self.kappa * max(1000, min(16 << model.encoding.m, 10_000)), model)
+
+    def _step(self, model: Model, dt: float | None) -> HsuBrunStep:
+        if dt is None:
+            raise needs_dt("HsuBrun with explicit_ancillas or readout_error")
+        return self.step(model.code, dt)
+
+    def _exact(self, model: Model, dt: float | None) -> Exact:
+        if self._is_ideal or not model.encoding.m:
+            return mixing(self.kappa, dt)
+        step = self._step(model, dt)
+        density.require_size(model, dense=True, matrix=True)
+        return Exact({"LowRank": {"dt": dt, "channel": hsu_brun_channel.spec(step)}}, True, True)
+
+    def _sampler(self, model: Model, dt: float | None) -> Sampler:
+        assert dt is not None
+        if self._is_ideal:
+            return samplers.weak_steps(model, dt, strength(self.kappa, dt))
+        step = self._step(model, dt)
+        return samplers.circuit_steps(model, dt, step._circuit, step._ancilla_bytes())
+
+
+@dataclass(frozen=True)
+class Oreshkov(Protocol):
+    """Oreshkov's protocol, with 2^(n-k) - 1 ancillas.
+
+    With a `dt`, each step is his circuit, taken exactly.
+
+    Args:
+        kappa: The rate of correction.
+        optimal: Choose the correction angle at each moment to raise the mean codeword fidelity
+            fastest. Where no angle does, the solver raises `ValueError`.
+        explicit_ancillas: In `sample`, simulate the ancillas. The statistics are the same.
+    """
+
+    kappa: float
+    _: KW_ONLY
+    optimal: bool = False
+    explicit_ancillas: bool = False
+    _name = "oreshkov"
+
+    def __post_init__(self) -> None:
+        self._check(
+            kappa=_checks.non_negative, optimal=_checks.flag, explicit_ancillas=_checks.flag
+        )
+
+    def step(
+        self,
+        code: StabilizerCode,
+        dt: float,
+        *,
+        basis: str = "corrected",
+        ratio: float | None = None,
+    ) -> OreshkovStep:
+        """The operators of one step, with eps = sqrt(kappa dt), in any of the three bases.
+
+        `ratio` is the correction angle over eps. It is 1 by default, which is also the optimal
+        one for a codeword.
+        """
+        angle = 1.0 if ratio is None else _checks.real("ratio", ratio)
+        step = OreshkovStep(
+            checked_code(code), _epsilon(self.kappa, dt), basis, self.explicit_ancillas, angle
+        )
+        _warn_unless_weak(self.kappa, dt, code.n - code.k)
+        return step
+
+    def _default_dt(self, model: Model) -> float:
+        return _circuit_dt(self.kappa, model)
+
+    def _exact(self, model: Model, dt: float | None) -> Exact:
+        if dt is None and self.explicit_ancillas:
+            raise needs_dt("Oreshkov with explicit_ancillas")
+        if not model.encoding.m or not self.kappa:
+            return mixing(0.0, None)
+        if dt is None and model.is_pauli and not self.optimal:
+            # The generators differ only on coherences between syndromes, and there are none.
+            return mixing(self.kappa, None)
+        if dt is not None:
+            self.step(model.code, dt)
+            if self.optimal:
+                _limits.require_memory(
+                    "the angle of every step", 32 * model.duration / dt, "Use a larger dt."
+                )
+        return Exact(
+            {"Oreshkov": {"kappa": self.kappa, "optimal": self.optimal, "dt": dt}}, matrix=True
+        )
+
+    def _sampler(self, model: Model, dt: float | None) -> Sampler:
+        assert dt is not None
+        if not model.encoding.m:
+            return samplers.full_recoveries(model, {"Poisson": {"kappa": 0.0}})
+        step = self.step(model.code, dt)
+        circuit, ancilla_bytes = step._circuit, step._ancilla_bytes()
+        if self.optimal:
+            density.require_size(model, matrix=True)
+            ratios = _core.evolve(density.problem_spec(model), [self._exact(model, dt).spec])[0][3]
+            circuit = {"Oreshkov": circuit["Oreshkov"] | {"ratios": ratios.tobytes()}}
+        sampler = samplers.circuit_steps(model, dt, circuit, ancilla_bytes)
+        return sampler._replace(record_bits=step.ancilla_qubits)

@@ -1,0 +1,52 @@
+"""Tables, held as columns by name: written as CSV, or printed."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._types import FilePath
+from .atomic import replacing
+
+Columns = Mapping[str, Any]
+
+
+#: Where a spreadsheet could start a cell, and find a formula. Some split lines at semicolons.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+
+
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
+
+
+def write_csv(path: FilePath, columns: Columns) -> None:
+    lists = (c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values())
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        writer = csv.writer(text)
+        writer.writerow(map(_cell, columns))
+        writer.writerows(map(_cell, row) for row in zip(*lists, strict=True))
+        text.detach()
+
+
+def with_error(value: float, error: float) -> str:
+    return f"{value:.6f} +- {error:.6f}"
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def spread(count: int, most: int = 11) -> Sequence[int]:
+    """Evenly spread rows of a long table, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
+def format_table(columns: Columns) -> str:
+    cells = [[name, *map(_text, column)] for name, column in columns.items()]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))

@@ -1,0 +1,1 @@
+"""The operators of one weak step, built on demand."""

@@ -1,0 +1,179 @@
+"""The step of the paper's section III C. Outcome `sign * D + j` acts on the syndromes 0 and j."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._code import bases
+from .._code.stabilizer import StabilizerCode
+from .._types import Complex, Spec
+from . import coupling, terms
+from .step import Step, polar
+
+
+class Local(NamedTuple):
+    """`rest` times the identity, plus `block` on `|0>` and `|j>`."""
+
+    rest: float
+    block: Complex
+
+    @classmethod
+    def around(cls, rest: float, matrix: Complex) -> "Local":
+        """From its part on those states, which are one state if j = 0."""
+        block = np.zeros((2, 2), complex)
+        block[: len(matrix), : len(matrix)] = matrix - rest * np.eye(len(matrix))
+        return cls(rest, block)
+
+
+#: The operator of an outcome, from whether j > 0 and from the sign, 0 or 1.
+Family = Callable[[int, int], Local]
+
+
+def _transition(nonzero: int) -> Complex:
+    """`|0><j|` on the states that it involves."""
+    return np.eye(1 + nonzero, k=nonzero, dtype=complex)
+
+
+def _family_spec(family: Family) -> list[list[Spec]]:
+    def spec(local: Local) -> Spec:
+        return {"rest": local.rest, "block": local.block.view(float).reshape(2, 2, 2).tolist()}
+
+    return [[spec(family(nonzero, sign)) for sign in range(2)] for nonzero in range(2)]
+
+
+class HsuBrunStep(Step):
+    """The Hsu-Brun step.
+
+    `kraus` gives the weak map exactly, and `measurements` and `corrections` are its exact polar
+    factors. The circuit applies `exp(i eps H)` for the Hamiltonians instead. Its operators,
+    `circuit_kraus`, differ from them at order eps^3, and its map at order eps^4.
+    """
+
+    def __init__(
+        self, code: StabilizerCode, epsilon: float, basis: str, explicit: bool, readout_error: float
+    ) -> None:
+        m = code.n - code.k
+        super().__init__(code, epsilon, basis, m + 1, 2 << m)
+        self._explicit, self._readout_error = explicit, readout_error
+
+    def _local_kraus(self, nonzero: int, sign: int) -> Local:
+        rest = math.sqrt((1 - self.epsilon**2) / self.outcomes)
+        jump = (-1) ** sign * 1j * self.epsilon / math.sqrt(2) * _transition(nonzero)
+        return Local.around(rest, rest * np.eye(1 + nonzero) + jump)
+
+    def _polar(self, nonzero: int, sign: int) -> tuple[Local, Local]:
+        rest, block = self._local_kraus(nonzero, sign)
+        unitary, positive = polar((block + rest * np.eye(2))[: 1 + nonzero, : 1 + nonzero])
+        return Local.around(1.0, unitary), Local.around(rest, positive)
+
+    def _local_measurement(self, nonzero: int, sign: int) -> Local:
+        return self._polar(nonzero, sign)[1]
+
+    def _local_correction(self, nonzero: int, sign: int) -> Local:
+        return self._polar(nonzero, sign)[0]
+
+    def _local_hamiltonian(self, nonzero: int, sign: int) -> Local:
+        half = (-1) ** sign * math.sqrt(self._syndromes) / 2 * _transition(nonzero)
+        return Local.around(0.0, half + half.T)
+
+    def _local_rotation(self, nonzero: int, sign: int) -> Local:
+        values, vectors = np.linalg.eigh(self._local_hamiltonian(nonzero, sign).block)
+        return Local.around(1.0, vectors * np.exp(1j * self.epsilon * values) @ vectors.conj().T)
+
+    def _applied_correction(self, nonzero: int, sign: int) -> Local:
+        return (self._local_rotation if self._explicit else self._local_correction)(nonzero, sign)
+
+    def _matrices(self, family: Family) -> Complex:
+        size = self._syndromes
+        matrices = np.zeros((2, size, size, size), complex)
+        for sign, j in np.ndindex(2, size):
+            rest, block = family(int(j > 0), sign)
+            np.fill_diagonal(matrices[sign, j], rest)
+            np.add.at(matrices[sign, j], np.ix_([0, j], [0, j]), block)
+        return matrices.reshape(-1, size, size)
+
+    def _kraus(self) -> Complex:
+        return self._matrices(self._local_kraus)
+
+    def _measurements(self) -> Complex:
+        return self._matrices(self._local_measurement)
+
+    def _corrections(self) -> Complex:
+        return self._matrices(self._local_correction)
+
+    def _correction_hamiltonians(self) -> Complex:
+        return self._matrices(self._local_hamiltonian)
+
+    def _measurement_hamiltonian(self) -> Complex:
+        size = self._syndromes
+        blocks = np.zeros((size, 2 * size, size, 2 * size), complex)
+        for j in range(1, size):
+            blocks[0, :, j] = coupling.ancilla_operator(size, j)
+            blocks[j, :, 0] = blocks[0, :, j].T
+        return blocks.reshape(2 * size**2, -1)
+
+    @cached_property
+    def _coupling(self) -> Spec:
+        return coupling.spec(self._syndromes, self.epsilon)
+
+    def _measured_column(self, syndrome: int) -> Complex:
+        """One column of every measurement operator of the circuit, as `[outcome, row]`."""
+        state = (np.arange(self._syndromes) == syndrome).astype(complex)
+        return _core.entangle(self._coupling, state, self._syndromes).reshape(self._syndromes, -1).T
+
+    @cached_property
+    def circuit_kraus(self) -> Complex:
+        """The Kraus operators of the ancilla circuit, with no readout error."""
+        return self._dense(
+            lambda: self._matrices(self._local_rotation) @ self._circuit_measurements(),
+            self.outcomes,
+            self.code.n,
+        )
+
+    def _circuit_measurements(self) -> Complex:
+        return np.stack([self._measured_column(j) for j in range(self._syndromes)], axis=-1)
+
+    def entangle(self, state: Any) -> Complex:
+        """`exp(i eps H_M)` applied to a state vector and fresh ancillas, before they are measured."""
+        self._joint_bytes()
+        joint = _core.entangle(self._coupling, self._corrected_vector(state), self._syndromes)
+        columns = joint.reshape(-1, self.outcomes)
+        return bases.move_columns(self.code._decoder, columns, "corrected", self.basis).ravel()
+
+    def _ancilla_bytes(self) -> int:
+        return self._joint_bytes() if self._explicit else 0
+
+    @cached_property
+    def _circuit(self) -> Spec:
+        if self._explicit:
+            measurement: Spec = {"Explicit": self._coupling}
+        else:
+            measurement = {"Polar": (self.epsilon**2, _family_spec(self._local_measurement))}
+        corrections = _family_spec(self._applied_correction)
+        return {
+            "HsuBrun": {
+                "measurement": measurement,
+                "corrections": corrections,
+                "readout_error": self._readout_error,
+            }
+        }
+
+    def _products(self, outcome: int | None) -> Iterable[terms.Product]:
+        size, decoder = self._syndromes, self.code._decoder
+        if outcome is None:
+            for j in range(1, size):
+                yield from terms.transition(
+                    decoder, j, terms.decompose(coupling.ancilla_operator(size, j) + 0j)
+                )
+        else:
+            sign, j = divmod(outcome, size)
+            yield from terms.transition(
+                decoder, j, terms.scalar((-1) ** sign * math.sqrt(size) / 2)
+            )
+
+    def _typical_outcomes(self) -> Iterable[int]:
+        return range(self._syndromes)

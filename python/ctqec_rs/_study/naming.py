@@ -1,0 +1,83 @@
+"""Codes from the names that the command line and experiment files use."""
+
+import inspect
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from .. import _checks, codes
+from .._code import parsing
+from .._code.stabilizer import StabilizerCode
+from .._files.read_code import read_code
+
+_BUILT_IN = [name for name in codes.__all__ if name != "css"]
+_CALL = re.compile(r"([a-z_-]+?)(?:\(\s*(\d{0,9})\s*\)|[:=_-]?(\d{1,9}))?")
+_OPTIONS = ("logical_x", "logical_z", "decoder")
+_FILE_OPTIONS = ("hz_file", "layout", "order", "n")
+
+
+def named_code(
+    name: str, folder: Path, hz_file: str | None = None, **options: Any
+) -> StabilizerCode:
+    """A built-in code such as `steane` or `surface(3)`, a file, or generators in one text."""
+    call = _CALL.fullmatch(name.strip().lower())
+    family = call[1].replace("-", "_") if call else name
+    if hz_file is None and call and family in _BUILT_IN:
+        return _built_in(family, call[2] or call[3], options)
+    words = name.replace(",", " ").split()
+    if hz_file is not None or os.path.exists(folder / name):
+        return read_code(folder / name, None if hz_file is None else folder / hz_file, **options)
+    if words and all(map(parsing.is_pauli, words)):
+        return read_code(words, **options)
+    if "." in name or os.sep in name:
+        raise FileNotFoundError(f"There is no code file {folder / name}.")
+    _checks.choice("code", family if call else name, _BUILT_IN)
+    raise ValueError(f"Unknown code {name!r}.")
+
+
+def _built_in(family: str, size: str | None, options: dict[str, Any]) -> StabilizerCode:
+    make = getattr(codes, family)
+    if bool(inspect.signature(make).parameters) != bool(size):
+        raise ValueError(
+            f"The code {family} "
+            + ("takes no size." if size else f"needs a size, as in {family}(3).")
+        )
+    code = make(int(size)) if size else make()
+    if unused := [key for key, value in options.items() if value is not None and key != "decoder"]:
+        raise ValueError(f"{unused[0]} does not apply to the built-in code {family}.")
+    return code.with_decoder(options["decoder"]) if "decoder" in options else code
+
+
+def code_from(value: Any, folder: Path) -> list[StabilizerCode]:
+    """The codes of an experiment's `code` key. A list of Pauli strings is one code."""
+    if isinstance(value, str):
+        return [named_code(value, folder)]
+    if isinstance(value, dict):
+        return [_from_table(dict(value), folder)]
+    if not isinstance(value, list) or not value:
+        raise ValueError(
+            f"code must be a name, a file, generators or a list of these, but is {_checks.shown(value)}."
+        )
+    # One generator among them marks them all as generators, so that a mistyped one is reported.
+    if any(isinstance(item, str) and parsing.is_pauli(item) for item in value):
+        return [StabilizerCode(value)]
+    return [code for item in value for code in code_from(item, folder)]
+
+
+def _from_table(table: dict[str, Any], folder: Path) -> StabilizerCode:
+    sources = ("name", "file", "generators")
+    for key, value in table.items():
+        _checks.choice("key in code:", key, (*sources, "label", *_OPTIONS, *_FILE_OPTIONS))
+        if key in ("name", "file", "hz_file", "label") and not isinstance(value, str):
+            raise ValueError(f"code.{key} must be text, but is {_checks.shown(value)}.")
+    if len(given := [key for key in sources if key in table]) != 1:
+        raise ValueError("A code table needs exactly one of name, file and generators.")
+    source, label = table.pop(given[0]), table.pop("label", None)
+    if given == ["generators"]:
+        if "hz_file" in table:
+            raise ValueError("hz_file goes with file, not with generators.")
+        code = read_code(source.split() if isinstance(source, str) else source, **table)
+    else:
+        code = named_code(source, folder, **table)
+    return code if label is None else code._named(label, code._distance)

@@ -1,0 +1,140 @@
+"""Built-in codes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from . import _checks, _limits
+from ._code import parsing
+from ._code.stabilizer import StabilizerCode
+
+__all__ = [
+    "bit_flip",
+    "css",
+    "five_qubit",
+    "golay",
+    "phase_flip",
+    "reed_muller",
+    "repetition",
+    "shor",
+    "steane",
+    "surface",
+    "toric",
+]
+
+
+def _on(letter: str, qubits: Iterable[int], n: int) -> str:
+    letters = ["I"] * n
+    for qubit in qubits:
+        letters[qubit] = letter
+    return "".join(letters)
+
+
+def _code(
+    name: str, generators: Any, x: Any, z: Any, distance: int | None = None
+) -> StabilizerCode:
+    return StabilizerCode(generators, logical_x=x, logical_z=z)._named(name, distance)
+
+
+def _size(name: str, value: int, least: int, per_cell: int) -> tuple[int, int]:
+    size = _checks.integer(name, value, least)
+    _limits.require_count("qubits", per_cell * size**2, _limits.MAX_QUBITS)
+    return size, per_cell * size**2
+
+
+def bit_flip() -> StabilizerCode:
+    """The three-qubit code of the paper's Example 1, with generators ZZI and ZIZ."""
+    return _code("bit_flip", "ZZI ZIZ", "XXX", "ZII")
+
+
+def phase_flip() -> StabilizerCode:
+    """The bit-flip code with X and Z exchanged."""
+    return _code("phase_flip", "XXI XIX", "ZZZ", "XII")
+
+
+def repetition(n: int) -> StabilizerCode:
+    """The bit-flip code on `n` qubits, with ZZ on neighbours. `repetition(1)` is a bare qubit."""
+    n = _checks.integer("n", n, 1)
+    _limits.require_count("qubits", n, _limits.MAX_QUBITS)
+    generators = [_on("Z", (i, i + 1), n) for i in range(n - 1)]
+    return _code(f"repetition({n})", generators, "X" * n, _on("Z", [0], n))
+
+
+def five_qubit() -> StabilizerCode:
+    """The perfect [[5,1,3]] code."""
+    return _code("five_qubit", "XZZXI IXZZX XIXZZ ZXIXZ", "XXXXX", "ZZZZZ")
+
+
+def steane() -> StabilizerCode:
+    """Steane's [[7,1,3]] code."""
+    return _code("steane", "IIIXXXX IXXIIXX XIXIXIX IIIZZZZ IZZIIZZ ZIZIZIZ", "X" * 7, "Z" * 7)
+
+
+def shor() -> StabilizerCode:
+    """Shor's [[9,1,3]] code. Its logical X is all Z, so that |0> is (|000> + |111>)^3."""
+    pairs = [_on("Z", (i, i + 1), 9) for i in (0, 1, 3, 4, 6, 7)]
+    return _code("shor", [*pairs, "XXXXXXIII", "IIIXXXXXX"], "Z" * 9, "X" * 9)
+
+
+def surface(d: int) -> StabilizerCode:
+    """The rotated [[d^2,1,d]] surface code. Qubits are numbered row by row; X checks come first."""
+    d, n = _size("d", d, 1, 1)
+    checks = []
+    for letter in "XZ":
+        for row, column in np.ndindex(d + 1, d + 1):
+            inside = 0 < (column if letter == "X" else row) < d
+            if inside and (row + column) % 2 == (letter == "Z"):
+                corners = [(r, c) for r in (row - 1, row) for c in (column - 1, column)]
+                checks.append(
+                    _on(letter, (r * d + c for r, c in corners if 0 <= r < d > c >= 0), n)
+                )
+    return _code(f"surface({d})", checks, _on("X", range(0, n, d), n), _on("Z", range(d), n), d)
+
+
+def toric(size: int) -> StabilizerCode:
+    """The [[2 size^2,2,size]] toric code. Horizontal edges come first, row by row."""
+    size, n = _size("size", size, 2, 2)
+
+    def across(row: int, column: int) -> int:
+        return row % size * size + column % size
+
+    def down(row: int, column: int) -> int:
+        return size**2 + across(row, column)
+
+    cells, line = list(np.ndindex(size, size)), range(size)
+    stars = [(across(r, c), across(r, c - 1), down(r, c), down(r - 1, c)) for r, c in cells]
+    faces = [(across(r, c), across(r + 1, c), down(r, c), down(r, c + 1)) for r, c in cells]
+    generators = [_on("X", star, n) for star in stars] + [_on("Z", face, n) for face in faces]
+    xs = [_on("X", (across(i, 0) for i in line), n), _on("X", (down(0, i) for i in line), n)]
+    zs = [_on("Z", (across(0, i) for i in line), n), _on("Z", (down(i, 0) for i in line), n)]
+    return _code(f"toric({size})", generators, xs, zs, size)
+
+
+def reed_muller() -> StabilizerCode:
+    """The [[15,1,3]] quantum Reed-Muller code."""
+    singles, pairs = (8, 4, 2, 1), (12, 10, 9, 6, 5, 3)
+    generators = [
+        _on(letter, (q for q in range(15) if (q + 1) & mask == mask), 15)
+        for letter, masks in (("X", singles), ("Z", singles + pairs))
+        for mask in masks
+    ]
+    return _code("reed_muller", generators, "X" * 15, "Z" * 15)
+
+
+def golay() -> StabilizerCode:
+    """The [[23,1,7]] quantum Golay code."""
+    powers = (0, 1, 2, 3, 4, 7, 10, 12)  # The check polynomial of the binary Golay code.
+    generators = [_on(letter, (p + i for p in powers), 23) for letter in "XZ" for i in range(11)]
+    return _code("golay", generators, "X" * 23, "Z" * 23)
+
+
+def css(hx: Any, hz: Any) -> StabilizerCode:
+    """The code with an X generator for each row of `hx` and a Z generator for each row of `hz`."""
+    hx, hz = parsing.binary_matrix(hx, "hx"), parsing.binary_matrix(hz, "hz")
+    if hx.shape[1] != hz.shape[1]:
+        raise ValueError(
+            f"hx and hz must have one column per qubit, but have {hx.shape[1]} and {hz.shape[1]}."
+        )
+    parsing.require_shape((len(hx) + len(hz), 2 * hx.shape[1]), "hx and hz")
+    return StabilizerCode(np.block([[hx, np.zeros_like(hx)], [np.zeros_like(hz), hz]]))

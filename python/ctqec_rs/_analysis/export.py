@@ -54,7 +54,7 @@ class QutipModel:
         def advance(end: float) -> None:
             nonlocal rho, now
             for stop in [*(time for time in self.breaks if now < time < end), end]:
-                if stop > now:
+                if stop > now * (1 + 1e-13):
                     args = {"start": now} if self.breaks else None
                     rho, now = solver.run(rho, [now, stop], args=args).final_state, stop
 

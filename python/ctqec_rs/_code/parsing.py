@@ -42,19 +42,20 @@ def _library(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 
+def is_object(value: object) -> bool:
+    """Whether this is a single Pauli of stim or Qiskit."""
+    return (_library(value), type(value).__name__) in (("stim", "PauliString"), ("qiskit", "Pauli"))
+
+
 def _text(value: Any, name: str) -> str:
     if isinstance(value, str):
         return value.strip()
-    if _library(value) == "stim" and hasattr(value, "sign"):
-        text = str(value)
-    elif _library(value) == "qiskit" and hasattr(value, "to_label"):
-        label = value.to_label()
-        letters = label.lstrip("-i")
-        text = label.removesuffix(letters) + letters[::-1]  # Qiskit's qubit 0 is on the right.
-    else:
-        raise ValueError(
-            f"{name}: expected a Pauli string such as 'XZZXI', not {_checks.shown(value)}."
-        )
+    if not is_object(value):
+        raise ValueError(f"{name}: expected a Pauli string such as 'XZZXI', not {_checks.shown(value)}.")
+    text = str(value)
+    if _library(value) == "qiskit":  # Its qubit 0 is on the right.
+        letters = (label := value.to_label()).lstrip("-i")
+        text = label.removesuffix(letters) + letters[::-1]
     if "i" in text:
         raise ValueError(f"{name}: {text} has an imaginary phase, so it is not Hermitian.")
     return text
@@ -128,7 +129,7 @@ def written_list(value: Any, name: str) -> list[Written]:
     """Several Paulis: a list, one text with commas or spaces, or a binary X|Z matrix."""
     if isinstance(value, str):
         value = value.replace(",", " ").split()
-    elif hasattr(value, "sign") or hasattr(value, "to_label"):
+    elif is_object(value):
         value = [value]
     elif not isinstance(value, Iterable) and not hasattr(value, "to_labels"):
         raise ValueError(f"{name} must be a list of Pauli strings, but is {_checks.shown(value)}.")

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import stim
 
 from .. import _checks, _limits
 from .._model import states
@@ -136,7 +135,7 @@ class StabilizerCode:
 
         The bases are `"physical"`, `"encoded"` and `"corrected"`.
         """
-        if isinstance(value, str | stim.PauliString):
+        if isinstance(value, str) or parsing.is_object(value):
             self._require_dense(2)
             value = parsing.written(value, "value").on(self.n, "value").matrix(self.n)
         array = states.vector_or_matrix("value", value, self.n)

@@ -44,7 +44,7 @@ def checked_observables(observables: Any, n: int) -> dict[str, Observable]:
 def _observable(name: str, value: Any, n: int) -> Observable:
     if isinstance(value, Mapping):
         pairs = list(value.items())
-    elif isinstance(value, str) or hasattr(value, "sign") or hasattr(value, "to_label"):
+    elif isinstance(value, str) or parsing.is_object(value):
         pairs = [(value, 1.0)]
     else:
         _limits.require_memory(f"{name} as a Pauli sum", 600 << 2 * n, "Give it as Pauli strings.")

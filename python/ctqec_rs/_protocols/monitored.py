@@ -158,10 +158,8 @@ class ADL(Monitored):
     def _sampler(self, model: Model, dt: float | None) -> Sampler:
         assert dt is not None
         strength(self.gain, dt, "gain")
-        if self.controls is None:  # Refuse before the table is built to find them.
-            _limits.require_memory(
-                "the conditioned density matrices", 128 << model.code.n + model.code.k
-            )
+        if self.controls is None and self.gain:  # Refuse before a table is built to find them.
+            _limits.require_memory("the conditioned density matrices", 128 << 2 * model.code.n)
         controls = self._controls(model.code) if self.gain else []
         system, size = self._density(model, controls)
         monitor = self._monitor(model.code, dt, model.duration)
@@ -228,7 +226,6 @@ class Tracking(Monitored):
         model.decoder.require_table()
         monitor = self._monitor(model.code, dt, model.duration)
         steps, width = _core.steps_by(model.duration, dt), len(monitor["measured"])
-        setup = self._filter._setup(model.code, model.noise, monitor, steps)
         if model.is_pauli:
             classes = {
                 "readout": frames.Frames(model).readout_spec(table=True),
@@ -238,6 +235,7 @@ class Tracking(Monitored):
             method, system, size = "error_classes", {"Classes": classes}, 0
         else:
             method, (system, size) = "conditioned_state", self._density(model, [])
+        setup = self._filter._setup(model.code, model.noise, monitor, steps)
         engine = {
             "monitor": monitor,
             "system": system,

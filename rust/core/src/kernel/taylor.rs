@@ -53,7 +53,9 @@ impl Series {
     pub fn expand(&mut self, flow: &mut impl Flow, from: f64, to: f64) -> Result<f64> {
         let segment = flow.envelope().segment(from);
         let degree = flow.envelope().degree(segment);
-        let to = to.min(flow.envelope().end(segment)).min(from + MAX_REACH / flow.bound(segment));
+        // An empty sum of norms is minus zero.
+        let reach = MAX_REACH / flow.bound(segment).abs();
+        let to = to.min(flow.envelope().end(segment)).min(from + reach);
         self.unit = to - from;
         let small = norm_squared(self.state()) * self.tolerance * self.tolerance;
         let mut sizes = [0.0; MAX_ORDER + 1];

@@ -107,7 +107,7 @@ def test_errors_are_messages(here, line, message):
 def test_the_design_s_experiment(experiment, encoding):
     found = ct.sweep(**experiment(DESIGN, encoding))
     ctqec("run study/it.toml --out a.csv --store a.sqlite")
-    assert pd.read_csv("a.csv", float_precision="round_trip")["correctable_overlap"].tolist() == found.table()["correctable_overlap"]
+    assert pd.read_csv("a.csv")["correctable_overlap"].tolist() == found.table()["correctable_overlap"]
     expected = ct.sample(ct.codes.five_qubit(), noise.depolarizing(1), protocols.HsuBrun(100), np.linspace(0, 1, 101), state="+", shots=100, seed=1)
     dense.assert_same_bits(found.results[1], expected)
 

@@ -48,7 +48,7 @@ def test_csv_holds_every_digit_and_no_formula(here):
     names = ["=1+1", "-ZZI", "@x", "a;=b", "times", "codeword_fidelity"]
     result = ct.sample(*ARGUMENTS, shots=100, seed=1, observables=dict.fromkeys(names, "-ZZI"))
     result.to_csv("out.csv")
-    table = pd.read_csv("out.csv", float_precision="round_trip")
+    table = pd.read_csv("out.csv")
     assert list(table)[:10] == ["times", *dense.CURVES, "'=1+1", "'-ZZI", "'@x", "a;'=b", "times_", "codeword_fidelity_"]
     np.testing.assert_array_equal(table.to_numpy().T, list(result.table().values()))
     assert table["'-ZZI"][0] == -1

@@ -43,7 +43,7 @@ def test_every_point_is_its_single_call():
 def test_the_table_is_tidy(here):
     found = ct.sweep({"=cmd()": FLIP}, [FLIPS, ct.noise.bit_flip(2)], [Jump(9), Periodic(0.1)], TIMES, shots=50, seed=1, observables={"kappa": "ZZI"})
     found.to_csv("out.csv")
-    table = pd.read_csv("out.csv", float_precision="round_trip")
+    table = pd.read_csv("out.csv")
     assert len(table) == 8
     assert set(table["code"]) == {"'=cmd()"}
     row = table.query("bit_flip == 2 and kappa == 9 and times == 0.5").iloc[0]

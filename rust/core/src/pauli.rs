@@ -52,15 +52,19 @@ pub fn simplify(terms: impl IntoIterator<Item = Term>) -> Vec<Term> {
     sums.into_iter().map(|((x, z), weight)| Term { x, z, weight }).collect()
 }
 
+#[inline(always)]
+pub fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then_some(bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lowest
+    })
+}
+
 /// The XOR of `images[i]` over the set bits `i` of `bits`.
 #[inline]
-pub fn combine(images: &[u64], mut bits: u64) -> u64 {
-    let mut sum = 0;
-    while bits != 0 {
-        sum ^= images[bits.trailing_zeros() as usize];
-        bits &= bits - 1;
-    }
-    sum
+pub fn combine(images: &[u64], bits: u64) -> u64 {
+    set_bits(bits).fold(0, |sum, bit| sum ^ images[bit])
 }
 
 /// A subspace of bit vectors. Its basis is the independent vectors in the order they were added.

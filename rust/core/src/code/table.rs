@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::Correction;
 use crate::kernel::level;
-use crate::pauli::parity;
+use crate::pauli::{parity, set_bits};
 use crate::{Poll, Result};
 
 /// The encoded-basis form `i^phase X^x Z^z` of a physical Pauli.
@@ -87,11 +87,9 @@ impl Encoder {
     fn correction(&self, error: u64) -> Correction {
         let (x, z) = (error >> 32, error & 0xffff_ffff);
         let mut image = Image { phase: (x & z).count_ones(), ..Image::default() };
-        for (axis, mut bits) in [x, z].into_iter().enumerate() {
-            while bits != 0 {
-                image = image.times(self.images[bits.trailing_zeros() as usize][axis]);
-                bits &= bits - 1;
-            }
+        for (axis, bits) in [x, z].into_iter().enumerate() {
+            image =
+                set_bits(bits).fold(image, |image, qubit| image.times(self.images[qubit][axis]));
         }
         Correction::new(image.x >> self.m(), image.z >> self.m(), image.phase)
     }

@@ -129,19 +129,19 @@ impl<'a> Krylov<'a> {
         let (to_basis, from_basis) = (self.shear(size, 1.0), self.shear(size, -1.0));
         let noise = self.basis.matrix() * &to_basis;
         let start = DVector::from_fn(size, |i, _| self.start.get(i).copied().unwrap_or(0.0));
-        Reduced {
-            kept: self.model.space.code.logical_paulis(),
-            noise: &from_basis * noise.rows(0, size),
-            start: from_basis * start,
-            readout: DMatrix::from_column_slice(readout.width(), size, &self.readings) * to_basis,
-            leak: noise.rows_range(size..).into_owned(),
-        }
+        Reduced::new(
+            self.model.space.code.logical_paulis(),
+            &from_basis * noise.rows(0, size),
+            (&from_basis * start).as_slice(),
+            DMatrix::from_column_slice(readout.width(), size, &self.readings) * to_basis,
+            noise.rows_range(size..).into_owned(),
+        )
     }
 
-    /// The full state at the end of a run.
+    /// The full state at the end of the latest run.
     pub fn last_state(&self, run: &Run) -> Vector {
-        let mut state = self.model.space.zeros();
-        let coordinates = self.shear(run.last.len(), 1.0) * &run.last;
+        let (mut state, size) = (self.model.space.zeros(), self.basis.expanded());
+        let coordinates = self.shear(size, 1.0) * DVector::from_column_slice(&run.last[..size]);
         for (&coordinate, vector) in coordinates.iter().zip(&self.basis.vectors) {
             add_scaled(&mut state, coordinate, vector);
         }

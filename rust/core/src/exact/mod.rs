@@ -3,6 +3,7 @@
 mod arnoldi;
 mod direct;
 mod krylov;
+mod ladder;
 pub(crate) mod matrix;
 pub mod rate;
 pub(crate) mod readout;
@@ -161,7 +162,7 @@ impl<'a> Model<'a> {
 
     /// Multiplications per entry in one application of the noise.
     fn cost(&self) -> f64 {
-        self.parts.iter().map(XorSum::cost).sum::<usize>() as f64
+        self.parts.iter().map(XorSum::cost).sum()
     }
 
     /// Adds the noise of a segment in which it is flat.

@@ -1,12 +1,15 @@
 //! A small linear model of noise and recovery, and its exact evolution.
 //!
 //! The first coordinates are the state after recovery and the rest are what recovery removes, so
-//! `R - 1` is exactly `-1` on the rest. Exponentials are kept as `exp(A) - 1`. Together these keep
+//! `R - 1` is exactly `-1` on the rest. With the ladder's form of powers, that keeps
 //! rounding errors at the scale of the noise, however large kappa is.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 use serde::Deserialize;
 
+use super::ladder::{Ladder, Propagator};
+use crate::kernel::dense::{add_product, padded};
+use crate::kernel::vector::LANES;
 use crate::protocol::steps_by;
 use crate::{Poll, Result};
 
@@ -30,13 +33,13 @@ impl Schedule {
 }
 
 pub struct Reduced {
-    /// How many coordinates recovery keeps.
-    pub kept: usize,
-    pub noise: DMatrix<f64>,
-    pub start: DVector<f64>,
-    pub readout: DMatrix<f64>,
-    /// The flow out of the model. Its norm, integrated, bounds the error in trace norm.
-    pub leak: DMatrix<f64>,
+    kept: usize,
+    outputs: usize,
+    // These are padded to whole vectors.
+    noise: DMatrix<f64>,
+    start: Vec<f64>,
+    readout: DMatrix<f64>,
+    leak: DMatrix<f64>,
 }
 
 pub struct Run {
@@ -44,137 +47,45 @@ pub struct Run {
     pub values: Vec<f64>,
     /// An estimate of the integrated leak.
     pub error: f64,
-    pub last: DVector<f64>,
-}
-
-/// `M^(2^j) - 1` for `j = 0, 1, ...`, where `M` advances by `unit`. Rungs are made on demand.
-struct Ladder {
-    unit: f64,
-    rungs: Vec<DMatrix<f64>>,
-}
-
-impl Ladder {
-    /// The ladder of `exp(generator * t)` that has a rung at `t = length`.
-    fn exponential(generator: &DMatrix<f64>, length: f64) -> Self {
-        let norm = generator.column_iter().map(|column| column.lp_norm(1)).fold(0.0, f64::max);
-        let unit = length / (4.0 * norm * length).log2().ceil().max(0.0).exp2();
-        // The Taylor series to order 12, as a polynomial in the fourth power.
-        let a = generator * unit;
-        let square = &a * &a;
-        let powers = [&a, &square, &(&square * &a), &(&square * &square)];
-        let group = |first: usize| {
-            let mut factorial = (1..=first).product::<usize>() as f64;
-            let mut sum = DMatrix::zeros(a.nrows(), a.ncols());
-            for (i, power) in powers.iter().enumerate() {
-                factorial *= (first + i + 1) as f64;
-                sum.zip_apply(*power, |sum, entry| *sum += entry / factorial);
-            }
-            sum
-        };
-        let mut series = group(8);
-        for first in [4, 0] {
-            let mut sum = group(first);
-            sum.gemm(1.0, powers[3], &series, 1.0);
-            series = sum;
-        }
-        Self { unit, rungs: vec![series] }
-    }
-
-    fn length(&self, rung: usize) -> f64 {
-        libm::scalbn(self.unit, rung as i32)
-    }
-
-    /// The highest rung that is no longer than `length`.
-    fn highest(&mut self, length: f64, poll: Poll) -> Result<Option<usize>> {
-        if length < self.unit {
-            return Ok(None);
-        }
-        let rung = libm::ilogb(length / self.unit) as usize;
-        while self.rungs.len() <= rung {
-            poll()?;
-            let last = &self.rungs[self.rungs.len() - 1];
-            let mut next = last.clone();
-            next.gemm(1.0, last, last, 2.0);
-            self.rungs.push(next);
-        }
-        Ok(Some(rung))
-    }
-
-    /// Advances by as much of `length` as the rungs allow, overshooting by at most `slack`.
-    /// Returns the length covered.
-    fn climb(&mut self, state: &mut Pair, length: f64, slack: f64, poll: Poll) -> Result<f64> {
-        let mut covered = 0.0;
-        while length - covered > slack
-            && let Some(rung) = self.highest(length - covered + slack, poll)?
-        {
-            state.add_product(&self.rungs[rung]);
-            covered += self.length(rung);
-        }
-        Ok(covered)
-    }
-
-    /// The leak over a stretch that starts from `state`, sampled at doubling times.
-    fn survey(
-        &mut self,
-        state: &DVector<f64>,
-        length: f64,
-        leak: &DMatrix<f64>,
-        poll: Poll,
-    ) -> Result<f64> {
-        if leak.is_empty() {
-            return Ok(0.0);
-        }
-        let rungs = self.highest(length, poll)?.map_or(0, |rung| rung + 1);
-        let at =
-            |rung: usize| self.length(rung) * (leak * (state + &self.rungs[rung] * state)).norm();
-        Ok((0..rungs).map(at).sum())
-    }
-}
-
-/// A state and a spare of its size.
-struct Pair(DVector<f64>, DVector<f64>);
-
-impl Pair {
-    fn add_product(&mut self, matrix: &DMatrix<f64>) {
-        self.1.gemv(1.0, matrix, &self.0, 0.0);
-        self.0 += &self.1;
-    }
-}
-
-/// Evolution under one generator, by any length of time.
-struct Propagator {
-    generator: DMatrix<f64>,
-    ladder: Ladder,
-}
-
-impl Propagator {
-    fn new(generator: DMatrix<f64>, usual_length: f64) -> Self {
-        Self { ladder: Ladder::exponential(&generator, usual_length), generator }
-    }
-
-    /// Advances by `length`, give or take `slack`, and returns the length covered.
-    fn advance(&mut self, state: &mut Pair, length: f64, slack: f64, poll: Poll) -> Result<f64> {
-        let covered = self.ladder.climb(state, length, slack, poll)?;
-        if length - covered <= slack {
-            return Ok(covered);
-        }
-        let mut term = state.0.clone();
-        for order in 1..=12 {
-            state.1.gemv((length - covered) / f64::from(order), &self.generator, &term, 0.0);
-            std::mem::swap(&mut term, &mut state.1);
-            state.0 += &term;
-        }
-        Ok(length)
-    }
+    /// The coordinates at the last time, perhaps followed by zeros.
+    pub last: Vec<f64>,
 }
 
 /// Evenly spaced times are even only to this relative precision.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
+/// States that are read out together.
+const BATCH: usize = 128;
+
+/// The norm of `matrix * state`.
+fn size_under(matrix: &DMatrix<f64>, state: &[f64]) -> f64 {
+    if matrix.is_empty() {
+        return 0.0;
+    }
+    let mut image = vec![0.0; matrix.nrows()];
+    add_product(matrix, state, &mut image);
+    image.iter().map(|entry| entry * entry).sum::<f64>().sqrt()
+}
 
 impl Reduced {
+    /// Recovery keeps the first `kept` coordinates. `leak` is the flow out of the model: its norm,
+    /// integrated, bounds the error in trace norm.
+    pub fn new(
+        kept: usize,
+        noise: DMatrix<f64>,
+        start: &[f64],
+        readout: DMatrix<f64>,
+        leak: DMatrix<f64>,
+    ) -> Self {
+        let size = noise.nrows().next_multiple_of(LANES);
+        let start = (0..size).map(|i| start.get(i).copied().unwrap_or(0.0)).collect();
+        let outputs = readout.nrows();
+        let [noise, readout, leak] = [noise, readout, leak].map(|matrix| padded(matrix, size));
+        Self { kept, outputs, noise, start, readout, leak }
+    }
+
     /// Evolves from the start, taken to be the state at time `from`, through `times`.
     pub fn run(&self, schedule: Schedule, from: f64, times: &[f64], poll: Poll) -> Result<Run> {
-        let values = Vec::with_capacity(times.len() * self.readout.nrows());
+        let values = Vec::with_capacity(times.len() * self.outputs);
         let mut run = Run { values, error: 0.0, last: self.start.clone() };
         match schedule {
             Schedule::Stepped { dt, strength }
@@ -190,15 +101,13 @@ impl Reduced {
         Ok(run)
     }
 
-    fn read(&self, state: &DVector<f64>, values: &mut Vec<f64>) {
-        let (start, rows) = (values.len(), self.readout.nrows());
-        values.resize(start + rows, 0.0);
-        nalgebra::DVectorViewMut::from_slice(&mut values[start..], rows).gemv(
-            1.0,
-            &self.readout,
-            state,
-            0.0,
-        );
+    /// Appends a row for each of `states`.
+    fn read(&self, states: &[f64], values: &mut Vec<f64>) {
+        let mut rows = vec![0.0; states.len() / self.start.len() * self.readout.nrows()];
+        add_product(&self.readout, states, &mut rows);
+        for row in rows.chunks_exact(self.readout.nrows()) {
+            row.iter().take(self.outputs).for_each(|&value| values.push(value));
+        }
     }
 
     fn run_continuous(
@@ -212,26 +121,28 @@ impl Reduced {
         let mut generator = self.noise.clone();
         (self.kept..generator.nrows()).for_each(|i| generator[(i, i)] -= kappa);
         let mut propagator = Propagator::new(generator, usual_gap(from, times));
-        let mut state = Pair(self.start.clone(), self.start.clone());
+        let leak = |state: &[f64]| size_under(&self.leak, state);
+        let mut states = Vec::with_capacity(BATCH.min(times.len()) * self.start.len());
         // `lag` is how far rounding has left the state behind the last output time.
         let (mut previous, mut lag, mut leaking) = (from, 0.0, 0.0);
-        for (number, &time) in times.iter().enumerate() {
-            if number % 256 == 0 {
-                poll()?;
+        for times in times.chunks(BATCH) {
+            poll()?;
+            states.clear();
+            for &time in times {
+                let gap = time - previous;
+                if gap > 1.5 * (previous - from) && !self.leak.is_empty() {
+                    run.error += propagator.ladder.survey(&run.last, gap, leak, poll)?;
+                }
+                let length = gap + lag;
+                lag = length
+                    - propagator.advance(&mut run.last, length, ROUNDING * (time - from), poll)?;
+                let now = leak(&run.last);
+                run.error += gap * now.max(leaking);
+                (previous, leaking) = (time, now);
+                states.extend(&run.last);
             }
-            let gap = time - previous;
-            if gap > 1.5 * (previous - from) {
-                run.error += propagator.ladder.survey(&state.0, gap, &self.leak, poll)?;
-            }
-            let length = gap + lag;
-            lag =
-                length - propagator.advance(&mut state, length, ROUNDING * (time - from), poll)?;
-            let now = if self.leak.is_empty() { 0.0 } else { (&self.leak * &state.0).norm() };
-            run.error += gap * now.max(leaking);
-            (previous, leaking) = (time, now);
-            self.read(&state.0, &mut run.values);
+            self.read(&states, &mut run.values);
         }
-        run.last = state.0;
         Ok(())
     }
 
@@ -245,25 +156,26 @@ impl Reduced {
         poll: Poll,
     ) -> Result<()> {
         let mut noise = Propagator::new(self.noise.clone(), dt);
-        let top = noise.ladder.highest(dt, poll)?.unwrap_or(0);
-        let mut step = noise.ladder.rungs[top].clone();
+        let rungs = noise.ladder.rungs(dt, poll)?;
+        let mut step = rungs[rungs.len() - 1].1.clone();
         for i in self.kept..step.nrows() {
             step.row_mut(i).scale_mut(1.0 - strength);
             step[(i, i)] -= strength;
         }
-        let mut steps = Ladder { unit: 1.0, rungs: vec![step] };
+        let mut steps = Ladder::new(1.0, step);
         // The leak in one whole step, as a function of the state at its start.
         let rows = self.leak.nrows();
-        let mut leak = DMatrix::zeros(rows * (top + 1), self.leak.ncols());
-        for (rung, matrix) in noise.ladder.rungs.iter().enumerate() {
-            let part = (&self.leak + &self.leak * matrix) * (2.0 * noise.ladder.length(rung));
-            leak.rows_mut(rung * rows, rows).copy_from(&part);
+        let mut whole = DMatrix::zeros(rows * rungs.len(), self.leak.ncols());
+        for (i, (length, rung)) in rungs.iter().enumerate() {
+            whole
+                .rows_mut(i * rows, rows)
+                .copy_from(&((&self.leak + &self.leak * rung) * (2.0 * length)));
         }
+        let leak = |state: &[f64]| size_under(&whole, state);
 
-        let mut state = Pair(self.start.clone(), self.start.clone());
+        let mut state = self.start.clone();
         let first = steps_by(from, dt);
-        let (mut done, mut at) = (first, from);
-        let mut leaking = (&leak * &state.0).norm();
+        let (mut done, mut at, mut leaking) = (first, from, leak(&state));
         run.error = leaking;
         for &time in times {
             poll()?;
@@ -271,23 +183,22 @@ impl Reduced {
             if due > done && done == first {
                 done += 1;
                 noise.advance(&mut state, done as f64 * dt - from, ROUNDING * dt, poll)?;
-                state.0.rows_range_mut(self.kept..).scale_mut(1.0 - strength);
+                state[self.kept..].iter_mut().for_each(|entry| *entry *= 1.0 - strength);
                 at = done as f64 * dt;
             }
             if due > done {
                 let count = (due - done) as f64;
                 if due - done > done - first {
-                    run.error += steps.survey(&state.0, count, &leak, poll)?;
+                    run.error += steps.survey(&state, count, leak, poll)?;
                 }
                 steps.climb(&mut state, count, 0.0, poll)?;
-                let now = (&leak * &state.0).norm();
+                let now = leak(&state);
                 run.error += count * now.max(leaking);
                 (done, at, leaking) = (due, due as f64 * dt, now);
             }
-            let mut shown = Pair(state.0.clone(), state.1.clone());
-            noise.advance(&mut shown, time - at, ROUNDING * (time - from), poll)?;
-            self.read(&shown.0, &mut run.values);
-            run.last = shown.0;
+            run.last.clone_from(&state);
+            noise.advance(&mut run.last, time - at, ROUNDING * (time - from), poll)?;
+            self.read(&run.last, &mut run.values);
         }
         Ok(())
     }
@@ -302,19 +213,14 @@ fn usual_gap(from: f64, times: &[f64]) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use nalgebra::{dmatrix, dvector};
+    use nalgebra::dmatrix;
 
     use super::*;
 
     /// One qubit held in `|0>` against flips: the trace, and the weight in `|1>`.
     fn held_qubit() -> Reduced {
-        Reduced {
-            kept: 1,
-            noise: dmatrix![0.0, 0.0; 1.0, -2.0],
-            start: dvector![1.0, 0.0],
-            readout: dmatrix![1.0, -1.0],
-            leak: DMatrix::zeros(0, 2),
-        }
+        let noise = dmatrix![0.0, 0.0; 1.0, -2.0];
+        Reduced::new(1, noise, &[1.0], dmatrix![1.0, -1.0], DMatrix::zeros(0, 2))
     }
 
     #[test]

@@ -165,8 +165,7 @@ fn reduce(nodes: &[Node], start: f64, readout: DMatrix<f64>) -> Reduced {
         noise[(i, 0)] -= node.rate;
         noise[(i, i)] -= node.rate;
     }
-    let start = DVector::from_fn(size, |i, _| if i == 0 { start } else { 0.0 });
-    Reduced { kept: 1, noise, start, readout, leak: DMatrix::zeros(0, size) }
+    Reduced::new(1, noise, &[start], readout, DMatrix::zeros(0, size))
 }
 
 /// A problem whose noise is constant, with single Paulis for jumps, and which starts in a codeword.

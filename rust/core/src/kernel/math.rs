@@ -1,4 +1,4 @@
-//! Elementary functions of eight lanes, accurate to about 1e-15.
+//! Elementary functions of eight lanes, accurate to about 1e-14.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
 
@@ -22,9 +22,10 @@ const fn series<const N: usize>(first: usize, step: usize, alternating: bool) ->
     coefficients
 }
 
-/// Even and odd powers are summed apart, which halves the chain of dependent operations.
+/// The even and the odd part of a polynomial. Summing them apart halves the chain of dependent
+/// operations.
 #[inline(always)]
-fn polynomial<S: Simd, const N: usize>(x: f64x8<S>, coefficients: [f64; N]) -> f64x8<S> {
+fn halves<S: Simd, const N: usize>(x: f64x8<S>, coefficients: [f64; N]) -> (f64x8<S>, f64x8<S>) {
     const { assert!(N.is_multiple_of(2)) };
     let square = x * x;
     let mut even = f64x8::splat(x.token(), coefficients[N - 2]);
@@ -33,16 +34,23 @@ fn polynomial<S: Simd, const N: usize>(x: f64x8<S>, coefficients: [f64; N]) -> f
         even = even * square + coefficients[2 * j];
         odd = odd * square + coefficients[2 * j + 1];
     }
-    even + odd * x
+    (even, odd * x)
 }
 
-/// For `|x| <= 700`.
 #[inline(always)]
-pub fn exp<S: Simd>(x: f64x8<S>) -> f64x8<S> {
+fn polynomial<S: Simd, const N: usize>(x: f64x8<S>, coefficients: [f64; N]) -> f64x8<S> {
+    let (even, odd) = halves(x, coefficients);
+    even + odd
+}
+
+/// `exp(x)` and `exp(-x)`, for `|x| <= 700`.
+#[inline(always)]
+pub fn exp_pair<S: Simd>(x: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
     let shifted = x * LOG2_E + ROUNDER;
-    let rest = x - (shifted - ROUNDER) * LN_2;
-    let mantissa: u64x8<S> = polynomial(rest, const { series::<12>(0, 1, false) }).bitcast();
-    (mantissa + (shifted.bitcast::<u64x8<S>>() << 52)).bitcast()
+    let (even, odd) = halves(x - (shifted - ROUNDER) * LN_2, const { series::<12>(0, 1, false) });
+    let exponent = shifted.bitcast::<u64x8<S>>() << 52;
+    let (up, down): (u64x8<S>, u64x8<S>) = ((even + odd).bitcast(), (even - odd).bitcast());
+    ((up + exponent).bitcast(), (down - exponent).bitcast())
 }
 
 /// For positive normal numbers.
@@ -89,7 +97,7 @@ mod tests {
             let found = dispatch!(level(), simd => {
                 let splat = |x| f64x8::splat(simd, x);
                 let (sin, cos) = sin_cos_pi(splat(u - 0.5));
-                [exp(splat(40.0 * u - 20.0))[0], ln(splat(u.powi(4)))[0], sin[0], cos[0]]
+                [exp_pair(splat(20.0 - 40.0 * u)).1[0], ln(splat(u.powi(4)))[0], sin[0], cos[0]]
             });
             assert!((found[0] / (40.0 * u - 20.0).exp() - 1.0).abs() < 2e-14);
             assert!((found[1] / u.powi(4).ln() - 1.0).abs() < 2e-15);

@@ -3,6 +3,7 @@
 //! All work on eight lanes, whatever the processor's width, and none fuses a multiply with an
 //! add. Every width therefore gives the same bits, so a cluster of unlike machines does too.
 
+pub(crate) mod dense;
 pub(crate) mod math;
 pub mod peak;
 pub(crate) mod taylor;

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use fearless_simd::{dispatch, f64x8, mask64x8, prelude::*};
+use fearless_simd::{dispatch, f64x8, mask64x8, prelude::*, u8x64};
 
 use super::level;
 use super::vector::{LANES, Line};
-use crate::pauli::{Span, parity, sign};
+use crate::pauli::{Span, set_bits, sign};
 
 /// Vectors are padded to at least this many lines.
 pub const MIN_LINES: usize = 4;
@@ -15,6 +15,7 @@ pub const CONTEXT_SHIFT: u32 = 36;
 
 const MAX_RANK: usize = 4;
 const MAX_BLOCK: usize = 8;
+const PASS: usize = 64;
 
 /// `out[v ^ mask] += weight * (-1)^(signs.v) * input[v]`.
 #[derive(Clone, Copy, Debug)]
@@ -26,14 +27,15 @@ pub struct Flip {
     pub twisted: bool,
 }
 
-/// Flips with one mask, whose summed weight depends on a few parities of the line number.
+/// Flips with one mask, whose summed weight depends on a few parities of the line number. Those
+/// parities are the line's class.
 struct Group {
     lines: usize,
     lanes: usize,
-    parities: [u64; MAX_RANK],
-    rank: usize,
-    /// The class of each line within a block, to be XORed with the class of the block.
-    classes: [u8; MAX_BLOCK],
+    twisted: bool,
+    span: Span,
+    /// One byte per line of a block: its class, to be XORed with the class of the block.
+    classes: u64,
     /// The classes of blocks in which some weight is not zero.
     live: u16,
     /// By class of the output line, in the lane order of the input.
@@ -41,7 +43,7 @@ struct Group {
 }
 
 impl Group {
-    fn new(span: &Span, flips: &[Flip]) -> Self {
+    fn new(span: Span, flips: &[Flip]) -> Self {
         let mask = flips[0].mask as usize;
         let mut weights = [Line::ZERO; 1 << MAX_RANK];
         for flip in flips {
@@ -59,18 +61,44 @@ impl Group {
         Self {
             lines: mask / LANES,
             lanes: mask % LANES,
-            parities: std::array::from_fn(|i| span.basis.get(i).copied().unwrap_or(0)),
-            rank: span.rank(),
-            classes,
+            twisted: flips[0].twisted,
+            classes: u64::from_le_bytes(classes),
             live: (0..1 << span.rank()).map(|class| u16::from(used(class)) << class).sum(),
             weights,
+            span,
+        }
+    }
+}
+
+/// Groups that are applied in one sweep over the output, the twisted ones first.
+struct Pass {
+    groups: Vec<Group>,
+    twisted: usize,
+    /// For each bit of a line's number or of the context, how it changes each group's class.
+    changes: Vec<[u8; PASS]>,
+}
+
+impl Pass {
+    fn new(groups: Vec<Group>) -> Self {
+        let mut changes = vec![[0; PASS]; 64];
+        for (number, group) in groups.iter().enumerate() {
+            for (i, mask) in group.span.basis.iter().enumerate() {
+                set_bits(*mask).for_each(|bit| changes[bit][number] |= 1 << i);
+            }
+        }
+        Self { twisted: groups.partition_point(|group| group.twisted), groups, changes }
+    }
+
+    #[inline(always)]
+    fn toggle(&self, bits: u64, classes: &mut [u8; PASS]) {
+        for bit in set_bits(bits) {
+            classes.iter_mut().zip(&self.changes[bit]).for_each(|(class, change)| *class ^= change);
         }
     }
 }
 
 pub struct XorSum {
-    plain: Vec<Group>,
-    twisted: Vec<Group>,
+    passes: Vec<Pass>,
     /// One bit per entry, set where twisted flips change sign.
     twist: Vec<u8>,
     /// An upper bound on the operator norm.
@@ -80,27 +108,36 @@ pub struct XorSum {
 impl XorSum {
     /// `twist` is called only if some flip needs it.
     pub fn new(flips: &[Flip], twist: impl FnOnce() -> Vec<u8>) -> Self {
-        let twisted = group(flips.iter().filter(|flip| flip.twisted));
+        let mut groups = group(flips).peekable();
+        let mut passes = Vec::new();
+        while groups.peek().is_some() {
+            passes.push(Pass::new(groups.by_ref().take(PASS).collect()));
+        }
         Self {
-            plain: group(flips.iter().filter(|flip| !flip.twisted)),
-            twist: if twisted.is_empty() { Vec::new() } else { twist() },
-            twisted,
+            passes,
+            twist: if flips.iter().any(|flip| flip.twisted) { twist() } else { Vec::new() },
             norm: flips.iter().map(|flip| flip.weight.abs()).sum(),
         }
     }
 
-    /// Multiplications per entry, at most.
-    pub fn cost(&self) -> usize {
-        self.plain.len() + self.twisted.len()
+    /// Multiplications per entry. Blocks in which a group has no weight are skipped.
+    pub fn cost(&self) -> f64 {
+        let groups = self.passes.iter().flat_map(|pass| &pass.groups);
+        groups
+            .map(|group| f64::from(group.live.count_ones()) / f64::from(1 << group.span.rank()))
+            .sum()
     }
 
     /// `out += scale * self * input`.
     pub fn add(&self, scale: f64, context: u64, input: &[Line], out: &mut [Line]) {
-        let context = context << CONTEXT_SHIFT >> 3;
-        if input.len() < MAX_BLOCK {
-            dispatch!(level(), simd => self.run::<_, MIN_LINES>(simd, scale, context, input, out));
-        } else {
-            dispatch!(level(), simd => self.run::<_, MAX_BLOCK>(simd, scale, context, input, out));
+        for pass in &self.passes {
+            let mut classes = [0; PASS];
+            pass.toggle(context << CONTEXT_SHIFT >> 3, &mut classes);
+            if input.len() < MAX_BLOCK {
+                dispatch!(level(), simd => self.run::<_, MIN_LINES>(simd, pass, classes, scale, input, out));
+            } else {
+                dispatch!(level(), simd => self.run::<_, MAX_BLOCK>(simd, pass, classes, scale, input, out));
+            }
         }
     }
 
@@ -108,21 +145,24 @@ impl XorSum {
     fn run<S: Simd, const BLOCK: usize>(
         &self,
         simd: S,
+        pass: &Pass,
+        mut classes: [u8; PASS],
         scale: f64,
-        context: u64,
         input: &[Line],
         out: &mut [Line],
     ) {
         let input = input.as_chunks::<BLOCK>().0;
+        let (twisted, plain) = pass.groups.split_at(pass.twisted);
         for (block, out) in out.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
+            pass.toggle(((block ^ block.saturating_sub(1)) * BLOCK) as u64, &mut classes);
             let mut sums = [f64x8::splat(simd, 0.0); BLOCK];
-            if !self.twisted.is_empty() {
-                gather(simd, &self.twisted, context, block, input, &mut sums);
+            if !twisted.is_empty() {
+                gather(simd, twisted, &classes, block, input, &mut sums);
                 for (sum, &bits) in sums.iter_mut().zip(&self.twist[block * BLOCK..][..BLOCK]) {
                     *sum = mask64x8::from_bitmask(simd, bits.into()).select(-*sum, *sum);
                 }
             }
-            gather(simd, &self.plain, context, block, input, &mut sums);
+            gather(simd, plain, &classes[twisted.len()..], block, input, &mut sums);
             for (out, sum) in out.iter_mut().zip(sums) {
                 out.store(out.load(simd) + sum * scale);
             }
@@ -130,10 +170,10 @@ impl XorSum {
     }
 }
 
-fn group<'a>(flips: impl Iterator<Item = &'a Flip>) -> Vec<Group> {
+fn group(flips: &[Flip]) -> impl Iterator<Item = Group> {
     let mut by_mask: BTreeMap<_, Vec<(Span, Vec<Flip>)>> = BTreeMap::new();
     for flip in flips {
-        let open = by_mask.entry((flip.mask % LANES as u64, flip.mask)).or_default();
+        let open = by_mask.entry((!flip.twisted, flip.mask % LANES as u64, flip.mask)).or_default();
         let fits = |span: &Span| span.rank() < MAX_RANK || span.split(flip.signs >> 3).1 == 0;
         let position = open.iter().position(|(span, _)| fits(span)).unwrap_or_else(|| {
             open.push(Default::default());
@@ -142,7 +182,7 @@ fn group<'a>(flips: impl Iterator<Item = &'a Flip>) -> Vec<Group> {
         open[position].0.insert(flip.signs >> 3);
         open[position].1.push(*flip);
     }
-    by_mask.values().flatten().map(|(span, flips)| Group::new(span, flips)).collect()
+    by_mask.into_values().flatten().map(|(span, flips)| Group::new(span, &flips))
 }
 
 /// Adds the groups to one block. The sums are shuffled to each group's lane order, so that the
@@ -151,19 +191,14 @@ fn group<'a>(flips: impl Iterator<Item = &'a Flip>) -> Vec<Group> {
 fn gather<S: Simd, const BLOCK: usize>(
     simd: S,
     groups: &[Group],
-    context: u64,
+    classes: &[u8],
     block: usize,
     input: &[[Line; BLOCK]],
     sums: &mut [f64x8<S>; BLOCK],
 ) {
-    let position = context | (block * BLOCK) as u64;
     let mut lanes = 0;
-    for group in groups {
-        let mut class = 0;
-        for (i, mask) in group.parities.iter().enumerate().take(group.rank) {
-            class |= usize::from(parity(mask & position)) << i;
-        }
-        if group.live >> class & 1 == 0 {
+    for (group, &class) in groups.iter().zip(classes) {
+        if group.live >> (class % 16) & 1 == 0 {
             continue;
         }
         if group.lanes != lanes {
@@ -171,28 +206,30 @@ fn gather<S: Simd, const BLOCK: usize>(
             lanes = group.lanes;
         }
         let source = &input[block ^ (group.lines / BLOCK)];
+        let classes = group.classes ^ (u64::from(class) * 0x0101_0101_0101_0101);
         for (i, sum) in sums.iter_mut().enumerate() {
-            let weights = &group.weights[(class ^ group.classes[i] as usize) % (1 << MAX_RANK)];
+            let weights = &group.weights[(classes >> (8 * i)) as usize % (1 << MAX_RANK)];
             *sum += weights.load(simd) * source[(i ^ group.lines) % BLOCK].load(simd);
         }
     }
     shuffle(simd, sums, lanes);
 }
 
+/// Moves lane `i` to lane `i ^ lanes`.
 #[inline(always)]
 fn shuffle<S: Simd, const BLOCK: usize>(simd: S, sums: &mut [f64x8<S>; BLOCK], lanes: usize) {
-    for bit in [1, 2, 4] {
-        if lanes & bit != 0 {
-            for sum in sums.iter_mut() {
-                let v = sum.to_array();
-                let swapped = match bit {
-                    1 => [v[1], v[0], v[3], v[2], v[5], v[4], v[7], v[6]],
-                    2 => [v[2], v[3], v[0], v[1], v[6], v[7], v[4], v[5]],
-                    _ => [v[4], v[5], v[6], v[7], v[0], v[1], v[2], v[3]],
-                };
-                *sum = f64x8::load_array(simd, swapped);
-            }
+    let bytes = u8x64::from_fn(simd, |byte| byte as u8) ^ (8 * lanes) as u8;
+    if S::f64s::LEN == LANES {
+        sums.iter_mut().for_each(|sum| *sum = sum.swizzle_dyn(bytes));
+        return;
+    }
+    // Narrower registers shuffle freely only within 16 bytes.
+    for sum in sums.iter_mut() {
+        let (mut low, mut high) = sum.swizzle_dyn_within_blocks(bytes & 15).split();
+        if lanes & 2 != 0 {
+            (low, high) = (low.slide::<2>(low), high.slide::<2>(high));
         }
+        *sum = if lanes & 4 != 0 { high.combine(low) } else { low.combine(high) };
     }
 }
 

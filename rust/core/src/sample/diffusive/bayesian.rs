@@ -1,6 +1,6 @@
 //! The hidden Markov filter over error classes.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*, u64x8};
 use serde::Deserialize;
 
 use super::Monitor;
@@ -33,9 +33,8 @@ pub struct Bayesian<'a> {
     /// Per measured stabilizer, the likelihood of each sign; and their product per pattern.
     factors: Vec<[Line; 2]>,
     likelihoods: Vector,
-    /// Unnormalised. Each step divides by the last one's largest, so they stay in range.
+    /// Unnormalised. They are rescaled only when they near the end of the range.
     probabilities: Vector,
-    largest: Line,
     likeliest: Line,
 }
 
@@ -70,7 +69,6 @@ impl<'a> Bayesian<'a> {
             likelihoods: vec![Line::ZERO; 1 << patterns.rank()],
             patterns: patterns.members(),
             probabilities,
-            largest: Line::splat(1.0),
             likeliest: Line::ZERO,
         }
     }
@@ -98,18 +96,17 @@ impl<'a> Bayesian<'a> {
         let one = f64x8::splat(simd, 1.0);
         for (factors, current) in self.factors.iter_mut().zip(currents) {
             let current = current.load(simd);
-            let against = math::exp(-(current.abs() * self.weight).min(self.limit));
+            let against = math::exp_pair((current.abs() * self.weight).min(self.limit)).1;
             let plus = current.simd_ge(0.0);
             factors[0].store(plus.select(one, against));
             factors[1].store(plus.select(against, one));
         }
-        let inverse = one / self.largest.load(simd);
         for (likelihood, pattern) in self.likelihoods.iter_mut().zip(&self.patterns) {
             let mut product = one;
             for (i, factors) in self.factors.iter().enumerate() {
                 product *= factors[(pattern >> i & 1) as usize].load(simd);
             }
-            likelihood.store(product * inverse);
+            likelihood.store(product);
         }
 
         let probabilities = &mut self.probabilities[..];
@@ -133,7 +130,12 @@ impl<'a> Bayesian<'a> {
             largest = largest.max(probability);
             index += 1.0;
         }
-        self.largest.store(largest);
+        if (largest.simd_lt(1e-30) | largest.simd_gt(1e30)).any_true() {
+            // A power of two changes no ratio, so one lane's record cannot affect another's bits.
+            let inverse =
+                one / (largest.bitcast::<u64x8<S>>() & (0x7ff << 52)).bitcast::<f64x8<S>>();
+            probabilities.iter_mut().for_each(|line| line.store(line.load(simd) * inverse));
+        }
         let changed = !likeliest.simd_eq(self.likeliest.load(simd)).all_true();
         if changed {
             self.likeliest.store(likeliest);

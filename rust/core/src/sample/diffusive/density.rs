@@ -40,11 +40,16 @@ pub struct Density<'a> {
     aligned: bool,
     /// What a whole step's diagonal noise and lost signal leave of each component.
     decay: Option<Vec<f64>>,
+    /// `sqrt(dt / tau)`, its inverse, and `exp(+-dt / tau) / 2`.
+    root: f64,
+    spread: f64,
+    biases: [f64; 2],
     whole: Vector,
 }
 
 impl<'a> Density<'a> {
-    pub fn new(program: &'a Program<'a>, dt: f64) -> Self {
+    pub fn new(program: &'a Program<'a>, monitor: &Monitor) -> Self {
+        let (dt, sharpness) = (monitor.dt, monitor.sharpness());
         let decay = |rates: &Vec<f64>| {
             rates
                 .iter()
@@ -58,6 +63,9 @@ impl<'a> Density<'a> {
             time: 0.0,
             aligned: true,
             decay: program.diagonal.as_ref().map(decay),
+            root: sharpness.sqrt(),
+            spread: monitor.spread(),
+            biases: [sharpness, -sharpness].map(|x| 0.5 * libm::exp(x)),
             whole: program.space.zeros(),
         }
     }
@@ -80,7 +88,6 @@ impl<'a> Density<'a> {
         &mut self,
         simd: S,
         to: f64,
-        monitor: &Monitor,
         random: &mut Lanes,
         currents: &mut [Line],
         poll: Poll,
@@ -97,17 +104,18 @@ impl<'a> Density<'a> {
             line.store(line.load(simd) * (inverse * factor));
         }
 
-        let (sharpness, spread) = (monitor.sharpness(), monitor.spread());
+        let (root, spread) = (self.root, self.spread);
+        let [more, less] = self.biases.map(|bias| f64x8::splat(simd, bias));
         for (measured, current) in self.program.measured.iter().zip(currents) {
             let (trace, expectation) =
                 (state[0].load(simd), state[measured.expectation].load(simd));
             let plus = ((random.uniform(simd) * 2.0 - 1.0) * trace).simd_le(expectation);
             let noise = random.normal(simd);
             current.store(plus.select(noise * spread + 1.0, noise * spread - 1.0));
-            // The two eigenspaces are weighted by exp(+-x), which is cosh and sinh on a pair.
-            let x = plus.select(f64x8::splat(simd, sharpness), f64x8::splat(simd, -sharpness))
-                + noise * sharpness.sqrt();
-            let (up, down) = (math::exp(x) * 0.5, math::exp(-x) * 0.5);
+            // The two eigenspaces are weighted by exp(+-current * dt / tau), which is cosh and sinh
+            // on a pair. The noise's factor does not wait for the state.
+            let (up, down) = math::exp_pair(noise * root);
+            let (up, down) = (up * plus.select(more, less), down * plus.select(less, more));
             let (cosh, sinh) = (up + down, up - down);
             mix(simd, state, &measured.pairs, [cosh, sinh, sinh]);
         }

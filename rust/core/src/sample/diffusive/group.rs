@@ -55,7 +55,7 @@ pub fn run(
 ) -> Result<Outcome> {
     let (problem, monitor) = (sampler.problem, &sampler.problem.monitor);
     let qubits = match (&sampler.program, &problem.system) {
-        (Some(program), _) => Qubits::Density(Box::new(Density::new(program, monitor.dt))),
+        (Some(program), _) => Qubits::Density(Box::new(Density::new(program, monitor))),
         (None, System::Classes(model)) => {
             Qubits::Classes(Box::new(Classes::new(model, monitor, key, first_shot)))
         }
@@ -109,14 +109,7 @@ impl Group<'_> {
                     false
                 }
                 Qubits::Density(density) => {
-                    density.measure(
-                        simd,
-                        time,
-                        monitor,
-                        &mut self.random,
-                        &mut self.currents,
-                        self.poll,
-                    )?;
+                    density.measure(simd, time, &mut self.random, &mut self.currents, self.poll)?;
                     if controls > 0 {
                         density.feedback_signs(simd, &mut self.signs[slot..]);
                         slot =

@@ -36,6 +36,8 @@ def shown(value: object) -> str:
 
 
 def real(name: str, value: Any) -> float:
+    if isinstance(value, float) and abs(value) <= _limits.MAX_NUMBER:
+        return float(value)
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     if isinstance(value, complex) and value.imag == 0:

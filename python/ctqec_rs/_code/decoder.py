@@ -67,7 +67,7 @@ class Decoder:
         if callable(self.rule):
             starts = range(0, 1 << self.encoding.m, _BATCH)
             return np.concatenate([self._ask(start) for start in starts])
-        errors = _core.lightest_errors(self.encoding.spec())
+        errors = _core.lightest_errors(self.encoding.spec)
         if isinstance(self.rule, Noise):
             errors ^= self._likeliest_changes(self.rule, errors)
         elif self.rule:
@@ -85,7 +85,7 @@ class Decoder:
         return self._spec(self.errors)
 
     def _spec(self, errors: Words) -> Spec:
-        table = _core.corrections(self.encoding.spec(), errors)
+        table = _core.corrections(self.encoding.spec, errors)
         return {"n": self.encoding.n, "k": self.encoding.k, "table": table}
 
     def corrected_basis(self) -> tuple[Integers, Complex]:

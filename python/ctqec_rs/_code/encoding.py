@@ -10,7 +10,7 @@ import stim
 
 from .._types import Complex, Spec
 from . import gf2, pauli, symplectic
-from .pauli import PHASES, Pauli, PauliSum
+from .pauli import Pauli
 
 
 @dataclass(frozen=True)
@@ -50,40 +50,31 @@ class Encoding:
         return [solver.reduce(1 << bit)[1] for bit in range(self.n + self.k)]
 
     @cached_property
-    def tableau(self) -> Any:
+    def _outputs(self) -> tuple[Pauli, ...]:
+        """The physical form of X on each encoded qubit, and then of Z."""
         flips = symplectic.partners(self.generators, self.logical_x + self.logical_z, self.n)
-        xs = [stim.PauliString(p.text(self.n)) for p in (*self.logical_x, *flips)]
-        zs = [stim.PauliString(p.text(self.n)) for p in self.logical_z + self.generators]
-        return stim.Tableau.from_conjugated_generators(xs=xs, zs=zs)
+        return (*self.logical_x, *flips, *self.logical_z, *self.generators)
+
+    @cached_property
+    def tableau(self) -> Any:
+        strings = [stim.PauliString(output.text(self.n)) for output in self._outputs]
+        return stim.Tableau.from_conjugated_generators(xs=strings[: self.n], zs=strings[self.n :])
 
     @cached_property
     def _images(self) -> list[Pauli]:
-        """The encoded-basis form of each bit of an X|Z vector."""
-        xx, xz, zx, zz, x_signs, z_signs = self.tableau.inverse().to_numpy()
-        vectors = gf2.from_matrix(np.block([[xx, xz], [zx, zz]]))
-        plain = [Pauli.from_vector(vector, self.n) for vector in vectors]
-        signs = x_signs.tolist() + z_signs.tolist()
-        return [
-            Pauli(p.x, p.z, (p.phase + 2 * sign) % 4) for p, sign in zip(plain, signs, strict=True)
-        ][::-1]
+        """The encoded-basis form of each bit of an X|Z vector.
+
+        It holds X on the qubits whose Z output it anticommutes with, and likewise Z.
+        """
+        n, outputs = self.n, self._outputs
+        vectors, backwards = pauli.commutation_table(outputs[n:] + outputs[:n], n), outputs[::-1]
+        return [Pauli(v >> n, v % (1 << n), -pauli.product(backwards, v).phase % 4) for v in vectors]
 
     def encoded(self, x: int, z: int) -> Pauli:
         """The physical operator `X^x Z^z` in the encoded basis."""
-        image_x = image_z = phase = 0
-        vector, images = x << self.n | z, self._images
-        while vector:
-            bit = vector.bit_length() - 1
-            factor_x, factor_z, factor_phase = images[bit]
-            phase += factor_phase + 2 * (image_z & factor_x).bit_count()
-            image_x ^= factor_x
-            image_z ^= factor_z
-            vector ^= 1 << bit
-        return Pauli(image_x, image_z, phase % 4)
+        return pauli.product(self._images, x << self.n | z)
 
-    def encoded_sum(self, terms: PauliSum) -> PauliSum:
-        images = ((self.encoded(x, z), weight) for (x, z), weight in terms.items())
-        return {(x, z): weight * PHASES[phase] for (x, z, phase), weight in images}
-
+    @cached_property
     def spec(self) -> Spec:
         images = [{"x": x, "z": z, "phase": phase} for x, z, phase in self._images]
         return {"k": self.k, "images": list(zip(images[self.n :], images[: self.n], strict=True))}

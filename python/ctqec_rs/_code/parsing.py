@@ -13,6 +13,7 @@ from .pauli import IDENTITY, Pauli
 
 _DENSE = re.compile(r"([+-]?)([IXYZ_.]+)")
 _SPARSE = re.compile(r"([+-]?)([IXYZ][0-9]{1,18}(?:\*[IXYZ][0-9]{1,18})*)")
+_IMAGINARY = re.compile(r"[+-]?i[I_]*[XYZ][IXYZ_]*")
 _X_BITS = str.maketrans("IXYZ_.", "011000")
 _Z_BITS = str.maketrans("IXYZ_.", "001100")
 
@@ -66,7 +67,7 @@ def written(value: Any, name: str) -> Written:
     text = _text(value, name)
     if dense := _DENSE.fullmatch(text.upper()):
         sign, letters = dense.groups()
-        if re.fullmatch(r"[+-]?i[A-Z_]*[XYZ][A-Z_]*", text):
+        if _IMAGINARY.fullmatch(text):
             raise ValueError(
                 f"{name}: {_checks.shown(text)} seems to have the phase i, so it is not Hermitian. "
                 "If the i is an identity, write it as I."

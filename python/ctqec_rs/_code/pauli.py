@@ -68,11 +68,16 @@ IDENTITY = Pauli(0, 0, 0)
 
 
 def product(paulis: Sequence[Pauli], selection: int) -> Pauli:
-    """The product, in order, of `paulis[i]` over the set bits of `selection`."""
-    total = IDENTITY
-    for i in gf2.set_bits(selection):
-        total = total.times(paulis[i])
-    return total
+    """The product of `paulis[i]` over the set bits of `selection`, the highest on the left."""
+    x = z = phase = 0
+    while selection:
+        bit = selection.bit_length() - 1
+        factor_x, factor_z, factor_phase = paulis[bit]
+        phase += factor_phase + 2 * (z & factor_x).bit_count()
+        x ^= factor_x
+        z ^= factor_z
+        selection ^= 1 << bit
+    return Pauli(x, z, phase % 4)
 
 
 def commutation_table(paulis: Sequence[Pauli], n: int) -> list[int]:

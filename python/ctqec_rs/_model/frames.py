@@ -1,7 +1,5 @@
 """Lowering of Pauli noise to bits, for the engines that keep no quantum state."""
 
-import itertools
-
 import numpy as np
 
 from .. import _limits
@@ -13,10 +11,7 @@ from .model import Model
 
 def process_spec(model: Model) -> Spec:
     rates = [[abs(w) ** 2 for jump in part.jumps for w in jump.values()] for part in model.parts]
-    return {
-        "cumulative": [list(itertools.accumulate(r)) for r in rates],
-        "envelope": model.envelope,
-    }
+    return {"rates": rates, "envelope": model.envelope}
 
 
 def error_classes(model: Model) -> list[int]:
@@ -64,8 +59,13 @@ class Frames:
             "check_words": self.check_words,
             "fidelities": self._fidelities() if self.state.labels is None else None,
             "observables": list(map(self._observable, self.model.scaled_observables())),
-            "table": (self.model.decoder.spec, self.checks) if table else None,
+            "table": (self.model.decoder.spec, self._check_tables()) if table else None,
         }
+
+    def _check_tables(self) -> list[list[int]]:
+        """The checks of each logical X, and of each logical Z."""
+        parts = range(1 << self.k)
+        return [[gf2.combine(self.checks, part << shift) for part in parts] for shift in (self.k, 0)]
 
     def _fidelities(self) -> bytes:
         """`Tr(rho P rho P)` for each logical Pauli P."""

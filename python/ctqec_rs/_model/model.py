@@ -9,19 +9,12 @@ import numpy as np
 
 from .. import _checks, _limits
 from .._code import bases, gf2
-from .._code.pauli import PauliSum
+from .._code.pauli import PHASES, PauliSum
 from .._code.stabilizer import checked_code
 from .._types import Complex, Description, Spec
 from . import envelope, states
 from .channels import checked_noise
 from .observables import CURVES, checked_observables
-
-
-def terms_spec(terms: PauliSum, scale: float = 1.0) -> list[Spec]:
-    return [
-        {"x": x, "z": z, "weight": (weight.real * scale, weight.imag * scale)}
-        for (x, z), weight in terms.items()
-    ]
 
 
 class Model:
@@ -125,8 +118,14 @@ class Model:
     def envelope(self) -> Spec:
         return envelope.spec([part.modulations for part in self.parts])
 
-    def encoded(self, terms: PauliSum, scale: float = 1.0) -> list[Spec]:
-        return terms_spec(self.encoding.encoded_sum(terms), scale)
+    def encoded(self, terms: PauliSum) -> list[Spec]:
+        """A physical sum as the core takes it."""
+        specs = []
+        for key, weight in terms.items():
+            x, z, phase = self.encoding.encoded(*key)
+            weight *= PHASES[phase]
+            specs.append({"x": x, "z": z, "weight": (weight.real, weight.imag)})
+        return specs
 
     def noise_spec(self) -> Spec:
         parts = [

@@ -30,15 +30,14 @@ pub fn detached<T: Send>(py: Python, work: impl FnOnce(Poll) -> Result<T> + Send
         };
         catch_unwind(AssertUnwindSafe(|| work(&poll)))
     });
-    match outcome {
-        Ok(Ok(value)) => Ok(value),
-        Ok(Err(Error::Caller(error))) => match error.downcast::<PyErr>() {
-            Ok(error) => Err(*error),
-            Err(error) => Err(PyRuntimeError::new_err(error.to_string())),
+    outcome.unwrap_or(Err(Error::Internal)).map_err(|error| match error {
+        Error::Invalid(message) => PyValueError::new_err(message),
+        Error::Caller(error) => match error.downcast::<PyErr>() {
+            Ok(error) => *error,
+            Err(error) => PyRuntimeError::new_err(error.to_string()),
         },
-        Ok(Err(error)) => Err(PyValueError::new_err(error.to_string())),
-        Err(_) => Err(PyRuntimeError::new_err("internal error in ctqec_rs; please report it")),
-    }
+        Error::Internal | Error::Stopped => PyRuntimeError::new_err(error.to_string()),
+    })
 }
 
 /// A Python function from one array of 64-bit words to another.

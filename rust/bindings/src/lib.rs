@@ -97,7 +97,7 @@ mod _core {
     }
 
     type Tally<'py> =
-        (Vec<i128>, Vec<u128>, Array<'py, i64>, BTreeMap<&'static str, Array<'py, u64>>);
+        (Vec<i128>, Vec<i128>, Array<'py, i64>, BTreeMap<&'static str, Array<'py, u64>>);
 
     #[pyfunction]
     fn sample<'py>(

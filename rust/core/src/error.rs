@@ -5,6 +5,9 @@ pub enum Error {
     /// The problem has no answer as stated.
     #[error("{0}")]
     Invalid(String),
+    /// A fault of this crate's own.
+    #[error("internal error in ctqec_rs; please report it")]
+    Internal,
     /// Another thread failed first.
     #[error("stopped")]
     Stopped,

@@ -37,7 +37,8 @@ impl Flow for Generator<'_> {
     }
 
     fn bound(&self, segment: usize) -> f64 {
-        self.model.bound(segment) + self.protocol.continuous_rate()
+        let gain = self.optimum.first().map_or(1.0, |series| 4.0 * series[2]);
+        self.model.bound(segment) + 2.0 * gain * self.protocol.continuous_rate()
     }
 
     fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use super::level;
 use super::vector::LANES;
 
-const SMALL: usize = 48;
+const SMALL: usize = 4 * LANES;
 
 /// A matrix grown with zeros to whole vectors of rows, and to `columns` columns.
 pub fn padded(matrix: DMatrix<f64>, columns: usize) -> DMatrix<f64> {
@@ -23,16 +23,36 @@ pub fn add_product(matrix: &DMatrix<f64>, input: &[f64], out: &mut [f64]) {
             .gemm(1.0, matrix, &input, 1.0);
         return;
     }
-    let entries = matrix.as_slice().as_chunks::<LANES>().0;
-    dispatch!(level(), simd => for (input, out) in input.chunks_exact(inner).zip(out.chunks_exact_mut(rows)) {
-        for (line, out) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-            let mut sums = [f64x8::splat(simd, 0.0); 4];
-            for (columns, factors) in entries.chunks_exact(4 * rows / LANES).zip(input.as_chunks::<4>().0) {
-                for (i, sum) in sums.iter_mut().enumerate() {
-                    *sum += f64x8::load_array_ref(simd, &columns[i * rows / LANES + line]) * factors[i];
+    let entries = matrix.as_slice();
+    dispatch!(level(), simd => match rows / LANES {
+        1 => small::<_, 1>(simd, entries, input, out),
+        2 => small::<_, 2>(simd, entries, input, out),
+        3 => small::<_, 3>(simd, entries, input, out),
+        4 => small::<_, 4>(simd, entries, input, out),
+        _ => for (input, out) in input.chunks_exact(inner).zip(out.chunks_exact_mut(rows)) {
+            for (column, factor) in entries.chunks_exact(rows).zip(input) {
+                out.iter_mut().zip(column).for_each(|(out, entry)| *out += entry * factor);
+            }
+        },
+    });
+}
+
+/// A column of the result stays in registers, as two sums that do not wait for each other.
+#[inline(always)]
+fn small<S: Simd, const LINES: usize>(simd: S, entries: &[f64], input: &[f64], out: &mut [f64]) {
+    let columns = entries.as_chunks::<LANES>().0.as_chunks::<LINES>().0;
+    let outs = out.as_chunks_mut::<LANES>().0.as_chunks_mut::<LINES>().0;
+    for (input, out) in input.chunks_exact(columns.len()).zip(outs) {
+        let mut sums = [[f64x8::splat(simd, 0.0); LINES]; 2];
+        for (pair, factors) in columns.as_chunks::<2>().0.iter().zip(input.as_chunks::<2>().0) {
+            for half in 0..2 {
+                for (sum, line) in sums[half].iter_mut().zip(&pair[half]) {
+                    *sum = f64x8::load_array_ref(simd, line).mul_add_precise(factors[half], *sum);
                 }
             }
-            (f64x8::load_array_ref(simd, out) + ((sums[0] + sums[1]) + (sums[2] + sums[3]))).store_array(out);
         }
-    });
+        for (i, out) in out.iter_mut().enumerate() {
+            (f64x8::load_array_ref(simd, out) + (sums[0][i] + sums[1][i])).store_array(out);
+        }
+    }
 }

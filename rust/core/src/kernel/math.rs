@@ -31,8 +31,8 @@ fn halves<S: Simd, const N: usize>(x: f64x8<S>, coefficients: [f64; N]) -> (f64x
     let mut even = f64x8::splat(x.token(), coefficients[N - 2]);
     let mut odd = f64x8::splat(x.token(), coefficients[N - 1]);
     for j in (0..N / 2 - 1).rev() {
-        even = even * square + coefficients[2 * j];
-        odd = odd * square + coefficients[2 * j + 1];
+        even = even.mul_add_precise(square, coefficients[2 * j]);
+        odd = odd.mul_add_precise(square, coefficients[2 * j + 1]);
     }
     (even, odd * x)
 }
@@ -46,8 +46,9 @@ fn polynomial<S: Simd, const N: usize>(x: f64x8<S>, coefficients: [f64; N]) -> f
 /// `exp(x)` and `exp(-x)`, for `|x| <= 700`.
 #[inline(always)]
 pub fn exp_pair<S: Simd>(x: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
-    let shifted = x * LOG2_E + ROUNDER;
-    let (even, odd) = halves(x - (shifted - ROUNDER) * LN_2, const { series::<12>(0, 1, false) });
+    let shifted = x.mul_add_precise(LOG2_E, ROUNDER);
+    let (even, odd) =
+        halves((shifted - ROUNDER).mul_add_precise(-LN_2, x), const { series::<12>(0, 1, false) });
     let exponent = shifted.bitcast::<u64x8<S>>() << 52;
     let (up, down): (u64x8<S>, u64x8<S>) = ((even + odd).bitcast(), (even - odd).bitcast());
     ((up + exponent).bitcast(), (down - exponent).bitcast())
@@ -70,7 +71,7 @@ pub fn ln<S: Simd>(x: f64x8<S>) -> f64x8<S> {
     let exponent = ((bits >> 52) | ROUNDER.to_bits()).bitcast::<f64x8<S>>() - (ROUNDER + 1023.0);
     let mantissa: f64x8<S> = ((bits & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()).bitcast();
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    exponent * LN_2 + ratio * polynomial(ratio * ratio, ATANH)
+    ratio.mul_add_precise(polynomial(ratio * ratio, ATANH), exponent * LN_2)
 }
 
 /// The sine and cosine of `pi * x`, for `|x| <= 1/2`.

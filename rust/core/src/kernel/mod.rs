@@ -1,7 +1,8 @@
 //! The vector kernels that every engine is built from.
 //!
-//! All work on eight lanes, whatever the processor's width, and none fuses a multiply with an
-//! add. Every width therefore gives the same bits, so a cluster of unlike machines does too.
+//! All work on eight lanes, whatever the processor's width, and their fused multiply-adds are
+//! emulated where the processor has none. Every width therefore gives the same bits, so a cluster
+//! of unlike machines does too.
 
 pub(crate) mod dense;
 pub(crate) mod math;

@@ -7,7 +7,7 @@ use fearless_simd::{dispatch, f64x8, prelude::*};
 use super::level;
 use super::vector::{LANES, Line, dot};
 
-/// Multiplies and adds in registers, unfused like the kernels. Returns the operations done.
+/// Fused multiply-adds in registers. Returns the operations done.
 pub fn arithmetic(rounds: u64) -> u64 {
     const CHAINS: usize = 12;
     dispatch!(level(), simd => {
@@ -15,7 +15,7 @@ pub fn arithmetic(rounds: u64) -> u64 {
         let mut chains: [_; CHAINS] = std::array::from_fn(|i| f64x8::splat(simd, black_box(i as f64)));
         for _ in 0..rounds {
             for chain in &mut chains {
-                *chain = *chain * factor + 1.0;
+                *chain = chain.mul_add_precise(factor, 1.0);
             }
         }
         black_box(chains.map(|chain| chain.to_array()));

@@ -1,5 +1,8 @@
 //! A Taylor-series integrator. It chooses order and step, and its terms give dense output.
 
+use fearless_simd::{dispatch, f64x8, prelude::*};
+
+use super::level;
 use super::vector::{Line, Vector, add_scaled, norm_squared};
 use crate::noise::Envelope;
 use crate::{Error, Result};
@@ -31,7 +34,7 @@ pub struct Series {
     terms: Vec<Vector>,
     order: usize,
     unit: f64,
-    /// The size, relative to the state, of the last term kept.
+    /// The size, relative to the state, of the first term left out.
     tolerance: f64,
 }
 
@@ -54,8 +57,8 @@ impl Series {
         let segment = flow.envelope().segment(from);
         let degree = flow.envelope().degree(segment);
         // An empty sum of norms is minus zero.
-        let reach = MAX_REACH / flow.bound(segment).abs();
-        let to = to.min(flow.envelope().end(segment)).min(from + reach);
+        let bound = flow.bound(segment).abs();
+        let to = to.min(flow.envelope().end(segment)).min(from + MAX_REACH / bound);
         self.unit = to - from;
         let small = norm_squared(self.state()) * self.tolerance * self.tolerance;
         let mut sizes = [0.0; MAX_ORDER + 1];
@@ -63,7 +66,11 @@ impl Series {
         for (order, size) in sizes.iter_mut().enumerate().skip(1) {
             self.order = order;
             *size = self.next_term(flow, segment, from)?;
-            small_in_a_row = if *size <= small { small_in_a_row + 1 } else { 0 };
+            // Without time dependence, the next term is smaller than this one by a known factor.
+            let shrinks =
+                if degree == 0 { (bound * self.unit / (order + 1) as f64).min(1.0) } else { 1.0 };
+            small_in_a_row =
+                if *size * shrinks * shrinks <= small { small_in_a_row + 1 } else { 0 };
             if small_in_a_row > degree {
                 return checked(from, to);
             }
@@ -110,10 +117,15 @@ impl Series {
     }
 
     pub fn evaluate(&self, elapsed: f64, out: &mut Vector) {
-        out.clone_from(self.state());
-        for (term, power) in self.terms().iter().zip(self.powers(elapsed)).skip(1) {
-            add_scaled(out, power, term);
-        }
+        let (terms, fraction) = (self.terms(), elapsed / self.unit);
+        out.resize(terms[0].len(), Line::ZERO);
+        dispatch!(level(), simd => for (i, out) in out.iter_mut().enumerate() {
+            let mut sum = f64x8::splat(simd, 0.0);
+            for term in terms.iter().rev() {
+                sum = sum.mul_add_precise(fraction, term[i].load(simd));
+            }
+            out.store(sum);
+        });
     }
 
     /// Moves the state along the series, which is then spent.

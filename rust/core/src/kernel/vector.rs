@@ -48,7 +48,7 @@ pub fn dot_with<S: Simd>(simd: S, a: &[Line], b: &[Line]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
     for (a, b) in a.iter().zip(b) {
         for i in 0..4 {
-            sums[i] += a[i].load(simd) * b[i].load(simd);
+            sums[i] = a[i].load(simd).mul_add_precise(b[i].load(simd), sums[i]);
         }
     }
     for (a, b) in a_rest.iter().zip(b_rest) {
@@ -60,7 +60,7 @@ pub fn dot_with<S: Simd>(simd: S, a: &[Line], b: &[Line]) -> f64 {
 #[inline(always)]
 pub fn add_scaled_with<S: Simd>(simd: S, out: &mut [Line], factor: f64, input: &[Line]) {
     for (out, input) in out.iter_mut().zip(input) {
-        out.store(out.load(simd) + input.load(simd) * factor);
+        out.store(input.load(simd).mul_add_precise(factor, out.load(simd)));
     }
 }
 

@@ -164,7 +164,7 @@ impl XorSum {
             }
             gather(simd, plain, &classes[twisted.len()..], block, input, &mut sums);
             for (out, sum) in out.iter_mut().zip(sums) {
-                out.store(out.load(simd) + sum * scale);
+                out.store(sum.mul_add_precise(scale, out.load(simd)));
             }
         }
     }
@@ -209,7 +209,9 @@ fn gather<S: Simd, const BLOCK: usize>(
         let classes = group.classes ^ (u64::from(class) * 0x0101_0101_0101_0101);
         for (i, sum) in sums.iter_mut().enumerate() {
             let weights = &group.weights[(classes >> (8 * i)) as usize % (1 << MAX_RANK)];
-            *sum += weights.load(simd) * source[(i ^ group.lines) % BLOCK].load(simd);
+            *sum = weights
+                .load(simd)
+                .mul_add_precise(source[(i ^ group.lines) % BLOCK].load(simd), *sum);
         }
     }
     shuffle(simd, sums, lanes);

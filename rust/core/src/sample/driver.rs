@@ -3,6 +3,7 @@
 //! Threads are scoped to the call, so a forked child has no pool to inherit.
 
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -33,7 +34,7 @@ pub trait Sampler: Sync {
 #[derive(Deserialize)]
 pub struct Job {
     pub key: Key,
-    /// At most 2^31 shots, so that the sums cannot overflow.
+    /// At most 2^30 shots, so that the sums cannot overflow.
     pub shots: Range<u64>,
     pub threads: usize,
     pub groups: usize,
@@ -95,7 +96,10 @@ pub fn drive(
         let (sender, receiver) = mpsc::channel();
         for sender in vec![sender; threads] {
             let shared = &shared;
-            scope.spawn(move || sender.send(shared.work()).is_ok());
+            scope.spawn(move || {
+                let share = catch_unwind(AssertUnwindSafe(|| shared.work()));
+                sender.send(share.unwrap_or(Err(Error::Internal))).is_ok()
+            });
         }
         loop {
             let outcome = match receiver.recv_timeout(PROGRESS_TIME) {
@@ -119,6 +123,7 @@ fn merge(mut shares: Vec<Share>) -> Tally {
         total.add_sums(&tally);
         batches.extend(records);
     }
+    total.finish();
     batches.sort_by_key(|(first, _)| *first);
     for (name, column) in batches.into_iter().flat_map(|(_, records)| records.0) {
         total.records.column(name).extend(column);
@@ -175,6 +180,6 @@ mod tests {
 
     #[test]
     fn one_bad_shot_stops_every_thread() {
-        assert!(matches!(roll(0..1 << 31, 2), Err(Error::Invalid(_))));
+        assert!(matches!(roll(0..1 << 31, 2), Err(Error::Internal)));
     }
 }

@@ -1,8 +1,7 @@
 //! Full recoveries under Pauli noise, with no quantum state.
 //!
-//! A frame is the accumulated error as bits: words of syndrome, then words of checks that say
-//! which logical operators it anticommutes with. A recovery clears the syndrome whatever the
-//! decoder answers, so a whole batch of shots is drawn first and decoded afterwards.
+//! A recovery clears the syndrome whatever the decoder answers, so a whole batch of shots is drawn
+//! first and decoded afterwards.
 
 use std::ops::Range;
 
@@ -10,71 +9,15 @@ use serde::Deserialize;
 
 use super::driver::Sampler;
 use super::errors::ErrorProcess;
+use super::frame_readout::FrameReadout;
 use super::random::{Key, Random, Stream};
 use super::tally::{Records, Tally};
 use super::{Hook, Recoveries};
-use crate::code::Code;
 use crate::exact::readout::CURVES;
-use crate::pauli::{combine, sign};
 use crate::{Packed, Poll, Result};
 
-/// Shots whose syndromes go to the caller's decoder together.
-const DECODER_BATCH: u64 = 128;
-
-/// How frames turn into values.
-#[derive(Deserialize)]
-pub struct FrameReadout {
-    syndrome_words: usize,
-    check_words: usize,
-    /// The fidelity for each value of the checks. Without it, any set check means zero.
-    fidelities: Option<Packed<f64>>,
-    /// Per observable, its terms: a value in the starting state, and the bits that negate it.
-    observables: Vec<Vec<(f64, Vec<u64>)>>,
-    /// The decoder's table, and the checks that each bit of a logical Pauli sets.
-    table: Option<(Code, Vec<u64>)>,
-}
-
-impl FrameReadout {
-    pub fn width(&self) -> usize {
-        CURVES + self.observables.len()
-    }
-
-    fn fidelity(&self, mut checks: impl Iterator<Item = u64>) -> f64 {
-        match &self.fidelities {
-            Some(table) => table[checks.next().unwrap_or(0) as usize],
-            None => f64::from(checks.all(|word| word == 0)),
-        }
-    }
-
-    /// The checks of the table's correction. There must be a table.
-    fn correction(&self, syndrome: u64) -> u64 {
-        let (code, checks) = self.table.as_ref().expect("a table or a decoder is given");
-        combine(checks, code.table[syndrome as usize].logical(code.k) as u64)
-    }
-
-    /// Appends the row for a frame, given the checks of the correction for its syndrome.
-    fn read(&self, frame: &[u64], correction: &[u64], out: &mut Vec<f64>) {
-        let (syndrome, checks) = frame.split_at(self.syndrome_words);
-        let inside = f64::from(syndrome.iter().all(|word| *word == 0));
-        let overlap = self.fidelity(checks.iter().zip(correction).map(|(a, b)| a ^ b));
-        out.extend([inside * overlap, overlap, inside]);
-        let term = |(value, mask): &(f64, Vec<u64>)| {
-            value * sign(mask.iter().zip(frame).fold(0, |sum, (a, b)| sum ^ a & b))
-        };
-        out.extend(self.observables.iter().map(|terms| terms.iter().map(term).sum::<f64>()));
-    }
-
-    /// Appends the row for an error class, `logical << m | syndrome`.
-    pub fn read_class(&self, class: u64, out: &mut Vec<f64>) {
-        let (code, checks) = self.table.as_ref().expect("classes need a table");
-        let syndrome = class % code.syndromes() as u64;
-        self.read(
-            &[syndrome, combine(checks, class >> code.m())],
-            &[self.correction(syndrome)],
-            out,
-        );
-    }
-}
+/// Shots whose syndromes are decoded together.
+const BATCH: u64 = 128;
 
 #[derive(Deserialize)]
 pub struct Frames {
@@ -86,152 +29,206 @@ pub struct Frames {
     times: Packed<f64>,
 }
 
-/// What becomes of the errors gathered since the last recovery.
+/// A stretch between events, during which the errors since the last recovery stay the same.
 #[derive(Clone, Copy)]
-enum Moment {
-    /// They are seen at this many output times.
-    Shown(usize),
-    Recovered,
-    EndOfShot,
+struct Stretch {
+    /// The number of output times up to its end. The last of a shot has them all.
+    shown: usize,
+    /// Whether a recovery ends it.
+    recovered: bool,
 }
 
 #[derive(Default)]
 struct History {
-    moments: Vec<Moment>,
-    /// One frame per moment.
+    stretches: Vec<Stretch>,
+    /// One frame per stretch.
     frames: Vec<u64>,
 }
 
-impl Frames {
-    fn words(&self) -> usize {
-        self.readout.syndrome_words + self.readout.check_words
+pub struct FrameSampler<'a> {
+    problem: &'a Frames,
+    /// The caller's decoder, if there is no table.
+    decoder: Option<&'a dyn Hook>,
+    /// The output times, each moved onto a recovery that it only misses by rounding; then infinity.
+    times: Vec<f64>,
+    /// How many of them come before each of some evenly spaced times, and the inverse spacing.
+    index: Vec<usize>,
+    density: f64,
+}
+
+impl<'a> FrameSampler<'a> {
+    pub fn new(problem: &'a Frames, decoder: Option<&'a dyn Hook>) -> Self {
+        let mut times: Vec<_> =
+            problem.times.iter().map(|&time| problem.recoveries.settled(time)).collect();
+        let cells = 8 * times.len().min(1 << 16);
+        let density = cells as f64 / times[times.len() - 1].max(1e-290);
+        let index = (0..=cells)
+            .map(|cell| times.partition_point(|time| ((time * density) as usize) < cell))
+            .collect();
+        times.push(f64::INFINITY);
+        Self { problem, decoder, times, index, density }
+    }
+
+    /// How many output times come before `time`.
+    #[inline(always)]
+    fn shown_before(&self, time: f64) -> usize {
+        let mut shown =
+            self.index[(time * self.density).min((self.index.len() - 1) as f64) as i64 as usize];
+        shown += usize::from(self.times[shown] < time);
+        while self.times[shown] < time {
+            shown += 1;
+        }
+        shown
     }
 
     /// Draws one shot. Only recoveries that follow an error are drawn: the others do nothing.
+    #[inline(always)]
     fn draw(
         &self,
         key: &Key,
         shot: u64,
+        frame: &mut [u64],
         history: &mut History,
         mut records: Option<&mut Records>,
         poll: Poll,
     ) -> Result<()> {
-        let (mut random, mut filler) =
-            (Random::new(key, shot, Stream::Dynamics), Random::new(key, shot, Stream::Records));
-        let mut frame = vec![0; self.words()];
-        let mut times = &self.times[..];
-        let end = times[times.len() - 1];
-        let (mut error, mut recovery) = (self.process.next(0.0, &mut random), f64::INFINITY);
-        let mut idle = 0.0;
-        while !times.is_empty() {
-            poll()?;
-            let shown = times
-                .partition_point(|&time| time < error.0 && !self.recoveries.is_due(recovery, time));
-            if shown > 0 {
-                history.push(Moment::Shown(shown), &frame);
-                times = &times[shown..];
+        let Frames { process, errors, recoveries, times, .. } = self.problem;
+        let mut random = Random::new(key, shot, Stream::Dynamics);
+        let mut filler = records.as_ref().map(|_| Random::new(key, shot, Stream::Records));
+        let (mut error, mut recovery, mut idle) =
+            (process.next(0.0, &mut random), f64::INFINITY, 0.0);
+        frame.fill(0);
+        loop {
+            if history.stretches.len() % 1024 == 1023 {
+                poll()?;
             }
-            while let Some(records) = records.as_mut().filter(|_| recovery.is_infinite()) {
-                idle = self.recoveries.next(idle, &mut filler);
-                if !self.recoveries.is_due(idle, error.0.min(end)) {
+            let stretch = Stretch {
+                shown: self.shown_before(error.0.min(recovery)),
+                recovered: recovery <= error.0,
+            };
+            history.stretches.push(stretch);
+            history.frames.extend_from_slice(frame);
+            while let (Some(records), Some(filler), true) =
+                (&mut records, &mut filler, recovery.is_infinite())
+            {
+                idle = recoveries.next(idle, filler);
+                if !recoveries.is_due(idle, error.0.min(times[times.len() - 1])) {
                     break;
                 }
                 records.recovery(shot, idle, 0);
             }
-            if times.is_empty() {
-                break;
-            } else if self.recoveries.is_due(recovery, error.0.min(end)) {
+            if stretch.shown == times.len() {
+                return Ok(());
+            } else if stretch.recovered {
                 records.iter_mut().for_each(|records| records.recovery(shot, recovery, frame[0]));
-                history.push(Moment::Recovered, &frame);
                 frame.fill(0);
                 (recovery, idle) = (f64::INFINITY, recovery);
             } else {
                 records.iter_mut().for_each(|records| records.jump(shot, error.0, error.1));
-                toggle(&mut frame, &self.errors[error.1 * self.words()..]);
+                toggle(frame, &errors[error.1 * frame.len()..][..frame.len()]);
                 if recovery.is_infinite() {
-                    recovery = self.recoveries.next(error.0, &mut random);
+                    recovery = recoveries.next(error.0, &mut random);
                 }
-                error = self.process.next(error.0, &mut random);
+                error = process.next(error.0, &mut random);
             }
         }
-        frame.fill(0);
-        history.push(Moment::EndOfShot, &frame);
+    }
+
+    /// Runs a batch. `frame`, `residue` and `row` are scratch space, whose sizes the compiler knows
+    /// in the common case.
+    #[inline(always)]
+    fn batch(
+        &self,
+        key: &Key,
+        shots: Range<u64>,
+        history: &mut History,
+        (frame, residue, row): (&mut [u64], &mut [u64], &mut [f64]),
+        tally: &mut Tally,
+        poll: Poll,
+    ) -> Result<()> {
+        let Frames { readout, times, .. } = self.problem;
+        let (words, checks) = (frame.len(), residue.len());
+        history.stretches.clear();
+        history.frames.clear();
+        for shot in shots.clone() {
+            self.draw(key, shot, frame, history, tally.records(), poll)?;
+        }
+        let syndromes = history.frames.chunks_exact(words).map(|frame| &frame[..words - checks]);
+        let corrections = match self.decoder {
+            Some(decoder) => decoder.call(&syndromes.flatten().copied().collect::<Vec<_>>())?,
+            None => syndromes.map(|syndrome| readout.correction(syndrome[0])).collect(),
+        };
+
+        let mut each = history
+            .stretches
+            .iter()
+            .zip(history.frames.chunks_exact(words).zip(corrections.chunks_exact(checks)));
+        for shot in shots {
+            tally.begin(shot);
+            // The logical error that past recoveries have left.
+            residue.fill(0);
+            let mut shown = 0;
+            while shown < times.len()
+                && let Some((stretch, (errors, correction))) = each.next()
+            {
+                frame.copy_from_slice(errors);
+                toggle(&mut frame[words - checks..], residue);
+                // An empty range is given too: the next one undoes it, and that beats a branch.
+                readout.read(frame, correction, row);
+                tally.hold(shown..stretch.shown, row)?;
+                shown = stretch.shown;
+                for ((residue, error), correction) in
+                    residue.iter_mut().zip(&errors[words - checks..]).zip(correction)
+                {
+                    *residue ^= (error ^ correction) * u64::from(stretch.recovered);
+                }
+            }
+        }
         Ok(())
     }
-
-    /// The checks of the correction for each frame.
-    fn decode(&self, frames: &[u64], decoder: Option<&dyn Hook>) -> Result<Vec<u64>> {
-        let syndromes =
-            frames.chunks_exact(self.words()).map(|frame| &frame[..self.readout.syndrome_words]);
-        match decoder {
-            Some(decoder) => decoder.call(&syndromes.flatten().copied().collect::<Vec<_>>()),
-            None => Ok(syndromes.map(|syndrome| self.readout.correction(syndrome[0])).collect()),
-        }
-    }
 }
 
-impl History {
-    fn push(&mut self, moment: Moment, frame: &[u64]) {
-        self.moments.push(moment);
-        self.frames.extend(frame);
-    }
-}
-
+#[inline(always)]
 fn toggle(words: &mut [u64], others: &[u64]) {
     words.iter_mut().zip(others).for_each(|(word, other)| *word ^= other);
 }
 
-/// Frames, with the caller's decoder if there is no table.
-pub struct FrameSampler<'a>(pub &'a Frames, pub Option<&'a dyn Hook>);
-
 impl Sampler for FrameSampler<'_> {
     fn shape(&self) -> (usize, usize) {
-        (self.0.times.len(), self.0.readout.width())
+        (self.problem.times.len(), self.problem.readout.width())
     }
 
     fn granule(&self) -> u64 {
-        if self.1.is_some() { DECODER_BATCH } else { 1 }
+        if self.decoder.is_some() { BATCH } else { 1 }
     }
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
-        let Self(frames, decoder) = *self;
-        let FrameReadout { syndrome_words, check_words, .. } = frames.readout;
+        let readout = &self.problem.readout;
+        let sizes =
+            (readout.syndrome_words + readout.check_words, readout.check_words, readout.width());
         let mut history = History::default();
-        for shot in shots.clone() {
-            frames.draw(key, shot, &mut history, tally.records(), poll)?;
-        }
-        let corrections = frames.decode(&history.frames, decoder)?;
-
-        let (mut shot, mut values) = (shots.start, Vec::new());
-        // The logical error that past recoveries have left.
-        let mut residue = vec![0; check_words];
-        let each = history
-            .frames
-            .chunks_exact_mut(frames.words())
-            .zip(corrections.chunks_exact(check_words));
-        for (moment, (frame, correction)) in history.moments.into_iter().zip(each) {
-            match moment {
-                Moment::Shown(count) => {
-                    let start = values.len();
-                    toggle(&mut frame[syndrome_words..], &residue);
-                    frames.readout.read(frame, correction, &mut values);
-                    let end = start + count * frames.readout.width();
-                    while values.len() < end {
-                        values.extend_from_within(
-                            start..values.len().min(start + end - values.len()),
-                        );
-                    }
-                }
-                Moment::Recovered => {
-                    toggle(&mut residue, &frame[syndrome_words..]);
-                    toggle(&mut residue, correction);
-                }
-                Moment::EndOfShot => {
-                    tally.add(shot, &values)?;
-                    values.clear();
-                    residue.fill(0);
-                    shot += 1;
-                }
+        for first in shots.clone().step_by(BATCH as usize) {
+            let batch = first..shots.end.min(first + BATCH);
+            if sizes == (2, 1, CURVES) {
+                self.batch(
+                    key,
+                    batch,
+                    &mut history,
+                    (&mut [0; 2], &mut [0], &mut [0.0; CURVES]),
+                    tally,
+                    poll,
+                )?;
+            } else {
+                let (mut frame, mut residue, mut row) =
+                    (vec![0; sizes.0], vec![0; sizes.1], vec![0.0; sizes.2]);
+                self.batch(
+                    key,
+                    batch,
+                    &mut history,
+                    (&mut frame, &mut residue, &mut row),
+                    tally,
+                    poll,
+                )?;
             }
         }
         Ok(())

@@ -6,6 +6,7 @@ pub mod diffusive;
 mod driver;
 mod ensemble;
 mod errors;
+mod frame_readout;
 mod frames;
 mod random;
 mod tally;
@@ -42,6 +43,7 @@ pub enum Recoveries {
 
 impl Recoveries {
     /// The time of the first recovery after `time`.
+    #[inline(always)]
     fn next(self, time: f64, random: &mut Random) -> f64 {
         match self {
             Self::Poisson { kappa } => time + random.wait(kappa),
@@ -49,6 +51,14 @@ impl Recoveries {
                 let skipped = random.wait(-libm::log1p(-chance)).floor();
                 ((steps_by(time, dt) + 1) as f64 + skipped) * dt
             }
+        }
+    }
+
+    /// `time`, or the time of a recovery that counts as happening by then and is a little later.
+    fn settled(self, time: f64) -> f64 {
+        match self {
+            Self::Poisson { .. } => time,
+            Self::Stepped { dt, .. } => time.max(steps_by(time, dt) as f64 * dt),
         }
     }
 
@@ -78,7 +88,7 @@ pub fn sample(
     progress: &dyn Fn(u64) -> Result<()>,
 ) -> Result<Tally> {
     match engine {
-        Engine::Frames(problem) => drive(&frames::FrameSampler(problem, hook), job, progress),
+        Engine::Frames(problem) => drive(&frames::FrameSampler::new(problem, hook), job, progress),
         Engine::Blocks(problem) => drive(problem, job, progress),
         Engine::Wave(problem) => drive(&wave::WaveSampler::new(problem), job, progress),
         Engine::Diffusive(problem) => {

@@ -2,7 +2,7 @@
 
 use fearless_simd::{dispatch, f64x8, prelude::*, u64x8};
 use rand::{RngExt, SeedableRng};
-use rand_distr::Exp1;
+use rand_distr::{Distribution, Exp1};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::kernel::vector::{LANES, Line};
@@ -57,10 +57,16 @@ impl Random {
 
     #[inline(always)]
     pub fn exponential(&mut self) -> f64 {
-        self.0.sample(Exp1)
+        self.draw(&Exp1)
+    }
+
+    #[inline(always)]
+    pub fn draw<T>(&mut self, distribution: &impl Distribution<T>) -> T {
+        distribution.sample(&mut self.0)
     }
 
     /// The time to the next event of a Poisson process.
+    #[inline(always)]
     pub fn wait(&mut self, rate: f64) -> f64 {
         if rate > 0.0 { self.exponential() / rate } else { f64::INFINITY }
     }

@@ -4,6 +4,7 @@
 //! do not depend on how shots are shared out, and the variance suffers no cancellation.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use crate::kernel::math::ROUNDER;
 use crate::{Error, Result};
@@ -38,19 +39,26 @@ impl Records {
     }
 }
 
+/// Until [`Tally::finish`], each time's entries hold the change from the time before. A shot then
+/// costs only as much as its values change.
 pub struct Tally {
-    width: usize,
+    times: usize,
     keep_curves: bool,
     keep_records: bool,
     /// Per time and column.
     pub sums: Vec<i128>,
-    pub squares: Vec<u128>,
+    pub squares: Vec<i128>,
     /// Per group, time and grouped curve. Shot `i` is in group `i % groups`.
     pub groups: Vec<i64>,
     pub records: Records,
+    /// The shot under way: its values so far, and where its group's entries start.
+    current: Vec<i64>,
+    group: usize,
+    group_mask: u64,
 }
 
 impl Tally {
+    /// `groups` is a power of two.
     pub fn new(
         times: usize,
         width: usize,
@@ -59,13 +67,16 @@ impl Tally {
         keep_records: bool,
     ) -> Self {
         Self {
-            width,
+            times,
             keep_curves,
             keep_records,
             sums: vec![0; times * width],
             squares: vec![0; times * width],
             groups: vec![0; groups * times * GROUPED],
             records: Records::default(),
+            current: vec![0; width],
+            group: 0,
+            group_mask: groups as u64 - 1,
         }
     }
 
@@ -74,37 +85,58 @@ impl Tally {
         self.keep_records.then_some(&mut self.records)
     }
 
-    /// Adds a shot: one row per time, with every value between -1 and 1.
-    pub fn add(&mut self, shot: u64, values: &[f64]) -> Result<()> {
-        if values.len() != self.sums.len()
-            || !values.iter().fold(true, |ok, value| ok & (value.abs() <= 1.001))
+    /// Starts a shot, whose rows follow through [`Tally::hold`].
+    #[inline]
+    pub fn begin(&mut self, shot: u64) {
+        self.current.fill(0);
+        self.group = (shot & self.group_mask) as usize * self.times * GROUPED;
+    }
+
+    /// Gives the shot's row for the next range of times. Every value is between -1 and 1.
+    #[inline(always)]
+    pub fn hold(&mut self, times: Range<usize>, row: &[f64]) -> Result<()> {
+        let first = times.start * row.len();
+        let totals =
+            self.sums[first..][..row.len()].iter_mut().zip(&mut self.squares[first..][..row.len()]);
+        let groups = &mut self.groups[self.group + times.start * GROUPED..][..GROUPED];
+        let coarse = |value: i64| (value + (1 << (GROUP_SHIFT - 1))) >> GROUP_SHIFT;
+        for (column, ((value, current), (sum, square))) in
+            row.iter().zip(&mut self.current[..row.len()]).zip(totals).enumerate()
         {
-            return Err(Error::Invalid(format!(
-                "shot {shot} left the physical states; please report this"
-            )));
-        }
-        let fixed = |value: f64| {
-            (value * (1u64 << FRACTION_BITS) as f64 + ROUNDER)
-                .to_bits()
-                .wrapping_sub(ROUNDER.to_bits()) as i64
-        };
-        for ((sum, square), &value) in self.sums.iter_mut().zip(&mut self.squares).zip(values) {
-            let value = i128::from(fixed(value));
-            *sum += value;
-            *square += (value * value) as u128;
-        }
-        let length = values.len() / self.width * GROUPED;
-        let group = (shot % (self.groups.len() / length) as u64) as usize;
-        let sums = self.groups[group * length..].as_chunks_mut::<GROUPED>().0;
-        for (sums, row) in sums.iter_mut().zip(values.chunks_exact(self.width)) {
-            for (sum, &value) in sums.iter_mut().zip(row) {
-                *sum += (fixed(value) + (1 << (GROUP_SHIFT - 1))) >> GROUP_SHIFT;
+            if value.is_nan() || value.abs() > 1.001 {
+                return Err(Error::Internal);
+            }
+            let rounded = value * (1u64 << FRACTION_BITS) as f64 + ROUNDER;
+            let new = rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64;
+            let old = std::mem::replace(current, new);
+            *sum += i128::from(new - old);
+            *square += i128::from(new - old) * i128::from(new + old);
+            if column < GROUPED {
+                groups[column] += coarse(new) - coarse(old);
             }
         }
         if self.keep_curves {
-            self.records.extend_reals("curves", values.iter().copied());
+            self.records.extend_reals("curves", times.flat_map(|_| row.iter().copied()));
         }
         Ok(())
+    }
+
+    /// Adds a whole shot, with one row per time.
+    pub fn add(&mut self, shot: u64, values: &[f64]) -> Result<()> {
+        self.begin(shot);
+        let mut rows = values.chunks_exact(self.current.len()).enumerate();
+        rows.try_for_each(|(time, row)| self.hold(time..time + 1, row))
+    }
+
+    /// Turns the changes into totals.
+    pub fn finish(&mut self) {
+        let width = self.current.len();
+        for totals in [&mut self.sums, &mut self.squares] {
+            (width..totals.len()).for_each(|i| totals[i] += totals[i - width]);
+        }
+        for totals in self.groups.chunks_exact_mut(self.times * GROUPED) {
+            (GROUPED..totals.len()).for_each(|i| totals[i] += totals[i - GROUPED]);
+        }
     }
 
     pub fn add_sums(&mut self, other: &Self) {

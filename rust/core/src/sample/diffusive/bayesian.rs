@@ -1,5 +1,7 @@
 //! The hidden Markov filter over error classes.
 
+use std::collections::BTreeMap;
+
 use fearless_simd::{f64x8, prelude::*, u64x8};
 use serde::Deserialize;
 
@@ -8,6 +10,8 @@ use crate::kernel::math;
 use crate::kernel::vector::{LANES, Line, Vector};
 use crate::noise::Envelope;
 use crate::pauli::{Span, parity};
+
+const CHUNK: usize = 8;
 
 /// The noise that the filter assumes.
 #[derive(Deserialize)]
@@ -23,9 +27,12 @@ pub struct Bayesian<'a> {
     /// Twice the log-likelihood per unit of current, and the most that one sample may count for.
     weight: f64,
     limit: f64,
-    /// The classes that the errors can reach.
+    /// The classes that the errors can reach, padded to a whole chunk.
     classes: Vec<u64>,
-    /// Each error's coordinates, and its odds of occurring in the coming step.
+    /// The coordinates of each error.
+    coordinates: Vec<usize>,
+    /// The odds of a change by coordinates 1, 2 and 4 in the coming step, and of each other change.
+    near_odds: [f64; 3],
     flips: Vec<(usize, f64)>,
     /// The distinct patterns of measured signs, and which of them each class has.
     patterns: Vec<u64>,
@@ -41,9 +48,10 @@ pub struct Bayesian<'a> {
 impl<'a> Bayesian<'a> {
     pub fn new(prior: &'a Prior, monitor: &Monitor) -> Self {
         let mut span = Span::default();
-        let flips =
-            prior.errors.iter().map(|&(_, class, _)| (span.insert(class) as usize, 0.0)).collect();
-        let classes = span.members();
+        let coordinates =
+            prior.errors.iter().map(|&(_, class, _)| span.insert(class) as usize).collect();
+        let mut classes = span.members();
+        classes.resize(classes.len().max(CHUNK), 0);
         let mut patterns = Span::default();
         let pattern = |class: u64| {
             monitor
@@ -62,7 +70,9 @@ impl<'a> Bayesian<'a> {
             dt: monitor.dt,
             weight: 2.0 * monitor.sharpness(),
             limit: 300.0 / monitor.measured.len() as f64,
-            flips,
+            coordinates,
+            near_odds: [0.0; 3],
+            flips: Vec::new(),
             classes,
             pattern_of,
             factors: vec![[Line::ZERO; 2]; monitor.measured.len()],
@@ -76,9 +86,15 @@ impl<'a> Bayesian<'a> {
     #[cold]
     fn update_odds(&mut self, step: u64) {
         let (from, to) = (step as f64 * self.dt, (step + 1) as f64 * self.dt);
-        for (flip, &(part, _, rate)) in self.flips.iter_mut().zip(&self.prior.errors) {
-            flip.1 = libm::tanh(rate * self.prior.envelope.integral(part, from, to));
+        let mut exposures = BTreeMap::new();
+        for (&flip, &(part, _, rate)) in self.coordinates.iter().zip(&self.prior.errors) {
+            *exposures.entry(flip).or_insert(0.0) +=
+                rate * self.prior.envelope.integral(part, from, to);
         }
+        exposures.remove(&0);
+        self.near_odds = [1, 2, 4].map(|flip| exposures.remove(&flip).map_or(0.0, libm::tanh));
+        self.flips =
+            exposures.into_iter().map(|(flip, exposure)| (flip, libm::tanh(exposure))).collect();
     }
 
     /// Takes in the currents of step number `step`, from zero. Says whether any estimate changed.
@@ -93,42 +109,73 @@ impl<'a> Bayesian<'a> {
         if step == 0 || !self.prior.envelope.is_constant() {
             self.update_odds(step);
         }
+        // Knowing the sizes of the bit-flip code's filter lets its loops be unrolled.
+        match (self.classes.len(), self.patterns.len(), currents.len()) {
+            (8, 4, 2) => self.advance(simd, (8, 4, 2), currents, estimates),
+            sizes => self.advance(simd, sizes, currents, estimates),
+        }
+    }
+
+    #[inline(always)]
+    fn advance<S: Simd>(
+        &mut self,
+        simd: S,
+        (classes, patterns, measured): (usize, usize, usize),
+        currents: &[Line],
+        estimates: &mut [u64; LANES],
+    ) -> bool {
         let one = f64x8::splat(simd, 1.0);
-        for (factors, current) in self.factors.iter_mut().zip(currents) {
+        let (factors, likelihoods) =
+            (&mut self.factors[..measured], &mut self.likelihoods[..patterns]);
+        for (factors, current) in factors.iter_mut().zip(&currents[..measured]) {
             let current = current.load(simd);
             let against = math::exp_pair((current.abs() * self.weight).min(self.limit)).1;
             let plus = current.simd_ge(0.0);
             factors[0].store(plus.select(one, against));
             factors[1].store(plus.select(against, one));
         }
-        for (likelihood, pattern) in self.likelihoods.iter_mut().zip(&self.patterns) {
-            let mut product = one;
-            for (i, factors) in self.factors.iter().enumerate() {
+        for (likelihood, pattern) in likelihoods.iter_mut().zip(&self.patterns[..patterns]) {
+            let mut product = factors[0][(pattern & 1) as usize].load(simd);
+            for (i, factors) in factors.iter().enumerate().skip(1) {
                 product *= factors[(pattern >> i & 1) as usize].load(simd);
             }
             likelihood.store(product);
         }
 
-        let probabilities = &mut self.probabilities[..];
-        for &(flip, odds) in self.flips.iter().filter(|flip| flip.0 != 0) {
-            let top = 1 << flip.ilog2();
-            let mut i = 0;
-            while i < probabilities.len() {
-                let (a, b) = (probabilities[i].load(simd), probabilities[i ^ flip].load(simd));
-                probabilities[i].store(a + b * odds);
-                probabilities[i ^ flip].store(b + a * odds);
-                i = ((i | top) + 1) & !top;
+        let probabilities = &mut self.probabilities[..classes];
+        for &(flip, odds) in &self.flips {
+            let (low, last) = ((1 << flip.ilog2()) - 1, classes - 1);
+            for i in (0..classes / 2).map(|pair| pair + (pair & !low)) {
+                let (i, j) = (i & last, (i ^ flip) & last);
+                let (a, b) = (probabilities[i].load(simd), probabilities[j].load(simd));
+                probabilities[i].store(b.mul_add_precise(odds, a));
+                probabilities[j].store(a.mul_add_precise(odds, b));
             }
         }
 
+        // Stores set the pace, so the rest is done in registers, eight classes at a time.
         let zero = f64x8::splat(simd, 0.0);
         let (mut largest, mut likeliest, mut index) = (zero, zero, zero);
-        for (line, &pattern) in probabilities.iter_mut().zip(&self.pattern_of) {
-            let probability = line.load(simd) * self.likelihoods[pattern as usize].load(simd);
-            line.store(probability);
-            likeliest = probability.simd_gt(largest).select(index, likeliest);
-            largest = largest.max(probability);
-            index += 1.0;
+        let chunks = probabilities.as_chunks_mut::<CHUNK>().0.iter_mut();
+        for (lines, patterns_of) in chunks.zip(self.pattern_of[..classes].as_chunks::<CHUNK>().0) {
+            let mut p = [zero; CHUNK];
+            for i in 0..CHUNK {
+                p[i] = lines[i].load(simd);
+            }
+            for (bit, &odds) in self.near_odds.iter().enumerate() {
+                let before = p;
+                for i in 0..CHUNK {
+                    p[i] = before[i ^ 1 << bit].mul_add_precise(odds, before[i]);
+                }
+            }
+            for i in 0..CHUNK {
+                let probability =
+                    p[i] * likelihoods[patterns_of[i] as usize & (patterns - 1)].load(simd);
+                lines[i].store(probability);
+                likeliest = probability.simd_gt(largest).select(index, likeliest);
+                largest = largest.max(probability);
+                index += 1.0;
+            }
         }
         if (largest.simd_lt(1e-30) | largest.simd_gt(1e30)).any_true() {
             // A power of two changes no ratio, so one lane's record cannot affect another's bits.

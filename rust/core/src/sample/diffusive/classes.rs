@@ -7,7 +7,7 @@ use super::Monitor;
 use crate::kernel::vector::{LANES, Line};
 use crate::pauli::sign;
 use crate::sample::errors::ErrorProcess;
-use crate::sample::frames::FrameReadout;
+use crate::sample::frame_readout::FrameReadout;
 use crate::sample::random::{Key, Lanes, Random, Stream};
 
 #[derive(Deserialize)]
@@ -73,7 +73,7 @@ impl<'a> Classes<'a> {
     ) {
         self.drift(to);
         for (current, eigenvalue) in currents.iter_mut().zip(&self.eigenvalues) {
-            current.store(eigenvalue.load(simd) + random.normal(simd) * spread);
+            current.store(random.normal(simd).mul_add_precise(spread, eigenvalue.load(simd)));
         }
     }
 }

@@ -3,13 +3,13 @@
 //! A step is noise, then each measurement, then each rotation. Every one is a completely positive
 //! map applied exactly, so the matrices stay positive at any step length.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::{dispatch, f64x8, prelude::*};
 
 use super::Monitor;
 use super::program::Program;
-use crate::kernel::math;
 use crate::kernel::taylor::{Flow, Series};
 use crate::kernel::vector::{Line, Vector, flat_mut};
+use crate::kernel::{level, math};
 use crate::noise::Envelope;
 use crate::pauli::sign;
 use crate::sample::random::Lanes;
@@ -25,9 +25,9 @@ impl Flow for &Program<'_> {
     }
 
     fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
-        fearless_simd::dispatch!(crate::kernel::level(), simd => for &(to, from, rate) in &self.noise[part] {
+        dispatch!(level(), simd => for &(to, from, rate) in &self.noise[part] {
             let out = &mut out[to as usize];
-            out.store(out.load(simd) + input[from as usize].load(simd) * (scale * rate));
+            out.store(input[from as usize].load(simd).mul_add_precise(scale * rate, out.load(simd)));
         });
     }
 }
@@ -72,6 +72,8 @@ impl<'a> Density<'a> {
 
     /// Evolves under noise alone.
     pub fn drift(&mut self, to: f64, poll: Poll) -> Result<()> {
+        // The integrator measures its error over all lanes together, so it needs them alike.
+        dispatch!(level(), simd => normalise(simd, self.series.state_mut()));
         while self.time < to {
             poll()?;
             let from = self.time;
@@ -99,9 +101,12 @@ impl<'a> Density<'a> {
         (self.time, self.aligned) = (to, true);
         let factors = self.decay.as_ref().filter(|_| whole_step).unwrap_or(&self.program.dephasing);
         let state = &mut self.series.state_mut()[..];
-        let inverse = f64x8::splat(simd, 1.0) / state[0].load(simd);
+        let trace = state[0].load(simd);
+        if (trace.simd_lt(1e-20) | trace.simd_gt(1e20)).any_true() {
+            normalise(simd, state);
+        }
         for (line, &factor) in state.iter_mut().zip(factors) {
-            line.store(line.load(simd) * (inverse * factor));
+            line.store(line.load(simd) * factor);
         }
 
         let (root, spread) = (self.root, self.spread);
@@ -129,7 +134,7 @@ impl<'a> Density<'a> {
         for (control, out) in self.program.controls.iter().zip(signs) {
             let mut signal = f64x8::splat(simd, 0.0);
             for &(component, sign) in &control.signal {
-                signal += state[component as usize].load(simd) * sign;
+                signal = state[component as usize].load(simd).mul_add_precise(sign, signal);
             }
             out.store(
                 signal.simd_ge(0.0).select(f64x8::splat(simd, 1.0), f64x8::splat(simd, -1.0)),
@@ -166,6 +171,14 @@ impl<'a> Density<'a> {
     }
 }
 
+#[inline(always)]
+fn normalise<S: Simd>(simd: S, state: &mut [Line]) {
+    let inverse = f64x8::splat(simd, 1.0) / state[0].load(simd);
+    for line in state {
+        line.store(line.load(simd) * inverse);
+    }
+}
+
 /// Applies `[[own, to_first], [to_second, own]]` to each pair.
 #[inline(always)]
 fn mix<S: Simd>(
@@ -176,7 +189,7 @@ fn mix<S: Simd>(
 ) {
     for &[first, second] in pairs {
         let (a, b) = (state[first as usize].load(simd), state[second as usize].load(simd));
-        state[first as usize].store(a * own + b * to_first);
-        state[second as usize].store(b * own + a * to_second);
+        state[first as usize].store(a.mul_add_precise(own, b * to_first));
+        state[second as usize].store(b.mul_add_precise(own, a * to_second));
     }
 }

@@ -62,7 +62,12 @@ impl<'a> Shot<'a> {
         let mut next = self.next_step(0);
         for &time in problem.times.iter() {
             while next <= steps_by(time, dt) {
-                self.drift((next as f64 * dt).min(time), Some((dt, next - 1)), &mut records)?;
+                self.drift(
+                    (next as f64 * dt).min(time),
+                    next as f64 * dt,
+                    Some((dt, next - 1)),
+                    &mut records,
+                )?;
                 let outcome = match circuit {
                     Some(circuit) => self.circuit_step(circuit, next - 1)?,
                     None => self.weak_step(),
@@ -70,7 +75,7 @@ impl<'a> Shot<'a> {
                 self.outcomes.iter_mut().for_each(|outcomes| outcomes.push(outcome));
                 next = self.next_step(next);
             }
-            self.drift(time, Some((dt, next - 1)), &mut records)?;
+            self.drift(time, next as f64 * dt, Some((dt, next - 1)), &mut records)?;
             self.state.read(values);
         }
         if let (Some(records), Some(outcomes)) = (records, self.outcomes.take()) {
@@ -88,14 +93,14 @@ impl<'a> Shot<'a> {
         let mut next = recoveries.next(0.0, &mut self.random);
         for &time in self.state.sampler.problem.times.iter() {
             while recoveries.is_due(next, time) {
-                self.drift(next.min(time), None, &mut records)?;
+                self.drift(next.min(time), next, None, &mut records)?;
                 let syndrome = self.state.recover(&mut self.random);
                 records
                     .iter_mut()
                     .for_each(|records| records.recovery(self.number, next, syndrome));
                 next = recoveries.next(next, &mut self.random);
             }
-            self.drift(time, None, &mut records)?;
+            self.drift(time, next, None, &mut records)?;
             self.state.read(values);
         }
         Ok(())
@@ -105,14 +110,17 @@ impl<'a> Shot<'a> {
     fn drift(
         &mut self,
         to: f64,
+        correction: f64,
         idle: Option<(f64, u64)>,
         records: &mut Option<&mut Records>,
     ) -> Result<()> {
         (self.poll)()?;
+        let times = &self.state.sampler.problem.times;
+        let horizon = correction.min(times[times.len() - 1]).max(to);
         loop {
             // A jump moves the sectors, and the steps before it were idle with respect to the old ones.
             let before = self.outcomes.as_ref().map(|_| self.state.offsets.clone());
-            let jump = self.state.drift(to, &mut self.random, self.poll)?;
+            let jump = self.state.drift(to, horizon, &mut self.random, self.poll)?;
             if let (Some(offsets), Some((dt, last))) = (before, idle) {
                 self.record_idle(steps_by(jump.map_or(to, |jump| jump.0), dt).min(last), &offsets);
             }

@@ -1,5 +1,7 @@
 //! One trajectory's state, and its evolution under noise alone.
 
+use std::ops::Range;
+
 use super::WaveSampler;
 use crate::kernel::taylor::{Flow, Series};
 use crate::kernel::vector::{Line, Vector, dot, norm_squared, scale};
@@ -38,7 +40,10 @@ impl Flow for Drift<'_> {
 /// The norm decays between jumps, and the next jump comes when its square reaches `threshold`.
 pub struct State<'a> {
     pub sampler: &'a WaveSampler<'a>,
+    amplitudes: Vector,
+    /// The evolution since the last jump or correction, and the times between which it holds.
     series: Series,
+    covered: Range<f64>,
     /// The coset of each sector.
     pub offsets: Vec<u64>,
     time: f64,
@@ -50,9 +55,20 @@ pub struct State<'a> {
 
 impl<'a> State<'a> {
     pub fn new(sampler: &'a WaveSampler<'a>) -> Self {
-        let (offsets, spare, weights, block) = Default::default();
+        let (amplitudes, covered, offsets, spare, weights, block) = Default::default();
         let series = Series::new(Vec::new(), TOLERANCE);
-        Self { sampler, series, offsets, time: 0.0, threshold: 0.0, spare, weights, block }
+        Self {
+            sampler,
+            amplitudes,
+            series,
+            covered,
+            offsets,
+            time: 0.0,
+            threshold: 0.0,
+            spare,
+            weights,
+            block,
+        }
     }
 
     pub fn restart(&mut self, random: &mut Random) {
@@ -68,15 +84,16 @@ impl<'a> State<'a> {
             let (coordinates, offset) = layout.span.split((index % (1 << m)) as u64);
             self.offsets[0] = offset;
             let index = (index >> m) * layout.members.len() + coordinates as usize;
-            layout.set_encoded(self.series.state_mut(), index, amplitude);
+            layout.set_encoded(&mut self.amplitudes, index, amplitude);
         }
         (self.time, self.threshold) = (0.0, 1.0 - random.uniform());
     }
 
     /// Leaves one sector, at offset zero, with no amplitude.
     fn empty(&mut self) {
+        self.covered = 0.0..0.0;
         self.offsets.clear();
-        self.series.state_mut().clear();
+        self.amplitudes.clear();
         self.add_origin();
     }
 
@@ -84,65 +101,67 @@ impl<'a> State<'a> {
     pub fn add_origin(&mut self) -> usize {
         self.offsets.iter().position(|&offset| offset == 0).unwrap_or_else(|| {
             self.offsets.push(0);
-            self.series
-                .state_mut()
-                .resize(self.offsets.len() * self.sampler.layout.lines, Line::ZERO);
+            self.amplitudes.resize(self.offsets.len() * self.sampler.layout.lines, Line::ZERO);
             self.offsets.len() - 1
         })
     }
 
     pub fn sector(&self, sector: usize) -> &[Line] {
-        &self.series.state()[sector * self.sampler.layout.lines..][..self.sampler.layout.lines]
+        &self.amplitudes[sector * self.sampler.layout.lines..][..self.sampler.layout.lines]
     }
 
     pub fn sector_mut(&mut self, sector: usize) -> &mut [Line] {
-        &mut self.series.state_mut()[sector * self.sampler.layout.lines..]
-            [..self.sampler.layout.lines]
+        &mut self.amplitudes[sector * self.sampler.layout.lines..][..self.sampler.layout.lines]
     }
 
     pub fn amplitudes_mut(&mut self) -> &mut [Line] {
-        self.series.state_mut()
+        &mut self.amplitudes
     }
 
     pub fn norm_squared(&self) -> f64 {
-        norm_squared(self.series.state())
+        norm_squared(&self.amplitudes)
     }
 
     /// Restores the squared norm that a correction has changed, and drops decayed sectors.
     pub fn renormalise(&mut self, norm: f64) {
+        self.covered = 0.0..0.0;
         let now = self.norm_squared();
         for sector in (0..self.offsets.len()).rev() {
             if self.offsets.len() > 1 && norm_squared(self.sector(sector)) < NEGLIGIBLE * now {
                 let lines = self.sampler.layout.lines;
                 self.offsets.remove(sector);
-                self.series.state_mut().drain(sector * lines..(sector + 1) * lines);
+                self.amplitudes.drain(sector * lines..(sector + 1) * lines);
             }
         }
-        scale(self.series.state_mut(), (norm / now).sqrt());
+        scale(&mut self.amplitudes, (norm / now).sqrt());
     }
 
     /// Evolves to time `to`, or to an earlier jump, whose time and operator are then returned.
+    /// One series serves up to `horizon`, the next correction, which is not before `to`.
     pub fn drift(
         &mut self,
         to: f64,
+        horizon: f64,
         random: &mut Random,
         poll: Poll,
     ) -> Result<Option<(f64, usize)>> {
         while self.time < to {
             poll()?;
-            let from = self.time;
-            self.time = self.series.expand(
-                &mut Drift { sampler: self.sampler, offsets: &self.offsets },
-                from,
-                to,
-            )?;
-            self.series.evaluate(self.time - from, &mut self.spare);
+            if self.time >= self.covered.end {
+                self.series.state_mut().clone_from(&self.amplitudes);
+                let mut flow = Drift { sampler: self.sampler, offsets: &self.offsets };
+                self.covered = self.time..self.series.expand(&mut flow, self.time, horizon)?;
+            }
+            let (origin, before) = (self.covered.start, self.time);
+            self.time = to.min(self.covered.end);
+            self.series.evaluate(self.time - origin, &mut self.spare);
             let jumps = norm_squared(&self.spare) < self.threshold;
             if jumps {
-                self.time = from + self.find_jump(self.time - from);
+                self.time = origin + self.find_jump(before - origin, self.time - origin);
+                self.covered = 0.0..0.0;
             }
-            std::mem::swap(self.series.state_mut(), &mut self.spare);
-            if jumps && let Some(operator) = self.jump(from, random) {
+            std::mem::swap(&mut self.amplitudes, &mut self.spare);
+            if jumps && let Some(operator) = self.jump(origin, random) {
                 return Ok(Some((self.time, operator)));
             }
         }
@@ -150,15 +169,16 @@ impl<'a> State<'a> {
     }
 
     /// When the norm meets the threshold, by the Illinois method. Leaves that state in `spare`.
-    fn find_jump(&mut self, length: f64) -> f64 {
+    fn find_jump(&mut self, earliest: f64, latest: f64) -> f64 {
         let excess = |vector: &[Line]| norm_squared(vector) / self.threshold - 1.0;
         let (mut old, mut new) =
-            ((0.0, excess(self.series.state())), (length, excess(&self.spare)));
+            ((earliest, excess(&self.amplitudes)), (latest, excess(&self.spare)));
         for _ in 0..100 {
             if new.1.abs() <= TOLERANCE || new.1 == old.1 {
                 break;
             }
-            let elapsed = (new.0 - new.1 * (new.0 - old.0) / (new.1 - old.1)).clamp(0.0, length);
+            let elapsed =
+                (new.0 - new.1 * (new.0 - old.0) / (new.1 - old.1)).clamp(earliest, latest);
             self.series.evaluate(elapsed, &mut self.spare);
             let value = excess(&self.spare);
             old = if value * new.1 < 0.0 { new } else { (old.0, 0.5 * old.1) };
@@ -170,8 +190,7 @@ impl<'a> State<'a> {
     fn image(&mut self, operator: usize) -> f64 {
         let lines = self.sampler.layout.lines;
         self.spare.fill(Line::ZERO);
-        let sectors =
-            self.series.state().chunks_exact(lines).zip(self.spare.chunks_exact_mut(lines));
+        let sectors = self.amplitudes.chunks_exact(lines).zip(self.spare.chunks_exact_mut(lines));
         for ((input, out), &offset) in sectors.zip(&self.offsets) {
             self.sampler.jumps[operator].1.action.add(1.0, offset, input, out);
         }
@@ -191,13 +210,13 @@ impl<'a> State<'a> {
             self.weights.iter().any(|&weight| weight > 0.0).then(|| random.choose(&self.weights));
         if let Some(operator) = operator {
             self.image(operator);
-            std::mem::swap(self.series.state_mut(), &mut self.spare);
+            std::mem::swap(&mut self.amplitudes, &mut self.spare);
             self.offsets
                 .iter_mut()
                 .for_each(|offset| *offset ^= self.sampler.jumps[operator].1.shift);
         }
         let norm = self.norm_squared();
-        scale(self.series.state_mut(), norm.sqrt().recip());
+        scale(&mut self.amplitudes, norm.sqrt().recip());
         self.threshold = 1.0 - random.uniform();
         operator
     }
@@ -205,7 +224,7 @@ impl<'a> State<'a> {
     /// Blocks are numbered through the sectors. This gives the squared norm of each.
     pub fn block_weights(&self) -> impl Iterator<Item = f64> {
         let layout = &self.sampler.layout;
-        let sectors = self.series.state().chunks_exact(layout.lines);
+        let sectors = self.amplitudes.chunks_exact(layout.lines);
         sectors.flat_map(|sector| {
             (0..layout.members.len()).map(|coordinates| layout.weight(sector, coordinates))
         })
@@ -230,7 +249,7 @@ impl<'a> State<'a> {
         let factor = (norm / block.iter().map(C64::norm_sqr).sum::<f64>()).sqrt();
         self.empty();
         for (a, amplitude) in block.iter().enumerate() {
-            self.sampler.layout.set(self.series.state_mut(), 0, 0, a, amplitude * factor);
+            self.sampler.layout.set(&mut self.amplitudes, 0, 0, a, amplitude * factor);
         }
         self.block = block;
         syndrome
@@ -241,7 +260,7 @@ impl<'a> State<'a> {
         let WaveSampler { problem, layout, observables, .. } = self.sampler;
         let inverse = self.norm_squared().recip();
         let mut curves = [0.0; 3];
-        for (sector, &offset) in self.series.state().chunks_exact(layout.lines).zip(&self.offsets) {
+        for (sector, &offset) in self.amplitudes.chunks_exact(layout.lines).zip(&self.offsets) {
             let fidelity = |coordinates| {
                 problem.target.fidelity(|a| layout.get(sector, offset, coordinates, a))
             };
@@ -265,7 +284,7 @@ impl<'a> State<'a> {
                     step.action.add(
                         1.0,
                         offset,
-                        &self.series.state()[ket * layout.lines..][..layout.lines],
+                        &self.amplitudes[ket * layout.lines..][..layout.lines],
                         &mut self.spare,
                     );
                     sum += dot(self.sector(bra), &self.spare);

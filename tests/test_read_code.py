@@ -120,6 +120,12 @@ def test_other_spellings_of_bits(read, text):
     assert read(text).generators == FIVE.generators
 
 
+def test_a_header_that_names_the_columns_is_followed(read):
+    assert read("z1,x0,z0,x1\n1,1,0,0\n").generators == ("XZ",)
+    with pytest.raises(ValueError, match="line 1: the header"):
+        read("x0,z0,x1,x2\n1,1,0,0\n")
+
+
 def test_signs(read):
     assert read("- X X\n\u2212ZZ\n").generators == ("-XX", "-ZZ")
 
@@ -178,7 +184,7 @@ MARKET = "%%MatrixMarket matrix coordinate complex general\n"
         ("XZZXI first generator of the code\nIXZZX\n", ", line 1: 'first'"),
         ("g1: XZZXI\ng2: IXZZX\n", ", line 1: 'g1:'"),
         ("XZZXI\n\nIXZZ\n", ", line 3: 'IXZZ' acts on 4 qubits"),
-        ("XZZXI\n#NAME?\n", ", line 2: found #NAME?"),
+        ("XZZXI\n#NAME?\n", ", line 2: found the spreadsheet error #NAME"),
         ("# title\nYY\n\nYX\n", r"'YY' \(line 2\) and 'YX' \(line 4\) anticommute"),
         ("X0 X1 X2\n", ", line 1: .*one generator or several"),
         ("X,,X\nZ,Z,Z\n", ", line 1: a cell is empty"),

@@ -17,7 +17,7 @@ from ._code.stabilizer import StabilizerCode
 from ._model import envelope
 from ._model.channels import Noise, checked_noise
 from ._protocols.filter import Filter, Setup
-from ._types import Spec
+from ._types import Description, Spec
 
 __all__ = ["Bayesian", "Boxcar", "DoubleThreshold", "Exponential", "HalfBoxcar"]
 
@@ -37,6 +37,9 @@ class Bayesian(Filter):
 
     def __post_init__(self) -> None:
         checked_noise(self.noise)
+
+    def _describe(self) -> Description:
+        return {"name": self._name, "noise": None if self.noise is None else self.noise._describe()}
 
     def _setup(self, code: StabilizerCode, noise: Noise, monitor: Spec, steps: int) -> Setup:
         assumed = noise if self.noise is None else self.noise

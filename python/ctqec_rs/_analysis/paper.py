@@ -135,7 +135,7 @@ def _against_adl(stem: Path, shots: int, seed: int) -> tuple[Result, Result]:
     kappa, every = matched_kappa(code, _ADL), 20
     times = np.linspace(0, 0.2, 20 * every + 1)
     ours = evolve(code, errors, HsuBrun(kappa), times)
-    theirs = sample(code, errors, _ADL, times, shots=shots, dt=2.5e-5, seed=seed)
+    theirs = sample(code, errors, _ADL, times, shots=shots, dt=2.5e-5, seed=seed, progress=False)
     ax, columns = plots.new_axes(True), {"times": times}
     for name, style, face in zip(_FIDELITIES, ("b-", "b--"), ("r", "white"), strict=True):
         exact, mean, error = (getattr(source, name) for source in (ours, theirs, theirs.stderr))

@@ -36,8 +36,8 @@ def rows(text: str, comments: str = "#") -> list[Row]:
             "#"
         ):
             raise ValueError(
-                f"line {line}: found {broken[0]}, where a spreadsheet took a signed string for a "
-                "formula. Format the cells as text and enter it again."
+                f"line {line}: found the spreadsheet error {broken[0]}. A signed string is taken "
+                "for a formula unless its cell is formatted as text."
             )
         content = re.split(f"[{comments}]", content, maxsplit=1)[0]
         if re.fullmatch(r'\s*"?sep=.?"?\s*', content, re.IGNORECASE):

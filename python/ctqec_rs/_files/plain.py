@@ -44,8 +44,9 @@ def is_binary(found: list[Row]) -> bool:
 
 
 def binary_matrix(found: list[Row]) -> tuple[Bits, bool, tuple[int, ...]]:
-    """The matrix, whether its rows have a bar in the middle, and the line of each."""
-    found = _without_labels(cells.without_titles(found, _looks_binary))
+    """The matrix, whether a bar or a header marks it as X|Z, and the line of each."""
+    body = cells.without_titles(found, _looks_binary)
+    titles, found = found[: len(found) - len(body)], _without_labels(body)
     if not found:
         raise ValueError("it holds no rows of zeros and ones.")
     texts = []
@@ -72,7 +73,21 @@ def binary_matrix(found: list[Row]) -> tuple[Bits, bool, tuple[int, ...]]:
             )
     parsing.require_shape((len(texts), len(texts[0])), "the matrix")
     matrix = np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1) - ord("0")
-    return matrix, "|" in found[0].cells, tuple(row.line for row in found)
+    order = _named_order(titles[-1], matrix.shape[1]) if titles else None
+    marked = bool(order) or "|" in found[0].cells
+    return matrix[:, order] if order else matrix, marked, tuple(row.line for row in found)
+
+
+def _named_order(header: Row, width: int) -> list[int] | None:
+    """Where the X and then the Z columns are, if a header such as x0, z0, x1, z1 names them."""
+    matches = [re.fullmatch(r"([xz])_?([0-9]{1,9})", cell.lower()) for cell in header.cells]
+    names = [(match[1], int(match[2])) for match in matches if match]
+    if len(names) < len(matches) or len({letter for letter, _ in names}) < 2:
+        return None
+    qubits = sorted({qubit for _, qubit in names})
+    if sorted(names) != [(letter, qubit) for letter in "xz" for qubit in qubits] or len(names) != width:
+        raise header.fault(f"the header must name an X and a Z column for each qubit, {width} in all.")
+    return sorted(range(width), key=names.__getitem__)
 
 
 def _without_labels(found: list[Row]) -> list[Row]:

@@ -32,12 +32,7 @@ class Parameters:
             object.__setattr__(self, name, check(name, getattr(self, name)))
 
     def _describe(self) -> Description:
-        def plain(value: Any) -> Any:
-            if hasattr(value, "_describe"):
-                return value._describe()
-            return list(value) if isinstance(value, tuple) else value
-
-        return {"name": self._name} | {name: plain(value) for name, value in vars(self).items()}
+        return {"name": self._name} | vars(self)
 
 
 class Protocol(Parameters, ABC):

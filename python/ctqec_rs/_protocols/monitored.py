@@ -44,6 +44,10 @@ class Monitored(Protocol):
             measured=_checked_paulis,
         )
 
+    def _describe(self) -> Description:
+        items = super()._describe().items()
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in items}
+
     def _default_measured(self, code: StabilizerCode) -> list[Pauli]:
         return list(code._encoding.generators)
 

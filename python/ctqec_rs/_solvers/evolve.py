@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from .. import _checks, _core
 from .._code.stabilizer import StabilizerCode
 from .._model import density
@@ -94,5 +92,5 @@ def solve(
             "times are very long beside the noise's own. For slow decay use logical_error_rate."
         )
     return [
-        (method, np.reshape(values, (len(model.times), -1))) for method, values, _, _ in solutions
+        (method, values.reshape(len(model.times), -1)) for method, values, _, _ in solutions
     ]

@@ -142,13 +142,12 @@ def _axis(
 
 
 def _cells(prefix: str, values: Mapping[str, Any]) -> Description:
-    cells = {}
-    for name, value in values.items():
-        if isinstance(value, list):
-            cells[prefix + name] = " ".join(map(str, value))
-        elif value is not None and not isinstance(value, np.ndarray | dict):
-            cells[prefix + name] = value
-    return cells
+    """The values that fit in a cell. A list is joined with spaces."""
+    return {
+        prefix + name: " ".join(map(str, value)) if isinstance(value, list) else value
+        for name, value in values.items()
+        if isinstance(value, (float, int, str, list))
+    }
 
 
 def _code_columns(code: StabilizerCode) -> Description:

@@ -178,6 +178,21 @@ mod _core {
     }
 
     #[pyfunction]
+    fn probe_generator(problem: &Object, rounds: u64) -> PyResult<(f64, f64)> {
+        Ok(exact::probe::generator(&depythonize(problem)?, rounds))
+    }
+
+    #[pyfunction]
+    fn probe_orthogonalisation(
+        py: Python,
+        lines: usize,
+        count: usize,
+        rounds: u64,
+    ) -> PyResult<f64> {
+        detached(py, |poll| exact::probe::orthogonalisation(lines, count, rounds, poll))
+    }
+
+    #[pyfunction]
     fn peak_arithmetic(rounds: u64) -> u64 {
         kernel::peak::arithmetic(rounds)
     }

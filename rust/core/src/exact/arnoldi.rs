@@ -46,7 +46,7 @@ impl Basis {
         Ok(coordinates)
     }
 
-    fn project_out(&self, vector: &mut [Line], poll: Poll) -> Result<Vec<f64>> {
+    pub fn project_out(&self, vector: &mut [Line], poll: Poll) -> Result<Vec<f64>> {
         let mut overlaps = vec![0.0; self.vectors.len()];
         for (number, strip) in vector.chunks(STRIP).enumerate() {
             poll()?;
@@ -65,16 +65,13 @@ impl Basis {
         Ok(overlaps)
     }
 
-    /// Applies the operator, whose norm is at most `bound`, to the first vector not yet expanded.
-    pub fn expand(
-        &mut self,
-        add: impl Fn(&[Line], &mut [Line]),
-        bound: f64,
-        poll: Poll,
-    ) -> Result<()> {
-        let input = &self.vectors[self.expanded()];
-        let mut image = vec![Line::ZERO; input.len()];
-        add(input, &mut image);
+    /// The first vector that is not yet expanded.
+    pub fn next(&self) -> &Vector {
+        &self.vectors[self.expanded()]
+    }
+
+    /// Takes the image of the next vector under the operator, whose norm is at most `bound`.
+    pub fn expand(&mut self, image: Vector, bound: f64, poll: Poll) -> Result<()> {
         let coordinates = self.insert(image, 2.0 * f64::EPSILON * bound, poll)?;
         self.images.push(coordinates);
         Ok(())

@@ -2,7 +2,7 @@
 //!
 //! Recovery maps everything into the operators on the code space. The Krylov space of the noise
 //! alone, started from those and the state, is therefore closed under recovery, and one such space
-//! serves every kappa.
+//! serves every kappa. The codeword of a logical Pauli joins it only once the evolution gets there.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -19,10 +19,12 @@ pub struct Krylov<'a> {
     model: &'a Model<'a>,
     segment: usize,
     basis: Basis,
+    /// For each basis vector that is a codeword, its logical Pauli.
+    codewords: Vec<Option<usize>>,
     start: Vec<f64>,
     /// The readout, and the logical state after recovery, of each vector seen so far.
     readings: Vec<f64>,
-    recovered: Vec<f64>,
+    recovered: Vec<Vec<f64>>,
 }
 
 impl<'a> Krylov<'a> {
@@ -38,9 +40,8 @@ impl<'a> Krylov<'a> {
     ) -> Result<(Self, Vec<Option<Run>>)> {
         let segment = model.envelope.segment(from);
         let duration = times[times.len() - 1] - from;
-        let (start, readings, recovered) = Default::default();
-        let mut krylov =
-            Self { model, segment, basis: Basis::default(), start, readings, recovered };
+        let (basis, codewords, start, readings, recovered) = Default::default();
+        let mut krylov = Self { model, segment, basis, codewords, start, readings, recovered };
         let mut runs: Vec<_> = schedules.iter().map(|_| None).collect();
         // Slow recovery needs the deepest space, so the slowest open schedule leads.
         let mut open: Vec<_> = (0..schedules.len()).collect();
@@ -49,12 +50,12 @@ impl<'a> Krylov<'a> {
             open.iter().map(|&i| direct::work(model, segment, schedules[i], duration)).sum()
         };
 
-        let seeds = model.space.code.logical_paulis() + 1;
-        if !krylov.affords(2 * seeds, direct_work(&open)) {
+        if !krylov.make_room(state, direct_work(&open)) {
             return Ok((krylov, runs));
         }
-        krylov.seed(state, poll)?;
-        let mut wanted = 3 * krylov.basis.vectors.len();
+        let negligible = 4.0 * f64::EPSILON * norm_squared(state).sqrt();
+        krylov.start = krylov.basis.insert(state.clone(), negligible, poll)?;
+        let mut wanted = (3 * krylov.basis.vectors.len()).max(16);
         while !open.is_empty() && krylov.grow(wanted, direct_work(&open), poll)? {
             let reduced = krylov.reduce();
             while let Some(&i) = open.last() {
@@ -65,72 +66,80 @@ impl<'a> Krylov<'a> {
                 runs[i] = Some(run);
                 open.pop();
             }
-            wanted = (wanted + seeds).max(wanted * 5 / 4);
+            wanted = krylov.basis.vectors.len().max(wanted * 5 / 4);
         }
         Ok((krylov, runs))
     }
 
-    /// Whether a basis of this size fits in memory and costs less than `work` multiplications.
-    fn affords(&self, vectors: usize, work: f64) -> bool {
-        let (count, size) = (vectors as f64, self.model.space.size() as f64);
-        let building = count * size * (self.model.cost() + 2.0 * count);
-        let bytes = 8.0 * count * (size + 64.0 * count);
-        vectors <= MAX_VECTORS
-            && bytes <= self.model.memory
-            && building + 20.0 * count.powi(3) <= work
+    /// Adds the codewords that `vector` involves. Refuses if they and it would not fit in memory,
+    /// or would cost more than `work` multiplications.
+    fn make_room(&mut self, vector: &Vector, work: f64) -> bool {
+        let (model, recovery) = (self.model, &self.model.readout.recovery);
+        let mut needed: Vec<_> = (0..model.space.code.logical_paulis())
+            .map(|logical| recovery.involves(logical, vector))
+            .collect();
+        self.codewords.iter().flatten().for_each(|&logical| needed[logical] = false);
+        let vectors =
+            self.basis.vectors.len() + needed.iter().filter(|needed| **needed).count() + 1;
+        let (count, size) = (vectors as f64, model.space.size() as f64);
+        let cost = count * size * (model.cost() + 2.0 * count) + 20.0 * count.powi(3);
+        if vectors > MAX_VECTORS
+            || 8.0 * count * (size + 64.0 * count) > model.memory
+            || cost > work
+        {
+            return false;
+        }
+        // No earlier vector involves them, so they are orthogonal to the basis as they are.
+        self.codewords.resize(self.basis.vectors.len(), None);
+        for logical in (0..needed.len()).filter(|&logical| needed[logical]) {
+            self.basis.vectors.push(recovery.codeword(&model.space, logical, self.scale().recip()));
+            self.codewords.push(Some(logical));
+        }
+        true
     }
 
-    fn seed(&mut self, state: &Vector, poll: Poll) -> Result<()> {
-        let code = self.model.space.code;
-        let mut logical = vec![0.0; code.logical_paulis()];
-        for i in 0..logical.len() {
-            let mut vector = self.model.space.zeros();
-            logical[i] = (code.syndromes() as f64).sqrt().recip();
-            self.model.readout.recovery.add_codeword(1.0, &logical, &mut vector);
-            logical[i] = 0.0;
-            self.basis.vectors.push(vector);
-        }
-        let negligible = 4.0 * f64::EPSILON * norm_squared(state).sqrt();
-        self.start = self.basis.insert(state.clone(), negligible, poll)?;
-        Ok(())
+    /// The norm of the codeword of a logical Pauli.
+    fn scale(&self) -> f64 {
+        (self.model.space.code.syndromes() as f64).sqrt()
     }
 
     /// Expands up to `wanted` vectors, and says whether that gave a model not yet tried.
     fn grow(&mut self, wanted: usize, work: f64, poll: Poll) -> Result<bool> {
         let before = self.basis.expanded();
-        let bound = self.model.bound(self.segment);
-        while self.basis.expanded() < wanted
-            && !self.basis.is_closed()
-            && self.affords(self.basis.vectors.len() + 1, work)
-        {
-            let add = |input: &_, out: &mut _| self.model.add_flat(self.segment, input, out);
-            self.basis.expand(add, bound, poll)?;
+        while self.basis.expanded() < wanted && !self.basis.is_closed() {
+            let image = self.model.apply_flat(self.segment, self.basis.next());
+            if !self.make_room(&image, work) {
+                break;
+            }
+            self.basis.expand(image, self.model.bound(self.segment), poll)?;
         }
+        self.codewords.resize(self.basis.vectors.len(), None);
         Ok(self.basis.expanded() > before && self.basis.expanded() >= self.start.len())
     }
 
     /// The map from the reduced model's coordinates to those of the basis; or back, with the
     /// opposite sign.
-    fn shear(&self, size: usize, sign: f64) -> DMatrix<f64> {
-        let code = self.model.space.code;
-        let (kept, scale) = (code.logical_paulis(), sign * (code.syndromes() as f64).sqrt());
-        DMatrix::from_fn(size, size, |row, column| match row < kept && column >= kept {
-            true => -scale * self.recovered[column * kept + row],
-            false => f64::from(row == column),
+    fn shear(&self, sign: f64) -> DMatrix<f64> {
+        let (size, scale) = (self.basis.expanded(), -sign * self.scale());
+        DMatrix::from_fn(size, size, |row, column| {
+            match (self.codewords[row], self.codewords[column]) {
+                (Some(logical), None) => scale * self.recovered[column][logical],
+                _ => f64::from(row == column),
+            }
         })
     }
 
     fn reduce(&mut self) -> Reduced {
         let (readout, size) = (&self.model.readout, self.basis.expanded());
-        for vector in &self.basis.vectors[self.readings.len() / readout.width()..size] {
+        for vector in &self.basis.vectors[self.recovered.len()..size] {
             readout.read(vector, &mut self.readings);
-            self.recovered.extend(readout.recovery.logical_state(vector));
+            self.recovered.push(readout.recovery.logical_state(vector));
         }
-        let (to_basis, from_basis) = (self.shear(size, 1.0), self.shear(size, -1.0));
+        let (to_basis, from_basis) = (self.shear(1.0), self.shear(-1.0));
         let noise = self.basis.matrix() * &to_basis;
         let start = DVector::from_fn(size, |i, _| self.start.get(i).copied().unwrap_or(0.0));
         Reduced::new(
-            self.model.space.code.logical_paulis(),
+            (0..size).filter(|&i| self.codewords[i].is_none()).collect(),
             &from_basis * noise.rows(0, size),
             (&from_basis * start).as_slice(),
             DMatrix::from_column_slice(readout.width(), size, &self.readings) * to_basis,
@@ -140,8 +149,9 @@ impl<'a> Krylov<'a> {
 
     /// The full state at the end of the latest run.
     pub fn last_state(&self, run: &Run) -> Vector {
-        let (mut state, size) = (self.model.space.zeros(), self.basis.expanded());
-        let coordinates = self.shear(size, 1.0) * DVector::from_column_slice(&run.last[..size]);
+        let mut state = self.model.space.zeros();
+        let coordinates =
+            self.shear(1.0) * DVector::from_column_slice(&run.last[..self.basis.expanded()]);
         for (&coordinate, vector) in coordinates.iter().zip(&self.basis.vectors) {
             add_scaled(&mut state, coordinate, vector);
         }

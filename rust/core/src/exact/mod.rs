@@ -5,6 +5,7 @@ mod direct;
 mod krylov;
 mod ladder;
 pub(crate) mod matrix;
+pub mod probe;
 pub mod rate;
 pub(crate) mod readout;
 mod reduced;
@@ -165,13 +166,15 @@ impl<'a> Model<'a> {
         self.parts.iter().map(XorSum::cost).sum()
     }
 
-    /// Adds the noise of a segment in which it is flat.
-    fn add_flat(&self, segment: usize, input: &[Line], out: &mut [Line]) {
+    /// Applies the noise of a segment in which it is flat.
+    fn apply_flat(&self, segment: usize, input: &[Line]) -> Vector {
+        let mut image = self.space.zeros();
         for (part, powers) in self.parts.iter().zip(&self.envelope.factors[segment]) {
             if powers[0] != 0.0 {
-                part.add(powers[0], 0, input, out);
+                part.add(powers[0], 0, input, &mut image);
             }
         }
+        image
     }
 
     fn rounding(&self, segment: usize, duration: f64) -> f64 {

@@ -36,13 +36,7 @@ pub fn logical_error_rates(problem: &Problem, kappas: &[f64], poll: Poll) -> Res
 /// One diagonal entry of the channel, less one, for each kappa.
 fn changes(model: &Model, logical: usize, kappas: &[f64], poll: Poll) -> Result<Vec<f64>> {
     let recovery = &model.readout.recovery;
-    let add = |input: &_, out: &mut _| model.add_flat(0, input, out);
-    let (mut codeword, mut next) = (model.space.zeros(), model.space.zeros());
-    let unit: Vec<_> = (0..=logical).map(|i| f64::from(i == logical)).collect();
-    recovery.add_codeword(1.0, &unit, &mut codeword);
-    add(&codeword, &mut next);
-    drop(codeword);
-
+    let mut next = model.apply_flat(0, &recovery.codeword(&model.space, logical, 1.0));
     let room =
         ((model.memory / (8 * model.space.size()) as f64) as usize).clamp(8, MAX_VECTORS) - 2;
     let tolerance = 0.1 * f64::EPSILON * model.bound(0);
@@ -67,7 +61,7 @@ fn changes(model: &Model, logical: usize, kappas: &[f64], poll: Poll) -> Result<
         let slowest =
             (0..kappas.len()).min_by(|&a, &b| kappas[a].total_cmp(&kappas[b])).unwrap_or(0);
         while !basis.is_closed() && basis.expanded() < room {
-            basis.expand(add, model.bound(0), poll)?;
+            basis.expand(model.apply_flat(0, basis.next()), model.bound(0), poll)?;
             if basis.expanded() % 4 == 0 && solve(&basis.matrix(), slowest).1.abs() <= tolerance {
                 break;
             }

@@ -58,6 +58,19 @@ impl<'a> Recovery<'a> {
         (0..self.code.logical_paulis()).map(|logical| self.recovered(logical, vector)).collect()
     }
 
+    /// Whether anything that recovery takes to this logical Pauli is present.
+    pub fn involves(&self, logical: usize, vector: &[Line]) -> bool {
+        self.block(logical, vector).iter().any(|entry| *entry != 0.0)
+    }
+
+    /// `scale` times the codeword of one logical Pauli.
+    pub fn codeword(&self, space: &Space, logical: usize, scale: f64) -> Vector {
+        let mut vector = space.zeros();
+        flat_mut(&mut vector)[logical * self.code.syndromes()..][..self.code.syndromes()]
+            .fill(scale);
+        vector
+    }
+
     /// Adds `scale` times the codeword with these logical expectations.
     pub fn add_codeword(&self, scale: f64, logical: &[f64], out: &mut [Line]) {
         for (block, value) in flat_mut(out).chunks_exact_mut(self.code.syndromes()).zip(logical) {

@@ -1,6 +1,6 @@
 //! A small linear model of noise and recovery, and its exact evolution.
 //!
-//! The first coordinates are the state after recovery and the rest are what recovery removes, so
+//! Some coordinates are the state after recovery and the rest are what recovery removes, so
 //! `R - 1` is exactly `-1` on the rest. With the ladder's form of powers, that keeps
 //! rounding errors at the scale of the noise, however large kappa is.
 
@@ -33,7 +33,7 @@ impl Schedule {
 }
 
 pub struct Reduced {
-    kept: usize,
+    removed: Vec<usize>,
     outputs: usize,
     // These are padded to whole vectors.
     noise: DMatrix<f64>,
@@ -67,10 +67,10 @@ fn size_under(matrix: &DMatrix<f64>, state: &[f64]) -> f64 {
 }
 
 impl Reduced {
-    /// Recovery keeps the first `kept` coordinates. `leak` is the flow out of the model: its norm,
+    /// Recovery clears the `removed` coordinates. `leak` is the flow out of the model: its norm,
     /// integrated, bounds the error in trace norm.
     pub fn new(
-        kept: usize,
+        removed: Vec<usize>,
         noise: DMatrix<f64>,
         start: &[f64],
         readout: DMatrix<f64>,
@@ -80,7 +80,7 @@ impl Reduced {
         let start = (0..size).map(|i| start.get(i).copied().unwrap_or(0.0)).collect();
         let outputs = readout.nrows();
         let [noise, readout, leak] = [noise, readout, leak].map(|matrix| padded(matrix, size));
-        Self { kept, outputs, noise, start, readout, leak }
+        Self { removed, outputs, noise, start, readout, leak }
     }
 
     /// Evolves from the start, taken to be the state at time `from`, through `times`.
@@ -119,7 +119,7 @@ impl Reduced {
         poll: Poll,
     ) -> Result<()> {
         let mut generator = self.noise.clone();
-        (self.kept..generator.nrows()).for_each(|i| generator[(i, i)] -= kappa);
+        self.removed.iter().for_each(|&i| generator[(i, i)] -= kappa);
         let mut propagator = Propagator::new(generator, usual_gap(from, times));
         let leak = |state: &[f64]| size_under(&self.leak, state);
         let mut states = Vec::with_capacity(BATCH.min(times.len()) * self.start.len());
@@ -158,7 +158,7 @@ impl Reduced {
         let mut noise = Propagator::new(self.noise.clone(), dt);
         let rungs = noise.ladder.rungs(dt, poll)?;
         let mut step = rungs[rungs.len() - 1].1.clone();
-        for i in self.kept..step.nrows() {
+        for &i in &self.removed {
             step.row_mut(i).scale_mut(1.0 - strength);
             step[(i, i)] -= strength;
         }
@@ -183,7 +183,7 @@ impl Reduced {
             if due > done && done == first {
                 done += 1;
                 noise.advance(&mut state, done as f64 * dt - from, ROUNDING * dt, poll)?;
-                state[self.kept..].iter_mut().for_each(|entry| *entry *= 1.0 - strength);
+                self.removed.iter().for_each(|&i| state[i] *= 1.0 - strength);
                 at = done as f64 * dt;
             }
             if due > done {
@@ -220,7 +220,7 @@ mod tests {
     /// One qubit held in `|0>` against flips: the trace, and the weight in `|1>`.
     fn held_qubit() -> Reduced {
         let noise = dmatrix![0.0, 0.0; 1.0, -2.0];
-        Reduced::new(1, noise, &[1.0], dmatrix![1.0, -1.0], DMatrix::zeros(0, 2))
+        Reduced::new(vec![1], noise, &[1.0], dmatrix![1.0, -1.0], DMatrix::zeros(0, 2))
     }
 
     #[test]

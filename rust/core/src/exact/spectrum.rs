@@ -165,7 +165,7 @@ fn reduce(nodes: &[Node], start: f64, readout: DMatrix<f64>) -> Reduced {
         noise[(i, 0)] -= node.rate;
         noise[(i, i)] -= node.rate;
     }
-    Reduced::new(1, noise, &[start], readout, DMatrix::zeros(0, size))
+    Reduced::new((1..size).collect(), noise, &[start], readout, DMatrix::zeros(0, size))
 }
 
 /// A problem whose noise is constant, with single Paulis for jumps, and which starts in a codeword.

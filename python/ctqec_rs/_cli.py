@@ -178,9 +178,8 @@ def _side_by_side(exact: Sweep, sampled: Sweep) -> str:
         for name in _FIDELITIES:
             columns |= {f"exact {name}": left[name], f"sampled {name}": right[name]}
         settings = ", ".join(f"{name}={value}" for name, value in runs._settings().items())
-        blocks.append(
-            f"{heading}\nexact: method={mean.method}; sampled: {settings}\n{table.format_table(columns)}".strip()
-        )
+        methods = f"exact: method={mean.method}; sampled: {settings}"
+        blocks.append("\n".join([heading, methods, table.format_table(columns)]).strip())
     return "\n\n".join(blocks)
 
 

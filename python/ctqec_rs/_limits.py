@@ -1,7 +1,6 @@
 """Limits on size. What exceeds one is refused before anything is allocated."""
 
 import contextlib
-import decimal
 import functools
 import math
 import os
@@ -41,14 +40,16 @@ def memory() -> float:
 
 def about(count: float, unit: int = 1) -> str:
     """Three digits of a number that may be too large for a float."""
-    return f"{decimal.Decimal(count) / unit:.3g}"
+    digits = math.log10(count or 1) - math.log10(unit)
+    return f"{count / unit:.3g}" if digits < 300 else f"1e+{digits:.0f}"
 
 
 def require_memory(what: str, size: float, way_out: str = "") -> None:
     if size > (budget := memory()):
         raise MemoryError(
             f"Too large: {what} would need about {about(size, 10**9)} GB, and the limit is "
-            f"{budget / 1e9:.3g} GB (set by {MEMORY_VARIABLE}, else 75% of memory). {way_out}".strip()
+            f"{budget / 1e9:.3g} GB (set by {MEMORY_VARIABLE}, else 75% of memory). "
+            f"{way_out}".strip()
         )
 
 

@@ -1,4 +1,4 @@
-"""Noise models. Combine them with `+`, and make them depend on time with `during` or `modulated`."""
+"""Noise models. They add with `+`, and depend on time through `during` and `modulated`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -98,7 +98,8 @@ def lindblad(matrix: Any, qubits: int | Sequence[int], rate: float = 1) -> Noise
     array, size = _checks.complex_array("matrix", matrix), 1 << len(places)
     if array.shape != (size, size):
         raise ValueError(
-            f"matrix must be {size} x {size} for qubits {list(places)}, but has shape {array.shape}."
+            f"matrix must be {size} x {size} for qubits {list(places)}, but has shape "
+            f"{array.shape}."
         )
     rows = tuple(map(tuple, array.tolist()))
     arguments = (("matrix", rows), ("qubits", places), ("rate", _checks.non_negative("rate", rate)))

@@ -158,7 +158,8 @@ def _monitored_strength(code: StabilizerCode, protocol: Monitored, signs: Any) -
         chosen = np.ones(len(controls)) if signs is None else _checks.real_list("signs", signs)
         if len(chosen) != len(controls) or (abs(chosen) != 1).any():
             raise ValueError(
-                f"signs must be +1 or -1 for each of {len(controls)} controls, but is {_checks.shown(signs)}."
+                f"signs must be +1 or -1 for each of {len(controls)} controls, but is "
+                f"{_checks.shown(signs)}."
             )
         for sign, control in zip(chosen, controls, strict=True):
             feedback += protocol.gain * sign * control.matrix(code.n)
@@ -172,5 +173,5 @@ def _monitored_strength(code: StabilizerCode, protocol: Monitored, signs: Any) -
 def matched_kappa(
     code: StabilizerCode, protocol: Protocol | None, *, signs: Any = None, dt: float | None = None
 ) -> float:
-    """The kappa at which `HsuBrun` is as strong as `protocol`: half of its `correction_strength`."""
+    """The kappa at which `HsuBrun` is as strong: half of `correction_strength`."""
     return correction_strength(code, protocol, signs=signs, dt=dt) / 2

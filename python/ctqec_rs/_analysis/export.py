@@ -78,7 +78,7 @@ def to_qutip(
     observables: Any = None,
     physical_state: Any = None,
 ) -> QutipModel:
-    """The model that `evolve` would solve, as QuTiP objects. The arguments are those of `evolve`."""
+    """The model that `evolve` would solve with these arguments, as QuTiP objects."""
     model, protocol = (
         Model(code, noise, [0.0], state, physical_state, observables),
         checked_protocol(protocol),

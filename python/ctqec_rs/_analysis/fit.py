@@ -21,7 +21,8 @@ class Decay:
     rate_stderr: float
 
     def __str__(self) -> str:
-        return f"drop = {self.drop:.4g} +- {self.drop_stderr:.2g}, rate = {self.rate:.4g} +- {self.rate_stderr:.2g}"
+        drop = f"drop = {self.drop:.4g} +- {self.drop_stderr:.2g}"
+        return f"{drop}, rate = {self.rate:.4g} +- {self.rate_stderr:.2g}"
 
 
 def fit_decay(
@@ -80,7 +81,8 @@ def fit_decay(
         )
     if not np.ptp(mean):
         _checks.warn(
-            "No shot failed between these times, so the rate and its error are zero. Use more shots."
+            "No shot failed between these times, so the rate and its error are zero. "
+            "Use more shots."
         )
     return Decay(drop, drop_error, rate, rate_error)
 

@@ -68,7 +68,9 @@ class Encoding:
         """
         n, outputs = self.n, self._outputs
         vectors, backwards = pauli.commutation_table(outputs[n:] + outputs[:n], n), outputs[::-1]
-        return [Pauli(v >> n, v % (1 << n), -pauli.product(backwards, v).phase % 4) for v in vectors]
+        return [
+            Pauli(v >> n, v % (1 << n), -pauli.product(backwards, v).phase % 4) for v in vectors
+        ]
 
     def encoded(self, x: int, z: int) -> Pauli:
         """The physical operator `X^x Z^z` in the encoded basis."""

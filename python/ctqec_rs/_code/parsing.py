@@ -29,7 +29,8 @@ class Written(NamedTuple):
     def on(self, n: int, name: str) -> Pauli:
         if self.length > n or (self.length < n and not self.sparse):
             raise ValueError(
-                f"{name}: {_checks.shown(self.text)} acts on {self.length} qubits, but the code has {n}."
+                f"{name}: {_checks.shown(self.text)} acts on {self.length} qubits, but the "
+                f"code has {n}."
             )
         x, z, phase = self.pauli
         return Pauli(x << n - self.length, z << n - self.length, phase)
@@ -52,7 +53,9 @@ def _text(value: Any, name: str) -> str:
     if isinstance(value, str):
         return value.strip()
     if not is_object(value):
-        raise ValueError(f"{name}: expected a Pauli string such as 'XZZXI', not {_checks.shown(value)}.")
+        raise ValueError(
+            f"{name}: expected a Pauli string such as 'XZZXI', not {_checks.shown(value)}."
+        )
     text = str(value)
     if _library(value) == "qiskit":  # Its qubit 0 is on the right.
         letters = (label := value.to_label()).lstrip("-i")

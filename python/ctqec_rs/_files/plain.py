@@ -24,7 +24,7 @@ def _bits(cell: str) -> str | None:
 
 
 def _looks_binary(row: Row) -> bool:
-    """Also true of a row with a mistyped entry, so that it is reported and not taken for a title."""
+    """Also true of a mistyped row, so that it is reported and not taken for a title."""
     entries = [cell for cell in row.cells if cell != "|"]
     close = [
         c
@@ -55,10 +55,8 @@ def binary_matrix(found: list[Row]) -> tuple[Bits, bool, tuple[int, ...]]:
             raise row.fault("a cell is empty. Write 0 there.")
         parts = ["|" if cell == "|" else _bits(cell) for cell in row.cells]
         # Beside single bits, "10" or "11" is a wrong number rather than two bits.
-        packed = (
-            all(len(part) > 1 for part in parts if part and part != "|")
-            or "|" in parts
-            and len(parts) == 3
+        packed = all(len(part) > 1 for part in parts if part and part != "|") or (
+            "|" in parts and len(parts) == 3
         )
         for cell, part in zip(row.cells, parts, strict=True):
             if part is None or (len(part) > 1 and not packed):
@@ -69,7 +67,8 @@ def binary_matrix(found: list[Row]) -> tuple[Bits, bool, tuple[int, ...]]:
         texts.append(left + right)
         if len(texts[-1]) != len(texts[0]):
             raise row.fault(
-                f"this row has {len(texts[-1])} entries, but line {found[0].line} has {len(texts[0])}."
+                f"this row has {len(texts[-1])} entries, but line {found[0].line} has "
+                f"{len(texts[0])}."
             )
     parsing.require_shape((len(texts), len(texts[0])), "the matrix")
     matrix = np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1) - ord("0")
@@ -85,8 +84,13 @@ def _named_order(header: Row, width: int) -> list[int] | None:
     if len(names) < len(matches) or len({letter for letter, _ in names}) < 2:
         return None
     qubits = sorted({qubit for _, qubit in names})
-    if sorted(names) != [(letter, qubit) for letter in "xz" for qubit in qubits] or len(names) != width:
-        raise header.fault(f"the header must name an X and a Z column for each qubit, {width} in all.")
+    if (
+        sorted(names) != [(letter, qubit) for letter in "xz" for qubit in qubits]
+        or len(names) != width
+    ):
+        raise header.fault(
+            f"the header must name an X and a Z column for each qubit, {width} in all."
+        )
     return sorted(range(width), key=names.__getitem__)
 
 
@@ -147,7 +151,8 @@ def pauli_strings(found: list[Row], n: int | None) -> list[tuple[Row, str]]:
             and all(item.sparse and "*" not in item.text for item in items)
         ):
             raise row.fault(
-                f"{shown(' '.join(texts))} could be one generator or several. Join factors with *, as in X0*X1, or separate generators with commas."
+                f"{shown(' '.join(texts))} could be one generator or several. Join factors with "
+                "*, as in X0*X1, or separate generators with commas."
             )
         strings += [(row, item) for item in items]
     n = (
@@ -159,13 +164,13 @@ def pauli_strings(found: list[Row], n: int | None) -> list[tuple[Row, str]]:
 
 
 def is_code_table(text: str) -> bool:
-    return bool(
-        re.search(
-            r"stabilizer matrix:[^\[]{0,200}\[[01 ,;\t]+\||bounds on the minimum distance|construction of a \[\[",
-            text,
-            re.IGNORECASE,
-        )
+    """Whether this is a page of codetables.de, with or without a matrix."""
+    marks = (
+        r"stabilizer matrix:[^\[]{0,200}\[[01 ,;\t]+\|",
+        r"^[^#\n]{0,200}bounds on the minimum distance",
+        r"^[^#\n]{0,200}construction of a \[\[.*\]\] quantum code:",
     )
+    return any(re.search(mark, text[:1_000_000], re.IGNORECASE | re.MULTILINE) for mark in marks)
 
 
 def code_table(text: str) -> Bits:
@@ -191,6 +196,7 @@ def code_table(text: str) -> Bits:
         n, k = map(int, claim.groups())
         if matrix.shape != (n - k, 2 * n):
             raise found[count - 1].fault(
-                f"the page is about an [[{n},{k}]] code, but its matrix has {len(matrix)} rows of {matrix.shape[1]} entries."
+                f"the page is about an [[{n},{k}]] code, but its matrix has {len(matrix)} rows of "
+                f"{matrix.shape[1]} entries."
             )
     return matrix

@@ -22,7 +22,7 @@ def is_alist(found: list[Row]) -> bool:
 
 
 def alist(found: list[Row]) -> Bits:
-    """The matrix whose rows are the lists that come first. It may be the transpose of the code's."""
+    """The matrix whose rows are the lists that come first, which may be a transpose."""
     found = cells.without_titles(found, cells.mostly_numbers)
     if len(found) < 4:
         raise ValueError("an alist file needs four lines of sizes and weights, and then its lists.")

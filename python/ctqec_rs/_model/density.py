@@ -10,7 +10,7 @@ _BYTES, _MATRIX_BYTES = 8 * 27, 104
 #: A larger Krylov basis would gain little over direct integration.
 _KRYLOV_BYTES = 5e9
 _MAX_SPECTRUM_TERMS = 1 << 32
-_WAY_OUT = "Use sample, which needs no density matrix; or constant Pauli noise, for which evolve needs none."
+_WAY_OUT = "Use sample, which needs none; or constant Pauli noise, for which evolve needs none."
 
 
 def require_size(model: Model, *, dense: bool = False, matrix: bool = False) -> None:

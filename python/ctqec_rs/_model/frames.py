@@ -65,7 +65,9 @@ class Frames:
     def _check_tables(self) -> list[list[int]]:
         """The checks of each logical X, and of each logical Z."""
         parts = range(1 << self.k)
-        return [[gf2.combine(self.checks, part << shift) for part in parts] for shift in (self.k, 0)]
+        return [
+            [gf2.combine(self.checks, part << shift) for part in parts] for shift in (self.k, 0)
+        ]
 
     def _fidelities(self) -> bytes:
         """`Tr(rho P rho P)` for each logical Pauli P."""

@@ -32,7 +32,8 @@ def _checked_operators(name: str, value: Any) -> Complex:
     gap = abs(total - np.eye(size)).max()
     if gap > _checks.INPUT_TOLERANCE:
         raise ValueError(
-            f"{name} must preserve the trace, but the sum of K'K differs from the identity by {gap:.3g}."
+            f"{name} must preserve the trace, but the sum of K'K differs from the identity "
+            f"by {gap:.3g}."
         )
     if gap > 1e-13:  # A small gap would grow with every step.
         values, vectors = np.linalg.eigh(total)

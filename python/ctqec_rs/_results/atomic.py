@@ -32,7 +32,8 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
     except OSError as error:
         raise OSError(
             error.errno,
-            f"Cannot write {os.fspath(path)}: {error.strerror or error}. Any earlier file is untouched.",
+            f"Cannot write {os.fspath(path)}: {error.strerror or error}. Any earlier file "
+            "is untouched.",
         ) from None
     finally:
         with contextlib.suppress(OSError):

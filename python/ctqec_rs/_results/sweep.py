@@ -84,7 +84,9 @@ class Sweep:
 
     def _varying(self) -> list[str]:
         """The columns that tell points apart."""
-        names = dict.fromkeys(itertools.chain(*self.points))
+        names = (
+            name for name in dict.fromkeys(itertools.chain(*self.points)) if name not in ("n", "k")
+        )
         varying = [
             name
             for name in names

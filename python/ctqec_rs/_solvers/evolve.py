@@ -45,7 +45,8 @@ def evolve(
 
     Example:
         >>> import ctqec_rs as ct
-        >>> result = ct.evolve(ct.codes.bit_flip(), ct.noise.bit_flip(1), ct.protocols.HsuBrun(100), [1])
+        >>> code, noise = ct.codes.bit_flip(), ct.noise.bit_flip(1)
+        >>> result = ct.evolve(code, noise, ct.protocols.HsuBrun(100), [1])
         >>> print(result.correctable_overlap.round(6))
         [0.94783]
     """
@@ -91,6 +92,4 @@ def solve(
             f"Rounding may leave errors up to {error:.1g}, above the tolerance {tolerance:g}: the "
             "times are very long beside the noise's own. For slow decay use logical_error_rate."
         )
-    return [
-        (method, values.reshape(len(model.times), -1)) for method, values, _, _ in solutions
-    ]
+    return [(method, values.reshape(len(model.times), -1)) for method, values, _, _ in solutions]

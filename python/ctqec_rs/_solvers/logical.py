@@ -70,7 +70,8 @@ def logical_error_rate(code: StabilizerCode, noise: Noise | None, protocol: Prot
 
     Example:
         >>> import ctqec_rs as ct
-        >>> rate = ct.logical_error_rate(ct.codes.bit_flip(), ct.noise.bit_flip(1), ct.protocols.Jump(1e8))
+        >>> code, noise = ct.codes.bit_flip(), ct.noise.bit_flip(1)
+        >>> rate = ct.logical_error_rate(code, noise, ct.protocols.Jump(1e8))
         >>> print(f"{rate:.6g}")
         6e-08
     """

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _core, _limits
+from .._core import __version__
 from .._model.model import Model
 from .._model.samplers import Sampler
 from .._protocols.base import Protocol, checked_dt
 from .._results.result import SampledResult
 from .._types import Array, Description
-from .._core import __version__
 from . import seeds
 from .tally import Tally, group_count
 

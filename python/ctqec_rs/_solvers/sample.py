@@ -66,9 +66,10 @@ def sample(
 
     Example:
         >>> import ctqec_rs as ct
-        >>> runs = ct.sample(ct.codes.bit_flip(), ct.noise.bit_flip(1), ct.protocols.Jump(100), [1], shots=10_000, seed=1)
-        >>> bool(abs(runs.correctable_overlap[0] - 0.94783) < 4 * runs.stderr.correctable_overlap[0])
-        True
+        >>> code, noise = ct.codes.bit_flip(), ct.noise.bit_flip(1)
+        >>> runs = ct.sample(code, noise, ct.protocols.Jump(100), [1], shots=10_000, seed=1)
+        >>> print(runs.correctable_overlap.round(2), runs.stderr.correctable_overlap.round(3))
+        [0.95] [0.002]
     """
     model = Model(code, noise, times, state, physical_state, observables)
     keep = _checks.flag("per_shot", per_shot), _checks.flag("records", records)
@@ -133,7 +134,7 @@ def _identity(request: Request) -> dict[str, Any]:
 
 
 def _stages(shots: int, target: float | None) -> Iterator[range]:
-    """The ranges of shots after which the error is checked. They depend on nothing that is timed."""
+    """The ranges of shots after which the error is checked. No timing decides them."""
     start, stop = 0, _FIRST_CHECK if target else shots
     while start < shots:
         yield range(start, min(stop, shots))

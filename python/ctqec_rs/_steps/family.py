@@ -102,7 +102,7 @@ class MixedStep(Step):
         start = np.kron(np.eye(size), ancillas[:, None])
         unused = ((0, len(ancillas) - self.outcomes), (0, 0), (0, 0))
         end = np.pad(self._measurements(), unused).swapaxes(0, 1).reshape(-1, size)
-        # The overlap of the two isometries is positive: it is the cosine of the angles between them.
+        # The overlap of the two isometries is positive: the cosine of the angles between them.
         overlap = start.conj().T @ end
         cosines, vectors = np.linalg.eigh(overlap)
         stretch = vectors / np.sinc(np.arccos(cosines.clip(-1, 1)) / np.pi) @ vectors.conj().T

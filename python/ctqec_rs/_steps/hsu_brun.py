@@ -138,7 +138,7 @@ class HsuBrunStep(Step):
         return np.stack([self._measured_column(j) for j in range(self._syndromes)], axis=-1)
 
     def entangle(self, state: Any) -> Complex:
-        """`exp(i eps H_M)` applied to a state vector and fresh ancillas, before they are measured."""
+        """`exp(i eps H_M)` on a state vector and fresh ancillas, before they are measured."""
         self._joint_bytes()
         joint = _core.entangle(self._coupling, self._corrected_vector(state), self._syndromes)
         columns = joint.reshape(-1, self.outcomes)

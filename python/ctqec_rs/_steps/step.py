@@ -75,7 +75,7 @@ class Step(ABC):
 
     def _joint_bytes(self) -> int:
         qubits = self.code.n + self.ancilla_qubits
-        what = f"the state of {self.code.n} qubits and {self.ancilla_qubits} ancillas (2^{qubits} amplitudes)"
+        what = f"the 2^{qubits} amplitudes of {self.code.n} qubits and their ancillas"
         _limits.require_memory(what, 32 << qubits, "Leave out explicit_ancillas.")
         return 32 << qubits
 
@@ -183,4 +183,5 @@ class Step(ABC):
         )
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: epsilon={self.epsilon:g}, {self.ancilla_qubits} ancillas, {self.basis} basis>"
+        details = f"epsilon={self.epsilon:g}, {self.ancilla_qubits} ancillas, {self.basis} basis"
+        return f"<{type(self).__name__}: {details}>"

@@ -47,7 +47,8 @@ def _protocol(options: Description) -> Description:
 def document(options: Description) -> Description:
     if not options["code"]:
         raise ValueError(
-            "Give an experiment file, or flags such as: --code five_qubit --noise depolarizing=1 --kappa 100 --time 1"
+            "Give an experiment file, or flags such as: --code five_qubit --noise depolarizing=1 "
+            "--kappa 100 --time 1"
         )
     if options["time"] is None and options["points"] is not None:
         raise ValueError("--points needs --time.")

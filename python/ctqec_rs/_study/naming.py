@@ -57,7 +57,8 @@ def code_from(value: Any, folder: Path) -> list[StabilizerCode]:
         return [_from_table(dict(value), folder)]
     if not isinstance(value, list) or not value:
         raise ValueError(
-            f"code must be a name, a file, generators or a list of these, but is {_checks.shown(value)}."
+            "code must be a name, a file, generators or a list of these, but is "
+            f"{_checks.shown(value)}."
         )
     # One generator among them marks them all as generators, so that a mistyped one is reported.
     if any(isinstance(item, str) and parsing.is_pauli(item) for item in value):

@@ -6,8 +6,6 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from .. import _checks, _limits
 from .._code.stabilizer import StabilizerCode, checked_code
 from .._core import __version__
@@ -61,7 +59,8 @@ def sweep(
 
     Example:
         >>> import ctqec_rs as ct
-        >>> ct.sweep(ct.codes.bit_flip(), ct.noise.bit_flip(1), [ct.protocols.Jump(k) for k in (1e2, 1e4)])
+        >>> protocols = [ct.protocols.Jump(kappa) for kappa in (100, 10_000)]
+        >>> ct.sweep(ct.codes.bit_flip(), ct.noise.bit_flip(1), protocols)
         kappa  logical_error_rate
           100           0.0554939
         10000          0.00059952

@@ -1,7 +1,7 @@
 //! Full recoveries under Pauli noise, with no quantum state.
 //!
-//! A recovery clears the syndrome whatever the decoder answers, so a whole batch of shots is drawn
-//! first and decoded afterwards.
+//! A recovery clears the syndrome whatever the decoder answers, so many stretches of many shots are
+//! drawn first and decoded together.
 
 use std::ops::Range;
 
@@ -11,13 +11,15 @@ use super::driver::Sampler;
 use super::errors::ErrorProcess;
 use super::frame_readout::FrameReadout;
 use super::random::{Key, Random, Stream};
-use super::tally::{Records, Tally};
+use super::tally::Tally;
 use super::{Hook, Recoveries};
 use crate::exact::readout::CURVES;
 use crate::{Packed, Poll, Result};
 
-/// Shots whose syndromes are decoded together.
+/// The caller's decoder gets the syndromes of at least this many shots, if there is room.
 const BATCH: u64 = 128;
+/// The words of frames that are gathered before they are decoded.
+const ROOM: usize = 1 << 14;
 
 #[derive(Deserialize)]
 pub struct Frames {
@@ -38,11 +40,18 @@ struct Stretch {
     recovered: bool,
 }
 
-#[derive(Default)]
-struct History {
+/// Stretches that await decoding, and how far the shots before them have been tallied. The slices
+/// are scratch space whose sizes the compiler knows in the common case.
+struct History<'a> {
     stretches: Vec<Stretch>,
     /// One frame per stretch.
     frames: Vec<u64>,
+    shot: u64,
+    shown: usize,
+    /// The logical error that the shot's recoveries have left.
+    residue: &'a mut [u64],
+    frame: &'a mut [u64],
+    row: &'a mut [f64],
 }
 
 pub struct FrameSampler<'a> {
@@ -81,109 +90,102 @@ impl<'a> FrameSampler<'a> {
         shown
     }
 
-    /// Draws one shot. Only recoveries that follow an error are drawn: the others do nothing.
+    /// Draws shots. Only recoveries that follow an error are drawn: the others do nothing.
     #[inline(always)]
     fn draw(
         &self,
         key: &Key,
-        shot: u64,
-        frame: &mut [u64],
-        history: &mut History,
-        mut records: Option<&mut Records>,
-        poll: Poll,
-    ) -> Result<()> {
-        let Frames { process, errors, recoveries, times, .. } = self.problem;
-        let mut random = Random::new(key, shot, Stream::Dynamics);
-        let mut filler = records.as_ref().map(|_| Random::new(key, shot, Stream::Records));
-        let (mut error, mut recovery, mut idle) =
-            (process.next(0.0, &mut random), f64::INFINITY, 0.0);
-        frame.fill(0);
-        loop {
-            if history.stretches.len() % 1024 == 1023 {
-                poll()?;
-            }
-            let stretch = Stretch {
-                shown: self.shown_before(error.0.min(recovery)),
-                recovered: recovery <= error.0,
-            };
-            history.stretches.push(stretch);
-            history.frames.extend_from_slice(frame);
-            while let (Some(records), Some(filler), true) =
-                (&mut records, &mut filler, recovery.is_infinite())
-            {
-                idle = recoveries.next(idle, filler);
-                if !recoveries.is_due(idle, error.0.min(times[times.len() - 1])) {
-                    break;
-                }
-                records.recovery(shot, idle, 0);
-            }
-            if stretch.shown == times.len() {
-                return Ok(());
-            } else if stretch.recovered {
-                records.iter_mut().for_each(|records| records.recovery(shot, recovery, frame[0]));
-                frame.fill(0);
-                (recovery, idle) = (f64::INFINITY, recovery);
-            } else {
-                records.iter_mut().for_each(|records| records.jump(shot, error.0, error.1));
-                toggle(frame, &errors[error.1 * frame.len()..][..frame.len()]);
-                if recovery.is_infinite() {
-                    recovery = recoveries.next(error.0, &mut random);
-                }
-                error = process.next(error.0, &mut random);
-            }
-        }
-    }
-
-    /// Runs a batch. `frame`, `residue` and `row` are scratch space, whose sizes the compiler knows
-    /// in the common case.
-    #[inline(always)]
-    fn batch(
-        &self,
-        key: &Key,
         shots: Range<u64>,
-        history: &mut History,
-        (frame, residue, row): (&mut [u64], &mut [u64], &mut [f64]),
+        frame: &mut [u64],
+        (residue, spare, row): (&mut [u64], &mut [u64], &mut [f64]),
         tally: &mut Tally,
         poll: Poll,
     ) -> Result<()> {
-        let Frames { readout, times, .. } = self.problem;
-        let (words, checks) = (frame.len(), residue.len());
-        history.stretches.clear();
-        history.frames.clear();
-        for shot in shots.clone() {
-            self.draw(key, shot, frame, history, tally.records(), poll)?;
+        let Frames { process, errors, recoveries, times, .. } = self.problem;
+        let (stretches, frames) = Default::default();
+        let mut history =
+            History { stretches, frames, shot: shots.start, shown: 0, residue, frame: spare, row };
+        tally.begin(shots.start);
+        for shot in shots {
+            let mut random = Random::new(key, shot, Stream::Dynamics);
+            let mut filler = tally.records().map(|_| Random::new(key, shot, Stream::Records));
+            let (mut error, mut recovery, mut idle) =
+                (process.next(0.0, &mut random), f64::INFINITY, 0.0);
+            frame.fill(0);
+            loop {
+                if history.frames.len() >= ROOM {
+                    poll()?;
+                    self.settle(&mut history, tally)?;
+                }
+                let stretch = Stretch {
+                    shown: self.shown_before(error.0.min(recovery)),
+                    recovered: recovery <= error.0,
+                };
+                history.stretches.push(stretch);
+                history.frames.extend_from_slice(frame);
+                while let (Some(filler), true) = (&mut filler, recovery.is_infinite()) {
+                    idle = recoveries.next(idle, filler);
+                    if !recoveries.is_due(idle, error.0.min(times[times.len() - 1])) {
+                        break;
+                    }
+                    tally.records.recovery(shot, idle, 0);
+                }
+                if stretch.shown == times.len() {
+                    break;
+                } else if stretch.recovered {
+                    tally
+                        .records()
+                        .into_iter()
+                        .for_each(|records| records.recovery(shot, recovery, frame[0]));
+                    frame.fill(0);
+                    (recovery, idle) = (f64::INFINITY, recovery);
+                } else {
+                    tally
+                        .records()
+                        .into_iter()
+                        .for_each(|records| records.jump(shot, error.0, error.1));
+                    toggle(frame, &errors[error.1 * frame.len()..][..frame.len()]);
+                    if recovery.is_infinite() {
+                        recovery = recoveries.next(error.0, &mut random);
+                    }
+                    error = process.next(error.0, &mut random);
+                }
+            }
         }
-        let syndromes = history.frames.chunks_exact(words).map(|frame| &frame[..words - checks]);
+        self.settle(&mut history, tally)
+    }
+
+    /// Decodes the stretches gathered so far, and tallies them.
+    #[inline(always)]
+    fn settle(&self, history: &mut History, tally: &mut Tally) -> Result<()> {
+        let Frames { readout, times, .. } = self.problem;
+        let History { stretches, frames, shot, shown, residue, frame, row } = history;
+        let (words, checks) = (frame.len(), residue.len());
+        let syndromes = frames.chunks_exact(words).map(|frame| &frame[..words - checks]);
         let corrections = match self.decoder {
             Some(decoder) => decoder.call(&syndromes.flatten().copied().collect::<Vec<_>>())?,
             None => syndromes.map(|syndrome| readout.correction(syndrome[0])).collect(),
         };
-
-        let mut each = history
-            .stretches
-            .iter()
-            .zip(history.frames.chunks_exact(words).zip(corrections.chunks_exact(checks)));
-        for shot in shots {
-            tally.begin(shot);
-            // The logical error that past recoveries have left.
-            residue.fill(0);
-            let mut shown = 0;
-            while shown < times.len()
-                && let Some((stretch, (errors, correction))) = each.next()
+        let each = frames.chunks_exact(words).zip(corrections.chunks_exact(checks));
+        for (stretch, (errors, correction)) in stretches.drain(..).zip(each) {
+            frame.copy_from_slice(errors);
+            toggle(&mut frame[words - checks..], residue);
+            // An empty range is given too: the next one undoes it, and that beats a branch.
+            readout.read(frame, correction, row);
+            tally.hold(*shown..stretch.shown, row)?;
+            *shown = stretch.shown;
+            for ((residue, error), correction) in
+                residue.iter_mut().zip(&errors[words - checks..]).zip(correction)
             {
-                frame.copy_from_slice(errors);
-                toggle(&mut frame[words - checks..], residue);
-                // An empty range is given too: the next one undoes it, and that beats a branch.
-                readout.read(frame, correction, row);
-                tally.hold(shown..stretch.shown, row)?;
-                shown = stretch.shown;
-                for ((residue, error), correction) in
-                    residue.iter_mut().zip(&errors[words - checks..]).zip(correction)
-                {
-                    *residue ^= (error ^ correction) * u64::from(stretch.recovered);
-                }
+                *residue ^= (error ^ correction) * u64::from(stretch.recovered);
+            }
+            if *shown == times.len() {
+                (*shot, *shown) = (*shot + 1, 0);
+                residue.fill(0);
+                tally.begin(*shot);
             }
         }
+        frames.clear();
         Ok(())
     }
 }
@@ -204,33 +206,27 @@ impl Sampler for FrameSampler<'_> {
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
         let readout = &self.problem.readout;
-        let sizes =
-            (readout.syndrome_words + readout.check_words, readout.check_words, readout.width());
-        let mut history = History::default();
-        for first in shots.clone().step_by(BATCH as usize) {
-            let batch = first..shots.end.min(first + BATCH);
-            if sizes == (2, 1, CURVES) {
-                self.batch(
+        match (readout.syndrome_words + readout.check_words, readout.check_words, readout.width()) {
+            (2, 1, CURVES) => self.draw(
+                key,
+                shots,
+                &mut [0; 2],
+                (&mut [0], &mut [0; 2], &mut [0.0; CURVES]),
+                tally,
+                poll,
+            ),
+            (words, checks, width) => {
+                let (mut residue, mut spare, mut row) =
+                    (vec![0; checks], vec![0; words], vec![0.0; width]);
+                self.draw(
                     key,
-                    batch,
-                    &mut history,
-                    (&mut [0; 2], &mut [0], &mut [0.0; CURVES]),
+                    shots,
+                    &mut vec![0; words],
+                    (&mut residue, &mut spare, &mut row),
                     tally,
                     poll,
-                )?;
-            } else {
-                let (mut frame, mut residue, mut row) =
-                    (vec![0; sizes.0], vec![0; sizes.1], vec![0.0; sizes.2]);
-                self.batch(
-                    key,
-                    batch,
-                    &mut history,
-                    (&mut frame, &mut residue, &mut row),
-                    tally,
-                    poll,
-                )?;
+                )
             }
         }
-        Ok(())
     }
 }

@@ -23,7 +23,12 @@ def ratio(work, over, under="ours", *, least=None, most=None):
         if best and under in sides:
             value = sides[best] / sides[under]
             detail = f"{best} {sides[best]:.3g} / {under} {sides[under]:.3g}"
-            return work, detail, f"{value:,.0f}" if value > 100 else f"{value:.3g}", _verdict(value, least, most)
+            return (
+                work,
+                detail,
+                f"{value:,.0f}" if value > 100 else f"{value:.3g}",
+                _verdict(value, least, most),
+            )
 
     _ROWS.append(row)
 
@@ -31,12 +36,22 @@ def ratio(work, over, under="ours", *, least=None, most=None):
 def bound(work, side, *, most):
     def row():
         if side in FIGURES[work]:
-            return work, side, f"{FIGURES[work][side]:.3g}", _verdict(FIGURES[work][side], None, most)
+            return (
+                work,
+                side,
+                f"{FIGURES[work][side]:.3g}",
+                _verdict(FIGURES[work][side], None, most),
+            )
 
     _ROWS.append(row)
 
 
 def report():
-    rows = [("work", "measured (seconds per unit, unless named)", "figure", "target"), *filter(None, (row() for row in _ROWS))]
+    rows = [
+        ("work", "measured (seconds per unit, unless named)", "figure", "target"),
+        *filter(None, (row() for row in _ROWS)),
+    ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [f"{a:{widths[0]}}  {b:{widths[1]}}  {c:>{widths[2]}}  {d}".rstrip() for a, b, c, d in rows]
+    return [
+        f"{a:{widths[0]}}  {b:{widths[1]}}  {c:>{widths[2]}}  {d}".rstrip() for a, b, c, d in rows
+    ]

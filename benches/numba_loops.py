@@ -48,7 +48,11 @@ def adl(rng, shots, steps, dt, rate, gain):
                 for i in range(8):
                     for j in range(8):
                         commutator = -1j * (rho[i ^ f, j] - rho[i, j ^ f])
-                        spare[i, j] = cos**2 * rho[i, j] + sin**2 * rho[i ^ f, j ^ f] + cos * sin * signs[r] * commutator
+                        spare[i, j] = (
+                            cos**2 * rho[i, j]
+                            + sin**2 * rho[i ^ f, j ^ f]
+                            + cos * sin * signs[r] * commutator
+                        )
                 rho, spare = spare, rho
         means[0] += rho[0, 0].real / shots
         means[1] += (rho[0, 0] + rho[1, 1] + rho[2, 2] + rho[4, 4]).real / shots

@@ -12,7 +12,12 @@ import ctqec_rs as ct
 #: The code, kappa, the target, and QuTiP's integrators worth trying there.
 WORKS = {
     "evolve five-qubit": ("five_qubit", 100, 50, ["adams", "vern7", "tsit5"]),
-    "evolve five-qubit, kappa 1e4": ("five_qubit", 1e4, 5000, ["adams", "vern7", "tsit5", "bdf", "diag"]),
+    "evolve five-qubit, kappa 1e4": (
+        "five_qubit",
+        1e4,
+        5000,
+        ["adams", "vern7", "tsit5", "bdf", "diag"],
+    ),
     "evolve Steane": ("steane", 100, 200, ["adams", "vern7", "tsit5"]),
     "evolve Shor": ("shor", 100, 200, ["vern7", "tsit5"]),
 }
@@ -29,7 +34,9 @@ ledger.ratio("evolve five-qubit", "dynamiqs", least=50)
 
 
 def assert_agree(work, values):
-    np.testing.assert_allclose(np.real(values), problems.curves(problems.evolve(*WORKS[work][:2])), atol=1e-8, rtol=0)
+    np.testing.assert_allclose(
+        np.real(values), problems.curves(problems.evolve(*WORKS[work][:2])), atol=1e-8, rtol=0
+    )
 
 
 @pytest.mark.parametrize("work", WORKS)
@@ -58,11 +65,23 @@ def test_dynamiqs(measure, layout):
 
     dq.set_precision("double")
     hamiltonian, c_ops, start, e_ops = problems.operators("five_qubit")
-    (h,), jumps, observables = ([dq.asqarray(o.full(), layout=getattr(dq, layout)) for o in ops] for ops in ([hamiltonian], c_ops, e_ops))
+    (h,), jumps, observables = (
+        [dq.asqarray(o.full(), layout=getattr(dq, layout)) for o in ops]
+        for ops in ([hamiltonian], c_ops, e_ops)
+    )
     method = dq.method.Tsit5(rtol=1e-10, atol=1e-11)
 
     def solve():
-        result = dq.mesolve(h, jumps, start.full(), TIMES, exp_ops=observables, method=method, save_states=False, progress_meter=False)
+        result = dq.mesolve(
+            h,
+            jumps,
+            start.full(),
+            TIMES,
+            exp_ops=observables,
+            method=method,
+            save_states=False,
+            progress_meter=False,
+        )
         return np.asarray(result.expects)
 
     assert_agree("evolve five-qubit", measure("evolve five-qubit", f"dynamiqs {layout}", solve))
@@ -77,7 +96,13 @@ for work in ("sweep of curves", "sweep of rates"):
 def test_sweep(measure, work, count):
     options = {"times": TIMES, "state": "+"} if work == "sweep of curves" else {}
     protocols = [ct.protocols.HsuBrun(kappa) for kappa in np.geomspace(100, 1e4, count)]
-    found = measure(work, f"{count} kappa{'s' * (count > 1)}", lambda: ct.sweep(ct.codes.steane(), ct.noise.amplitude_damping(1), protocols, **options))
-    alone = ct.sweep(ct.codes.steane(), ct.noise.amplitude_damping(1), protocols[-1], **options).table()
+    found = measure(
+        work,
+        f"{count} kappa{'s' * (count > 1)}",
+        lambda: ct.sweep(ct.codes.steane(), ct.noise.amplitude_damping(1), protocols, **options),
+    )
+    alone = ct.sweep(
+        ct.codes.steane(), ct.noise.amplitude_damping(1), protocols[-1], **options
+    ).table()
     column = "correctable_overlap" if options else "logical_error_rate"
     assert found.table()[column][-1] == pytest.approx(alone[column][-1], rel=1e-8)

@@ -29,19 +29,27 @@ def bayesian(shots):
 
 
 def test_our_feedback(measure):
-    runs = measure(FEEDBACK, "ours", lambda: adl(1000, problems.TIMES), 1000 / DT)
-    problems.assert_agree(runs.correctable_overlap[20], 1000, 0.9731)
+    runs = measure(FEEDBACK, "ours", lambda: adl(5000, [0, 0.2]), 5000 * 0.2 / DT)
+    problems.assert_agree(runs.correctable_overlap[1], 5000, 0.9731)
 
 
 def test_numba_feedback(measure):
-    means = measure(FEEDBACK, "Numba", lambda: numba_loops.adl(np.random.default_rng(1), 1000, 2000, DT, 64.0, 128.0), 2e6)
+    means = measure(
+        FEEDBACK,
+        "Numba",
+        lambda: numba_loops.adl(np.random.default_rng(1), 1000, 2000, DT, 64.0, 128.0),
+        2e6,
+    )
     problems.assert_agree(means, 1000, problems.curves(adl(20_000, [0.2]))[:2, 0])
 
 
 def measurement_alone():
     """The peers run without feedback, which they do not offer and which would only slow them."""
     model = ct.to_qutip(ct.codes.bit_flip(), ct.noise.bit_flip(1), None)
-    measured = [8 * qutip.tensor([qutip.sigmaz() if p == "Z" else qutip.qeye(2) for p in g]) for g in ("ZZI", "ZIZ", "IZZ")]
+    measured = [
+        8 * qutip.tensor([qutip.sigmaz() if p == "Z" else qutip.qeye(2) for p in g])
+        for g in ("ZZI", "ZIZ", "IZZ")
+    ]
     return model, measured, problems.curves(adl(20_000, [0.1], gain=0))[:, 0]
 
 
@@ -51,7 +59,17 @@ def test_smesolve(measure, method):
     options = {"method": method, "dt": DT, "progress_bar": False, "map": "serial"}
 
     def solve():
-        return qutip.smesolve(model.hamiltonian, model.state, [0, 0.1], model.c_ops, measured, e_ops=list(model.e_ops.values()), ntraj=50, seeds=1, options=options)
+        return qutip.smesolve(
+            model.hamiltonian,
+            model.state,
+            [0, 0.1],
+            model.c_ops,
+            measured,
+            e_ops=list(model.e_ops.values()),
+            ntraj=50,
+            seeds=1,
+            options=options,
+        )
 
     found = measure(FEEDBACK, f"smesolve {method}", solve, 50 * 0.1 / DT, once=True)
     problems.assert_agree(np.real(found.expect)[:, -1], 50, expected)
@@ -65,11 +83,24 @@ def test_dynamiqs(measure, method, layout):
 
     dq.set_precision("double")
     model, measured, expected = measurement_alone()
-    (h,), jumps, observables = ([dq.asqarray(o.full(), layout=getattr(dq, layout)) for o in ops] for ops in ([model.hamiltonian], model.c_ops + measured, model.e_ops.values()))
+    (h,), jumps, observables = (
+        [dq.asqarray(o.full(), layout=getattr(dq, layout)) for o in ops]
+        for ops in ([model.hamiltonian], model.c_ops + measured, model.e_ops.values())
+    )
     keys, stepper = jax.random.split(jax.random.key(1), 128), getattr(dq.method, method)(dt=DT)
 
     def solve():
-        result = dq.dsmesolve(h, jumps, [0, 0, 0, 1, 1, 1], model.state.full(), (0.0, 0.1), keys, exp_ops=observables, method=stepper, save_states=False)
+        result = dq.dsmesolve(
+            h,
+            jumps,
+            [0, 0, 0, 1, 1, 1],
+            model.state.full(),
+            (0.0, 0.1),
+            keys,
+            exp_ops=observables,
+            method=stepper,
+            save_states=False,
+        )
         return np.asarray(result.expects)
 
     found = measure(FEEDBACK, f"dynamiqs {method} {layout}", solve, 128 * 0.1 / DT)
@@ -82,5 +113,10 @@ def test_our_filter(measure):
 
 
 def test_numba_filter(measure):
-    right = measure(FILTER, "Numba", lambda: numba_loops.bayesian(np.random.default_rng(1), 1000, 10_000, 0.1, 1e-3), 1e7)
+    right = measure(
+        FILTER,
+        "Numba",
+        lambda: numba_loops.bayesian(np.random.default_rng(1), 1000, 10_000, 0.1, 1e-3),
+        1e7,
+    )
     problems.assert_agree(right, 1000, bayesian(20_000).codeword_fidelity)

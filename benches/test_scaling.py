@@ -9,16 +9,36 @@ import ctqec_rs as ct
 from ctqec_rs.protocols import ADL, HsuBrun, Jump
 
 THREADED = {
-    "threads, Pauli frames": lambda threads: problems.sample("five_qubit", Jump(100), 400_000, threads=threads),
-    "threads, state vectors": lambda threads: problems.sample("steane", Jump(100), 4000, threads=threads),
-    "threads, weak steps": lambda threads: problems.sample("five_qubit", HsuBrun(100), 2000, dt=1e-5, threads=threads),
-    "threads, ADL": lambda threads: ct.sample(ct.codes.bit_flip(), ct.noise.bit_flip(1), ADL(64, 128), [1], shots=2000, seed=1, threads=threads),
+    "threads, Pauli frames": lambda threads: problems.sample(
+        "five_qubit", Jump(100), 400_000, threads=threads
+    ),
+    "threads, state vectors": lambda threads: problems.sample(
+        "steane", Jump(100), 4000, threads=threads
+    ),
+    "threads, weak steps": lambda threads: problems.sample(
+        "five_qubit", HsuBrun(100), 2000, dt=1e-5, threads=threads
+    ),
+    "threads, ADL": lambda threads: ct.sample(
+        ct.codes.bit_flip(),
+        ct.noise.bit_flip(1),
+        ADL(64, 128),
+        [1],
+        shots=2000,
+        seed=1,
+        threads=threads,
+    ),
 }
 GROWING = {
     "ten times the shots": lambda size: problems.sample("steane", Jump(100), 40 * size),
-    "ten times the steps": lambda size: problems.sample("five_qubit", HsuBrun(100), 200, dt=1e-4 / size),
-    "ten times the sampled times": lambda size: problems.sample("five_qubit", Jump(100), 5000, np.linspace(0, 1, 100 * size)),
-    "ten times the exact times": lambda size: problems.evolve("steane", times=np.linspace(0, 1, 1000 * size)),
+    "ten times the steps": lambda size: problems.sample(
+        "five_qubit", HsuBrun(100), 200, dt=1e-4 / size
+    ),
+    "ten times the sampled times": lambda size: problems.sample(
+        "five_qubit", Jump(100), 5000, np.linspace(0, 1, 100 * size)
+    ),
+    "ten times the exact times": lambda size: problems.evolve(
+        "steane", times=np.linspace(0, 1, 1000 * size)
+    ),
 }
 for work in THREADED:
     ledger.ratio(work, "1 thread", "2 threads", least=1.8)

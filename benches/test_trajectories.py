@@ -42,15 +42,21 @@ def test_mcsolve(measure, work, method):
     options = {"method": method, "progress_bar": False, "map": "serial"}
 
     def solve():
-        return qutip.mcsolve(hamiltonian, start, TIMES, c_ops, e_ops=e_ops, ntraj=shots, seeds=1, options=options)
+        return qutip.mcsolve(
+            hamiltonian, start, TIMES, c_ops, e_ops=e_ops, ntraj=shots, seeds=1, options=options
+        )
 
     found = measure(work, f"mcsolve {method}", solve, shots, once=True)
     problems.assert_agree(np.real(found.expect), shots, problems.curves(problems.evolve(name)))
 
 
 def test_our_weak_steps(measure):
-    runs = measure(WEAK, "ours", lambda: problems.sample("five_qubit", HsuBrun(100), 2000, dt=DT), 2000 / DT)
-    problems.assert_agree(problems.curves(runs), 2000, problems.curves(problems.evolve("five_qubit", dt=DT)))
+    runs = measure(
+        WEAK, "ours", lambda: problems.sample("five_qubit", HsuBrun(100), 2000, dt=DT), 2000 / DT
+    )
+    problems.assert_agree(
+        problems.curves(runs), 2000, problems.curves(problems.evolve("five_qubit", dt=DT))
+    )
 
 
 @pytest.mark.parametrize("batch", [64, 512])
@@ -74,24 +80,44 @@ def test_numpy_weak_steps(measure, batch):
 
     states = measure(WEAK, f"NumPy batch {batch}", run, batch * steps, once=True)
     means = [[np.einsum("si,ij,sj", states.conj(), o.full(), states).real / batch] for o in e_ops]
-    problems.assert_agree(np.array(means), batch, problems.curves(problems.evolve("five_qubit", times=[steps * DT], dt=DT)))
+    problems.assert_agree(
+        np.array(means),
+        batch,
+        problems.curves(problems.evolve("five_qubit", times=[steps * DT], dt=DT)),
+    )
 
 
 def test_our_explicit_steps(measure):
     """A whole step: noise, preparation, coupling, measurement and correction."""
     protocol, times = HsuBrun(100, explicit_ancillas=True), [0.01]
-    runs = measure(EXPLICIT, "ours", lambda: problems.sample("steane", protocol, 16, times, dt=DT), 16 * 0.01 / DT)
-    problems.assert_agree(problems.curves(runs), 16, problems.curves(problems.evolve("steane", times=times)))
+    runs = measure(
+        EXPLICIT,
+        "ours",
+        lambda: problems.sample("steane", protocol, 16, times, dt=DT),
+        16 * 0.01 / DT,
+    )
+    problems.assert_agree(
+        problems.curves(runs), 16, problems.curves(problems.evolve("steane", times=times))
+    )
 
 
 def test_expm_multiply(measure):
     """The coupling alone."""
     step = HsuBrun(100, explicit_ancillas=True).step(ct.codes.steane(), DT)
-    row = scipy.sparse.hstack([scipy.sparse.csr_array(coupling.ancilla_operator(64, j) if j else (128, 128)) for j in range(64)])
+    row = scipy.sparse.hstack(
+        [
+            scipy.sparse.csr_array(coupling.ancilla_operator(64, j) if j else (128, 128))
+            for j in range(64)
+        ]
+    )
     half = scipy.sparse.vstack([row, scipy.sparse.csr_array((63 * 128, 64 * 128))])
     exponent = scipy.sparse.kron(scipy.sparse.eye(2), 1j * step.epsilon * (half + half.T), "csr")
     state = np.random.default_rng(1).normal(size=256).view(complex)
     state /= np.linalg.norm(state)
     joint = np.kron(state, step.ancilla_state)
-    found = measure(EXPLICIT, "expm_multiply", lambda: scipy.sparse.linalg.expm_multiply(exponent, joint, traceA=0))
+    found = measure(
+        EXPLICIT,
+        "expm_multiply",
+        lambda: scipy.sparse.linalg.expm_multiply(exponent, joint, traceA=0),
+    )
     np.testing.assert_allclose(found, step.entangle(state), atol=1e-12)

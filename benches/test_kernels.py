@@ -1,0 +1,92 @@
+"""How near the two hottest kernels come to what this core can do.
+
+Both load their operands afresh for each multiply-add, so loads bound them before arithmetic does.
+Each is set against a bare dot product over the same amount of memory.
+"""
+
+import ledger
+import problems
+import pytest
+
+import ctqec_rs as ct
+from ctqec_rs import _core
+from ctqec_rs._model import density
+from ctqec_rs._model.model import Model
+
+#: The qubits of the noise kernel's problem, and the bytes of one of its vectors.
+SIZES = {"in cache": (7, 8 << 14), "in memory": (11, 8 << 22)}
+VECTORS = 12
+
+for place in SIZES:
+    ledger.ratio(f"noise kernel {place}", "peak arithmetic", "per operation")
+    ledger.ratio(f"noise kernel {place}", "peak loads from first cache", "per byte loaded")
+    ledger.ratio(f"orthogonalisation {place}", "peak streaming", "per byte read")
+
+
+@pytest.mark.parametrize("place", SIZES)
+def test_noise_kernel(measure, place):
+    n, size = SIZES[place]
+    noise = problems.damping_and_zz(n) + ct.noise.hamiltonian({f"X{i}": 0.3 for i in range(n)})
+    spec, work = (
+        density.problem_spec(Model(ct.codes.repetition(n), noise, [1])),
+        f"noise kernel {place}",
+    )
+    operations, loaded = measure(
+        work, "seconds", lambda: _core.probe_generator(spec, (1 << 29) // size)
+    )
+    seconds = ledger.FIGURES[work]["seconds"]
+    ledger.FIGURES[work] |= {
+        "per operation": seconds / operations,
+        "per byte loaded": seconds / loaded,
+    }
+    assert operations > 1e9
+
+
+@pytest.mark.parametrize("place", SIZES)
+def test_orthogonalisation(measure, place):
+    size = SIZES[place][1]
+    rounds = (1 << 29) // size
+    read = measure(
+        f"orthogonalisation {place}",
+        "per byte read",
+        lambda: _core.probe_orthogonalisation(size // 64, VECTORS, rounds),
+        2 * rounds * VECTORS * size,
+    )
+    assert read == 2 * rounds * VECTORS * size
+
+
+@pytest.mark.parametrize("place", SIZES)
+def test_peak_arithmetic(measure, place):
+    count = _core.peak_arithmetic(10**7)
+    assert (
+        measure(
+            f"noise kernel {place}", "peak arithmetic", lambda: _core.peak_arithmetic(10**7), count
+        )
+        == count
+    )
+
+
+@pytest.mark.parametrize("place", SIZES)
+def test_peak_loads(measure, place):
+    side = "peak loads from first cache"
+    assert (
+        measure(
+            f"noise kernel {place}", side, lambda: _core.peak_streaming(1 << 15, 1 << 17), 1 << 32
+        )
+        == 1 << 32
+    )
+
+
+@pytest.mark.parametrize("place", SIZES)
+def test_peak_streaming(measure, place):
+    size = VECTORS * SIZES[place][1]
+    rounds = 2 * VECTORS * (1 << 29) // size
+    assert (
+        measure(
+            f"orthogonalisation {place}",
+            "peak streaming",
+            lambda: _core.peak_streaming(size, rounds),
+            size * rounds,
+        )
+        == size * rounds
+    )

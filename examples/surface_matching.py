@@ -1,0 +1,30 @@
+"""Surface codes up to 121 qubits, decoded by PyMatching (pip install pymatching).
+
+Past any table, Jump and Periodic are sampled as Pauli frames, and the decoder gets whole batches.
+"""
+
+import numpy as np
+import pymatching
+
+import ctqec_rs as ct
+
+
+def matched(code: ct.StabilizerCode) -> ct.StabilizerCode:
+    # An X error trips the Z part of a check, so the halves of the check matrix change places.
+    # Matching then returns a correction as X bits followed by Z bits, as a decoder must.
+    matching = pymatching.Matching(np.roll(code.check_matrix(), code.n, axis=1))
+    return code.with_decoder(matching.decode_batch)
+
+
+codes = [matched(ct.codes.surface(d)) for d in (3, 5, 7, 11)]
+found = ct.sweep(
+    codes,
+    ct.noise.depolarizing(1.0),
+    ct.protocols.Jump(50),
+    np.linspace(0, 1, 11),
+    shots=5000,
+    seed=1,
+)
+for point, runs in zip(found.points, found.results, strict=True):
+    print(f"{point['code']:12}", ct.fit_decay(runs, curve="correctable_overlap", floor=0.5))
+found.plot("surface_matching.png")

@@ -16,7 +16,7 @@ run: install
 install: $(VENV)/.built
 
 test: $(VENV)/.group-test
-	cargo test --locked
+	cargo test --locked --release
 	$(BIN)/pytest -q
 
 lint: $(VENV)/.group-lint

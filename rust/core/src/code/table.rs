@@ -2,11 +2,11 @@
 
 use std::ops::{Add, Shl};
 
-use fearless_simd::{Simd, dispatch};
+use fearless_simd::Simd;
 use serde::Deserialize;
 
 use super::Correction;
-use crate::kernel::level;
+use crate::kernel::dispatch;
 use crate::pauli::{parity, set_bits};
 use crate::{Poll, Result};
 
@@ -66,7 +66,7 @@ impl Encoder {
                 (z, weight + bit(qubit)),
                 (x ^ z, weight + bit(2 * n) + bit(n + qubit) + bit(qubit)),
             ];
-            dispatch!(level(), simd => relax(simd, &keys, moves, &mut next));
+            dispatch!(simd => relax(simd, &keys, moves, &mut next));
             std::mem::swap(&mut keys, &mut next);
         }
         drop(next);

@@ -1,9 +1,8 @@
 //! An orthonormal basis that grows by applying an operator to its own vectors in turn.
 
-use fearless_simd::dispatch;
 use nalgebra::DMatrix;
 
-use crate::kernel::level;
+use crate::kernel::dispatch;
 use crate::kernel::vector::{Line, Vector, add_scaled_with, dot_with, norm_squared, scale};
 use crate::{Poll, Result};
 
@@ -50,13 +49,13 @@ impl Basis {
         let mut overlaps = vec![0.0; self.vectors.len()];
         for (number, strip) in vector.chunks(STRIP).enumerate() {
             poll()?;
-            dispatch!(level(), simd => for (overlap, known) in overlaps.iter_mut().zip(&self.vectors) {
+            dispatch!(simd => for (overlap, known) in overlaps.iter_mut().zip(&self.vectors) {
                 *overlap += dot_with(simd, strip, &known[number * STRIP..][..strip.len()]);
             });
         }
         for (number, strip) in vector.chunks_mut(STRIP).enumerate() {
             poll()?;
-            dispatch!(level(), simd => for (&overlap, known) in overlaps.iter().zip(&self.vectors) {
+            dispatch!(simd => for (&overlap, known) in overlaps.iter().zip(&self.vectors) {
                 if overlap != 0.0 {
                     add_scaled_with(simd, strip, -overlap, &known[number * STRIP..]);
                 }

@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use super::arnoldi::Basis;
 use super::reduced::{Reduced, Run, Schedule};
 use super::{Model, direct};
-use crate::kernel::vector::{Vector, add_scaled, norm_squared};
+use crate::kernel::vector::{LANES, Vector, add_scaled, norm_squared};
 use crate::{Poll, Result};
 
 /// Past this many vectors, exponentiating the model is itself too slow.
@@ -106,7 +106,8 @@ impl<'a> Krylov<'a> {
     /// Expands up to `wanted` vectors, and says whether that gave a model not yet tried.
     fn grow(&mut self, wanted: usize, work: f64, poll: Poll) -> Result<bool> {
         let before = self.basis.expanded();
-        while self.basis.expanded() < wanted && !self.basis.is_closed() {
+        // Whole vectors of coordinates cost no more to evolve than part of one.
+        while self.basis.expanded() < wanted.next_multiple_of(LANES) && !self.basis.is_closed() {
             let image = self.model.apply_flat(self.segment, self.basis.next());
             if !self.make_room(&image, work) {
                 break;

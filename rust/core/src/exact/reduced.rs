@@ -56,14 +56,16 @@ const ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// States that are read out together.
 const BATCH: usize = 128;
 
-/// The norm of `matrix * state`.
-fn size_under(matrix: &DMatrix<f64>, state: &[f64]) -> f64 {
+/// The norm of `matrix * state` for each of `states`.
+fn sizes_under(matrix: &DMatrix<f64>, states: &[f64]) -> Vec<f64> {
+    let count = states.len() / matrix.ncols();
     if matrix.is_empty() {
-        return 0.0;
+        return vec![0.0; count];
     }
-    let mut image = vec![0.0; matrix.nrows()];
-    add_product(matrix, state, &mut image);
-    image.iter().map(|entry| entry * entry).sum::<f64>().sqrt()
+    let mut images = vec![0.0; count * matrix.nrows()];
+    add_product(matrix, states, &mut images);
+    let norm = |image: &[f64]| image.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
+    images.chunks_exact(matrix.nrows()).map(norm).collect()
 }
 
 impl Reduced {
@@ -121,10 +123,10 @@ impl Reduced {
         let mut generator = self.noise.clone();
         self.removed.iter().for_each(|&i| generator[(i, i)] -= kappa);
         let mut propagator = Propagator::new(generator, usual_gap(from, times));
-        let leak = |state: &[f64]| size_under(&self.leak, state);
+        let leak = |state: &[f64]| sizes_under(&self.leak, state)[0];
         let mut states = Vec::with_capacity(BATCH.min(times.len()) * self.start.len());
         // `lag` is how far rounding has left the state behind the last output time.
-        let (mut previous, mut lag, mut leaking) = (from, 0.0, 0.0);
+        let (mut previous, mut lag, mut leaking) = (from, 0.0, (from, 0.0));
         for times in times.chunks(BATCH) {
             poll()?;
             states.clear();
@@ -136,10 +138,12 @@ impl Reduced {
                 let length = gap + lag;
                 lag = length
                     - propagator.advance(&mut run.last, length, ROUNDING * (time - from), poll)?;
-                let now = leak(&run.last);
-                run.error += gap * now.max(leaking);
-                (previous, leaking) = (time, now);
+                previous = time;
                 states.extend(&run.last);
+            }
+            for (&time, now) in times.iter().zip(sizes_under(&self.leak, &states)) {
+                run.error += (time - leaking.0) * now.max(leaking.1);
+                leaking = (time, now);
             }
             self.read(&states, &mut run.values);
         }
@@ -171,7 +175,7 @@ impl Reduced {
                 .rows_mut(i * rows, rows)
                 .copy_from(&((&self.leak + &self.leak * rung) * (2.0 * length)));
         }
-        let leak = |state: &[f64]| size_under(&whole, state);
+        let leak = |state: &[f64]| sizes_under(&whole, state)[0];
 
         let mut state = self.start.clone();
         let first = steps_by(from, dt);

@@ -1,10 +1,10 @@
 //! Products of dense matrices. Small ones skip the packing that a general routine starts with.
 
-use fearless_simd::{dispatch, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 use nalgebra::DMatrix;
 
-use super::level;
-use super::vector::LANES;
+use super::dispatch;
+use super::vector::{Fused, LANES};
 
 const SMALL: usize = 4 * LANES;
 
@@ -24,7 +24,7 @@ pub fn add_product(matrix: &DMatrix<f64>, input: &[f64], out: &mut [f64]) {
         return;
     }
     let entries = matrix.as_slice();
-    dispatch!(level(), simd => match rows / LANES {
+    dispatch!(simd => match rows / LANES {
         1 => small::<_, 1>(simd, entries, input, out),
         2 => small::<_, 2>(simd, entries, input, out),
         3 => small::<_, 3>(simd, entries, input, out),
@@ -47,7 +47,7 @@ fn small<S: Simd, const LINES: usize>(simd: S, entries: &[f64], input: &[f64], o
         for (pair, factors) in columns.as_chunks::<2>().0.iter().zip(input.as_chunks::<2>().0) {
             for half in 0..2 {
                 for (sum, line) in sums[half].iter_mut().zip(&pair[half]) {
-                    *sum = f64x8::load_array_ref(simd, line).mul_add_precise(factors[half], *sum);
+                    *sum = f64x8::load_array_ref(simd, line).fused(factors[half], *sum);
                 }
             }
         }

@@ -4,6 +4,8 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
+use super::vector::Fused;
+
 /// Adding this rounds a small number to an integer, which is left in the low bits.
 pub const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 
@@ -31,8 +33,8 @@ fn halves<S: Simd, const N: usize>(x: f64x8<S>, coefficients: [f64; N]) -> (f64x
     let mut even = f64x8::splat(x.token(), coefficients[N - 2]);
     let mut odd = f64x8::splat(x.token(), coefficients[N - 1]);
     for j in (0..N / 2 - 1).rev() {
-        even = even.mul_add_precise(square, coefficients[2 * j]);
-        odd = odd.mul_add_precise(square, coefficients[2 * j + 1]);
+        even = even.fused(square, coefficients[2 * j]);
+        odd = odd.fused(square, coefficients[2 * j + 1]);
     }
     (even, odd * x)
 }
@@ -46,9 +48,9 @@ fn polynomial<S: Simd, const N: usize>(x: f64x8<S>, coefficients: [f64; N]) -> f
 /// `exp(x)` and `exp(-x)`, for `|x| <= 700`.
 #[inline(always)]
 pub fn exp_pair<S: Simd>(x: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
-    let shifted = x.mul_add_precise(LOG2_E, ROUNDER);
+    let shifted = x.fused(LOG2_E, ROUNDER);
     let (even, odd) =
-        halves((shifted - ROUNDER).mul_add_precise(-LN_2, x), const { series::<12>(0, 1, false) });
+        halves((shifted - ROUNDER).fused(-LN_2, x), const { series::<12>(0, 1, false) });
     let exponent = shifted.bitcast::<u64x8<S>>() << 52;
     let (up, down): (u64x8<S>, u64x8<S>) = ((even + odd).bitcast(), (even - odd).bitcast());
     ((up + exponent).bitcast(), (down - exponent).bitcast())
@@ -71,7 +73,7 @@ pub fn ln<S: Simd>(x: f64x8<S>) -> f64x8<S> {
     let exponent = ((bits >> 52) | ROUNDER.to_bits()).bitcast::<f64x8<S>>() - (ROUNDER + 1023.0);
     let mantissa: f64x8<S> = ((bits & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()).bitcast();
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    ratio.mul_add_precise(polynomial(ratio * ratio, ATANH), exponent * LN_2)
+    ratio.fused(polynomial(ratio * ratio, ATANH), exponent * LN_2)
 }
 
 /// The sine and cosine of `pi * x`, for `|x| <= 1/2`.
@@ -86,16 +88,14 @@ pub fn sin_cos_pi<S: Simd>(x: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
 
 #[cfg(test)]
 mod tests {
-    use fearless_simd::dispatch;
-
     use super::*;
-    use crate::kernel::level;
+    use crate::kernel::dispatch;
 
     #[test]
     fn the_functions_match_the_standard_library() {
         for i in 1..2000 {
             let u = f64::from(i) / 2000.0;
-            let found = dispatch!(level(), simd => {
+            let found = dispatch!(simd => {
                 let splat = |x| f64x8::splat(simd, x);
                 let (sin, cos) = sin_cos_pi(splat(u - 0.5));
                 [exp_pair(splat(20.0 - 40.0 * u)).1[0], ln(splat(u.powi(4)))[0], sin[0], cos[0]]

@@ -19,22 +19,40 @@ use fearless_simd::Level;
 
 use crate::{Error, Result};
 
-/// The instruction sets this processor has, widest first.
+/// The instruction sets this processor has, widest first. Those before AVX2 have no fused
+/// multiply-add and would gain little, so they share the scalar path, which halves the build.
 static LEVELS: LazyLock<Vec<(&str, Level)>> = LazyLock::new(|| {
-    let best = Level::new();
     let mut levels = Vec::new();
-    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    #[cfg(target_arch = "x86_64")]
     {
-        levels.extend(best.as_avx512().map(|simd| ("avx512", Level::Avx512(simd))));
-        levels.extend(best.as_avx2().map(|simd| ("avx2", Level::Avx2(simd))));
-        levels.extend(best.as_sse4_2().map(|simd| ("sse4.2", Level::Sse4_2(simd))));
-        levels.extend(best.as_sse2().map(|simd| ("sse2", Level::Sse2(simd))));
+        levels.extend(Level::new().as_avx512().map(|simd| ("avx512", Level::Avx512(simd))));
+        levels.extend(Level::new().as_avx2().map(|simd| ("avx2", Level::Avx2(simd))));
     }
-    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
-    levels.push(("native", best));
+    #[cfg(target_arch = "aarch64")]
+    levels.extend(Level::new().as_neon().map(|simd| ("neon", Level::Neon(simd))));
     levels.push(("scalar", Level::fallback()));
     levels
 });
+
+/// Evaluates an expression, compiled for each instruction set, with the chosen one's token.
+macro_rules! dispatch {
+    (@ $token:expr, $simd:pat, $work:expr) => {{
+        let $simd = $token;
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || $work)
+    }};
+    ($simd:pat => $work:expr) => {
+        match $crate::kernel::level() {
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::Avx512(token) => dispatch!(@ token, $simd, $work),
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::Avx2(token) => dispatch!(@ token, $simd, $work),
+            #[cfg(target_arch = "aarch64")]
+            fearless_simd::Level::Neon(token) => dispatch!(@ token, $simd, $work),
+            _ => dispatch!(@ fearless_simd::Fallback::new(), $simd, $work),
+        }
+    };
+}
+pub(crate) use dispatch;
 
 static CHOSEN: AtomicUsize = AtomicUsize::new(0);
 

@@ -2,20 +2,20 @@
 
 use std::hint::black_box;
 
-use fearless_simd::{dispatch, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 
-use super::level;
-use super::vector::{LANES, Line, dot};
+use super::dispatch;
+use super::vector::{Fused, LANES, Line, dot};
 
 /// Fused multiply-adds in registers. Returns the operations done.
 pub fn arithmetic(rounds: u64) -> u64 {
     const CHAINS: usize = 12;
-    dispatch!(level(), simd => {
+    dispatch!(simd => {
         let factor = black_box(0.5);
         let mut chains: [_; CHAINS] = std::array::from_fn(|i| f64x8::splat(simd, black_box(i as f64)));
         for _ in 0..rounds {
             for chain in &mut chains {
-                *chain = chain.mul_add_precise(factor, 1.0);
+                *chain = chain.fused(factor, 1.0);
             }
         }
         black_box(chains.map(|chain| chain.to_array()));

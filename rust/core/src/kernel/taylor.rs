@@ -1,9 +1,9 @@
 //! A Taylor-series integrator. It chooses order and step, and its terms give dense output.
 
-use fearless_simd::{dispatch, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 
-use super::level;
-use super::vector::{Line, Vector, add_scaled, norm_squared};
+use super::dispatch;
+use super::vector::{Fused, Line, Vector, add_scaled, norm_squared};
 use crate::noise::Envelope;
 use crate::{Error, Result};
 
@@ -119,10 +119,10 @@ impl Series {
     pub fn evaluate(&self, elapsed: f64, out: &mut Vector) {
         let (terms, fraction) = (self.terms(), elapsed / self.unit);
         out.resize(terms[0].len(), Line::ZERO);
-        dispatch!(level(), simd => for (i, out) in out.iter_mut().enumerate() {
+        dispatch!(simd => for (i, out) in out.iter_mut().enumerate() {
             let mut sum = f64x8::splat(simd, 0.0);
             for term in terms.iter().rev() {
-                sum = sum.mul_add_precise(fraction, term[i].load(simd));
+                sum = sum.fused(fraction, term[i].load(simd));
             }
             out.store(sum);
         });

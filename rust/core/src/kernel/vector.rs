@@ -1,9 +1,9 @@
 //! Aligned real vectors and the loops over them.
 
 use bytemuck::{Pod, Zeroable};
-use fearless_simd::{dispatch, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 
-use super::level;
+use super::dispatch;
 
 pub const LANES: usize = 8;
 
@@ -30,6 +30,30 @@ impl Line {
     }
 }
 
+pub trait Fused<S: Simd>: Sized {
+    /// `self * factor + addend`, rounded once.
+    fn fused(self, factor: impl SimdInto<Self, S>, addend: impl SimdInto<Self, S>) -> Self;
+}
+
+impl<S: Simd> Fused<S> for f64x8<S> {
+    #[inline(always)]
+    fn fused(self, factor: impl SimdInto<Self, S>, addend: impl SimdInto<Self, S>) -> Self {
+        let simd = self.token();
+        let (factor, addend): (Self, Self) = (factor.simd_into(simd), addend.simd_into(simd));
+        // Inlining the scalar path's emulation at every use would take minutes to compile.
+        if const { S::f64s::LEN < 4 && !cfg!(target_arch = "aarch64") } {
+            Self::load_array(simd, fused_by_lane(&self, &factor, &addend))
+        } else {
+            self.mul_add_precise(factor, addend)
+        }
+    }
+}
+
+#[inline(never)]
+fn fused_by_lane(a: &[f64; LANES], b: &[f64; LANES], c: &[f64; LANES]) -> [f64; LANES] {
+    std::array::from_fn(|i| a[i].mul_add(b[i], c[i]))
+}
+
 pub type Vector = Vec<Line>;
 
 #[inline(always)]
@@ -48,7 +72,7 @@ pub fn dot_with<S: Simd>(simd: S, a: &[Line], b: &[Line]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
     for (a, b) in a.iter().zip(b) {
         for i in 0..4 {
-            sums[i] = a[i].load(simd).mul_add_precise(b[i].load(simd), sums[i]);
+            sums[i] = a[i].load(simd).fused(b[i].load(simd), sums[i]);
         }
     }
     for (a, b) in a_rest.iter().zip(b_rest) {
@@ -60,12 +84,12 @@ pub fn dot_with<S: Simd>(simd: S, a: &[Line], b: &[Line]) -> f64 {
 #[inline(always)]
 pub fn add_scaled_with<S: Simd>(simd: S, out: &mut [Line], factor: f64, input: &[Line]) {
     for (out, input) in out.iter_mut().zip(input) {
-        out.store(input.load(simd).mul_add_precise(factor, out.load(simd)));
+        out.store(input.load(simd).fused(factor, out.load(simd)));
     }
 }
 
 pub fn dot(a: &[Line], b: &[Line]) -> f64 {
-    dispatch!(level(), simd => dot_with(simd, a, b))
+    dispatch!(simd => dot_with(simd, a, b))
 }
 
 pub fn norm_squared(a: &[Line]) -> f64 {
@@ -73,11 +97,11 @@ pub fn norm_squared(a: &[Line]) -> f64 {
 }
 
 pub fn add_scaled(out: &mut [Line], factor: f64, input: &[Line]) {
-    dispatch!(level(), simd => add_scaled_with(simd, out, factor, input));
+    dispatch!(simd => add_scaled_with(simd, out, factor, input));
 }
 
 pub fn scale(out: &mut [Line], factor: f64) {
-    dispatch!(level(), simd => for line in out {
+    dispatch!(simd => for line in out {
         line.store(line.load(simd) * factor);
     });
 }

@@ -1,8 +1,8 @@
 //! The Walsh-Hadamard transform.
 
-use fearless_simd::{Simd, dispatch};
+use fearless_simd::Simd;
 
-use super::level;
+use super::dispatch;
 
 /// Entries that are finished together while they are in cache.
 const BLOCK: usize = 1 << 12;
@@ -10,12 +10,12 @@ const BLOCK: usize = 1 << 12;
 /// Replaces `values[z]` by the sum over `i` of `(-1)^(z.i) values[i]`.
 pub fn transform(values: &mut [f64]) {
     if values.len() <= BLOCK {
-        dispatch!(level(), simd => in_cache(simd, values));
+        dispatch!(simd => in_cache(simd, values));
         return;
     }
     let half = values.len() / 2;
     values.chunks_exact_mut(half).for_each(transform);
-    dispatch!(level(), simd => butterflies(simd, values, half));
+    dispatch!(simd => butterflies(simd, values, half));
 }
 
 #[inline(always)]

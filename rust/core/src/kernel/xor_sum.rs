@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use fearless_simd::{dispatch, f64x8, mask64x8, prelude::*, u8x64};
+use fearless_simd::{f64x8, mask64x8, prelude::*, u8x64};
 
-use super::level;
-use super::vector::{LANES, Line};
+use super::dispatch;
+use super::vector::{Fused, LANES, Line};
 use crate::pauli::{Span, set_bits, sign};
 
 /// Vectors are padded to at least this many lines.
@@ -134,9 +134,9 @@ impl XorSum {
             let mut classes = [0; PASS];
             pass.toggle(context << CONTEXT_SHIFT >> 3, &mut classes);
             if input.len() < MAX_BLOCK {
-                dispatch!(level(), simd => self.run::<_, MIN_LINES>(simd, pass, classes, scale, input, out));
+                dispatch!(simd => self.run::<_, MIN_LINES>(simd, pass, classes, scale, input, out));
             } else {
-                dispatch!(level(), simd => self.run::<_, MAX_BLOCK>(simd, pass, classes, scale, input, out));
+                dispatch!(simd => self.run::<_, MAX_BLOCK>(simd, pass, classes, scale, input, out));
             }
         }
     }
@@ -164,7 +164,7 @@ impl XorSum {
             }
             gather(simd, plain, &classes[twisted.len()..], block, input, &mut sums);
             for (out, sum) in out.iter_mut().zip(sums) {
-                out.store(sum.mul_add_precise(scale, out.load(simd)));
+                out.store(sum.fused(scale, out.load(simd)));
             }
         }
     }
@@ -206,15 +206,41 @@ fn gather<S: Simd, const BLOCK: usize>(
             lanes = group.lanes;
         }
         let source = &input[block ^ (group.lines / BLOCK)];
-        let classes = group.classes ^ (u64::from(class) * 0x0101_0101_0101_0101);
-        for (i, sum) in sums.iter_mut().enumerate() {
-            let weights = &group.weights[(classes >> (8 * i)) as usize % (1 << MAX_RANK)];
-            *sum = weights
-                .load(simd)
-                .mul_add_precise(source[(i ^ group.lines) % BLOCK].load(simd), *sum);
+        // Fixing the order of the block's lines when compiling leaves no address to compute.
+        match group.lines % BLOCK {
+            0 => accumulate::<S, BLOCK, 0>(simd, group, class, source, sums),
+            1 => accumulate::<S, BLOCK, 1>(simd, group, class, source, sums),
+            2 => accumulate::<S, BLOCK, 2>(simd, group, class, source, sums),
+            3 => accumulate::<S, BLOCK, 3>(simd, group, class, source, sums),
+            4 => accumulate::<S, BLOCK, 4>(simd, group, class, source, sums),
+            5 => accumulate::<S, BLOCK, 5>(simd, group, class, source, sums),
+            6 => accumulate::<S, BLOCK, 6>(simd, group, class, source, sums),
+            _ => accumulate::<S, BLOCK, 7>(simd, group, class, source, sums),
         }
     }
     shuffle(simd, sums, lanes);
+}
+
+#[inline(always)]
+fn accumulate<S: Simd, const BLOCK: usize, const ORDER: usize>(
+    simd: S,
+    group: &Group,
+    class: u8,
+    source: &[Line; BLOCK],
+    sums: &mut [f64x8<S>; BLOCK],
+) {
+    let weights = |class: u64| group.weights[class as usize % (1 << MAX_RANK)].load(simd);
+    if group.classes == 0 {
+        let weights = weights(class.into());
+        for (i, sum) in sums.iter_mut().enumerate() {
+            *sum = weights.fused(source[(i ^ ORDER) % BLOCK].load(simd), *sum);
+        }
+        return;
+    }
+    let classes = group.classes ^ (u64::from(class) * 0x0101_0101_0101_0101);
+    for (i, sum) in sums.iter_mut().enumerate() {
+        *sum = weights(classes >> (8 * i)).fused(source[(i ^ ORDER) % BLOCK].load(simd), *sum);
+    }
 }
 
 /// Moves lane `i` to lane `i ^ lanes`.

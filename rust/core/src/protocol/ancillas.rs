@@ -6,11 +6,11 @@
 //!
 //! An ancilla state is `sign * D + l`. The joint state is laid out as `[logical][syndrome][ancilla]`.
 
-use fearless_simd::{Simd, dispatch};
+use fearless_simd::Simd;
 use serde::Deserialize;
 
 use crate::C64;
-use crate::kernel::level;
+use crate::kernel::dispatch;
 
 /// An ancilla operator that treats all `l > 0` alike. Per pair of signs, its entries at
 /// `(0, 0)`, `(0, l)`, `(l, 0)`, `(l, l)` and `(l, l')`.
@@ -54,7 +54,7 @@ impl Coupling {
         let ancillas = 2 * syndromes;
         let amplitude = (ancillas as f64).sqrt().recip();
         joint.resize(state.len() * ancillas, C64::ZERO);
-        dispatch!(level(), simd => {
+        dispatch!(simd => {
             let logical_blocks = joint.chunks_exact_mut(syndromes * ancillas);
             for (joint, state) in logical_blocks.zip(state.chunks_exact(syndromes)) {
                 for (row, entry) in joint.chunks_exact_mut(ancillas).zip(state) {

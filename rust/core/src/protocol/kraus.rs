@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 
+use crate::kernel::dispatch;
 use crate::{C64, Packed, Poll, Result};
 
 /// A matrix as its non-zero entries.
@@ -38,7 +39,7 @@ pub fn apply_channel(operators: &[Sparse], rho: &mut [C64], size: usize, poll: P
     for operator in operators {
         poll()?;
         half.fill(C64::ZERO);
-        fearless_simd::dispatch!(crate::kernel::level(), _ => {
+        dispatch!(_ => {
             operator.add_product(rho, size, &mut half);
             for (row, entries) in adjoint.chunks_exact_mut(size).enumerate() {
                 for (entry, source) in entries.iter_mut().zip(half[row..].iter().step_by(size)) {

@@ -1,12 +1,11 @@
 //! Steps that act on the whole state vector in the corrected basis: ancilla circuits, misread
 //! outcomes, Oreshkov's protocol, and a user's Kraus operators.
 
-use fearless_simd::dispatch;
 use serde::Deserialize;
 
 use super::random::{Key, Random, Stream, pick};
 use super::weak::WeakStep;
-use crate::kernel::level;
+use crate::kernel::dispatch;
 use crate::pauli::sign;
 use crate::protocol::ancillas::Coupling;
 use crate::protocol::kraus::Sparse;
@@ -153,7 +152,7 @@ impl Measurement {
                 coupling.entangle(state, syndromes, joint);
                 weights.clear();
                 weights.resize(2 * syndromes, 0.0);
-                dispatch!(level(), _ => for row in joint.chunks_exact(2 * syndromes) {
+                dispatch!(_ => for row in joint.chunks_exact(2 * syndromes) {
                     weights.iter_mut().zip(row).for_each(|(weight, amplitude)| *weight += amplitude.norm_sqr());
                 });
                 let outcome = random.choose(weights);

@@ -1,12 +1,12 @@
 //! Random numbers that depend on the seed and the shot's number alone.
 
-use fearless_simd::{dispatch, f64x8, prelude::*, u64x8};
+use fearless_simd::{f64x8, prelude::*, u64x8};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Exp1};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::kernel::vector::{LANES, Line};
-use crate::kernel::{level, math};
+use crate::kernel::{dispatch, math};
 
 pub type Key = [u64; 4];
 
@@ -139,7 +139,7 @@ impl Lanes {
     #[inline(never)]
     fn refill_normals(&mut self) {
         self.used[0] = 0;
-        dispatch!(level(), simd => {
+        dispatch!(simd => {
             let mut state = self.state.map(|words| u64x8::load_array(simd, words));
             for [radius, angle] in self.normals.as_chunks_mut::<2>().0 {
                 radius.store((math::ln(unit(next(&mut state))) * -2.0).sqrt());
@@ -159,7 +159,7 @@ impl Lanes {
     #[inline(never)]
     fn refill_uniforms(&mut self) {
         self.used[1] = 0;
-        dispatch!(level(), simd => {
+        dispatch!(simd => {
             let mut state = self.state.map(|words| u64x8::load_array(simd, words));
             for line in &mut self.uniforms {
                 line.store(unit(next(&mut state)));
@@ -200,7 +200,7 @@ mod tests {
         let mut lanes = Lanes::new(&KEY, 16);
         let mut scalar = Random::new(&KEY, 19, Stream::Signals);
         for _ in 0..200 {
-            let found = dispatch!(level(), simd => lanes.uniform(simd)[3]);
+            let found = dispatch!(simd => lanes.uniform(simd)[3]);
             assert_eq!(found, 1.0 - (scalar.bits() >> 12) as f64 / (1u64 << 52) as f64);
         }
     }
@@ -208,9 +208,8 @@ mod tests {
     #[test]
     fn normals_have_gaussian_moments_and_no_correlation() {
         let mut lanes = Lanes::new(&KEY, 0);
-        let draws: Vec<_> = (0..200_000)
-            .map(|_| dispatch!(level(), simd => lanes.normal(simd).to_array()))
-            .collect();
+        let draws: Vec<_> =
+            (0..200_000).map(|_| dispatch!(simd => lanes.normal(simd).to_array())).collect();
         let count = (draws.len() * LANES) as f64;
         for (power, mean, variance) in
             [(1, 0.0, 1.0), (2, 1.0, 2.0), (3, 0.0, 15.0), (4, 3.0, 96.0)]

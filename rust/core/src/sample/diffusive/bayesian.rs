@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::Monitor;
 use crate::kernel::math;
-use crate::kernel::vector::{LANES, Line, Vector};
+use crate::kernel::vector::{Fused, LANES, Line, Vector};
 use crate::noise::Envelope;
 use crate::pauli::{Span, parity};
 
@@ -148,8 +148,8 @@ impl<'a> Bayesian<'a> {
             for i in (0..classes / 2).map(|pair| pair + (pair & !low)) {
                 let (i, j) = (i & last, (i ^ flip) & last);
                 let (a, b) = (probabilities[i].load(simd), probabilities[j].load(simd));
-                probabilities[i].store(b.mul_add_precise(odds, a));
-                probabilities[j].store(a.mul_add_precise(odds, b));
+                probabilities[i].store(b.fused(odds, a));
+                probabilities[j].store(a.fused(odds, b));
             }
         }
 
@@ -165,7 +165,7 @@ impl<'a> Bayesian<'a> {
             for (bit, &odds) in self.near_odds.iter().enumerate() {
                 let before = p;
                 for i in 0..CHUNK {
-                    p[i] = before[i ^ 1 << bit].mul_add_precise(odds, before[i]);
+                    p[i] = before[i ^ 1 << bit].fused(odds, before[i]);
                 }
             }
             for i in 0..CHUNK {

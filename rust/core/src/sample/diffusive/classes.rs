@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use serde::Deserialize;
 
 use super::Monitor;
-use crate::kernel::vector::{LANES, Line};
+use crate::kernel::vector::{Fused, LANES, Line};
 use crate::pauli::sign;
 use crate::sample::errors::ErrorProcess;
 use crate::sample::frame_readout::FrameReadout;
@@ -73,7 +73,7 @@ impl<'a> Classes<'a> {
     ) {
         self.drift(to);
         for (current, eigenvalue) in currents.iter_mut().zip(&self.eigenvalues) {
-            current.store(random.normal(simd).mul_add_precise(spread, eigenvalue.load(simd)));
+            current.store(random.normal(simd).fused(spread, eigenvalue.load(simd)));
         }
     }
 }

@@ -3,13 +3,13 @@
 //! A step is noise, then each measurement, then each rotation. Every one is a completely positive
 //! map applied exactly, so the matrices stay positive at any step length.
 
-use fearless_simd::{dispatch, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 
 use super::Monitor;
 use super::program::Program;
 use crate::kernel::taylor::{Flow, Series};
-use crate::kernel::vector::{Line, Vector, flat_mut};
-use crate::kernel::{level, math};
+use crate::kernel::vector::{Fused, Line, Vector, flat_mut};
+use crate::kernel::{dispatch, math};
 use crate::noise::Envelope;
 use crate::pauli::sign;
 use crate::sample::random::Lanes;
@@ -25,9 +25,9 @@ impl Flow for &Program<'_> {
     }
 
     fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
-        dispatch!(level(), simd => for &(to, from, rate) in &self.noise[part] {
+        dispatch!(simd => for &(to, from, rate) in &self.noise[part] {
             let out = &mut out[to as usize];
-            out.store(input[from as usize].load(simd).mul_add_precise(scale * rate, out.load(simd)));
+            out.store(input[from as usize].load(simd).fused(scale * rate, out.load(simd)));
         });
     }
 }
@@ -38,8 +38,6 @@ pub struct Density<'a> {
     time: f64,
     /// Whether the state stands at a step, so that the next stretch of noise is a whole one.
     aligned: bool,
-    /// What a whole step's diagonal noise and lost signal leave of each component.
-    decay: Option<Vec<f64>>,
     /// `sqrt(dt / tau)`, its inverse, and `exp(+-dt / tau) / 2`.
     root: f64,
     spread: f64,
@@ -49,20 +47,12 @@ pub struct Density<'a> {
 
 impl<'a> Density<'a> {
     pub fn new(program: &'a Program<'a>, monitor: &Monitor) -> Self {
-        let (dt, sharpness) = (monitor.dt, monitor.sharpness());
-        let decay = |rates: &Vec<f64>| {
-            rates
-                .iter()
-                .zip(&program.dephasing)
-                .map(|(rate, kept)| kept * libm::exp(rate * dt))
-                .collect()
-        };
+        let sharpness = monitor.sharpness();
         Self {
             program,
             series: Series::new(program.start.iter().copied().map(Line::splat).collect(), 1e-14),
             time: 0.0,
             aligned: true,
-            decay: program.diagonal.as_ref().map(decay),
             root: sharpness.sqrt(),
             spread: monitor.spread(),
             biases: [sharpness, -sharpness].map(|x| 0.5 * libm::exp(x)),
@@ -73,7 +63,7 @@ impl<'a> Density<'a> {
     /// Evolves under noise alone.
     pub fn drift(&mut self, to: f64, poll: Poll) -> Result<()> {
         // The integrator measures its error over all lanes together, so it needs them alike.
-        dispatch!(level(), simd => normalise(simd, self.series.state_mut()));
+        dispatch!(simd => normalise(simd, self.series.state_mut()));
         while self.time < to {
             poll()?;
             let from = self.time;
@@ -94,26 +84,29 @@ impl<'a> Density<'a> {
         currents: &mut [Line],
         poll: Poll,
     ) -> Result<()> {
-        let whole_step = self.aligned && self.decay.is_some();
-        if !whole_step {
-            self.drift(to, poll)?;
-        }
+        let round = match &self.program.whole_step {
+            Some(round) if self.aligned => round,
+            _ => {
+                self.drift(to, poll)?;
+                &self.program.round
+            }
+        };
         (self.time, self.aligned) = (to, true);
-        let factors = self.decay.as_ref().filter(|_| whole_step).unwrap_or(&self.program.dephasing);
         let state = &mut self.series.state_mut()[..];
         let trace = state[0].load(simd);
         if (trace.simd_lt(1e-20) | trace.simd_gt(1e20)).any_true() {
             normalise(simd, state);
         }
-        for (line, &factor) in state.iter_mut().zip(factors) {
+        for &(component, factor) in &round.untouched {
+            let line = &mut state[component];
             line.store(line.load(simd) * factor);
         }
 
         let (root, spread) = (self.root, self.spread);
         let [more, less] = self.biases.map(|bias| f64x8::splat(simd, bias));
-        for (measured, current) in self.program.measured.iter().zip(currents) {
-            let (trace, expectation) =
-                (state[0].load(simd), state[measured.expectation].load(simd));
+        for (measured, current) in round.measurements.iter().zip(currents) {
+            let (component, factor) = measured.expectation;
+            let (trace, expectation) = (state[0].load(simd), state[component].load(simd) * factor);
             let plus = ((random.uniform(simd) * 2.0 - 1.0) * trace).simd_le(expectation);
             let noise = random.normal(simd);
             current.store(plus.select(noise * spread + 1.0, noise * spread - 1.0));
@@ -122,7 +115,9 @@ impl<'a> Density<'a> {
             let (up, down) = math::exp_pair(noise * root);
             let (up, down) = (up * plus.select(more, less), down * plus.select(less, more));
             let (cosh, sinh) = (up + down, up - down);
-            mix(simd, state, &measured.pairs, [cosh, sinh, sinh]);
+            for &(pair, factors) in &measured.pairs {
+                mix(simd, state, pair, factors, [cosh, sinh, sinh]);
+            }
         }
         Ok(())
     }
@@ -134,7 +129,7 @@ impl<'a> Density<'a> {
         for (control, out) in self.program.controls.iter().zip(signs) {
             let mut signal = f64x8::splat(simd, 0.0);
             for &(component, sign) in &control.signal {
-                signal = state[component as usize].load(simd).mul_add_precise(sign, signal);
+                signal = state[component as usize].load(simd).fused(sign, signal);
             }
             out.store(
                 signal.simd_ge(0.0).select(f64x8::splat(simd, 1.0), f64x8::splat(simd, -1.0)),
@@ -148,7 +143,9 @@ impl<'a> Density<'a> {
         let state = &mut self.series.state_mut()[..];
         for (control, sign) in self.program.controls.iter().zip(signs) {
             let sin = sign.load(simd) * sin;
-            mix(simd, state, &control.pairs, [f64x8::splat(simd, cos), -sin, sin]);
+            for &pair in &control.pairs {
+                mix(simd, state, pair, [1.0; 2], [f64x8::splat(simd, cos), -sin, sin]);
+            }
         }
     }
 
@@ -179,17 +176,17 @@ fn normalise<S: Simd>(simd: S, state: &mut [Line]) {
     }
 }
 
-/// Applies `[[own, to_first], [to_second, own]]` to each pair.
+/// Scales a pair, and applies `[[own, to_first], [to_second, own]]` to it.
 #[inline(always)]
 fn mix<S: Simd>(
     simd: S,
     state: &mut [Line],
-    pairs: &[[u32; 2]],
+    pair: [u32; 2],
+    factors: [f64; 2],
     [own, to_first, to_second]: [f64x8<S>; 3],
 ) {
-    for &[first, second] in pairs {
-        let (a, b) = (state[first as usize].load(simd), state[second as usize].load(simd));
-        state[first as usize].store(a.mul_add_precise(own, b * to_first));
-        state[second as usize].store(b.mul_add_precise(own, a * to_second));
-    }
+    let (first, second) = (pair[0] as usize, pair[1] as usize);
+    let (a, b) = (state[first].load(simd) * factors[0], state[second].load(simd) * factors[1]);
+    state[first].store(a.fused(own, b * to_first));
+    state[second].store(b.fused(own, a * to_second));
 }

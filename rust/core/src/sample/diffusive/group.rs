@@ -1,12 +1,12 @@
 //! The timeline of eight continuously measured shots.
 
-use fearless_simd::{Simd, dispatch};
+use fearless_simd::Simd;
 
 use super::classes::Classes;
 use super::density::Density;
 use super::tracker::Tracker;
 use super::{DiffusiveSampler, Response, System};
-use crate::kernel::level;
+use crate::kernel::dispatch;
 use crate::kernel::vector::{LANES, Line, Vector};
 use crate::protocol::steps_by;
 use crate::sample::random::{Key, Lanes};
@@ -79,7 +79,7 @@ pub fn run(
     let mut done = 0;
     for &time in problem.times.iter() {
         let due = steps_by(time, monitor.dt);
-        dispatch!(level(), simd => group.steps(simd, done, due))?;
+        dispatch!(simd => group.steps(simd, done, due))?;
         done = due;
         group.read(time, due, &mut values)?;
     }

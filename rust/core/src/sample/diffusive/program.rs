@@ -15,11 +15,46 @@ use crate::{Poll, Result};
 
 const ABSENT: u32 = u32::MAX;
 
-pub struct Measured {
+struct Measured {
     /// The component that is the stabilizer's own expectation.
-    pub expectation: usize,
+    expectation: usize,
     /// The components that commute with it, paired by multiplying with it.
-    pub pairs: Vec<[u32; 2]>,
+    pairs: Vec<[u32; 2]>,
+}
+
+/// A measurement that also scales each component that no earlier one has touched.
+pub struct Measurement {
+    pub expectation: (usize, f64),
+    pub pairs: Vec<([u32; 2], [f64; 2])>,
+}
+
+/// A scaling of every component, then all the measurements. Stores set the pace of a step, and
+/// this saves a pass of them.
+pub struct Round {
+    /// The components that no measurement touches, and their factors.
+    pub untouched: Vec<(usize, f64)>,
+    pub measurements: Vec<Measurement>,
+}
+
+impl Round {
+    fn new(measured: &[Measured], mut factors: Vec<f64>) -> Self {
+        let mut measurements = Vec::new();
+        for Measured { expectation, pairs } in measured {
+            let expectation = (*expectation, factors[*expectation]);
+            let pairs = pairs.iter().map(|&pair| {
+                (pair, pair.map(|i| std::mem::replace(&mut factors[i as usize], 1.0)))
+            });
+            measurements.push(Measurement { expectation, pairs: pairs.collect() });
+        }
+        Self {
+            untouched: factors
+                .into_iter()
+                .enumerate()
+                .filter(|(_, factor)| *factor != 1.0)
+                .collect(),
+            measurements,
+        }
+    }
 }
 
 pub struct Control {
@@ -39,11 +74,10 @@ pub struct Program<'a> {
     /// Per part of the noise, its entries as `(to, from, rate)`, and a bound on its norm.
     pub noise: Vec<Vec<(u32, u32, f64)>>,
     pub norms: Vec<f64>,
-    /// The decay rates, if the noise is constant and diagonal.
-    pub diagonal: Option<Vec<f64>>,
-    /// What the lost part of one step's signals leaves of each component.
-    pub dephasing: Vec<f64>,
-    pub measured: Vec<Measured>,
+    /// The dephasing by the lost part of the signals, and the measurements.
+    pub round: Round,
+    /// The same after a whole step of noise, if that is constant and diagonal.
+    pub whole_step: Option<Round>,
     pub controls: Vec<Control>,
 }
 
@@ -134,6 +168,14 @@ impl<'a> Program<'a> {
                         as f64,
             )
         };
+        let dephasing: Vec<_> = components.iter().map(dephasing).collect();
+        let decayed = |rates: Vec<f64>| {
+            rates
+                .iter()
+                .zip(&dephasing)
+                .map(|(rate, kept)| kept * libm::exp(rate * monitor.dt))
+                .collect()
+        };
         Ok(Self {
             problem,
             start: components.iter().map(|&index| flat(&start)[index]).collect(),
@@ -141,11 +183,11 @@ impl<'a> Program<'a> {
                 .iter()
                 .map(|flips| flips.iter().map(|flip| flip.weight.abs()).sum())
                 .collect(),
-            diagonal: diagonal(problem, &noise, components.len()),
-            dephasing: components.iter().map(dephasing).collect(),
+            whole_step: diagonal(problem, &noise, components.len())
+                .map(|rates| Round::new(&measured, decayed(rates))),
+            round: Round::new(&measured, dephasing),
             noise,
             components,
-            measured,
             controls,
             readout,
             space,
@@ -153,6 +195,7 @@ impl<'a> Program<'a> {
     }
 }
 
+/// The decay rate of each component, if the noise is constant and does nothing else.
 fn diagonal(problem: &Problem, noise: &[Vec<(u32, u32, f64)>], size: usize) -> Option<Vec<f64>> {
     let envelope = &problem.noise.envelope;
     let mut rates = vec![0.0; size];

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 
-use fearless_simd::{Simd, dispatch};
+use fearless_simd::Simd;
 use serde::Deserialize;
 
 use super::Monitor;
 use super::bayesian::{Bayesian, Prior};
 use super::thresholds::{Smoother, Thresholds};
-use crate::kernel::level;
+use crate::kernel::dispatch;
 use crate::kernel::vector::{LANES, Line, Vector};
 use crate::pauli::sign;
 use crate::{Poll, Result};
@@ -131,7 +131,7 @@ pub fn replay(
                     .zip(&shot[step * width..])
                     .for_each(|(line, &current)| line.0[lane] = current);
             }
-            dispatch!(level(), simd => {
+            dispatch!(simd => {
                 if tracking.active {
                     tracker.flip(simd, &mut lines);
                 }

@@ -33,7 +33,10 @@ def measure(benchmark):
     return measure
 
 
+@pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_terminal_summary(terminalreporter):
+    """Comes after pytest-benchmark's own tables."""
+    yield
     terminalreporter.section("figures and targets")
     for line in ledger.report():
         terminalreporter.write_line(line)

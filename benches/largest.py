@@ -57,6 +57,13 @@ PROBLEMS = {
         120,
         8,
     ),
+    "evolve 12 qubits, general noise": (evolve, (codes.repetition(12), general), None, None),
+    "1 Jump shot, 21 qubits, general noise": (
+        sample,
+        (codes.repetition(21), general, Jump(100), 1),
+        None,
+        None,
+    ),
     "evolve reed_muller, damping + ZZ": (evolve, (codes.reed_muller(), damping), None, None),
     "1 Jump shot, 17 qubits, general noise": (
         sample,

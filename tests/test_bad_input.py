@@ -102,10 +102,18 @@ def test_bad_values_are_named(call, message):
 
 
 @pytest.mark.parametrize("solver", SOLVERS, ids=["evolve", "sample"])
-@pytest.mark.parametrize("protocol", [None, HsuBrun(0), Jump(0), Oreshkov(0), HsuBrun(5), Periodic(0.3)], ids=repr)
+@pytest.mark.parametrize(
+    "protocol", [None, HsuBrun(0), Jump(0), Oreshkov(0), HsuBrun(5), Periodic(0.3)], ids=repr
+)
 @pytest.mark.parametrize(
     "nothing",
-    [None, noise.depolarizing(0), noise.lindblad(np.zeros((2, 2)), 0), noise.amplitude_damping(3), noise.hamiltonian({"III": 2, "XII": 0})],
+    [
+        None,
+        noise.depolarizing(0),
+        noise.lindblad(np.zeros((2, 2)), 0),
+        noise.amplitude_damping(3),
+        noise.hamiltonian({"III": 2, "XII": 0}),
+    ],
     ids=repr,
 )
 def test_nothing_happens_when_nothing_can(solver, protocol, nothing):
@@ -116,20 +124,33 @@ def test_nothing_happens_when_nothing_can(solver, protocol, nothing):
 
 
 def test_times_count_from_zero():
-    whole, late = (ct.evolve(**GOOD | {"times": times}) for times in (np.linspace(0, 1, 11), [0.3, 0.4, 1]))
+    whole, late = (
+        ct.evolve(**GOOD | {"times": times}) for times in (np.linspace(0, 1, 11), [0.3, 0.4, 1])
+    )
     assert_allclose(late.codeword_fidelity, whole.codeword_fidelity[[3, 4, 10]], atol=1e-13)
 
 
 @pytest.mark.parametrize(
     "convert",
-    [np.asfortranarray, lambda m: np.repeat(m, 2, axis=-1)[..., ::2], np.float32, np.int8, np.ndarray.tolist, qutip.Qobj, scipy.sparse.csc_array],
+    [
+        np.asfortranarray,
+        lambda m: np.repeat(m, 2, axis=-1)[..., ::2],
+        np.float32,
+        np.int8,
+        np.ndarray.tolist,
+        qutip.Qobj,
+        scipy.sparse.csc_array,
+    ],
     ids=["fortran", "strided", "single", "integer", "list", "qutip", "sparse"],
 )
 def test_any_array_gives_the_clean_result(convert):
     def result(convert):
         jump = noise.lindblad(convert(np.arange(16.0).reshape(4, 4) % 3), [2, 0], 0.1)
         kraus = protocols.Kraus([convert(np.roll(np.eye(8), 1, axis=0))], basis="physical")
-        options = {"state": convert(np.diag([0.0, 1.0])), "observables": {"a": convert(np.diag(np.arange(8.0)))}}
+        options = {
+            "state": convert(np.diag([0.0, 1.0])),
+            "observables": {"a": convert(np.diag(np.arange(8.0)))},
+        }
         return ct.evolve(FLIP, jump, kraus, np.arange(6)[::2], dt=1.5, **options)
 
     dense.assert_same_bits(result(convert), result(np.array))
@@ -156,7 +177,9 @@ DAMPING, BIG = noise.amplitude_damping(1), ct.codes.surface(5)
         lambda: ct.logical_error_rate(BIG, DAMPING, HsuBrun(1)),
         lambda: ct.sample(ct.codes.surface(9), DAMPING, Jump(1), [1], shots=1),
         lambda: ct.sample(BIG, DAMPING, HsuBrun(1, explicit_ancillas=True), [1], shots=1),
-        lambda: ct.sample(ct.codes.steane(), DAMPING, Oreshkov(1, explicit_ancillas=True), [1], shots=1),
+        lambda: ct.sample(
+            ct.codes.steane(), DAMPING, Oreshkov(1, explicit_ancillas=True), [1], shots=1
+        ),
         lambda: ct.sample(BIG, DAMPING, ADL(1, 1), [1], shots=1),
         lambda: ct.sample(BIG, DAMPING, protocols.Tracking(1, ct.filters.Bayesian()), [1], shots=1),
         lambda: ct.sample(**GOOD, shots=10**9, records=True),

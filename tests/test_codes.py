@@ -248,7 +248,7 @@ def test_a_function_decodes_in_batches():
         ct.evolve(code, *arguments, state="+"),
         ct.evolve(code.with_decoder(["IXX"]), *arguments, state="+"),
     )
-    with pytest.raises(ValueError, match="given the syndrome 01.*is 00"):
+    with pytest.raises(ValueError, match=r"given the syndrome 01.*is 00"):
         ct.evolve(code.with_decoder(lambda batch: np.zeros((len(batch), 6), int)), *arguments)
     with pytest.raises(ValueError, match=r"shape \(3, 6\)"):
         ct.evolve(code.with_decoder(lambda batch: np.zeros((len(batch), 4), int)), *arguments)

@@ -45,26 +45,48 @@ def experiment(here):
 
 
 def test_flags(here):
-    text = ctqec("run --code five_qubit --noise depolarizing=1 --kappa 100 --time 1 --state + --out a.csv --plot a.png --save a")
+    text = ctqec(
+        "run --code five_qubit --noise depolarizing=1 --kappa 100 --time 1 --state + --out a.csv "
+        "--plot a.png --save a"
+    )
     assert "0.893588752" in text
     table = pd.read_csv("a.csv")
     assert len(table) == 101
-    assert table.iloc[-1][["times", "correctable_overlap"]].tolist() == pytest.approx([1, 0.8935887520793404])
+    assert table.iloc[-1][["times", "correctable_overlap"]].tolist() == pytest.approx(
+        [1, 0.8935887520793404]
+    )
     assert ct.load("a").results[0].method == "pauli_spectrum"
     assert (here / "a.png").stat().st_size
 
 
 def test_exact_and_sampled_side_by_side(here):
-    text = ctqec("run --code ZZI,ZIZ --noise bit_flip=1 --kappa 100 --time 1 --points 3 --shots 100 --seed 1 --compare --out a.csv")
+    text = ctqec(
+        "run --code ZZI,ZIZ --noise bit_flip=1 --kappa 100 --time 1 --points 3 --shots 100 "
+        "--seed 1 --compare --out a.csv"
+    )
     assert "exact correctable_overlap  sampled correctable_overlap" in text
     assert pd.read_csv("a.csv")["solver"].tolist() == ["exact"] * 3 + ["sampled"] * 3
 
 
 def test_flags_for_sums_sweeps_and_other_protocols(here):
-    assert "0.0554939" in ctqec("run --code bit_flip --code 'surface(3)' --noise pauli.x=0.5 --noise pauli.x=0.5 --kappa 100,200")
-    ctqec("run --code bit_flip --noise bit_flip=1 --noise hamiltonian.ZZI=0.5 --protocol tracking --set measurement_rate=9 --set filter=boxcar --set filter.window=0.2 --set active=true --time 1 --shots 8 --seed 1 --save a")
+    assert "0.0554939" in ctqec(
+        "run --code bit_flip --code 'surface(3)' --noise pauli.x=0.5 --noise pauli.x=0.5 "
+        "--kappa 100,200"
+    )
+    ctqec(
+        "run --code bit_flip --noise bit_flip=1 --noise hamiltonian.ZZI=0.5 --protocol tracking "
+        "--set measurement_rate=9 --set filter=boxcar --set filter.window=0.2 --set active=true "
+        "--time 1 --shots 8 --seed 1 --save a"
+    )
     protocol = protocols.Tracking(9, filters.Boxcar(0.2), active=True)
-    expected = ct.sample(ct.codes.bit_flip(), noise.bit_flip(1) + noise.hamiltonian({"ZZI": 0.5}), protocol, np.linspace(0, 1, 101), shots=8, seed=1)
+    expected = ct.sample(
+        ct.codes.bit_flip(),
+        noise.bit_flip(1) + noise.hamiltonian({"ZZI": 0.5}),
+        protocol,
+        np.linspace(0, 1, 101),
+        shots=8,
+        seed=1,
+    )
     dense.assert_same_bits(ct.load("a").results[0], expected)
 
 
@@ -107,8 +129,18 @@ def test_errors_are_messages(here, line, message):
 def test_the_design_s_experiment(experiment, encoding):
     found = ct.sweep(**experiment(DESIGN, encoding))
     ctqec("run study/it.toml --out a.csv --store a.sqlite")
-    assert pd.read_csv("a.csv")["correctable_overlap"].tolist() == found.table()["correctable_overlap"]
-    expected = ct.sample(ct.codes.five_qubit(), noise.depolarizing(1), protocols.HsuBrun(100), np.linspace(0, 1, 101), state="+", shots=100, seed=1)
+    assert (
+        pd.read_csv("a.csv")["correctable_overlap"].tolist() == found.table()["correctable_overlap"]
+    )
+    expected = ct.sample(
+        ct.codes.five_qubit(),
+        noise.depolarizing(1),
+        protocols.HsuBrun(100),
+        np.linspace(0, 1, 101),
+        state="+",
+        shots=100,
+        seed=1,
+    )
     dense.assert_same_bits(found.results[1], expected)
 
 
@@ -119,7 +151,8 @@ def test_every_noise_model(experiment):
         bit_flip = [1, 2]
         phase_flip = { per_qubit = [1, 2, 3] }
         depolarizing = [[1, 2, 3]]
-        amplitude_damping = { rate = { start = 1, stop = 100, points = 3, log = true }, during = [0, inf] }
+        amplitude_damping.rate = { start = 1, stop = 100, points = 3, log = true }
+        amplitude_damping.during = [0, inf]
         pauli = { x = 1, z = 2, modulated = { times = [0, 1], factors = [0, 1] } }
         correlated = { XXI = 0.5 }
         hamiltonian = [{ ZZI = 1 }, { "X0*X1" = 2, during = [1, 2] }]
@@ -144,31 +177,44 @@ def test_every_protocol_and_form_of_code(experiment, here):
     (here / "study/mine.txt").write_text("ZZI\nIZZ\n")
     np.save("study/kraus.npy", [np.eye(8)])
     arguments = experiment("""
-        code = ["repetition(3)", "mine.txt", ["ZZI", "IZZ"], { name = "bit_flip", decoder = ["IXX"], label = "odd" }]
+        code = [
+            "repetition(3)",
+            "mine.txt",
+            ["ZZI", "IZZ"],
+            { name = "bit_flip", decoder = ["IXX"], label = "odd" },
+        ]
         times = [0.1]
         dt = 0.01
         observables = { parity = "ZZI", both = { ZZI = 1, IZZ = 1 } }
         sampling = { shots = 8 }
         protocol = [
             { name = "none" },
-            { name = "hsu_brun", kappa = 1, explicit_ancillas = [false, true], readout_error = 0.1 },
+            { name = "hsu_brun", kappa = 1, explicit_ancillas = [false, true] },
             { name = ["jump", "oreshkov"], kappa = 1 },
             { name = "periodic", period = 0.05 },
             { name = "kraus", operators = "kraus.npy", basis = "physical" },
             { name = "adl", measurement_rate = 1, gain = 2, measured = ["ZZI", "IZZ"] },
-            { name = "tracking", measurement_rate = 1, filter = [{ name = "bayesian", noise = { bit_flip = 1 } }, { name = "boxcar", window = [1, 2] }] },
+            { name = "tracking", measurement_rate = 1, filter = [
+                { name = "bayesian", noise = { bit_flip = 1 } },
+                { name = "boxcar", window = [1, 2] },
+            ] },
         ]
     """)
-    assert [code.generators for code in arguments["codes"]] == [("ZZI", "IZZ")] * 3 + [("ZZI", "ZIZ")]
+    assert [code.generators for code in arguments["codes"]] == [("ZZI", "IZZ")] * 3 + [
+        ("ZZI", "ZIZ")
+    ]
     assert arguments["protocols"] == [
         None,
-        *(protocols.HsuBrun(1, explicit_ancillas=explicit, readout_error=0.1) for explicit in (False, True)),
+        *(protocols.HsuBrun(1, explicit_ancillas=explicit) for explicit in (False, True)),
         protocols.Jump(1),
         protocols.Oreshkov(1),
         protocols.Periodic(0.05),
         protocols.Kraus([np.eye(8)], basis="physical"),
         protocols.ADL(1, 2, measured=["ZZI", "IZZ"]),
-        *(protocols.Tracking(1, f) for f in (filters.Bayesian(noise.bit_flip(1)), filters.Boxcar(1), filters.Boxcar(2))),
+        *(
+            protocols.Tracking(1, f)
+            for f in (filters.Bayesian(noise.bit_flip(1)), filters.Boxcar(1), filters.Boxcar(2))
+        ),
     ]
     table = pd.DataFrame(ct.sweep(**arguments).table())
     assert table["code"].unique().tolist() == ["repetition(3)", "mine", "[[3,1]]", "odd"]
@@ -186,7 +232,11 @@ def test_every_protocol_and_form_of_code(experiment, here):
         ("hsu_brun", "HsuBrun", "Did you mean 'hsu_brun'"),
         ("points", "point", "Did you mean 'points'"),
         ("shots", "shot", "Did you mean 'shots'"),
-        ("depolarizing = 1.0", "hamiltonian = { ZZIII = 1, durng = [0, 1] }", "Did you mean 'during'"),
+        (
+            "depolarizing = 1.0",
+            "hamiltonian = { ZZIII = 1, durng = [0, 1] }",
+            "Did you mean 'during'",
+        ),
         ("depolarizing = 1.0", "depolarizing = -1", "depolarizing: rate must not be negative"),
         ("[10, 100, 1000]", "[]", "empty"),
         ('"five_qubit"', '["XZZXI", "IXZZQ"]', "'IXZZQ' is not a Pauli string"),
@@ -200,12 +250,30 @@ def test_a_faulty_experiment_names_the_file_and_the_cause(experiment, old, new, 
 
 def test_values_of_any_wrong_type_give_clear_errors(experiment):
     lines = DESIGN.replace("shots = 100", "shots = 1").replace("10, 100, 1000", "1").splitlines()
-    wrong = ["1", "-1.5", "nan", "true", '"x"', "[]", "[[]]", '["a", 1]', "{}", "{ a = 1 }", "[{}]", "2001-02-03", "1e300"]
+    wrong = [
+        "1",
+        "-1.5",
+        "nan",
+        "true",
+        '"x"',
+        "[]",
+        "[[]]",
+        '["a", 1]',
+        "{}",
+        "{ a = 1 }",
+        "[{}]",
+        "2001-02-03",
+        "1e300",
+    ]
     refused = 0
     for i, line in enumerate(lines):
         for value in wrong if "=" in line else []:
             try:
-                ct.sweep(**experiment("\n".join([*lines[:i], f"{line.split('=')[0]}= {value}", *lines[i + 1 :]])))
+                ct.sweep(
+                    **experiment(
+                        "\n".join([*lines[:i], f"{line.split('=')[0]}= {value}", *lines[i + 1 :]])
+                    )
+                )
             except (ValueError, MemoryError):
                 refused += 1
     assert refused > 85
@@ -213,7 +281,9 @@ def test_values_of_any_wrong_type_give_clear_errors(experiment):
 
 def test_paper(here):
     text = ctqec("paper --out figures --shots 1000")
-    assert sorted(path.name for path in (here / "figures").iterdir()) == [f"figure{i}.{e}" for i in range(1, 5) for e in ("csv", "png")] + ["numbers.csv"]
+    assert sorted(path.name for path in (here / "figures").iterdir()) == [
+        f"figure{i}.{e}" for i in range(1, 5) for e in ("csv", "png")
+    ] + ["numbers.csv"]
     assert text.count("7.68466") == 8
     for name in ("figure1", "figure3"):
         curves = pd.read_csv(f"figures/{name}.csv")

@@ -127,7 +127,7 @@ def test_it_equals_hsu_brun_only_without_coherences():
 
 
 def test_optimal_correction_without_a_maximum_is_reported():
-    with pytest.raises(ValueError, match="no maximum at time 0.*optimal=False"):
+    with pytest.raises(ValueError, match=r"no maximum at time 0.*optimal=False"):
         ct.evolve(ct.codes.bit_flip(), None, Oreshkov(1, optimal=True), [1], physical_state="100")
     with pytest.raises(ValueError, match="no maximum"):
         ct.evolve(

@@ -14,7 +14,8 @@ PRELUDE = """
 import os, sys
 import ctqec_rs as ct
 from ctqec_rs.protocols import *
-five, damping, pauli = ct.codes.five_qubit(), ct.noise.amplitude_damping(1), ct.noise.depolarizing(1)
+five = ct.codes.five_qubit()
+damping, pauli = ct.noise.amplitude_damping(1), ct.noise.depolarizing(1)
 def solve(shots=300):
     runs = ct.sample(five, pauli, Jump(9), [0.5, 1], shots=shots, seed=1, threads=2)
     return runs.codeword_fidelity[1] + ct.evolve(five, damping, Jump(9), [1]).codeword_fidelity[0]
@@ -27,7 +28,9 @@ def command(script):
 
 
 def output(script):
-    return subprocess.run(command(script), capture_output=True, text=True, timeout=120, check=True).stdout.strip()
+    return subprocess.run(
+        command(script), capture_output=True, text=True, timeout=120, check=True
+    ).stdout.strip()
 
 
 @posix
@@ -46,6 +49,7 @@ def test_solving_in_a_forked_child_with_no_main_guard():
     "call",
     [
         "ct.sample(five, pauli, Jump(9), [1], shots=10**11)",
+        "ct.sample(five, pauli, Jump(9), [1e12], shots=2)",
         "ct.sample(five, pauli, HsuBrun(9), [1e7], shots=2)",
         "ct.sample(five, damping, Jump(9), [1e9], shots=2)",
         "ct.sample(five, damping, ADL(9, 9), [1e7], shots=2)",
@@ -94,13 +98,18 @@ def test_progress_is_reported(capsys):
 
 
 def test_importing_loads_nothing_heavy():
-    script = "print([m for m in ('scipy', 'matplotlib', 'cvxpy', 'qutip', 'dask', 'click', 'tqdm') if m in sys.modules])"
+    heavy = ("scipy", "matplotlib", "cvxpy", "qutip", "dask", "click", "tqdm")
+    script = f"print([name for name in {heavy} if name in sys.modules])"
     assert output(script) == "[]"
 
 
 @pytest.mark.parametrize(
     ("package", "call"),
-    [("matplotlib", "ct.evolve(five, None, None, [1]).plot()"), ("cvxpy", "ct.diamond_norm([[1]])"), ("qutip", "ct.to_qutip(five, None, None)")],
+    [
+        ("matplotlib", "ct.evolve(five, None, None, [1]).plot()"),
+        ("cvxpy", "ct.diamond_norm([[1]])"),
+        ("qutip", "ct.to_qutip(five, None, None)"),
+    ],
 )
 def test_a_missing_extra_gives_the_install_command(package, call):
     script = f"""

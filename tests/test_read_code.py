@@ -24,7 +24,11 @@ def alist(matrix, padded):
     """Lists the rows of `matrix` first."""
     halves = [[(np.flatnonzero(row) + 1).tolist() for row in half] for half in (matrix, matrix.T)]
     widths = [max(map(len, half)) for half in halves]
-    lists = [row + [0] * (width - len(row)) * padded for half, width in zip(halves, widths, strict=True) for row in half]
+    lists = [
+        row + [0] * (width - len(row)) * padded
+        for half, width in zip(halves, widths, strict=True)
+        for row in half
+    ]
     return lines([matrix.shape, widths, *(map(len, half) for half in halves), *lists])
 
 
@@ -35,13 +39,30 @@ def saved(save, *values, **options):
 
 
 def code_table(code):
-    rows = [f"  [{' '.join(map(str, r[: code.n]))}|{' '.join(map(str, r[code.n :]))}]" for r in code.check_matrix()]
-    title = f"<H3>Bounds on [[{code.n},{code.k}]]</H3><PRE>Construction of a [[{code.n},{code.k},1]] quantum code:"
-    return "\n".join([title, "[1]:  [[99, 7, 3]] quantum code over GF(2^2)", "  stabilizer matrix:", "", *rows, "", "last modified: 2001-02-03", "</PRE>"])
+    rows = [
+        f"  [{' '.join(map(str, r[: code.n]))}|{' '.join(map(str, r[code.n :]))}]"
+        for r in code.check_matrix()
+    ]
+    size = f"{code.n},{code.k}"
+    title = f"<H3>Bounds on [[{size}]]</H3><PRE>Construction of a [[{size},1]] quantum code:"
+    return "\n".join(
+        [
+            title,
+            "[1]:  [[99, 7, 3]] quantum code over GF(2^2)",
+            "  stabilizer matrix:",
+            "",
+            *rows,
+            "",
+            "last modified: 2001-02-03",
+            "</PRE>",
+        ]
+    )
 
 
 def sparse_strings(code):
-    return "".join("*".join(f"{p}{i}" for i, p in enumerate(g) if p != "I") + "\n" for g in code.generators)
+    return "".join(
+        "*".join(f"{p}{i}" for i, p in enumerate(g) if p != "I") + "\n" for g in code.generators
+    )
 
 
 def xz(code):
@@ -56,16 +77,27 @@ TEXT_FORMS = {
     "spaces": lambda code: lines(xz(code)),
     "csv": lambda code: lines(xz(code), ","),
     "floats": lambda code: saved(np.savetxt, xz(code)).decode(),
-    "packed": lambda code: "".join(lines([r[: code.n]], "")[:-1] + "|" + lines([r[code.n :]], "") for r in xz(code)),
+    "packed": lambda code: "".join(
+        lines([r[: code.n]], "")[:-1] + "|" + lines([r[code.n :]], "") for r in xz(code)
+    ),
     "pandas": lambda code: pd.DataFrame(xz(code)).to_csv(),
-    "headed": lambda code: pd.DataFrame(xz(code), columns=[f"{p}{i}" for p in "xz" for i in range(code.n)]).to_csv(index=False),
+    "headed": lambda code: pd.DataFrame(
+        xz(code), columns=[f"{p}{i}" for p in "xz" for i in range(code.n)]
+    ).to_csv(index=False),
     "code_table": code_table,
-    "market": lambda code: saved(scipy.io.mmwrite, scipy.sparse.coo_array(xz(code)[:, : code.n] - 1j * xz(code)[:, code.n :])).decode(),
+    "market": lambda code: saved(
+        scipy.io.mmwrite, scipy.sparse.coo_array(xz(code)[:, : code.n] - 1j * xz(code)[:, code.n :])
+    ).decode(),
 }
 BINARY_FORMS = {
     "npy": lambda code: saved(np.save, np.asfortranarray(xz(code), dtype=">f4")),
     "npz": lambda code: saved(np.savez_compressed, checks=xz(code)),
-    **{form: lambda code, form=form: saved(scipy.sparse.save_npz, scipy.sparse.csr_array(xz(code)).asformat(form)) for form in ("csr", "coo", "csc", "bsr")},
+    **{
+        form: lambda code, form=form: saved(
+            scipy.sparse.save_npz, scipy.sparse.csr_array(xz(code)).asformat(form)
+        )
+        for form in ("csr", "coo", "csc", "bsr")
+    },
 }
 #: How Notepad, Excel and people change a text.
 CHANGES = {
@@ -113,7 +145,13 @@ def test_a_resaved_file_reads_as_the_clean_one(read, form, change):
 
 @pytest.mark.parametrize(
     "text",
-    [lines(xz(FIVE), ",", "{}.0".format), lines(xz(FIVE), ";", "{},0".format), lines(xz(FIVE), ",", '"{}"'.format), lines(xz(FIVE), ",", lambda v: str(bool(v)).upper()), str(xz(FIVE))],
+    [
+        lines(xz(FIVE), ",", "{}.0".format),
+        lines(xz(FIVE), ";", "{},0".format),
+        lines(xz(FIVE), ",", '"{}"'.format),
+        lines(xz(FIVE), ",", lambda v: str(bool(v)).upper()),
+        str(xz(FIVE)),
+    ],
     ids=["point", "comma", "quoted", "truth", "printed"],
 )
 def test_other_spellings_of_bits(read, text):
@@ -133,7 +171,13 @@ def test_signs(read):
 @pytest.mark.parametrize("change", ["", *CHANGES])
 @pytest.mark.parametrize(
     "spell",
-    [lines, lambda h: alist(h.T, True), lambda h: alist(h, False), lambda h: saved(scipy.io.mmwrite, scipy.sparse.coo_array(-h.astype(int))).decode(), lambda h: saved(scipy.io.mmwrite, h.astype(int)).decode()],
+    [
+        lines,
+        lambda h: alist(h.T, True),
+        lambda h: alist(h, False),
+        lambda h: saved(scipy.io.mmwrite, scipy.sparse.coo_array(-h.astype(int))).decode(),
+        lambda h: saved(scipy.io.mmwrite, h.astype(int)).decode(),
+    ],
     ids=["text", "mackay", "ldpc", "market", "market_array"],
 )
 def test_two_files_of_a_css_code(read, spell, change):
@@ -143,7 +187,12 @@ def test_two_files_of_a_css_code(read, spell, change):
 
 def test_arrays_of_a_css_code(read):
     assert read(saved(np.savez, HX=HX, hz=HZ, note=np.arange(3))).generators == SURFACE.generators
-    assert read(saved(np.save, HX), saved(scipy.sparse.save_npz, scipy.sparse.csr_matrix(HZ))).generators == SURFACE.generators
+    assert (
+        read(
+            saved(np.save, HX), saved(scipy.sparse.save_npz, scipy.sparse.csr_matrix(HZ))
+        ).generators
+        == SURFACE.generators
+    )
     assert ct.read_code(HX, scipy.sparse.csr_array(HZ)).generators == SURFACE.generators
     assert ct.read_code(list(FIVE.generators), logical_x="XXXXX", logical_z="ZZZZZ") == FIVE
 
@@ -152,17 +201,19 @@ def test_two_valid_readings_are_never_guessed(read):
     def market(matrix):
         return saved(scipy.io.mmwrite, scipy.sparse.coo_array(np.array(matrix, int)))
 
-    with pytest.raises(ValueError, match="layout='xz' gives.*layout='interleaved' gives"):
+    with pytest.raises(ValueError, match=r"layout='xz' gives.*layout='interleaved' gives"):
         read(market([[1, 1, 0, 1]]))
     assert read(market([[1, 1, 0, 1]]), layout="interleaved").generators == ("YZ",)
     assert read(market([[1, 1, 0, 1]]), layout="xz").generators == ("XY",)
     hamming = STEANE.check_matrix()[:3, :7]
     for block in (market(hamming), alist(hamming, False)):
-        with pytest.raises(ValueError, match="hz_path.*layout='css'"):
+        with pytest.raises(ValueError, match=r"hz_path.*layout='css'"):
             read(block)
         assert read(block, layout="css").generators == STEANE.generators
     square = alist(np.ones((2, 4), int), False)
-    with pytest.raises(ValueError, match=r"order='columns' gives \[\[2,0\]\].*order='rows' gives \[\[4,2\]\]"):
+    with pytest.raises(
+        ValueError, match=r"order='columns' gives \[\[2,0\]\].*order='rows' gives \[\[4,2\]\]"
+    ):
         read(square, square)
     assert read(square, square, order="rows").generators == ("XXXX", "ZZZZ")
 
@@ -196,8 +247,14 @@ MARKET = "%%MatrixMarket matrix coordinate complex general\n"
         ("1 1 0|0\n", ", line 1: the bar"),
         ("Title\n1 0\n0 1\n", r"\(line 2\).*\(line 3\) anticommute"),
         ("1 1 0 0\n0 0 1 1\nTotal\n", ", line 3: 'Total'"),
-        ("<H2>Bounds on the minimum distance of additive quantum codes</H2>", "no stabilizer matri"),
-        (code_table(FIVE).replace("  [1 0 0 1 0|0 1 1 0 0]\n", ""), r"\[\[5,1\]\] code, but its matrix has 3 rows"),
+        (
+            "<H2>Bounds on the minimum distance of additive quantum codes</H2>",
+            "no stabilizer matri",
+        ),
+        (
+            code_table(FIVE).replace("  [1 0 0 1 0|0 1 1 0 0]\n", ""),
+            r"\[\[5,1\]\] code, but its matrix has 3 rows",
+        ),
         (MARKET + "1 2 2\n1 1 1 0\n", ", line 2: this promises 2 entries, but 1 follow"),
         (MARKET + "1 2 1\n0 1 1 0\n", ", line 3: .*Indices start at 1"),
         (MARKET + "1 2 2\n1 1 1 0\n1 1 0 1\n", ", line 4: .*twice"),
@@ -206,7 +263,10 @@ MARKET = "%%MatrixMarket matrix coordinate complex general\n"
         (saved(np.save, np.array([{}]), allow_pickle=True), "pickled"),
         (pickle.dumps(np.eye(2)), "not (a text file|valid)"),
         (saved(np.savez, a=HX, b=HZ), "keys Hx and Hz"),
-        (saved(np.save, HX).replace(b"(4, 9), }" + b" " * 14, b"(40000000, 90000000), }"), "claims an array"),
+        (
+            saved(np.save, HX).replace(b"(4, 9), }" + b" " * 14, b"(40000000, 90000000), }"),
+            "claims an array",
+        ),
     ],
     ids=lambda value: None if isinstance(value, str) and len(value) < 30 else "file",
 )
@@ -235,13 +295,19 @@ def test_a_tiny_file_that_claims_a_huge_matrix(read, tmp_path):
 @pytest.mark.parametrize("form", [*TEXT_FORMS, *BINARY_FORMS, "alist"])
 def test_mangled_files_give_a_code_or_a_clear_error(read, form):
     rng, messages = np.random.default_rng(0), []
-    clean = alist(STEANE.check_matrix()[:3, :7], True) if form == "alist" else (TEXT_FORMS | BINARY_FORMS)[form](STEANE)
+    clean = (
+        alist(STEANE.check_matrix()[:3, :7], True)
+        if form == "alist"
+        else (TEXT_FORMS | BINARY_FORMS)[form](STEANE)
+    )
     clean = clean.encode() if isinstance(clean, str) else clean
     for _ in range(300):
         data = bytearray(clean)
         for place in rng.integers(len(data), size=rng.integers(1, 4)):
-            alphabet = list(b"019 \n,;|-.*#%[]XZe\"") if rng.random() < 0.7 else range(256)
-            data[place : place + rng.choice([0, 1, 1, 9, 999])] = rng.choice(alphabet, rng.integers(3)).tolist()
+            alphabet = list(b'019 \n,;|-.*#%[]XZe"') if rng.random() < 0.7 else range(256)
+            data[place : place + rng.choice([0, 1, 1, 9, 999])] = rng.choice(
+                alphabet, rng.integers(3)
+            ).tolist()
         try:
             read(bytes(data), layout="css" if form == "alist" else None)
         except (ValueError, MemoryError) as error:

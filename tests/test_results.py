@@ -20,14 +20,32 @@ ARGUMENTS = (FLIP, ct.noise.bit_flip(1), HsuBrun(20), np.linspace(0, 1, 21))
 
 
 def results():
-    """One result of each kind, with every sort of input. The stored copies in data/ are of these."""
+    """One result of each kind, with every sort of input. data/ holds stored copies."""
     noise = ct.noise.lindblad(1j * dense.LOWER, 1).during(0, 0.5) + ct.noise.pauli(x=[1, 2, 3])
-    options = {"state": [0.6, 0.8j], "observables": {"array": np.eye(8), "map": {"ZZI": 2}}, "dt": 0.05}
+    options = {
+        "state": [0.6, 0.8j],
+        "observables": {"array": np.eye(8), "map": {"ZZI": 2}},
+        "dt": 0.05,
+    }
     keep = {"shots": 9, "seed": 2**70, "per_shot": True, "records": True}
     return {
-        "exact": ct.evolve(FLIP.with_decoder(["IXX"]), noise, Kraus([np.eye(8)]), [0, 1], physical_state="0+1", **options),
+        "exact": ct.evolve(
+            FLIP.with_decoder(["IXX"]),
+            noise,
+            Kraus([np.eye(8)]),
+            [0, 1],
+            physical_state="0+1",
+            **options,
+        ),
         "sampled": ct.sample(FLIP, noise, HsuBrun(5), [0.5, 1], **options, **keep),
-        "tracked": ct.sample(FLIP, noise, Tracking(2, ct.filters.Bayesian(ct.noise.bit_flip(1))), [0.5, 1], **options, **keep),
+        "tracked": ct.sample(
+            FLIP,
+            noise,
+            Tracking(2, ct.filters.Bayesian(ct.noise.bit_flip(1))),
+            [0.5, 1],
+            **options,
+            **keep,
+        ),
     }
 
 
@@ -35,7 +53,12 @@ def test_a_result_is_frozen_and_prints():
     result = ct.sample(*ARGUMENTS, shots=100, seed=1, observables=["ZZI"])
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.shots = 1
-    for array in (result.times, result.codeword_fidelity, result.stderr.code_population, result.expect["ZZI"]):
+    for array in (
+        result.times,
+        result.codeword_fidelity,
+        result.stderr.code_population,
+        result.expect["ZZI"],
+    ):
         assert not array.flags.writeable
     assert result.expect[0] is result.expect["ZZI"]
     text = str(result).splitlines()
@@ -49,7 +72,16 @@ def test_csv_holds_every_digit_and_no_formula(here):
     result = ct.sample(*ARGUMENTS, shots=100, seed=1, observables=dict.fromkeys(names, "-ZZI"))
     result.to_csv("out.csv")
     table = pd.read_csv("out.csv")
-    assert list(table)[:10] == ["times", *dense.CURVES, "'=1+1", "'-ZZI", "'@x", "a;'=b", "times_", "codeword_fidelity_"]
+    assert list(table)[:10] == [
+        "times",
+        *dense.CURVES,
+        "'=1+1",
+        "'-ZZI",
+        "'@x",
+        "a;'=b",
+        "times_",
+        "codeword_fidelity_",
+    ]
     np.testing.assert_array_equal(table.to_numpy().T, list(result.table().values()))
     assert table["'-ZZI"][0] == -1
 
@@ -85,11 +117,15 @@ def test_files_of_format_1_open_whole(name):
     np.testing.assert_allclose(stored.expect["array"], 1)
     if name != "exact":
         assert (stored.seed, stored.shots, list(stored.records)) == (2**70, 9, list(fresh.records))
-        np.testing.assert_allclose(stored.per_shot.code_population.mean(axis=0), stored.code_population)
+        np.testing.assert_allclose(
+            stored.per_shot.code_population.mean(axis=0), stored.code_population
+        )
 
 
 def test_a_loaded_result_can_be_fitted(here):
-    runs = ct.sample(FLIP, ct.noise.bit_flip(1), Jump(300), np.linspace(0, 1, 11), shots=2000, seed=1)
+    runs = ct.sample(
+        FLIP, ct.noise.bit_flip(1), Jump(300), np.linspace(0, 1, 11), shots=2000, seed=1
+    )
     runs.save("runs")
     assert ct.fit_decay(ct.load("runs")) == ct.fit_decay(runs)
 

@@ -214,6 +214,11 @@ def test_every_vector_width_gives_the_scalar_bits(instructions):
         _core.use_instruction_set(_core.instruction_sets()[0])
 
 
+def test_a_shot_with_very_many_errors():
+    arguments = (FLIP, ct.noise.bit_flip(1), Jump(1e6), [3e4, 1e5])
+    dense.assert_within_errors(ct.sample(*arguments, shots=300, seed=1), ct.evolve(*arguments))
+
+
 def test_seeds():
     first, second = (run("weak", seed=seed, records=True).records["outcomes"] for seed in (0, 1))
     assert len({row.tobytes() for row in (*first, *second)}) == 2 * len(first)

@@ -30,7 +30,10 @@ def parities(flips):
 def bayesian_twin(currents, dt, rate=0.01):
     errors = np.array(list(itertools.product((0, 1), repeat=3)))
     generator = rate * ((abs(errors[:, None] - errors).sum(axis=2) == 1) - 3 * np.eye(8))
-    transition, belief = scipy.linalg.expm(generator * dt), np.tile(np.eye(8)[0], (len(currents), 1))
+    transition, belief = (
+        scipy.linalg.expm(generator * dt),
+        np.tile(np.eye(8)[0], (len(currents), 1)),
+    )
     estimates = np.zeros((*currents.shape[:2], 6), np.uint8)
     for step in range(currents.shape[1]):
         belief = belief @ transition * np.exp(dt * currents[:, step] @ parities(errors).T)
@@ -71,37 +74,69 @@ def exponential_twin(chosen, record, dt):
 
 
 def test_bayesian_tracking_meets_the_reference():
-    runs = ct.sample(FLIP, ct.noise.bit_flip(1e-3), tracking(Bayesian()), [100, 1000], dt=0.1, shots=60_000, seed=1)
+    runs = ct.sample(
+        FLIP,
+        ct.noise.bit_flip(1e-3),
+        tracking(Bayesian()),
+        [100, 1000],
+        dt=0.1,
+        shots=60_000,
+        seed=1,
+    )
     assert runs.method == "error_classes"
-    assert (abs(runs.codeword_fidelity - [0.9869, 0.9626]) < 3 * np.hypot(runs.stderr.codeword_fidelity, [4e-4, 6e-4])).all()
+    assert (
+        abs(runs.codeword_fidelity - [0.9869, 0.9626])
+        < 3 * np.hypot(runs.stderr.codeword_fidelity, [4e-4, 6e-4])
+    ).all()
 
 
 @pytest.mark.parametrize("chosen", FILTERS, ids=repr)
 def test_filters_match_plain_twins(chosen):
-    runs = ct.sample(FLIP, FLIPS, tracking(chosen), [200], dt=0.2, shots=30, seed=1, records=True, per_shot=True)
-    currents, estimates, errors = (runs.records[name] for name in ("currents", "estimates", "errors"))
+    runs = ct.sample(
+        FLIP, FLIPS, tracking(chosen), [200], dt=0.2, shots=30, seed=1, records=True, per_shot=True
+    )
+    currents, estimates, errors = (
+        runs.records[name] for name in ("currents", "estimates", "errors")
+    )
     twin = exponential_twin if isinstance(chosen, Exponential) else window_twin
-    assert_array_equal(estimates, bayesian_twin(currents, 0.2) if chosen == Bayesian() else [twin(chosen, record, 0.2) for record in currents])
-    assert_array_equal(runs.per_shot.codeword_fidelity[:, 0], (estimates == errors)[:, -1].all(axis=1))
+    assert_array_equal(
+        estimates,
+        bayesian_twin(currents, 0.2)
+        if chosen == Bayesian()
+        else [twin(chosen, record, 0.2) for record in currents],
+    )
+    assert_array_equal(
+        runs.per_shot.codeword_fidelity[:, 0], (estimates == errors)[:, -1].all(axis=1)
+    )
     residuals = currents - parities(errors)
     assert abs(residuals.mean()) < 0.04
     assert residuals.var() == pytest.approx(5, rel=0.03)
 
 
-@pytest.mark.parametrize("options", [{}, {"active": True}, {"active": True, "delay": 0.7, "efficiency": 0.8}], ids=str)
-@pytest.mark.parametrize("noise", [FLIPS, ct.noise.amplitude_damping(0.05)], ids=["pauli", "damping"])
-@pytest.mark.parametrize("chosen", [*FILTERS, bayesian_twin], ids=lambda chosen: type(chosen).__name__)
+@pytest.mark.parametrize(
+    "options", [{}, {"active": True}, {"active": True, "delay": 0.7, "efficiency": 0.8}], ids=str
+)
+@pytest.mark.parametrize(
+    "noise", [FLIPS, ct.noise.amplitude_damping(0.05)], ids=["pauli", "damping"]
+)
+@pytest.mark.parametrize(
+    "chosen", [*FILTERS, bayesian_twin], ids=lambda chosen: type(chosen).__name__
+)
 def test_a_replayed_record_gives_the_same_estimates(chosen, noise, options):
     protocol = tracking(chosen, **options)
     runs = ct.sample(FLIP, noise, protocol, [40], state="+", dt=0.2, shots=21, seed=2, records=True)
     currents, estimates = runs.records["currents"], runs.records["estimates"]
     assert estimates.any()
     assert_array_equal(ct.track(FLIP, noise, protocol, currents, dt=0.2), estimates)
-    assert_array_equal(ct.track(FLIP, noise, protocol, np.asfortranarray(currents[3]), dt=0.2), estimates[3])
+    assert_array_equal(
+        ct.track(FLIP, noise, protocol, np.asfortranarray(currents[3]), dt=0.2), estimates[3]
+    )
 
 
 @pytest.mark.parametrize("active", [False, True])
-@pytest.mark.parametrize("noise", [FLIPS, FLIPS + ct.noise.hamiltonian({"XII": 0.1})], ids=["pauli", "coherent"])
+@pytest.mark.parametrize(
+    "noise", [FLIPS, FLIPS + ct.noise.hamiltonian({"XII": 0.1})], ids=["pauli", "coherent"]
+)
 def test_a_python_filter_gives_the_built_in_one_s_shots(noise, active):
     calls = []
 
@@ -109,20 +144,37 @@ def test_a_python_filter_gives_the_built_in_one_s_shots(noise, active):
         calls.append(len(currents))
         return bayesian_twin(currents, dt)
 
-    runs = [ct.sample(FLIP, noise, tracking(f, active=active, delay=1), [10, 30], dt=0.2, shots=64, seed=1) for f in (mine, Bayesian())]
+    runs = [
+        ct.sample(
+            FLIP, noise, tracking(f, active=active, delay=1), [10, 30], dt=0.2, shots=64, seed=1
+        )
+        for f in (mine, Bayesian())
+    ]
     dense.assert_same_bits(*runs)
     assert set(calls) == {64}
 
 
-@pytest.mark.parametrize("options", [{}, {"active": True, "delay": 2}, {"efficiency": 0.4}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"active": True, "delay": 2}, {"efficiency": 0.4}], ids=str
+)
 @pytest.mark.parametrize(
     ("code", "chosen"),
-    [(FLIP, Bayesian()), (ct.codes.repetition(4), Exponential(3)), (ct.codes.five_qubit(), Boxcar(6)), (ct.codes.five_qubit(), Bayesian())],
+    [
+        (FLIP, Bayesian()),
+        (ct.codes.repetition(4), Exponential(3)),
+        (ct.codes.five_qubit(), Boxcar(6)),
+        (ct.codes.five_qubit(), Bayesian()),
+    ],
     ids=repr,
 )
 def test_following_classes_agrees_with_following_the_state(code, chosen, options):
     noise, protocol = ct.noise.pauli(0.006, 0.002, 0.002), Tracking(0.25, chosen, **options)
-    settings = {"state": "r", "dt": 0.5, "seed": 1, "observables": [code.generators[1], code.logical_x[0]]}
+    settings = {
+        "state": "r",
+        "dt": 0.5,
+        "seed": 1,
+        "observables": [code.generators[1], code.logical_x[0]],
+    }
     classes = ct.sample(code, noise, protocol, [7.3, 20], shots=40_000, **settings)
     states = ct.sample(code, noise + UNSEEN, protocol, [7.3, 20], shots=4000, **settings)
     assert (classes.method, states.method) == ("error_classes", "conditioned_state")
@@ -130,26 +182,55 @@ def test_following_classes_agrees_with_following_the_state(code, chosen, options
 
 
 def test_active_corrections_act_on_the_state():
-    """Replays currents with dense matrices, under a Hamiltonian that corrections do not commute with."""
+    """Replays currents with dense matrices. The corrections do not commute with H."""
     noise = ct.noise.amplitude_damping(0.05) + ct.noise.hamiltonian({"ZII": 0.3, "IYI": 0.1})
-    runs = ct.sample(FLIP, noise, tracking(Bayesian(), active=True, delay=0.4), [30], state="+", dt=0.2, shots=6, seed=1, records=True, per_shot=True)
+    runs = ct.sample(
+        FLIP,
+        noise,
+        tracking(Bayesian(), active=True, delay=0.4),
+        [30],
+        state="+",
+        dt=0.2,
+        shots=6,
+        seed=1,
+        records=True,
+        per_shot=True,
+    )
     jumps = [0.05**0.5 * dense.embed(dense.LOWER, [q], 3) for q in range(3)]
-    wait = scipy.linalg.expm(0.2 * dense.lindbladian(0.3 * dense.pauli("ZII") + 0.1 * dense.pauli("IYI"), jumps))
+    wait = scipy.linalg.expm(
+        0.2 * dense.lindbladian(0.3 * dense.pauli("ZII") + 0.1 * dense.pauli("IYI"), jumps)
+    )
     start = dense.codeword(FLIP, np.array([1, 1]) / 2**0.5)
-    for shot, (currents, estimates) in enumerate(zip(runs.records["currents"], runs.records["estimates"], strict=True)):
+    for shot, (currents, estimates) in enumerate(
+        zip(runs.records["currents"], runs.records["estimates"], strict=True)
+    ):
         changes = np.diff(estimates.astype(bool), axis=0, prepend=np.zeros((3, 6), bool))
         rho = start
         for samples, change in zip(currents, changes, strict=False):
-            weight = scipy.linalg.expm(0.1 * sum(r * dense.pauli(g) for r, g in zip(samples, PAIRS, strict=True)))
-            operator = dense.pauli("".join("IXZY"[x + 2 * z] for x, z in zip(change[:3] * 1, change[3:] * 1, strict=True))) @ weight
+            weight = scipy.linalg.expm(
+                0.1 * sum(r * dense.pauli(g) for r, g in zip(samples, PAIRS, strict=True))
+            )
+            operator = (
+                dense.pauli(
+                    "".join(
+                        "IXZY"[x + 2 * z]
+                        for x, z in zip(change[:3] * 1, change[3:] * 1, strict=True)
+                    )
+                )
+                @ weight
+            )
             rho = operator @ (wait @ rho.ravel()).reshape(8, 8) @ operator.conj().T
             rho /= np.trace(rho)
-        assert runs.per_shot.codeword_fidelity[shot, 0] == pytest.approx(np.trace(start @ rho).real, abs=1e-9)
+        assert runs.per_shot.codeword_fidelity[shot, 0] == pytest.approx(
+            np.trace(start @ rho).real, abs=1e-9
+        )
 
 
 def test_no_filter_beats_the_bayesian_one():
     def fidelity(chosen):
-        return ct.sample(FLIP, FLIPS, tracking(chosen), [60], dt=0.2, shots=20_000, seed=1).codeword_fidelity[0]
+        return ct.sample(
+            FLIP, FLIPS, tracking(chosen), [60], dt=0.2, shots=20_000, seed=1
+        ).codeword_fidelity[0]
 
     others = [*FILTERS[1:], Bayesian(ct.noise.bit_flip(1e-7)), Bayesian(ct.noise.bit_flip(0.3))]
     assert all(fidelity(Bayesian()) > fidelity(other) + 0.005 for other in others)
@@ -157,7 +238,9 @@ def test_no_filter_beats_the_bayesian_one():
 
 def test_the_bayesian_filter_knows_when_the_noise_acts():
     noise = ct.noise.bit_flip([0, 0.3, 0]).during(5, 6)
-    estimates = ct.sample(FLIP, noise, tracking(Bayesian()), [40], dt=0.2, shots=500, seed=1, records=True)
+    estimates = ct.sample(
+        FLIP, noise, tracking(Bayesian()), [40], dt=0.2, shots=500, seed=1, records=True
+    )
     assert not estimates.records["estimates"][:, :25].any()
     assert estimates.codeword_fidelity[0] == 1
 
@@ -176,7 +259,10 @@ def test_the_bayesian_filter_is_stable_on_long_and_wild_records():
         (np.ones((5, 2, 7)), r"shape \(shots, steps, 2\).*\(5, 2, 7\)"),
         (np.ones(4), "shape"),
         (np.ones((0, 2)), "shape"),
-        (np.where(np.arange(24).reshape(3, 4, 2) == 13, np.nan, 1), "NaN at shot 1, step 2, stabilizer 1"),
+        (
+            np.where(np.arange(24).reshape(3, 4, 2) == 13, np.nan, 1),
+            "NaN at shot 1, step 2, stabilizer 1",
+        ),
         ([[1, 1], [np.inf, 1]], "inf at step 1, stabilizer 0"),
         ([[1, 1], [1]], "differ in length"),
         ([["a", "b"]], "real numbers"),
@@ -207,8 +293,13 @@ def test_fitted_error_bars_match_the_spread_between_seeds():
     arguments = (FLIP, ct.noise.bit_flip(1), ct.protocols.Jump(300), np.linspace(0, 1, 41))
     fits = [ct.fit_decay(ct.sample(*arguments, shots=4000, seed=seed)) for seed in range(200)]
     exact = ct.evolve(*arguments)
-    drop, rate = np.polynomial.polynomial.polyfit(exact.times[4:], 1 - exact.codeword_fidelity[4:], 1)
-    for scores in ([(f.rate - rate) / f.rate_stderr for f in fits], [(f.drop - drop) / f.drop_stderr for f in fits]):
+    drop, rate = np.polynomial.polynomial.polyfit(
+        exact.times[4:], 1 - exact.codeword_fidelity[4:], 1
+    )
+    for scores in (
+        [(f.rate - rate) / f.rate_stderr for f in fits],
+        [(f.drop - drop) / f.drop_stderr for f in fits],
+    ):
         assert abs(np.mean(scores)) < 0.3
         assert np.std(scores) == pytest.approx(1, abs=0.15)
 

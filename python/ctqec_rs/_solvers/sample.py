@@ -67,9 +67,9 @@ def sample(
     Example:
         >>> import ctqec_rs as ct
         >>> code, noise = ct.codes.bit_flip(), ct.noise.bit_flip(1)
-        >>> runs = ct.sample(code, noise, ct.protocols.Jump(100), [1], shots=10_000, seed=1)
-        >>> print(runs.correctable_overlap.round(2), runs.stderr.correctable_overlap.round(3))
-        [0.95] [0.002]
+        >>> runs = ct.sample(code, noise, ct.protocols.Jump(100), [1], shots=10**6, seed=1)
+        >>> print(runs.correctable_overlap.round(2), runs.stderr.correctable_overlap.round(4))
+        [0.95] [0.0002]
     """
     model = Model(code, noise, times, state, physical_state, observables)
     keep = _checks.flag("per_shot", per_shot), _checks.flag("records", records)

@@ -1,0 +1,98 @@
+"""The examples in the README, the manual, the docstrings and examples/ all run."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+import shutil
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+from click.testing import CliRunner
+from conftest import ROOT
+
+import ctqec_rs as ct
+from ctqec_rs._cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: What each example must print.
+EXAMPLES = {
+    "across_the_axis": r"90 degrees from Z +fidelity 0\.97.*\n0 degrees from Z +fidelity 0\.509",
+    "all_protocols": r"kappa = 491\.8.*Hsu-Brun, Jump +overlap 0\.997",
+    "break_even": r"five-qubit +breaks even",
+    "continuous_or_periodic": r"10000: continuous / periodic = 2\.00",
+    "filter_failures": r"0\.001 +DoubleThreshold +15\.2 +4\.56e-05 +\d\.\d\de-05",
+    "filter_rates": r"0\.0001 +DoubleThreshold",
+    "logical_rotation": r"1000: logical Z ends at -0\.99",
+    "readout_errors": r"error 0 +loss at kappa = 1000: 0\.0012",
+    "surface_matching": r"surface\(11\) .*rate = 0\.0[234]",
+    "t1_decay": r"best first\nfive-qubit",
+}
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_s_examples_run_and_its_links_lead_somewhere(page, here, capsys):
+    """A `text` block after an example is part of what it prints."""
+    shutil.copytree(ROOT / "examples", "examples")
+    text, namespace, printed = page.read_text(encoding="utf-8"), {}, ""
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(compile(block, page.name, "exec"), namespace)
+            printed = capsys.readouterr().out
+        elif language == "toml":
+            (here / "study.toml").write_text(block)
+            assert ct.sweep(**ct.read_experiment("study.toml"), progress=False).results
+        elif language == "text":
+            assert " ".join(block.split()) in " ".join(printed.split())
+        for line in block.replace("\\\n", "").splitlines():
+            if language == "sh" and line.startswith("ctqec ") and "--scheduler" not in line:
+                result = CliRunner().invoke(main, shlex.split(line, comments=True)[1:])
+                assert result.exit_code == 0, result.output
+                printed = result.output
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_names_everything_public():
+    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    names = [
+        name
+        for module in (ct, ct.codes, ct.noise, ct.protocols, ct.filters)
+        for name in module.__all__
+    ]
+    names += [name for name in dir(ct.StabilizerCode) if not name.startswith("_")]
+    names += [
+        flag
+        for command in main.commands.values()
+        for option in command.params
+        for flag in option.opts
+        if flag.startswith("--")
+    ]
+    assert [name for name in names if not re.search(rf"[`. ]{name}\b", text)] == []
+
+
+def test_docstring_examples():
+    names = [module.name for module in pkgutil.walk_packages(ct.__path__, "ctqec_rs.")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.attempted for result in results) > 10
+    assert not any(result.failed for result in results)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
+@pytest.mark.filterwarnings("ignore:No shot failed")
+def test_an_example(path, here, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(path), "2"])
+    runpy.run_path(str(path))
+    assert re.search(EXAMPLES[path.stem], capsys.readouterr().out, re.DOTALL)
+    assert (here / f"{path.stem}.png").exists() or path.stem.startswith("filter_")

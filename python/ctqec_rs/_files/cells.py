@@ -19,9 +19,18 @@ class Row(NamedTuple):
     indent: int
     #: Whether some cells were separated by spaces alone.
     spaced: bool
+    #: Whether brackets or semicolons part the cells into groups, as in [1 0; 0 1].
+    grouped: bool
 
     def fault(self, cause: str) -> ValueError:
         return ValueError(f"line {self.line}: {cause}")
+
+    def require_whole(self, identity: str) -> None:
+        """Checks that the cells are the entries of exactly one generator."""
+        if self.gap:
+            raise self.fault(f"a cell is empty. Write {identity} there.")
+        if self.grouped:
+            raise self.fault("this could be one row or several. Write one row on each line.")
 
 
 def is_number(cell: str) -> bool:
@@ -32,18 +41,18 @@ def rows(text: str, comments: str = "#") -> list[Row]:
     """The rows that hold anything. Quotes and brackets are dropped, and a bar is a cell."""
     found = []
     for line, content in enumerate(text.split("\n"), 1):
-        if (broken := _SPREADSHEET_ERROR.search(content)) and not content[: broken.start()].count(
-            "#"
-        ):
+        if _SPREADSHEET_ERROR.match(comment := content[content.find("#") :]):
             raise ValueError(
-                f"line {line}: found the spreadsheet error {broken[0]}. A signed string is taken "
-                "for a formula unless its cell is formatted as text."
+                f"line {line}: found the spreadsheet error {shown(comment)}. A signed string is "
+                "taken for a formula unless its cell is formatted as text."
             )
         content = re.split(f"[{comments}]", content, maxsplit=1)[0]
         if re.fullmatch(r'\s*"?sep=.?"?\s*', content, re.IGNORECASE):
             continue
         if re.search(r'[;\t]|"[0-9]+,0+"', content):  # With these, "1,0" has a decimal comma.
             content = re.sub(r'(^|[;\t"])( *[+-]?[0-9]+),(0+ *)(?=$|[;\t"])', r"\1\2.\3", content)
+        groups = [part for part in content.split(";") if re.search(r"\w[ ,]+\w", part)]
+        grouped = len(groups) > 1 or bool(re.search(r"[\])][\s,;]*[\[(]", content))
         content = re.sub(r"[\"'\[\]()\u2018\u2019\u201c\u201d]", " ", content).replace("|", " | ")
         fields = [
             field.split()
@@ -52,7 +61,7 @@ def rows(text: str, comments: str = "#") -> list[Row]:
         if filled := [i for i, field in enumerate(fields) if field]:
             cells = [cell for field in fields for cell in field]
             gap = filled[-1] - filled[0] >= len(filled)
-            found.append(Row(line, cells, gap, filled[0], len(cells) > len(filled)))
+            found.append(Row(line, cells, gap, filled[0], len(cells) > len(filled), grouped))
     return found
 
 
@@ -70,6 +79,4 @@ def integers(row: Row) -> list[int]:
 
 
 def mostly_numbers(row: Row) -> bool:
-    return 2 * sum(map(is_number, row.cells)) >= len(row.cells) and is_number(
-        row.cells[0] if len(row.cells) > 1 else row.cells[-1]
-    )
+    return is_number(row.cells[0]) and 2 * sum(map(is_number, row.cells)) >= len(row.cells)

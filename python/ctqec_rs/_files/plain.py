@@ -51,8 +51,7 @@ def binary_matrix(found: list[Row]) -> tuple[Bits, bool, tuple[int, ...]]:
         raise ValueError("it holds no rows of zeros and ones.")
     texts = []
     for row in found:
-        if row.gap or row.indent != found[0].indent:
-            raise row.fault("a cell is empty. Write 0 there.")
+        row._replace(gap=row.gap or row.indent != found[0].indent).require_whole("0")
         parts = ["|" if cell == "|" else _bits(cell) for cell in row.cells]
         # Beside single bits, "10" or "11" is a wrong number rather than two bits.
         packed = all(len(part) > 1 for part in parts if part and part != "|") or (
@@ -114,8 +113,7 @@ def _strings(row: Row) -> list[str]:
     """A row's Pauli strings. Signs join what follows them, and single letters make one string."""
     joined = re.sub(r"(^| )([+-]) ", r"\1\2", " ".join(row.cells)).split()
     if all(len(cell.lstrip("+-") if i == 0 else cell) == 1 for i, cell in enumerate(joined)):
-        if row.gap:
-            raise row.fault("a cell is empty. Write I there.")
+        row.require_whole("I")
         return ["".join(joined)]
     return joined
 
@@ -123,9 +121,9 @@ def _strings(row: Row) -> list[str]:
 def pauli_strings(found: list[Row], n: int | None) -> list[tuple[Row, str]]:
     def is_data(row: Row) -> bool:
         """Also true of a mistyped string, or one with a remark after it."""
-        first = _strings(row._replace(gap=False))[0].upper().lstrip("+-")
+        first = _strings(row._replace(gap=False, grouped=False))[0].upper().lstrip("+-")
         letters = sum(map(first.count, "IXYZ_*"))
-        width = len(_strings(found[-1]._replace(gap=False))[-1].lstrip("+-"))
+        width = len(_strings(found[-1]._replace(gap=False, grouped=False))[-1].lstrip("+-"))
         exact = (
             len(cell.lstrip("+-")) == width or "*" in cell
             for cell in row.cells

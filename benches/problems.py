@@ -4,22 +4,17 @@ import functools
 
 import numpy as np
 import qutip
+from largest import TIMES, damping
 
 import ctqec_rs as ct
 
-TIMES = np.linspace(0, 1, 101)
 CURVES = ("codeword_fidelity", "correctable_overlap", "code_population")
-
-
-def damping_and_zz(n):
-    chain = {f"Z{i}*Z{i + 1}": 0.5 for i in range(n - 1)}
-    return ct.noise.amplitude_damping(1) + ct.noise.hamiltonian(chain)
 
 
 def model(name):
     """A new code and noise, so that no table is left from an earlier call."""
     code = getattr(ct.codes, name)()
-    return code, ct.noise.depolarizing(1) if name == "five_qubit" else damping_and_zz(code.n)
+    return code, ct.noise.depolarizing(1) if name == "five_qubit" else damping(code.n)
 
 
 def evolve(name, kappa=100, times=TIMES, **options):

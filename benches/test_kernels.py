@@ -4,8 +4,8 @@ Both load their operands afresh for each multiply-add, so loads bound them befor
 Each is set against a bare dot product over the same amount of memory.
 """
 
+import largest
 import ledger
-import problems
 import pytest
 
 import ctqec_rs as ct
@@ -26,7 +26,7 @@ for place in SIZES:
 @pytest.mark.parametrize("place", SIZES)
 def test_noise_kernel(measure, place):
     n, size = SIZES[place]
-    noise = problems.damping_and_zz(n) + ct.noise.hamiltonian({f"X{i}": 0.3 for i in range(n)})
+    noise = largest.general(n)
     spec, work = (
         density.problem_spec(Model(ct.codes.repetition(n), noise, [1])),
         f"noise kernel {place}",

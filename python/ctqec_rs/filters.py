@@ -81,9 +81,9 @@ class _Thresholds(Filter):
             patterns |= (np.bitwise_count(syndromes & mask) & 1).astype(np.int64) << bit
         # The lightest error that shows a pattern explains it. A pattern that none shows is noise.
         seen, first = np.unique(patterns, return_index=True)
-        table = np.frombuffer(decoder.spec["table"], np.uint32)[syndromes[first]].astype(np.int64)
+        x, z, _ = decoder.logical_effects()
+        logicals = (x << code.k | z)[syndromes[first]]
         corrections = np.zeros(1 << len(masks), np.uint64)
-        logicals = (table & 0x7FFF) << code.k | table >> 15 & 0x7FFF
         corrections[seen] = logicals << code.n - code.k | syndromes[first]
         return Setup({"Thresholds": {"rule": rule, "corrections": corrections.tobytes()}})
 

@@ -88,13 +88,17 @@ class Decoder:
         table = _core.corrections(self.encoding.spec, errors)
         return {"n": self.encoding.n, "k": self.encoding.k, "table": table}
 
+    def logical_effects(self) -> tuple[Integers, Integers, Integers]:
+        """The `x`, `z` and `phase` of what each syndrome's error does to the logical qubits."""
+        table = np.frombuffer(self.spec["table"], np.uint32).astype(np.int64)
+        return table & 0x7FFF, table >> 15 & 0x7FFF, table >> 30
+
     def corrected_basis(self) -> tuple[Integers, Complex]:
         """Each corrected-basis state as an encoded-basis index and a phase."""
-        table = np.frombuffer(self.spec["table"], np.uint32).astype(np.int64)
-        x, z, phase = table & 0x7FFF, table >> 15 & 0x7FFF, table >> 30
+        x, z, phase = self.logical_effects()
         logical = np.arange(1 << self.encoding.k)[:, None]
         turns = (phase + 2 * np.bitwise_count(z & logical)) % 4
-        indices = (logical ^ x) << self.encoding.m | np.arange(len(table))
+        indices = (logical ^ x) << self.encoding.m | np.arange(len(x))
         return indices.ravel(), np.array(pauli.PHASES)[turns].ravel()
 
     def _likeliest_changes(self, noise: Noise, errors: Words) -> Words:

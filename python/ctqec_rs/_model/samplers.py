@@ -14,11 +14,14 @@ _TABULATED_BITS = 10
 _BYTES = 16 * 28
 #: Weak steps keep a sector for each recent jump. This many are allowed for.
 _SECTORS = 8
+_RECOVERIES, _OUTCOMES = ("jumps", "recoveries"), ("jumps", "outcomes")
 
 
 class Sampler(NamedTuple):
     method: str
     engine: Spec
+    #: The keys of its records.
+    records: tuple[str, ...]
     #: The user's decoder or filter, on words.
     hook: Callable[[Words], Words] | None = None
     #: What each thread needs, in bytes.
@@ -43,7 +46,11 @@ def full_recoveries(model: Model, recoveries: Spec) -> Sampler:
         "times": model.times.tobytes(),
     }
     return Sampler(
-        "pauli_frames", {"Frames": engine}, bits.decode if batches else None, record_bits=m
+        "pauli_frames",
+        {"Frames": engine},
+        _RECOVERIES,
+        bits.decode if batches else None,
+        record_bits=m,
     )
 
 
@@ -64,7 +71,7 @@ def weak_steps(model: Model, dt: float, strength: float) -> Sampler:
         "strength": strength,
         "times": model.times.tobytes(),
     }
-    return Sampler("syndrome_blocks", {"Blocks": engine}, record_bytes=8)
+    return Sampler("syndrome_blocks", {"Blocks": engine}, _OUTCOMES, record_bytes=8)
 
 
 def circuit_steps(model: Model, dt: float, circuit: Spec, ancilla_bytes: int = 0) -> Sampler:
@@ -87,4 +94,9 @@ def _wave(model: Model, correction: Spec, rank: int, sectors: int = 1) -> Sample
         "correction": correction,
         "times": model.times.tobytes(),
     }
-    return Sampler("state_vector", {"Wave": engine}, memory=size)
+    return Sampler(
+        "state_vector",
+        {"Wave": engine},
+        _RECOVERIES if "Full" in correction else _OUTCOMES,
+        memory=size,
+    )

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from .. import _checks, _limits
 from .._model.model import Model
 from .._model.samplers import Sampler
-from .._types import Array, Description, Spec
+from .._types import Array, Description, Spec, Words
 
 
 class Exact(NamedTuple):
@@ -43,6 +43,11 @@ class Protocol(Parameters, ABC):
         """Whether its mean is full recoveries at some rate, so that one reduced model serves it."""
         return False
 
+    @property
+    def _recovery_rate(self) -> float:
+        """How often a shot has a full recovery to record."""
+        return 0.0
+
     def _default_dt(self, model: Model) -> float | None:
         """The step that `sample` takes if none is given."""
         return None
@@ -57,9 +62,9 @@ class Protocol(Parameters, ABC):
     @abstractmethod
     def _sampler(self, model: Model, dt: float | None) -> Sampler: ...
 
-    def _traces(self, model: Model, columns: dict[str, Array]) -> dict[str, Array]:
-        """The core's per-step records, of shape `(shots, -1)`, in the form that users get."""
-        return {name: column.view("i8") for name, column in columns.items()}
+    def _trace(self, model: Model, name: str, words: Words) -> Array:
+        """One of the core's per-step records, of shape `(shots, -1)`, as users get it."""
+        return words.view("i8")
 
 
 def checked_dt(protocol: Protocol, model: Model, dt: Any) -> float | None:

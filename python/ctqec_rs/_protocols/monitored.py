@@ -13,7 +13,7 @@ from .._code.stabilizer import StabilizerCode
 from .._model import density, frames
 from .._model.model import Model
 from .._model.samplers import Sampler
-from .._types import Array, Description, Spec
+from .._types import Array, Description, Spec, Words
 from .base import Exact, Protocol, round_step, strength
 from .filter import Filter, as_filter, error_bits
 
@@ -105,10 +105,11 @@ class Monitored(Protocol):
         }
         return {"Density": system}, size
 
-    def _traces(self, model: Model, columns: dict[str, Array]) -> dict[str, Array]:
-        currents = columns["currents"].view(float)
+    def _trace(self, model: Model, name: str, words: Words) -> Array:
+        if name != "currents":
+            return error_bits(model.code, words)
         width = len(self._measured(model.code))
-        return {"currents": currents.reshape(len(currents), currents.shape[1] // width, width)}
+        return words.view(float).reshape(len(words), words.shape[1] // width, width)
 
 
 @dataclass(frozen=True)
@@ -176,7 +177,12 @@ class ADL(Monitored):
         }
         size += _LANE_BYTES * len(controls) * monitor["delay"]
         return Sampler(
-            "conditioned_state", {"Diffusive": engine}, None, size, 8 * len(monitor["measured"])
+            "conditioned_state",
+            {"Diffusive": engine},
+            ("currents",),
+            None,
+            size,
+            8 * len(monitor["measured"]),
         )
 
 
@@ -246,11 +252,8 @@ class Tracking(Monitored):
             "response": {"Tracking": {"filter": setup.spec, "active": self.active}},
             "times": model.times.tobytes(),
         }
+        records = ("currents", "estimates", "errors")[: 3 if model.is_pauli else 2]
         record_bytes = 8 * width + 16 + 4 * model.code.n
-        return Sampler(method, {"Diffusive": engine}, setup.hook, size + setup.memory, record_bytes)
-
-    def _traces(self, model: Model, columns: dict[str, Array]) -> dict[str, Array]:
-        names = ("estimates", "errors") if model.is_pauli else ("estimates",)
-        return super()._traces(model, columns) | {
-            n: error_bits(model.code, columns[n]) for n in names
-        }
+        return Sampler(
+            method, {"Diffusive": engine}, records, setup.hook, size + setup.memory, record_bytes
+        )

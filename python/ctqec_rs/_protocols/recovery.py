@@ -39,6 +39,10 @@ class Jump(_Recoveries):
     def __post_init__(self) -> None:
         self._check(kappa=_checks.non_negative)
 
+    @property
+    def _recovery_rate(self) -> float:
+        return self.kappa
+
     def _exact(self, model: Model, dt: float | None) -> Exact:
         return mixing(self.kappa, dt)
 
@@ -59,6 +63,10 @@ class Periodic(_Recoveries):
 
     def __post_init__(self) -> None:
         self._check(period=_checks.positive)
+
+    @property
+    def _recovery_rate(self) -> float:
+        return 1 / self.period
 
     def _dt(self, model: Model, dt: float | None) -> None:
         require_steps("period", model, self.period)

@@ -81,10 +81,7 @@ class Request:
             _limits.require_count(
                 "bits in one recorded outcome", sampler.record_bits, 63, "Leave out records."
             )
-            rate = getattr(self.protocol, "kappa", 0) or 1 / getattr(
-                self.protocol, "period", np.inf
-            )
-            events = model.duration * (model.speed + rate * (not sampler.record_bytes))
+            events = model.duration * (model.speed + self.protocol._recovery_rate)
             kept += sampler.record_bytes * self._steps + 64 * events
         _limits.require_memory(
             f"what is kept of {shots:,} shots",
@@ -126,24 +123,20 @@ class Request:
             inputs=self.inputs,
             shots=tally.shots,
             seed=self.seed,
-            records=self._records(tally) if self.records else None,
+            records={name: self._record(name, tally) for name in self.sampler.records}
+            if self.records
+            else None,
             _groups=tally.group_means(len(model.times)),
         )
 
-    def _records(self, tally: Tally) -> dict[str, Array]:
-        records = {}
-        if "Diffusive" not in self.sampler.engine:
-            labels = np.array([label for part in self.model.parts for label in part.labels], str)
-            records["jumps"] = _events(tally.column("jumps"), "operator", labels)
-        if not self.sampler.record_bytes:
-            return records | {"recoveries": _events(tally.column("recoveries"), "syndrome")}
-        names = (
-            ("currents", "estimates", "errors")
-            if "Diffusive" in self.sampler.engine
-            else ("outcomes",)
-        )
-        columns = {name: tally.column(name).reshape(tally.shots, -1) for name in names}
-        return records | self.protocol._traces(self.model, columns)
+    def _record(self, name: str, tally: Tally) -> Array:
+        words = tally.column(name)
+        if name == "jumps":
+            labels = [label for part in self.model.parts for label in part.labels]
+            return _events(words, "operator", np.array(labels, str))
+        if name == "recoveries":
+            return _events(words, "syndrome")
+        return self.protocol._trace(self.model, name, words.reshape(tally.shots, -1))
 
 
 def _events(words: Array, name: str, labels: Array | None = None) -> Array:

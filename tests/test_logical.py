@@ -111,6 +111,19 @@ def test_golay_curves_follow_from_its_being_perfect():
     assert result.codeword_fidelity[0] == pytest.approx(success, abs=1e-12)
 
 
+def test_twenty_five_qubits_with_unequal_rates():
+    """The spectrum, the sums over error classes and sampled frames share only the table."""
+    code = ct.codes.surface(5)
+    noise = ct.noise.pauli(*np.random.default_rng(1).random((3, 25)))
+    arguments = (code, noise, Jump(30), [0.05, 0.5])
+    runs = ct.sample(*arguments, state="r", shots=1_000_000, seed=1)
+    dense.assert_within_errors(runs, ct.evolve(*arguments, state="r"))
+    loss = 1 - ct.logical_channel(code, noise, None, 0.05).diagonal().mean()
+    assert ct.logical_error_rate(code, noise, Periodic(0.05)) == pytest.approx(
+        loss / 0.05, rel=1e-9
+    )
+
+
 def test_rounding_is_reported_under_other_noise():
     code, noise = ct.codes.five_qubit(), ct.noise.amplitude_damping(1)
     assert ct.logical_error_rate(code, noise, Jump(1e7)) == pytest.approx(

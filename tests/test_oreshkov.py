@@ -126,6 +126,20 @@ def test_it_equals_hsu_brun_only_without_coherences():
     dense.assert_close(general, dense.curves(ct.evolve(code, flips, Jump(40), TIMES)), 1e-10)
 
 
+def test_the_gain_of_optimal_correction_has_the_corrected_denominator():
+    """Equation IVA28 divides by 3 w0^2, not by its square."""
+    w0, w1, w2, w3 = 0.797, 0.002, 0.001, 0.2
+    flips = np.bitwise_count(np.arange(8))
+    start = np.diag(np.array([w0, w1 / 3, w2 / 3, w3])[flips])
+    options = {"state": "0", "physical_state": start, "observables": [np.diag(flips == 3)]}
+    optimal, constant = (
+        ct.evolve(ct.codes.bit_flip(), None, Oreshkov(1, optimal=flag), [1e-3], **options)
+        for flag in (True, False)
+    )
+    slope = (optimal.expect[0] - constant.expect[0])[0] / 1e-3
+    assert slope == pytest.approx(w1 * (2 * w0 * w2 - w1 * w3) / (3 * w0**2), rel=0.01)
+
+
 def test_optimal_correction_without_a_maximum_is_reported():
     with pytest.raises(ValueError, match=r"no maximum at time 0.*optimal=False"):
         ct.evolve(ct.codes.bit_flip(), None, Oreshkov(1, optimal=True), [1], physical_state="100")

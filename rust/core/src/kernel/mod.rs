@@ -20,7 +20,7 @@ use fearless_simd::Level;
 use crate::{Error, Result};
 
 /// The instruction sets this processor has, widest first. Those before AVX2 have no fused
-/// multiply-add and would gain little, so they share the scalar path, which halves the build.
+/// multiply-add and would gain little, so they share the scalar path.
 static LEVELS: LazyLock<Vec<(&str, Level)>> = LazyLock::new(|| {
     let mut levels = Vec::new();
     #[cfg(target_arch = "x86_64")]

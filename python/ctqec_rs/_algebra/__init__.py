@@ -1,0 +1,1 @@
+"""Bits and Pauli operators: the arithmetic that everything else uses."""

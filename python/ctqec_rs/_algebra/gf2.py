@@ -1,0 +1,71 @@
+"""Linear algebra over GF(2), with integers as bit vectors."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from .._types import Bits
+
+
+def set_bits(vector: int) -> Iterator[int]:
+    while vector:
+        lowest = vector & -vector
+        yield lowest.bit_length() - 1
+        vector ^= lowest
+
+
+def combine(images: Sequence[int], vector: int) -> int:
+    """The XOR of `images[i]` over the set bits of `vector`."""
+    total = 0
+    while vector:
+        lowest = vector & -vector
+        total ^= images[lowest.bit_length() - 1]
+        vector ^= lowest
+    return total
+
+
+class Echelon:
+    """A growing basis. Each vector carries a tag, and tags are XORed along with vectors."""
+
+    def __init__(self, vectors: Iterable[int] = ()) -> None:
+        self._rows: dict[int, tuple[int, int]] = {}
+        for vector in vectors:
+            self.add(vector)
+
+    @property
+    def rank(self) -> int:
+        return len(self._rows)
+
+    def reduce(self, vector: int, tag: int = 0) -> tuple[int, int]:
+        """What is left of a vector and its tag. Nothing is left of one in the span."""
+        while row := self._rows.get(vector.bit_length()):
+            vector ^= row[0]
+            tag ^= row[1]
+        return vector, tag
+
+    def add(self, vector: int, tag: int = 0) -> int | None:
+        """Adds a new vector; or for a dependent one, returns the tag of the sum that vanishes."""
+        vector, tag = self.reduce(vector, tag)
+        if not vector:
+            return tag
+        self._rows[vector.bit_length()] = vector, tag
+        return None
+
+
+def to_matrix(vectors: Sequence[int], width: int) -> Bits:
+    """One row per vector, most significant bit first."""
+    size = -(-width // 8)
+    packed = np.frombuffer(b"".join(vector.to_bytes(size) for vector in vectors), np.uint8)
+    return np.unpackbits(packed.reshape(len(vectors), size), axis=1)[:, 8 * size - width :]
+
+
+def from_matrix(matrix: Bits) -> list[int]:
+    padding = -matrix.shape[1] % 8
+    return [int.from_bytes(row.tobytes()) >> padding for row in np.packbits(matrix, axis=1)]
+
+
+def product(left: Bits, right: Bits) -> Bits:
+    # Single precision counts exactly up to 2^24, and goes through BLAS.
+    return ((left.astype(np.float32) @ right.astype(np.float32)).astype(np.int32) & 1).astype(
+        np.uint8
+    )

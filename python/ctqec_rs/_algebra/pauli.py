@@ -1,0 +1,121 @@
+"""Pauli operators and sums of them, as bit masks. Qubit 0 is the most significant bit."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._types import Complex
+from . import gf2
+
+PHASES = (1, 1j, -1, -1j)
+
+#: The coefficient of each `X^x Z^z`, by `(x, z)`.
+PauliSum: TypeAlias = dict[tuple[int, int], complex]
+
+
+class Pauli(NamedTuple):
+    """The operator `i^phase X^x Z^z`."""
+
+    x: int
+    z: int
+    phase: int
+
+    @classmethod
+    def hermitian(cls, x: int, z: int) -> "Pauli":
+        """The plain product of I, X, Y and Z."""
+        return cls(x, z, (x & z).bit_count() % 4)
+
+    @classmethod
+    def from_vector(cls, vector: int, n: int) -> "Pauli":
+        return cls.hermitian(vector >> n, vector % (1 << n))
+
+    def vector(self, n: int) -> int:
+        """The bits X|Z."""
+        return self.x << n | self.z
+
+    @property
+    def weight(self) -> int:
+        return (self.x | self.z).bit_count()
+
+    @property
+    def coefficient(self) -> complex:
+        """What the plain product of letters is multiplied by."""
+        return PHASES[(self.phase - (self.x & self.z).bit_count()) % 4]
+
+    def times(self, other: "Pauli") -> "Pauli":
+        phase = self.phase + other.phase + 2 * (self.z & other.x).bit_count()
+        return Pauli(self.x ^ other.x, self.z ^ other.z, phase % 4)
+
+    def anticommutes(self, other: "Pauli") -> bool:
+        return (self.x & other.z ^ self.z & other.x).bit_count() % 2 == 1
+
+    def letters(self, n: int) -> str:
+        # Read as hexadecimal, each bit gets a digit of its own, and digits add without carrying.
+        digits = int(f"{self.x:b}", 16) + 2 * int(f"{self.z:b}", 16)
+        return f"{digits:0{n}x}".translate(_LETTERS) if n else ""
+
+    def text(self, n: int) -> str:
+        """A Hermitian Pauli as letters, after a minus sign if it has one."""
+        return "-" * (self.coefficient == -1) + self.letters(n)
+
+    def matrix(self, n: int) -> Complex:
+        return to_matrix({(self.x, self.z): PHASES[self.phase]}, n)
+
+
+_LETTERS = str.maketrans("0123", "IXZY")
+IDENTITY = Pauli(0, 0, 0)
+
+
+def product(paulis: Sequence[Pauli], selection: int) -> Pauli:
+    """The product of `paulis[i]` over the set bits of `selection`, the highest on the left."""
+    x = z = phase = 0
+    while selection:
+        bit = selection.bit_length() - 1
+        factor_x, factor_z, factor_phase = paulis[bit]
+        phase += factor_phase + 2 * (z & factor_x).bit_count()
+        x ^= factor_x
+        z ^= factor_z
+        selection ^= 1 << bit
+    return Pauli(x, z, phase % 4)
+
+
+def commutation_table(paulis: Sequence[Pauli], n: int) -> list[int]:
+    """For each bit of an X|Z vector, which `paulis` it anticommutes with, the first highest."""
+    table = [0] * (2 * n)
+    for position, pauli in enumerate(reversed(paulis)):
+        for bit in gf2.set_bits(pauli.z << n | pauli.x):
+            table[bit] |= 1 << position
+    return table
+
+
+def to_matrix(terms: PauliSum, n: int) -> Complex:
+    columns = np.arange(1 << n)
+    matrix = np.zeros((1 << n, 1 << n), complex)
+    for (x, z), weight in terms.items():
+        matrix[columns ^ x, columns] += weight * (-1.0) ** np.bitwise_count(columns & z)
+    return matrix
+
+
+def coefficients(matrix: Complex) -> Complex:
+    """The coefficient of `X^x Z^z` at `[x, z]`. Those that only rounding made non-zero are zero."""
+    columns = np.arange(len(matrix))
+    return coefficients_of_rows(matrix[columns[:, None] ^ columns, columns])
+
+
+def coefficients_of_rows(rows: Complex) -> Complex:
+    """The same for some x only, each given as the row of entries `matrix[i ^ x, i]`."""
+    size = rows.shape[1]
+    table = rows.astype(complex) / size
+    for bit in range(size.bit_length() - 1):  # A Walsh-Hadamard transform of each row.
+        low, high = table.reshape(-1, 2, 1 << bit).transpose(1, 0, 2)
+        low[...], high[...] = low + high, low - high
+    parts = table.view(float)
+    parts[abs(parts) < 1e-15 * abs(parts).max(initial=0)] = 0
+    return table
+
+
+def from_matrix(matrix: Complex) -> PauliSum:
+    table = coefficients(matrix)
+    x, z = np.nonzero(table)
+    return dict(zip(zip(x.tolist(), z.tolist(), strict=True), table[x, z].tolist(), strict=True))

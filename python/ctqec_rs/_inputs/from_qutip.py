@@ -1,0 +1,61 @@
+"""QuTiP's objects. Its first tensor factor is our qubit 0, and it vectorises by columns.
+
+These functions are called only on an object of QuTiP's, so their imports find it loaded.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+from .. import _limits
+from .._types import Complex
+from .libraries import type_name
+
+if TYPE_CHECKING:
+    from qutip import Qobj
+
+
+def _qobj(name: str, value: object) -> "Qobj":
+    import qutip
+
+    if not isinstance(value, qutip.Qobj):
+        hint = " For dependence on time, use the noise's modulated." if callable(value) else ""
+        raise ValueError(f"{name} must be a Qobj, but is a {type_name(value)}.{hint}")
+    return value
+
+
+def is_map(value: object) -> bool:
+    return bool(getattr(value, "issuper", False))
+
+
+def matrix(name: str, value: object) -> object:
+    """A ket or an operator, as a dense or a SciPy matrix."""
+    import qutip
+
+    found = _qobj(name, value)
+    if found.issuper:
+        raise ValueError(
+            f"{name} is a QuTiP superoperator, and not a state or an operator. A channel can be "
+            "given to protocols.Kraus or diamond_norm."
+        )
+    if found.isoperbra or (found.isbra and found.shape != (1, 1)):
+        raise ValueError(f"{name} is a QuTiP bra. Give its .dag().")
+    if found.isoperket:
+        found = qutip.vector_to_operator(found)
+    if isinstance(found.data, qutip.data.CSR | qutip.data.Dia):
+        return found.to("csr").data_as("csr_matrix")
+    _limits.require_memory(f"{name} as a dense array", 32 * math.prod(found.shape))
+    return found.full()
+
+
+def superoperator(name: str, value: object) -> Complex:
+    """A map in any of QuTiP's representations, as a matrix on column-major vectors."""
+    import qutip
+
+    found = _qobj(name, value)
+    _limits.require_memory(f"{name} as a dense array", 96 * math.prod(found.shape))
+    if found.superrep not in ("super", "choi", "chi"):
+        raise ValueError(
+            f"{name} has QuTiP's representation {found.superrep!r}, which is not known here. "
+            "Give a superoperator, a Choi matrix or a chi matrix."
+        )
+    return qutip.to_super(found).full()

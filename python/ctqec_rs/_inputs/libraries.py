@@ -1,0 +1,58 @@
+"""Which library an object comes from, and so by which convention it is read."""
+
+import enum
+
+
+class Library(enum.Enum):
+    #: Lists and arrays, which hold numbers and attach no meaning to them.
+    PLAIN = enum.auto()
+    SCIPY_SPARSE = enum.auto()
+    PANDAS = enum.auto()
+    QUTIP = enum.auto()
+    QISKIT = enum.auto()
+    STIM = enum.auto()
+    #: Numbers with physical units.
+    UNITS = enum.auto()
+    UNKNOWN = enum.auto()
+
+
+_PLAIN = (
+    "array builtins collections cupy dask dynamiqs h5py jax jaxlib mpmath numpy polars pyarrow "
+    "sympy tensorflow torch xarray zarr"
+)
+_BY_PACKAGE = {
+    **dict.fromkeys(_PLAIN.split(), Library.PLAIN),
+    **dict.fromkeys(["astropy", "pint", "quantities", "unyt"], Library.UNITS),
+    **dict.fromkeys(["qiskit", "qiskit_aer"], Library.QISKIT),
+    "pandas": Library.PANDAS,
+    "qutip": Library.QUTIP,
+    "stim": Library.STIM,
+}
+QUANTUM = (Library.QUTIP, Library.QISKIT, Library.STIM)
+
+
+def library(value: object) -> Library:
+    """A user's subclass counts as its library's class."""
+    cls = type(value)
+    for base in cls.__mro__[:-1]:
+        module = str(base.__module__)
+        if module.startswith("scipy.sparse"):
+            return Library.SCIPY_SPARSE
+        package = module.partition(".")[0]
+        if package in _BY_PACKAGE and module != "collections.abc":
+            return _BY_PACKAGE[package]
+    # The array API standard is a promise to be a bare array.
+    return Library.PLAIN if hasattr(cls, "__array_namespace__") else Library.UNKNOWN
+
+
+def type_name(value: object) -> str:
+    """Such as "qiskit.Choi"."""
+    return f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"
+
+
+def unknown_convention(name: str, value: object) -> ValueError:
+    return ValueError(
+        f"{name} is a {type_name(value)}, whose qubit order and conventions are not known here. "
+        "Give a NumPy array with qubit 0 as the most significant bit, or an object of QuTiP or "
+        "Qiskit."
+    )

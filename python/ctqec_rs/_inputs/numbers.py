@@ -1,0 +1,144 @@
+"""Lists and arrays of numbers: rates, times, qubits and bits."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Set
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from .. import _checks, _limits
+from .._checks import shown
+from .._types import Array, Bits, Complex, Real
+from .._warnings import warn
+from .libraries import QUANTUM, Library, library, type_name
+
+if TYPE_CHECKING:
+    import pandas
+    import scipy.sparse
+
+
+def array(name: str, value: object) -> Array:
+    """A NumPy array of whatever elements `value` holds. It may share their memory."""
+    source = library(value)
+    if source in QUANTUM or isinstance(value, Mapping | Set):
+        raise ValueError(f"{name} must be a list or an array, but is a {type_name(value)}.")
+    if source is Library.UNITS:
+        raise _has_units(name)
+    if source is Library.SCIPY_SPARSE:
+        sparse = cast("scipy.sparse.sparray", value)
+        _limits.require_memory(f"{name} as a dense array", 32 * math.prod(sparse.shape))
+        return sparse.toarray()
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        place = np.argwhere(np.ma.getmaskarray(value))[0].tolist()
+        raise ValueError(f"{name} must have no gaps, but {name}{place} is masked.")
+    try:
+        found = np.asarray(list(value) if isinstance(value, Iterator) else value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be an array, but its rows differ in length.") from None
+    if found.dtype.kind in "mM":
+        raise _has_units(name)
+    if source is Library.PANDAS and found.dtype.kind == "O" and found.size:
+        return np.array(found.tolist())  # Its nullable types arrive as Python objects.
+    return found
+
+
+def _has_units(name: str) -> ValueError:
+    return ValueError(
+        f"{name} carries units, which would be lost. Give bare numbers, with all rates and times "
+        "in one unit."
+    )
+
+
+def complex_array(name: str, value: object) -> Complex:
+    """A fresh C-ordered array of finite numbers."""
+    given = array(name, value)
+    try:
+        found = np.array(given, dtype=complex, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must be an array of numbers, but is {shown(value)}.") from None
+    if not (finite := np.abs(found) <= _limits.MAX_NUMBER).all():
+        place = ", ".join(map(str, np.argwhere(~finite)[0])) if found.ndim else ""
+        raise ValueError(f"{name} must be finite, but {name}[{place}] is {found[~finite][0].real}.")
+    return found
+
+
+def real_list(name: str, value: object) -> Real:
+    """One or more real numbers."""
+    found = np.atleast_1d(complex_array(name, value))
+    is_real = not found.imag.any() or abs(found.imag).max() <= _checks.ROUNDING * abs(found).max()
+    if found.ndim != 1 or not found.size or not is_real:
+        raise ValueError(f"{name} must be a non-empty list of real numbers, but is {shown(value)}.")
+    return found.real + 0.0
+
+
+def times(name: str, value: object) -> Real:
+    found = real_list(name, value)
+    if found.min() < 0:
+        raise ValueError(f"{name} must not be negative, but includes {found.min():g}.")
+    if (falls := found[1:] < found[:-1]).any():
+        i = falls.argmax() + 1
+        raise ValueError(
+            f"{name} must not decrease, but {name}[{i}] = {found[i]:g} follows {found[i - 1]:g}."
+        )
+    return found
+
+
+def one_or_each(
+    name: str, value: object, check: Callable[[str, object], float]
+) -> float | tuple[float, ...]:
+    """One number for all qubits or channels, or a list with one for each."""
+    if isinstance(value, float | int | str):
+        return check(name, value)
+    items = value if isinstance(value, list | tuple) else array(name, value).tolist()
+    if not isinstance(items, list | tuple):
+        return check(name, items)
+    if library(value) is Library.PANDAS and hasattr(value, "index"):
+        _warn_if_shuffled(name, cast("pandas.Series", value).index.tolist())
+    return tuple(check(f"{name}[{i}]", item) for i, item in enumerate(items))
+
+
+def _warn_if_shuffled(name: str, index: list[object]) -> None:
+    """A table that was sorted by another column still has the qubits' numbers as its index."""
+    in_order = list(range(len(index)))
+    if index != in_order and set(index) == set(in_order):
+        warn(
+            f"{name} is read from top to bottom, but its index is {shown(index)}. If the index "
+            "gives the order, pass .sort_index(); if not, pass .to_numpy()."
+        )
+
+
+def qubits(name: str, value: object) -> tuple[int, ...]:
+    """One qubit, or several different ones in order."""
+    items = value if isinstance(value, list | tuple) else array(name, value).tolist()
+    listed = items if isinstance(items, list | tuple) else [items]
+    found = tuple(
+        _checks.integer(f"each of {name}", qubit, 0, _limits.MAX_QUBITS - 1) for qubit in listed
+    )
+    if not found or len(set(found)) < len(found):
+        raise ValueError(f"{name} must be one or more different qubits, but is {list(found)}.")
+    return found
+
+
+def binary_matrix(name: str, value: object) -> Bits:
+    """A matrix of zeros and ones."""
+    if library(value) is Library.SCIPY_SPARSE:
+        require_matrix_size(name, cast("scipy.sparse.sparray", value).shape)
+    matrix = array(name, value)
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biufc":
+        raise ValueError(
+            f"{name}: expected a matrix of zeros and ones, but found shape {matrix.shape} "
+            f"and type {matrix.dtype}."
+        )
+    require_matrix_size(name, matrix.shape)
+    ones = matrix == 1
+    if (bad := ~ones & (matrix != 0)).any():
+        row, column = np.unravel_index(bad.argmax(), bad.shape)
+        raise ValueError(
+            f"{name}: row {row + 1}, column {column + 1} is {matrix[row, column]}, not 0 or 1."
+        )
+    return ones.view(np.uint8)
+
+
+def require_matrix_size(name: str, shape: tuple[int, ...]) -> None:
+    _limits.require_count(f"rows or columns in {name}", max(shape), 10 * _limits.MAX_QUBITS)
+    _limits.require_count(f"entries in {name}", shape[0] * shape[-1], _limits.MAX_MATRIX_ENTRIES)

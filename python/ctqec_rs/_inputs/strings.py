@@ -1,0 +1,145 @@
+"""Pauli strings as text: dense as in `-XZZXI`, sparse as in `X2*Y6`, and sums of them."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+from .. import _checks, _limits
+from .._algebra.pauli import IDENTITY, Pauli
+from .._checks import counted, shown
+
+#: A sum of Pauli strings: the coefficient of each, by its text.
+Terms: TypeAlias = dict[str, complex]
+
+_FACTOR = r"[IXYZ][0-9]{1,18}"
+_DENSE = re.compile(r"([+-]?)([IXYZ_.]+)")
+_SPARSE = re.compile(rf"([+-]?)({_FACTOR}(?:\*?{_FACTOR})*)")
+_IMAGINARY = re.compile(r"[+-]?i[I_]*[XYZ][IXYZ_]*")
+_X_BITS = str.maketrans("IXYZ_.", "011000")
+_Z_BITS = str.maketrans("IXYZ_.", "001100")
+
+#: What word processors and web pages make of minus signs and spaces.
+TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
+)
+
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?j?"
+_TERM = re.compile(
+    rf"""\s* (?P<signs>(?:[+-]\s*)*)
+    (?: (?P<coefficient>{_NUMBER}|\([^()]*\)) \s*\*?\s* )?
+    (?P<string>{_FACTOR}(?:\s*\*?\s*{_FACTOR})* | [IXYZ_.]+) \s*(?=[+-]|$)""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+class Written(NamedTuple):
+    """A Pauli string as written. The sparse form fits any larger number of qubits."""
+
+    pauli: Pauli
+    length: int
+    sparse: bool
+    text: str
+
+    def on(self, n: int, name: str, owner: str = "the code has") -> Pauli:
+        if self.length > n or (self.length < n and not self.sparse):
+            raise ValueError(
+                f"{name}: {shown(self.text)} acts on {counted(self.length, 'qubit')}, but "
+                f"{owner} {n}."
+            )
+        x, z, phase = self.pauli
+        return Pauli(x << n - self.length, z << n - self.length, phase)
+
+    @property
+    def names_qubit_zero(self) -> bool:
+        return bool(re.search(r"[IXYZ]0+(?![0-9])", self.text, re.IGNORECASE))
+
+    def counted_from(self, first: int, name: str) -> "Written":
+        """The string that was meant, if its writer's first qubit has this number."""
+        if not first or not self.sparse:
+            return self
+        if self.names_qubit_zero:
+            raise ValueError(f"{name}: {shown(self.text)} names qubit 0, but first_qubit is 1.")
+        return parse(name, re.sub(r"[0-9]+", lambda number: str(int(number[0]) - 1), self.text))
+
+    def moved_to(self, qubits: Sequence[int], name: str) -> str:
+        """The sparse text of this string with its qubit i on `qubits[i]`."""
+        pauli = self.on(len(qubits), name, "qubits lists")
+        letters = zip(pauli.letters(len(qubits)), qubits, strict=True)
+        factors = [f"{letter}{qubit}" for letter, qubit in letters if letter != "I"]
+        sign = "-" if pauli.coefficient == -1 else ""
+        return sign + ("*".join(factors) or f"I{qubits[0]}")
+
+
+def is_pauli(text: str) -> bool:
+    plain = text.translate(TYPOGRAPHY).upper()
+    return bool(_DENSE.fullmatch(plain) or _SPARSE.fullmatch(plain))
+
+
+def parse(name: str, text: str) -> Written:
+    """One Hermitian Pauli string."""
+    text = text.translate(TYPOGRAPHY).strip()
+    if dense := _DENSE.fullmatch(text.upper()):
+        if _IMAGINARY.fullmatch(text):
+            raise ValueError(
+                f"{name}: {shown(text)} seems to have the phase i, so it is not Hermitian. "
+                "If the i is an identity, write it as I."
+            )
+        sign, letters = dense.groups()
+        length = len(letters)
+        _limits.require_count(f"qubits in {name}", length, _limits.MAX_QUBITS)
+        x, z = int(letters.translate(_X_BITS), 2), int(letters.translate(_Z_BITS), 2)
+        pauli = Pauli.hermitian(x, z)
+    elif sparse := _SPARSE.fullmatch(text.upper()):
+        sign, factors = sparse.groups()
+        length, pauli = _sparse_product(name, factors)
+    else:
+        raise ValueError(
+            f"{name}: {shown(text)} is not a Pauli string. Write an optional sign and then "
+            "I, X, Y, Z for each qubit, as in -XZZXI, or the sparse form, as in X2*Y6."
+        )
+    if sign == "-":
+        pauli = Pauli(pauli.x, pauli.z, (pauli.phase + 2) % 4)
+    return Written(pauli, length, not dense, text)
+
+
+def _sparse_product(name: str, text: str) -> tuple[int, Pauli]:
+    """The number of qubits up to the last one named, and the product."""
+    factors = re.findall(_FACTOR, text)
+    letters = {int(factor[1:]): factor[0] for factor in factors}
+    if len(letters) < len(factors):
+        raise ValueError(f"{name}: {shown(text)} names a qubit twice.")
+    length, pauli = max(letters) + 1, IDENTITY
+    _limits.require_count(f"qubits in {name}", length, _limits.MAX_QUBITS)
+    for qubit, letter in letters.items():
+        bit = 1 << length - 1 - qubit
+        pauli = pauli.times(Pauli.hermitian(bit * (letter in "XY"), bit * (letter in "YZ")))
+    return length, pauli
+
+
+def parse_sum(name: str, text: str) -> Terms:
+    """A sum such as `0.5*XII + ZZI`, `0.5 X0 X1 - Z2` or `0.5*X + 0.5j*Y`."""
+    text = text.translate(TYPOGRAPHY)
+    if is_pauli(text.strip()):
+        return {parse(name, text).text: 1.0}
+    terms: Terms = {}
+    position = 0
+    while position < len(text) or not terms:
+        term = _TERM.match(text, position)
+        if term is None:
+            raise ValueError(
+                f"{name}: {shown(text[position:].strip())} is not a Pauli string or a sum of them. "
+                "Write terms such as XZZXI or X2*Y6, with numbers in front: 0.5*XII - 1j*ZZI."
+            )
+        string = parse(name, re.sub(r"[\s*]+", "*", term["string"])).text
+        sign = -1 if term["signs"].count("-") % 2 else 1
+        terms[string] = terms.get(string, 0.0) + sign * _coefficient(name, term["coefficient"])
+        position = term.end()
+    return terms
+
+
+def _coefficient(name: str, text: str | None) -> complex:
+    try:
+        number = complex("".join((text or "1").split()))
+    except ValueError:
+        raise ValueError(f"{name}: the coefficient {shown(text)} is not a number.") from None
+    return _checks.complex_number(f"a coefficient of {name}", number)

@@ -1,0 +1,43 @@
+"""Warnings about accuracy. A solver collects them, so that its result can carry them."""
+
+import contextlib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+
+
+class AccuracyWarning(UserWarning):
+    """The answer may be less accurate than it looks, or may not mean what it seems to."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+def warn(message: str) -> None:
+    """Issues an `AccuracyWarning` from the user's own line, unless warnings are being collected."""
+    messages = _collected.get()
+    if messages is not None:
+        if message not in messages:
+            messages.append(message)
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("ctqec_rs."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def warn_of_each(messages: Iterable[str]) -> None:
+    for message in messages:
+        warn(message)
+
+
+@contextlib.contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gathers this thread's warnings in a list, and issues none."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)

@@ -1,0 +1,66 @@
+"""States, from labels, arrays, QuTiP and Qiskit."""
+
+import numpy as np
+
+from .. import _blas, _checks, _limits
+from .._checks import counted
+from .._types import Complex
+from . import operators
+from .strings import TYPOGRAPHY
+
+#: Each label's vector, not normalised.
+_VECTORS: dict[str, list[complex]] = {
+    "0": [1, 0],
+    "1": [0, 1],
+    "+": [1, 1],
+    "-": [1, -1],
+    "r": [1, 1j],
+    "l": [1, -1j],
+}
+
+
+def checked_labels(name: str, labels: str, qubits: int) -> str:
+    labels = labels.translate(TYPOGRAPHY)
+    if len(labels) != qubits or labels.strip("".join(_VECTORS)):
+        raise ValueError(
+            f"{name} must have one of 0 1 + - r l for each of {counted(qubits, 'qubit')}, but is "
+            f"{_checks.shown(labels)} (size {len(labels)})."
+        )
+    return labels
+
+
+def dense_state(name: str, value: object, qubits: int) -> Complex:
+    """A normalised vector, or a density matrix."""
+    if isinstance(value, str):
+        return _labelled(name, value, qubits)
+    array = operators.dense(name, operators.operator_or_vector(name, value, as_state=True), qubits)
+    if not qubits:
+        array = array.ravel()
+    with _blas.one_thread():
+        if array.ndim == 1:
+            return _normalised(name, array, "norm", float(np.linalg.norm(array)))
+        array = operators.hermitian_matrix(name, array)
+        normalised = _normalised(name, array, "trace", np.trace(array).real)
+    if (lowest := np.linalg.eigvalsh(array)[0]) < -_checks.INPUT_TOLERANCE:
+        raise ValueError(f"{name} must be positive, but has the eigenvalue {lowest:.3g}.")
+    return normalised
+
+
+def _labelled(name: str, labels: str, qubits: int) -> Complex:
+    labels = checked_labels(name, labels, qubits)
+    _limits.require_memory(f"{name} as a vector", 48 << qubits)
+    vector = np.ones(1, complex)
+    for label in labels:
+        vector = np.outer(vector, _VECTORS[label]).ravel()
+    # The squares are whole numbers, so their sum has no rounding.
+    return vector / np.linalg.norm(vector)
+
+
+def _normalised(name: str, array: Complex, measure: str, size: float) -> Complex:
+    if abs(size - 1) > _checks.INPUT_TOLERANCE:
+        raise ValueError(f"{name} must be normalised, but its {measure} is {size:.9g}.")
+    return array / size
+
+
+def density_matrix(state: Complex) -> Complex:
+    return state if state.ndim == 2 else np.outer(state, state.conj())

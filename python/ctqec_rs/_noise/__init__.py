@@ -1,0 +1,1 @@
+"""Noise models, and how they depend on time."""

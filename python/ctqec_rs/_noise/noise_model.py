@@ -1,0 +1,183 @@
+"""The class `Noise`: a sum of sources, each with its dependence on time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .. import _checks
+from .._inputs import numbers
+from .._types import ArrayLike, Description
+from .modulation import MAX_CURVED_FACTORS, MAX_FACTORS, Modulation
+from .sources import Part, Source
+from .tabulation import tabulated
+
+_TERMS_SHOWN = 8
+
+
+class Term(NamedTuple):
+    source: Source
+    modulations: tuple[Modulation, ...] = ()
+
+    def describe(self) -> Description:
+        return {
+            "name": self.source.kind,
+            "arguments": self.source.arguments(),
+            "modulations": [modulation.describe() for modulation in self.modulations],
+        }
+
+    def __str__(self) -> str:
+        return ".".join([str(self.source), *map(repr, self.modulations)])
+
+
+class PauliError(NamedTuple):
+    """The jump operator `sqrt(rate) X^x Z^z`, in one part of the noise."""
+
+    part: int
+    x: int
+    z: int
+    rate: float
+
+
+@dataclass(frozen=True, repr=False)
+class Noise:
+    """A Lindblad generator, independent of any code.
+
+    Make one with the functions of `ctqec_rs.noise`. Several add with `+`, and a number times one
+    scales all its rates and Hamiltonian coefficients.
+    """
+
+    _terms: tuple[Term, ...] = ()
+
+    #: Makes NumPy's numbers leave `*` to this class.
+    __array_ufunc__ = None
+
+    def __add__(self, other: "Noise") -> "Noise":
+        return Noise(self._terms + other._terms) if isinstance(other, Noise) else NotImplemented
+
+    def __radd__(self, other: int) -> "Noise":
+        """Lets `sum` start from zero."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __mul__(self, factor: float) -> "Noise":
+        factor = _checks.real("the factor on a noise model", factor)
+        self._require_rates_stay_positive(factor)
+        return Noise(
+            tuple(term._replace(source=term.source.scaled(factor)) for term in self._terms)
+        )
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Noise":
+        return self * (1 / _checks.real("the divisor of a noise model", divisor))
+
+    def on(self, qubits: ArrayLike) -> "Noise":
+        """A model of one qubit, on each of these qubits only.
+
+        A list of rates may have an entry for each of them, or for each of the code's qubits.
+
+        Example:
+            >>> import ctqec_rs as ct
+            >>> ct.noise.hamiltonian("0.5*X").on([0, 2])
+            hamiltonian({'X0': 0.5, 'X2': 0.5})
+        """
+        places = numbers.qubits("qubits", qubits)
+        terms = (
+            Term(placed, modulations)
+            for source, modulations in self._terms
+            for placed in source.on(places)
+        )
+        return Noise(tuple(terms))
+
+    def during(self, start: float, stop: float) -> "Noise":
+        """The same noise, acting only from `start` to `stop`, which may be infinite."""
+        start = _checks.non_negative("start", start)
+        if stop == math.inf:
+            return self._times(Modulation((start, start), (0.0, 1.0)))
+        if (stop := _checks.real("stop", stop)) < start:
+            raise ValueError(f"stop must not come before start = {start:g}, but is {stop:g}.")
+        return self._times(Modulation((start, start, stop, stop), (0.0, 1.0, 1.0, 0.0)))
+
+    def modulated(self, times: ArrayLike, factors: ArrayLike | Callable[[float], float]) -> "Noise":
+        """The same noise, with every rate and Hamiltonian coefficient times a factor.
+
+        The factor keeps its first and last values outside `times`. It may be negative only for a
+        Hamiltonian.
+
+        Args:
+            times: The times of the given factors; repeat one to make a jump. With a function,
+                `[start, stop]`, and between them any times at which it has a very narrow pulse.
+            factors: One for each time, with straight lines between them. Or a function of one
+                time, which is tabulated now, to 1e-12 of its peak, and never called again.
+        """
+        points = numbers.times("times", times)
+        if callable(factors):
+            modulation, lowest = tabulated(points, factors)
+            # A function such as 1 - cos(t) may dip below zero by rounding.
+            self._require_rates_stay_positive(lowest + 1e-15 * modulation.peak)
+            return self._times(modulation)
+        values = numbers.real_list("factors", factors)
+        if len(points) != len(values):
+            raise ValueError(f"times has {len(points)} entries, but factors has {len(values)}.")
+        self._require_rates_stay_positive(values.min())
+        return self._times(Modulation(tuple(points.tolist()), tuple(values.tolist())))
+
+    def _require_rates_stay_positive(self, factor: float) -> None:
+        if factor < 0 and any(term.source.kind != "hamiltonian" for term in self._terms):
+            raise ValueError(f"factors of a rate must not be negative, but include {factor:g}.")
+
+    def _times(self, factor: Modulation) -> "Noise":
+        terms = tuple(Term(source, (*modulations, factor)) for source, modulations in self._terms)
+        for _, modulations in terms:
+            functions = sum(bool(modulation.curves) for modulation in modulations)
+            if len(modulations) > MAX_FACTORS or functions > MAX_CURVED_FACTORS:
+                raise ValueError(
+                    f"At most {MAX_FACTORS} calls of during and modulated can be chained, and at "
+                    f"most {MAX_CURVED_FACTORS} of them with a function. Multiply the factors "
+                    "first."
+                )
+        return Noise(terms)
+
+    @property
+    def _is_constant(self) -> bool:
+        return not any(term.modulations for term in self._terms)
+
+    def _parts(self, n: int) -> list[Part]:
+        parts: dict[tuple[Modulation, ...], Part] = {}
+        for source, modulations in self._terms:
+            source.add_to(parts.setdefault(modulations, Part(modulations)), n)
+        for part in parts.values():
+            part.hamiltonian = {key: weight for key, weight in part.hamiltonian.items() if weight}
+        return list(parts.values())
+
+    def _twirled(self, n: int) -> list[PauliError]:
+        """The nearest Pauli noise. Hamiltonians drop out."""
+        rates: dict[tuple[int, int, int], float] = {}
+        for number, part in enumerate(self._parts(n)):
+            for jump in part.jumps:
+                for (x, z), weight in jump.items():
+                    rates[number, x, z] = rates.get((number, x, z), 0.0) + abs(weight) ** 2
+        errors = [PauliError(part, x, z, rate) for (part, x, z), rate in rates.items() if x | z]
+        # Keeping each qubit's errors together lets the core take them in one pass.
+        return sorted(errors, key=lambda error: -(error.x | error.z))
+
+    def _describe(self) -> list[Description]:
+        return [term.describe() for term in self._terms]
+
+    def __repr__(self) -> str:
+        if len(self._terms) > _TERMS_SHOWN:
+            first = " + ".join(map(str, self._terms[:2]))
+            return f"{first} + <{len(self._terms) - 2} more terms>"
+        return " + ".join(map(str, self._terms)) or "Noise()"
+
+
+def checked_noise(noise: object) -> Noise:
+    if noise is None:
+        return Noise()
+    if not isinstance(noise, Noise):
+        hint = " A function of the code is taken by sweep." if callable(noise) else ""
+        raise ValueError(
+            "noise must be None or a noise model, such as noise.depolarizing(1.0), but is "
+            f"{_checks.shown(noise)}.{hint}"
+        )
+    return noise

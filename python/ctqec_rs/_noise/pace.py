@@ -1,0 +1,59 @@
+"""How fast a noise model acts, which steps must resolve and error bars must allow for."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._types import Real
+from .sources import Part
+
+
+def _support(part: Part) -> tuple[float, float]:
+    supports = [(0.0, math.inf)] + [modulation.support() for modulation in part.modulations]
+    return max(start for start, _ in supports), min(stop for _, stop in supports)
+
+
+def _highest_sum(parts: Sequence[Part], size: Callable[[Part], float]) -> float:
+    """The most that the parts that act at one time can add up to."""
+    changes = []
+    for part in parts:
+        start, stop = _support(part)
+        if start < stop:
+            changes += [(start, part.peak * size(part)), (stop, -part.peak * size(part))]
+    total = highest = 0.0
+    for _, change in sorted(changes):
+        total += change
+        highest = max(highest, total)
+    return highest
+
+
+def _field(part: Part) -> float:
+    return sum(map(abs, part.hamiltonian.values()))
+
+
+def speed(parts: Sequence[Part]) -> float:
+    """The highest total of jump rates and Hamiltonian coefficients."""
+    return _highest_sum(parts, lambda part: part.jump_rate + _field(part))
+
+
+def summed_speed(parts: Sequence[Part]) -> float:
+    """The same as if all parts acted at once."""
+    return sum(part.peak * (part.jump_rate + _field(part)) for part in parts)
+
+
+def drive_frequency(parts: Sequence[Part]) -> float:
+    """A bound on the angular frequency of what the Hamiltonians do, their modulation included."""
+    driven = (part for part in parts if part.hamiltonian)
+    modulated = (sum(factor.frequency for factor in part.modulations) for part in driven)
+    return 2 * _highest_sum(parts, _field) + max(modulated, default=0.0)
+
+
+def chance_of_a_jump(parts: Sequence[Part], times: Real) -> Real:
+    """For each time, a bound on the chance that any jump has happened."""
+    expected = np.zeros(len(times))
+    for part in parts:
+        rate = sum(sum(map(abs, jump.values())) ** 2 for jump in part.jumps)
+        start, stop = _support(part)
+        expected += part.peak * rate * (np.minimum(times, stop) - start).clip(0)
+    return expected.clip(max=1)

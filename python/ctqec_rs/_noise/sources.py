@@ -1,0 +1,291 @@
+"""The terms of a noise model, and their expansion to Pauli sums on a given number of qubits."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from .._algebra import pauli
+from .._algebra.pauli import PHASES, PauliSum
+from .._checks import counted
+from .._inputs import operators, strings
+from .._types import Description
+from .modulation import Modulation
+
+#: One number for all qubits, or one for each.
+PerQubit: TypeAlias = float | tuple[float, ...]
+
+#: One-qubit jump operators as `(x, z, weight)` terms.
+_OPERATORS: dict[str, list[tuple[int, int, complex]]] = {
+    "X": [(1, 0, 1)],
+    "Y": [(1, 1, 1j)],
+    "Z": [(0, 1, 1)],
+    "damping": [(1, 0, 0.5), (1, 1, -0.5)],
+}
+#: For each model of rates: its operators, their argument, and how many operators share that.
+_SHARES = {
+    "bit_flip": [("X", "rate", 1)],
+    "phase_flip": [("Z", "rate", 1)],
+    "pauli": [("X", "x", 1), ("Y", "y", 1), ("Z", "z", 1)],
+    "depolarizing": [("X", "rate", 3), ("Y", "rate", 3), ("Z", "rate", 3)],
+    "amplitude_damping": [("damping", "rate", 1)],
+}
+
+
+@dataclass
+class Part:
+    """The physical operators that share one dependence on time."""
+
+    modulations: tuple[Modulation, ...]
+    hamiltonian: PauliSum = field(default_factory=dict)
+    jumps: list[PauliSum] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
+
+    def add_jump(self, label: str, rate: float, terms: PauliSum) -> None:
+        weights = {key: math.sqrt(rate) * weight for key, weight in terms.items() if weight}
+        if rate and weights:
+            self.jumps.append(weights)
+            self.labels.append(label)
+
+    @property
+    def peak(self) -> float:
+        """The most that its rates and coefficients are ever multiplied by."""
+        return math.prod(modulation.peak for modulation in self.modulations)
+
+    @property
+    def jump_rate(self) -> float:
+        """The total rate of jumps in the fully mixed state."""
+        return sum(abs(weight) ** 2 for jump in self.jumps for weight in jump.values())
+
+
+@dataclass(frozen=True)
+class Source(ABC):
+    """One call of a function in `ctqec_rs.noise`, with checked arguments."""
+
+    #: The name of that function.
+    kind: str
+
+    @abstractmethod
+    def add_to(self, part: Part, n: int) -> None: ...
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Self: ...
+
+    @abstractmethod
+    def on(self, qubits: tuple[int, ...]) -> list[Self]:
+        """A model of one qubit, on each of these."""
+
+    @abstractmethod
+    def arguments(self) -> Description:
+        """As plain data. Stores file their results under it, so it must never change."""
+
+    def __str__(self) -> str:
+        listed = ", ".join(f"{name}={_brief(value)}" for name, value in self.arguments().items())
+        return f"{self.kind}({listed})"
+
+    def _not_one_qubit(self) -> ValueError:
+        return ValueError(
+            f"on takes a model of one qubit that is not yet placed, but {self} is not one."
+        )
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        if value.size > 16:
+            return f"<{' x '.join(map(str, value.shape))}>"
+        return repr(tuple(map(tuple, value.tolist())) if value.ndim == 2 else value.tolist())
+    if isinstance(value, list):
+        return repr(tuple(value)) if len(value) <= 16 else f"<{len(value)} values>"
+    return repr(value)
+
+
+@dataclass(frozen=True)
+class OnEachQubit(Source):
+    """The same kinds of jump on every qubit, or on those listed."""
+
+    values: tuple[tuple[str, PerQubit], ...]
+    qubits: tuple[int, ...] | None = None
+
+    def add_to(self, part: Part, n: int) -> None:
+        qubits = tuple(range(n)) if self.qubits is None else self.qubits
+        _require_inside(self.kind, qubits, n)
+        spread = {name: self._spread(name, value, qubits, n) for name, value in self.values}
+        for i, qubit in enumerate(qubits):
+            shift = n - 1 - qubit
+            for label, rate in self._rates({name: each[i] for name, each in spread.items()}):
+                terms: PauliSum = {(x << shift, z << shift): w for x, z, w in _OPERATORS[label]}
+                part.add_jump(f"{label}{qubit}", rate, terms)
+
+    def _spread(
+        self, name: str, value: PerQubit, qubits: tuple[int, ...], n: int
+    ) -> tuple[float, ...]:
+        """The value for each of `qubits`, from a list for those or for all of the code's."""
+        if not isinstance(value, tuple):
+            return (value,) * len(qubits)
+        if len(value) == n:
+            chosen = tuple(value[qubit] for qubit in qubits)
+            if len(qubits) == n and chosen != value:
+                raise ValueError(
+                    f"{self.kind}: {name} could follow the code's qubits or the list given to on. "
+                    "Give on its qubits in increasing order."
+                )
+            return chosen
+        if len(value) != len(qubits):
+            listed = "" if self.qubits is None else f", of which on lists {len(qubits)}"
+            raise ValueError(
+                f"{self.kind}: {name} has {len(value)} entries, but the code has "
+                f"{counted(n, 'qubit')}{listed}."
+            )
+        return value
+
+    def _rates(self, values: dict[str, float]) -> list[tuple[str, float]]:
+        """The rate of each jump operator on one qubit."""
+        return [(label, values[name] / shares) for label, name, shares in _SHARES[self.kind]]
+
+    def _scaled_value(self, value: float, factor: float) -> float:
+        return value * factor
+
+    def scaled(self, factor: float) -> Self:
+        def scale(value: PerQubit) -> PerQubit:
+            if isinstance(value, tuple):
+                return tuple(self._scaled_value(item, factor) for item in value)
+            return self._scaled_value(value, factor)
+
+        return replace(self, values=tuple((name, scale(value)) for name, value in self.values))
+
+    def on(self, qubits: tuple[int, ...]) -> list[Self]:
+        if self.qubits is not None:
+            raise self._not_one_qubit()
+        return [replace(self, qubits=qubits)]
+
+    def arguments(self) -> Description:
+        values = dict(self.values) | ({} if self.qubits is None else {"on": self.qubits})
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in values.items()
+        }
+
+
+@dataclass(frozen=True)
+class Relaxation(OnEachQubit):
+    """Its values are the lifetimes `t1` and `t2`, rather than rates."""
+
+    def _rates(self, values: dict[str, float]) -> list[tuple[str, float]]:
+        # Damping takes coherence away at half its rate, and Z jumps at twice theirs.
+        damping, coherence = 1 / values["t1"], 1 / values["t2"]
+        pure = coherence - damping / 2
+        return [("damping", damping), ("Z", pure / 2 if pure > 1e-14 * coherence else 0.0)]
+
+    def _scaled_value(self, value: float, factor: float) -> float:
+        return value / factor if factor else math.inf
+
+
+@dataclass(frozen=True)
+class PauliStrings(Source):
+    """The terms of a Hamiltonian, or Pauli jumps with their rates."""
+
+    terms: tuple[tuple[str, float], ...]
+
+    def add_to(self, part: Part, n: int) -> None:
+        for text, value in self.terms:
+            x, z, phase = strings.parse(self.kind, text).on(n, self.kind)
+            if self.kind == "correlated":
+                part.add_jump(text, value, {(x, z): PHASES[phase]})
+            elif x or z:
+                part.hamiltonian[x, z] = part.hamiltonian.get((x, z), 0) + value * PHASES[phase]
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, terms=tuple((text, value * factor) for text, value in self.terms))
+
+    def on(self, qubits: tuple[int, ...]) -> list[Self]:
+        written = [(strings.parse(self.kind, text), value) for text, value in self.terms]
+        if any(string.length > 1 for string, _ in written):
+            raise self._not_one_qubit()
+        terms: dict[str, float] = {}
+        for qubit in qubits:
+            for string, value in written:
+                text = string.moved_to([qubit], self.kind)
+                terms[text] = terms.get(text, 0.0) + value
+        return [replace(self, terms=tuple(terms.items()))]
+
+    def arguments(self) -> Description:
+        return dict(self.terms)
+
+    def __str__(self) -> str:
+        if len(self.terms) > 16:
+            return f"{self.kind}(<{len(self.terms)} Pauli strings>)"
+        return f"{self.kind}({dict(self.terms)!r})"
+
+
+@dataclass(frozen=True)
+class MatrixJump(Source):
+    """A jump operator given as a small matrix on some qubits."""
+
+    matrix: tuple[tuple[complex, ...], ...]
+    qubits: tuple[int, ...]
+    rate: float
+
+    def add_to(self, part: Part, n: int) -> None:
+        _require_inside(self.kind, self.qubits, n)
+
+        def spread(bits: int) -> int:
+            shifts = (n - 1 - qubit for qubit in reversed(self.qubits))
+            return sum((bits >> i & 1) << shift for i, shift in enumerate(shifts))
+
+        terms = pauli.from_matrix(np.array(self.matrix))
+        placed = {(spread(x), spread(z)): weight for (x, z), weight in terms.items()}
+        part.add_jump(_label(self.qubits), self.rate, placed)
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, rate=self.rate * factor)
+
+    def on(self, qubits: tuple[int, ...]) -> list[Self]:
+        if len(self.qubits) > 1:
+            raise self._not_one_qubit()
+        return [replace(self, qubits=(qubit,)) for qubit in qubits]
+
+    def arguments(self) -> Description:
+        return {"matrix": np.array(self.matrix), "qubits": list(self.qubits), "rate": self.rate}
+
+
+@dataclass(frozen=True)
+class SumJump(Source):
+    """A jump operator given as a sum of Pauli strings."""
+
+    terms: tuple[tuple[str, complex], ...]
+    rate: float
+
+    def add_to(self, part: Part, n: int) -> None:
+        terms = operators.pauli_sum(self.kind, dict(self.terms), n)
+        touched = 0
+        for x, z in terms:
+            touched |= x | z
+        qubits = tuple(qubit for qubit in range(n) if touched >> n - 1 - qubit & 1)
+        part.add_jump(_label(qubits), self.rate, terms)
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, rate=self.rate * factor)
+
+    def on(self, qubits: tuple[int, ...]) -> list[Self]:
+        if operators.qubit_count(self.kind, dict(self.terms)) > 1:
+            raise self._not_one_qubit()
+        moved = (operators.moved_to(self.kind, dict(self.terms), [qubit]) for qubit in qubits)
+        return [replace(self, terms=tuple(terms.items())) for terms in moved]
+
+    def arguments(self) -> Description:
+        coefficients = np.array([coefficient for _, coefficient in self.terms], complex)
+        texts = [text for text, _ in self.terms]
+        return {"paulis": texts, "coefficients": coefficients, "rate": self.rate}
+
+
+def _label(qubits: tuple[int, ...]) -> str:
+    return "lindblad" + ",".join(map(str, qubits))
+
+
+def _require_inside(kind: str, qubits: tuple[int, ...], n: int) -> None:
+    if max(qubits) >= n:
+        raise ValueError(
+            f"{kind}: qubits includes {max(qubits)}, but the code has {counted(n, 'qubit')}."
+        )

@@ -1,0 +1,52 @@
+"""The alist format of sparse matrices: sizes, weights, and then each line's non-zero places."""
+
+import numpy as np
+
+from .._inputs import numbers
+from .._types import Bits
+from . import cells
+from .cells import Row
+
+
+def is_alist(found: list[Row]) -> bool:
+    """Two rows of two sizes, then as many weights as the first size says."""
+    found = cells.without_titles(found, cells.mostly_numbers)[:3]
+    if len(found) < 3 or not all(cells.is_number(cell) for row in found for cell in row.cells):
+        return False
+    return [len(row.cells) for row in found] == [2, 2, float(found[0].cells[0])] and max(
+        map(float, found[0].cells)
+    ) > 1
+
+
+def alist(found: list[Row]) -> Bits:
+    """The matrix whose rows are the lists that come first, which may be a transpose."""
+    found = cells.without_titles(found, cells.mostly_numbers)
+    if len(found) < 4:
+        raise ValueError("an alist file needs four lines of sizes and weights, and then its lists.")
+    shape = cells.integers(found[0])
+    if len(shape) != 2 or min(shape) < 1:
+        raise found[0].fault("an alist file starts with two positive sizes.")
+    numbers.require_matrix_size("the matrix", tuple(shape))
+    lists = iter(found[4:])
+    halves = []
+    for header, (size, other) in zip(found[2:4], (shape, shape[::-1]), strict=True):
+        weights = cells.integers(header)
+        if len(weights) != size:
+            raise header.fault(f"expected {size} weights, but found {len(weights)}.")
+        half = np.zeros((size, other), np.uint8)
+        # An empty list is a row of zeros if lists are padded, and otherwise a blank line.
+        for i, weight in ((i, weight) for i, weight in enumerate(weights) if weight):
+            row = next((row for row in lists if any(cells.integers(row))), None)
+            if row is None:
+                raise found[-1].fault("the file ends before all its lists are given.")
+            entries = {entry for entry in cells.integers(row) if entry}
+            if len(entries) != weight or not all(1 <= entry <= other for entry in entries):
+                raise row.fault(f"expected {weight} different entries from 1 to {other}.")
+            half[i, [entry - 1 for entry in entries]] = 1
+        halves.append(half)
+    if extra := next((row for row in lists if any(cells.integers(row))), None):
+        raise extra.fault("there are more lists than the sizes allow.")
+    if (different := np.argwhere(halves[0] != halves[1].T)).size:
+        i, j = different[0] + 1
+        raise ValueError(f"list {i} of the first kind and list {j} of the second kind disagree.")
+    return halves[0]

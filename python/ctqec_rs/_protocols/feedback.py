@@ -1,0 +1,109 @@
+"""Ahn, Doherty and Landahl's protocol."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from .. import _checks, _limits
+from .._algebra import pauli
+from .._algebra.pauli import PHASES, Pauli
+from .._code.stabilizer import StabilizerCode
+from .._model import density
+from .._model.model import Model
+from .._model.samplers import Sampler
+from .._steps.strength import strength
+from .._types import ArrayLike, PaulisLike, Spec
+from . import step_size
+from .measurement import LANE_BYTES, Monitored, checked_paulis, paulis_on
+from .step_size import Bias
+
+
+@dataclass(frozen=True)
+class ADL(Monitored):
+    """Ahn, Doherty and Landahl's protocol: measured stabilizers and bang-bang feedback.
+
+    Each control E acts as the Hamiltonian `+-gain * E`, with the sign that raises the code
+    population of the conditioned state.
+
+    Args:
+        measurement_rate: The rate of each stabilizer's dissipator: one number, or one for each.
+        gain: The strength of the feedback.
+        efficiency: The detected fraction of each signal.
+        delay: How much later the signs act, rounded up to whole steps.
+        measured: Stabilizers. By default all of them if there are at most three, else the
+            generators.
+        controls: Paulis. By default the decoder's corrections of weight one.
+    """
+
+    measurement_rate: ArrayLike
+    gain: float
+    _: KW_ONLY
+    efficiency: float = 1
+    delay: float = 0
+    measured: PaulisLike | None = None
+    controls: PaulisLike | None = None
+    _name = "adl"
+
+    def __post_init__(self) -> None:
+        self._check_measurement()
+        self._check(gain=_checks.non_negative, controls=checked_paulis)
+
+    def _default_measured(self, code: StabilizerCode) -> list[Pauli]:
+        generators = code._encoding.generators
+        if len(generators) > 2:
+            return list(generators)
+        return [pauli.product(generators, bits) for bits in range(1, 1 << len(generators))]
+
+    def _controls(self, code: StabilizerCode) -> list[Pauli]:
+        if self.controls is not None:
+            return paulis_on("controls", self.controls, code.n)
+        bits = [1 << shift for shift in reversed(range(code.n))]
+        singles = [
+            Pauli.hermitian(x, z) for bit in bits for x, z in ((bit, 0), (bit, bit), (0, bit))
+        ]
+        return [e for e in singles if code._decoder.error(code._encoding.syndrome(e.x, e.z)) == e]
+
+    def _usual_dt(self, model: Model, speed: float) -> float:
+        return step_size.round_step(100 * max(self._highest_rate, self.gain, speed), model)
+
+    def _fitted_dt(self, model: Model, longest: float) -> float:
+        step = step_size.resolving(model, longest)
+        return step_size.dividing(step, self.delay) if self.delay > step else step
+
+    def _bias(self, model: Model, dt: float) -> Bias:
+        # A sign can change only at a step, so each control overshoots the code space and chatters
+        # about it. That leaves weight outside, on which noise and measurement then act.
+        controls = len(self._controls(model.code)) if self.gain else 0
+        late = dt * (1 + self._delay_steps(dt, model.duration))
+        angle = self.gain * late
+        extra = angle**2 - (self.gain * min(self.delay, late)) ** 2
+        chatter = 0.5 * controls * extra / max(1.0, angle**2)
+        failures = chatter * (6 * model.speed + 8 * chatter * self._highest_rate)
+        splitting = (self._highest_rate + self.gain) * dt / 2
+        own = Bias(splitting, splitting, chatter, rate=failures)
+        return step_size.combined(own, step_size.aliasing(model, dt))
+
+    def _sampler(self, model: Model, dt: float | None) -> Sampler:
+        assert dt is not None
+        strength(self.gain, dt, "gain")
+        if self.controls is None and self.gain:  # Refuse before a table is built to find them.
+            _limits.require_memory("the conditioned density matrices", 128 << 2 * model.code.n)
+        controls = self._controls(model.code) if self.gain else []
+        size = self._density_bytes(model, controls)
+        monitor = self._monitor(model.code, dt, model.duration)
+        terms = [model.encoded({(x, z): PHASES[phase]})[0] for x, z, phase in controls]
+
+        def engine() -> Spec:
+            problem = {
+                "monitor": monitor,
+                "system": {"Density": {"problem": density.problem_spec(model), "stabilizers": b""}},
+                "response": {"Feedback": {"gain": self.gain, "controls": terms}},
+                "times": model.times.tobytes(),
+            }
+            return {"Diffusive": problem}
+
+        return Sampler(
+            "conditioned_state",
+            engine,
+            ("currents",),
+            memory=size + LANE_BYTES * len(controls) * monitor["delay"],
+            record_bytes=8 * len(monitor["measured"]),
+        )

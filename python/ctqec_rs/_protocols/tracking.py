@@ -1,0 +1,151 @@
+"""Measured stabilizers, and a classical filter that follows the error."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from .. import _checks, _core
+from .._code.words import PauliWords
+from .._model import density, frames
+from .._model.model import Model
+from .._model.samplers import Sampler
+from .._types import Array, ArrayLike, Description, PaulisLike, Spec, Words
+from . import step_size
+from .filter import Filter, FilterFunction, Function, Setting, as_filter
+from .measurement import Monitored
+from .step_size import Bias
+
+
+@dataclass(frozen=True)
+class Tracking(Monitored):
+    """Measured stabilizers, and a filter that tracks the error from their currents.
+
+    The curves are taken with the tracked correction applied.
+
+    Args:
+        measurement_rate: The rate of each stabilizer's dissipator: one number, or one for each.
+        filter: One from `ctqec_rs.filters`, or a function `filter(currents, dt)`. That takes shape
+            `(shots, steps, measured)` and returns the tracked error after each step as X|Z bits,
+            shape `(shots, steps, 2 * n)`.
+        efficiency: The detected fraction of each signal.
+        measured: Stabilizers. By default the generators.
+        active: Apply each correction to the qubits, rather than only when they are read.
+        delay: How much later an estimate comes into force, rounded up to whole steps.
+    """
+
+    measurement_rate: ArrayLike
+    filter: Filter | FilterFunction
+    _: KW_ONLY
+    efficiency: float = 1
+    measured: PaulisLike | None = None
+    active: bool = False
+    delay: float = 0
+    _name = "tracking"
+
+    def __post_init__(self) -> None:
+        self._check_measurement()
+        self._check(active=_checks.flag)
+        as_filter(self.filter)
+        if not np.min(self.measurement_rate) * self.efficiency:
+            raise ValueError(
+                "Tracking needs a signal: measurement_rate and efficiency must be positive."
+            )
+
+    @property
+    def _filter(self) -> Filter:
+        return as_filter(self.filter)
+
+    @property
+    def _names_classes(self) -> bool:
+        """A built-in filter that applies nothing reports a class, by its fixed member."""
+        return not self.active and not isinstance(self._filter, Function)
+
+    def _describe(self) -> Description:
+        return super()._describe() | {"filter": self._filter._describe()}
+
+    def _may_refine(self) -> bool:
+        # A user's function may count in samples.
+        return not isinstance(self._filter, Function)
+
+    def _usual_dt(self, model: Model, speed: float) -> float:
+        return step_size.round_step(max(40 * self._highest_rate, 100 * speed), model)
+
+    def _fitted_dt(self, model: Model, longest: float) -> float:
+        step = step_size.resolving(model, min(longest, self._filter._longest_dt))
+        delays = [self.delay] if self.delay > step else []
+        if (window := self._filter._whole_steps) is not None:
+            return step_size.dividing(step, window, delays)
+        return step_size.dividing(step, self.delay) if delays and self._may_refine() else step
+
+    def _bias(self, model: Model, dt: float) -> Bias:
+        # A sample shows in full an error that came during its step, which is half a step early.
+        # Rounding makes a delay longer, and a window's ends drift.
+        tau = 1 / (4 * self.efficiency * self._highest_rate)
+        lag = 0.6 * dt + max(0.0, dt * self._delay_steps(dt, model.duration) - self.delay)
+        share = 0.4 * lag / tau
+        if (window := self._filter._whole_steps) is not None:
+            rounded = dt * max(1, round(window / dt))
+            drift = model.duration * abs(rounded / window - 1)
+            lag, share = lag + min(drift, window), share + drift / window
+            true, found = (np.floor(model.times / size * (1 + 1e-12)) for size in (window, rounded))
+            if (true != found).any():  # An output time is on the wrong side of an end.
+                lag, share = 2 * window, math.inf
+        own = self._filter._bias(dt, tau, model.speed)
+        own = own._replace(outside=model.speed * lag, outside_share=share)
+        return step_size.combined(own, step_size.aliasing(model, dt))
+
+    def _sampler(self, model: Model, dt: float | None) -> Sampler:
+        assert dt is not None
+        model.decoder.require_table()
+        monitor = self._monitor(model.code, dt, model.duration)
+        size = 0 if model.is_pauli else self._density_bytes(model, [])
+        steps = _core.steps_by(model.duration, dt)
+        setting = Setting(model.code, model.noise, monitor["measured"], dt, steps, self.active)
+        setup = self._filter._setup(setting)
+
+        def engine() -> Spec:
+            problem = {
+                "monitor": monitor,
+                "system": self._system(model),
+                "response": {"Tracking": {"filter": setup.spec, "active": self.active}},
+                "times": model.times.tobytes(),
+            }
+            return {"Diffusive": problem}
+
+        return Sampler(
+            "error_classes" if model.is_pauli else "conditioned_state",
+            engine,
+            ("currents", "estimates", "errors") if model.is_pauli else ("currents", "estimates"),
+            setup.hook,
+            memory=size + setup.memory,
+            record_bytes=8 * len(setting.masks) + 16 + 4 * model.code.n,
+        )
+
+    def _system(self, model: Model) -> Spec:
+        if model.is_pauli:
+            classes = {
+                "readout": frames.Frames(model).readout_spec(table=True),
+                "process": frames.process_spec(model),
+                "errors": frames.error_classes(model),
+            }
+            return {"Classes": classes}
+        stabilizers = np.zeros(0, np.uint64)
+        if self._names_classes:
+            words = PauliWords(model.decoder)
+            corrections = words.corrections(np.arange(1 << model.encoding.m, dtype=np.uint64))
+            stabilizers = words.members(corrections ^ words.linear(corrections))
+        problem = density.problem_spec(model)
+        return {"Density": {"problem": problem, "stabilizers": stabilizers.tobytes()}}
+
+    def _traces(self, model: Model, words: Mapping[str, Words]) -> dict[str, Array]:
+        paulis = PauliWords(model.decoder)
+        estimates = paulis.fixed(words["estimates"]) if self._names_classes else words["estimates"]
+        traces = super()._traces(model, words) | {"estimates": paulis.to_bits(estimates)}
+        if "errors" in words:
+            # Only an error's class is real, so a right estimate stands for it.
+            is_right = paulis.classes(estimates) == words["errors"]
+            errors = np.where(is_right, estimates, paulis.fixed(words["errors"]))
+            traces["errors"] = paulis.to_bits(errors)
+        return traces

@@ -1,0 +1,78 @@
+"""Error bars that allow for events too rare to have been seen, and the bias of a step beside them.
+
+The spread of N shots says nothing of an event that happened in none or few of them. Count the
+spread as k events of full size, so that the usual error is sqrt(k) / N. Below `_PLENTY` events, k
+is replaced by a line that falls only to `_UNSEEN`. Two such errors then cover the truth about 95%
+of the time, whatever the number of events.
+"""
+
+import numpy as np
+
+from .._model.model import Model
+from .._model.observables import CURVES
+from .._noise import pace
+from .._protocols.base import Protocol
+from .._protocols.recovery import NoCorrection
+from .._protocols.step_size import Bias
+from .._types import Real
+
+_UNSEEN, _PLENTY = 4, 16
+
+
+def widened(error: Real, shots: int, span: Real | float = 1.0, chance: Real | float = 1.0) -> Real:
+    """The error of a mean of values that lie within `span` of each other.
+
+    `chance` bounds the probability that a shot differs from the commonest one at all.
+    """
+    unseen = np.minimum(np.sqrt(_UNSEEN) / shots, chance) * span
+    missing = 1 - (error * shots) ** 2 / np.maximum(_PLENTY * np.square(span), 1e-300)
+    return np.where(unseen * missing > 0, np.sqrt(error**2 + unseen**2 * missing.clip(0)), error)
+
+
+def _limits(model: Model) -> tuple[Real, Real]:
+    """The lowest and highest value of each column of output, in the core's scale."""
+    pairs = [(0.0, 1.0)] * len(CURVES) + [item.limits() for item in model.observables.values()]
+    lowest, highest = np.transpose(pairs) / model.scales
+    return lowest, highest
+
+
+def _chance(model: Model, protocol: Protocol) -> Real:
+    """For each time, a bound on the probability that anything random has happened."""
+    start = model.physical_state
+    if not (model.state.is_pure if start is None else start.ndim == 1):
+        return np.ones(len(model.times))
+    stays_a_codeword = protocol._is_ideal and start is None and not model.has_hamiltonian
+    if stays_a_codeword or isinstance(protocol, NoCorrection):
+        return pace.chance_of_a_jump(model.parts, model.times)
+    return (model.times > 0).astype(float)
+
+
+def standard_errors(model: Model, protocol: Protocol, spread: Real, shots: int) -> Real:
+    """From the plain errors, of shape `(times, columns)`."""
+    lowest, highest = _limits(model)
+    return widened(spread, shots, highest - lowest, _chance(model, protocol)[:, None])
+
+
+def step_bias(model: Model, bias: Bias, mean: Real) -> Real:
+    """How far the step may have moved each of the means, of shape `(times, columns)`."""
+    failed, outside = abs(model.state.purity - mean[:, 1]), abs(1 - mean[:, 2])
+    # A curve that nears the value of a lost state no longer feels the rates that took it there.
+    lost = max(1 - 0.5**model.code.k, 0.5)
+    feeling = (1 - 0.75 * failed / lost).clip(0.25)
+    failures = feeling * bias.rate * model.times
+
+    late = bias.outside * (1 - outside / 2)
+    if np.isfinite(bias.outside_share):
+        late = np.minimum(late, bias.outside_share * outside)
+    on_overlap = feeling * bias.of_failures * failed + failures
+    on_population = (1 - outside / 2) * bias.of_outside * outside + late
+    columns = [on_overlap + on_population, on_overlap, on_population]
+
+    # An observable is measured from the nearest value at which it could rest.
+    lowest, highest = _limits(model)
+    for values, low, high in list(zip(mean.T, lowest, highest, strict=True))[len(CURVES) :]:
+        nearest = np.min([abs(values - rest) for rest in (low, high, (low + high) / 2)], axis=0)
+        moved = np.minimum(nearest, (high - low) * np.sqrt(failed + outside))
+        fraction = max(bias.of_failures, bias.of_outside)
+        columns.append(2 * feeling * fraction * moved + (high - low) * (late + failures))
+    return np.where(model.times[:, None] > 0, np.transpose(columns).clip(max=1), 0.0)

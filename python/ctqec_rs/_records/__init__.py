@@ -1,0 +1,1 @@
+"""Measured records: calibrating them, and running filters on them."""

@@ -1,0 +1,58 @@
+"""Measured currents and their syndromes, checked."""
+
+import numpy as np
+
+from .._checks import shown
+from .._inputs import numbers
+from .._types import Array, ArrayLike, Bits, Real
+
+
+def checked_currents(currents: ArrayLike, width: int | None) -> Real:
+    """A fresh array of shape `(shots, steps, measured)` or `(steps, measured)`."""
+    masked: Array | bool = False
+    if isinstance(currents, np.ma.MaskedArray):
+        currents, masked = currents.data, np.ma.getmaskarray(currents)
+    record = numbers.array("currents", currents)
+    if record.dtype.kind not in "iuf":
+        raise ValueError(f"currents must be real numbers, but has type {record.dtype}.")
+    if record.ndim not in (2, 3) or width not in (None, record.shape[-1]) or not record.size:
+        last = width or "measured"
+        raise ValueError(
+            f"currents must have shape (shots, steps, {last}) or (steps, {last}), with the "
+            f"measured stabilizers along the last axis, but has shape {record.shape}."
+        )
+    if (bad := ~np.isfinite(record) | masked).any():
+        place = np.unravel_index(bad.argmax(), bad.shape)
+        names = ("shot", "step", "stabilizer")[-record.ndim :]
+        where = ", ".join(f"{name} {index}" for name, index in zip(names, place, strict=True))
+        value = "masked" if np.isfinite(record[place]) else str(record[place]).replace("nan", "NaN")
+        raise ValueError(f"currents must be finite, but is {value} at {where} (counting from 0).")
+    return np.array(record, dtype=float, order="C")
+
+
+def checked_syndromes(name: str, value: ArrayLike, shots: int, width: int) -> Bits:
+    """Shape `(shots, measured)`, from that or from one row for all. Text such as "01" is a row."""
+    found = numbers.array(name, value)
+    if found.dtype.kind in "UO" and all(isinstance(text, str) for text in found.flat):
+        if any(len(text) != width or text.strip("01") for text in found.flat):
+            raise ValueError(f"{name} must be {width} bits, but is {shown(value)}.")
+        digits = [[int(digit) for digit in text] for text in found.flat]
+        found = np.reshape(digits, (*found.shape, width))
+    if found.shape not in ((width,), (shots, width)):
+        raise ValueError(
+            f"{name} must have a bit for each measured stabilizer, in shape ({shots}, {width}) or "
+            f"({width},), but has shape {found.shape}."
+        )
+    if found.dtype.kind not in "biuf" or (bad := (found != 0) & (found != 1)).any():
+        first = found.flat[0] if found.dtype.kind not in "biuf" else found[bad][0]
+        raise ValueError(
+            f"{name} must be bits, 0 where a stabilizer is +1 and 1 where it is -1, but includes "
+            f"{shown(first)}."
+        )
+    return np.broadcast_to(found.astype(np.uint8), (shots, width))
+
+
+def block_means(record: Real, size: int) -> Real:
+    """The means of consecutive blocks of steps. Steps that are left over are dropped."""
+    shots, steps, width = record.shape
+    return record[:, : steps - steps % size].reshape(shots, -1, size, width).mean(axis=2)

@@ -1,0 +1,99 @@
+"""What this process may use: the machine's memory and cores, less any limits set on it.
+
+Containers and batch systems set limits on a control group, and those of its parents count too.
+"""
+
+import contextlib
+import functools
+import math
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+_PROC = Path("/proc/self")
+_THREAD_BYTES = 70 << 20
+
+
+def _group_folders(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and its parents, in cgroup v1 and v2."""
+    try:
+        memberships = (_PROC / "cgroup").read_text().splitlines()
+        mounts = (_PROC / "mountinfo").read_text().splitlines()
+    except (OSError, ValueError):
+        return
+    # By controller, with "" for version 2.
+    groups = {
+        name: PurePosixPath(path)
+        for _, names, path in (line.split(":", 2) for line in memberships)
+        for name in names.split(",")
+    }
+    for mount in mounts:
+        before, _, after = mount.partition(" - ")
+        kind, options = after.split()[0], after.split()[-1].split(",")
+        if kind == "cgroup2":
+            group = groups.get("")
+        else:
+            group = groups.get(controller) if kind == "cgroup" and controller in options else None
+        if group is not None:
+            root, place = before.split()[3:5]
+            # A container sees its own group at the top of the mount.
+            below = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
+            yield from (Path(place, folder) for folder in (below, *below.parents))
+
+
+def _numbers(path: Path) -> list[float]:
+    """Empty if the file is missing, or says "max"."""
+    try:
+        return [float(word) for word in path.read_text().split()]
+    except (OSError, ValueError):
+        return []
+
+
+@functools.cache
+def memory() -> float:
+    """In bytes."""
+    import psutil
+
+    limits = [float(psutil.virtual_memory().total)]
+    for folder in _group_folders("memory"):
+        limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
+    return min(limits)
+
+
+def address_space() -> float:
+    """The bytes that can still be allocated under `ulimit -v` and `ulimit -d`."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    left = math.inf
+    for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY and (pages := _numbers(_PROC / "statm")):
+            left = min(left, limit - pages[column] * resource.getpagesize())
+    return max(left, 0.0)
+
+
+@functools.cache
+def _core_quota() -> float:
+    quotas = [math.inf]
+    for folder in _group_folders("cpu"):
+        shares = _numbers(folder / "cpu.max") or (
+            _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
+        )
+        if len(shares) == 2 and min(shares) > 0:
+            quotas.append(shares[0] / shares[1])
+    return min(quotas)
+
+
+def most_threads() -> float:
+    """Each thread reserves a stack and a heap, which may take a quarter of the address space."""
+    return max(1.0, address_space() / 4 / _THREAD_BYTES)
+
+
+def cores() -> int:
+    count = os.cpu_count() or 1
+    with contextlib.suppress(AttributeError):  # Not every system has it.
+        count = len(os.sched_getaffinity(0))
+    return math.ceil(min(count, _core_quota()))

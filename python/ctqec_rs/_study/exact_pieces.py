@@ -1,0 +1,136 @@
+"""The exact points of a sweep, cut into pieces that are solved or read from a store."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .._code.stabilizer import StabilizerCode
+from .._model.model import Model
+from .._progress import Progress, ProgressLike
+from .._protocols.base import Protocol, checked_dt
+from .._results import store
+from .._results.store import WHOLE, Store
+from .._results.sweep_result import Outcome, Rate, describe_outcome, restore_outcome
+from .._solvers import history, rates
+from .._solvers.evolve import evolve_many
+from .._solvers.execution import Shared, Workers
+from .._warnings import collecting
+
+#: The progress bar counts each point as this many units, so that it moves within a long solve.
+_PARTS_OF_A_POINT = 100
+
+
+class _Piece(NamedTuple):
+    """Protocols that share their work on one model.
+
+    A shared model's last bits depend on which protocols share it, so a piece is stored whole.
+    """
+
+    model: Model
+    protocols: list[Protocol]
+    #: The place of each in the sweep.
+    places: list[int]
+    of_rates: bool
+    dt: float | None
+
+    def solve(self) -> Sequence[Outcome]:
+        if self.of_rates:
+            return rates.logical_error_rates(self.model, self.protocols)
+        return evolve_many(self.model, self.protocols, self.dt)
+
+    def store_keys(self) -> list[str]:
+        """The key to write it under, and then any older ones that stand."""
+        question = self.model.description | {
+            "protocols": [protocol._describe() for protocol in self.protocols],
+            "times": None if self.of_rates else self.model.times,
+            "dt": self.dt,
+        }
+        questions = [
+            history.Question(self.model, protocol, checked_dt(protocol, self.model, self.dt))
+            for protocol in self.protocols
+        ]
+        changes = history.RATES if self.of_rates else history.CURVES
+        return [store.key(revision, question) for revision in history.revisions(changes, questions)]
+
+
+def _solve(piece: _Piece, code: Shared[StabilizerCode]) -> Sequence[Outcome]:
+    piece.model.code = code.value
+    return piece.solve()
+
+
+def solve_exactly(
+    models: list[Model],
+    protocols: list[Protocol],
+    of_rates: bool,
+    dt: float | None,
+    workers: Workers,
+    kept: Store | None,
+    progress: ProgressLike,
+) -> list[Outcome]:
+    """One outcome for each model and protocol, with the protocol varying fastest."""
+    ideal = [i for i, protocol in enumerate(protocols) if protocol._is_ideal]
+    groups = [[i] for i, protocol in enumerate(protocols) if not protocol._is_ideal]
+    pieces = []
+    for number, model in enumerate(models):
+        workers.require_sendable(model, protocols[0])
+        for group in [ideal, *groups] if ideal else groups:
+            places = [number * len(protocols) + i for i in group]
+            pieces.append(_Piece(model, [protocols[i] for i in group], places, of_rates, dt))
+    codes = {id(model.code): Shared(model.code) for model in models}
+    outcomes: dict[int, Outcome] = {}
+
+    # A user's function counts whole points.
+    scale = 1 if callable(progress) else _PARTS_OF_A_POINT
+    with contextlib.closing(Progress(progress, scale * len(models) * len(protocols), None)) as bar:
+        missing = []
+        for piece in pieces:
+            if kept and (stored := _stored(kept, piece)):
+                outcomes.update(zip(piece.places, stored, strict=True))
+                bar.finish(scale * len(stored))
+            else:
+                missing.append(piece)
+        tasks = [functools.partial(_solve, piece, codes[id(piece.model.code)]) for piece in missing]
+        sizes = [scale * len(piece.places) for piece in missing]
+        for position, solved in workers.completed(tasks, sizes, bar):
+            piece = missing[position]
+            if kept:
+                kept.write(piece.store_keys()[0], WHOLE, list(map(describe_outcome, solved)))
+            outcomes.update(zip(piece.places, solved, strict=True))
+            bar.finish(sizes[position])
+    return [outcomes[place] for place in sorted(outcomes)]
+
+
+def _stored(kept: Store, piece: _Piece) -> list[Outcome] | None:
+    for key in piece.store_keys():
+        if (stored := kept.read(key)) is not None:
+            outcomes = list(map(restore_outcome, stored["value"]))
+            if "warnings" in stored["value"][0]:
+                return outcomes
+            pairs = zip(outcomes, _lost_warnings(kept, key, piece, outcomes), strict=True)
+            return [dataclasses.replace(found, warnings=tuple(lost)) for found, lost in pairs]
+    return None
+
+
+def _lost_warnings(
+    kept: Store, key: str, piece: _Piece, outcomes: list[Outcome]
+) -> Sequence[Sequence[str]]:
+    """The warnings of a piece from release 0.1.0, which stored none."""
+    model = piece.model
+    if piece.of_rates and not model.is_pauli and rates.may_rotate(model):
+        # Only a solve shows whether the logical qubits rotate. It is done once.
+        if (checked := kept.read(f"{key}/warnings")) is not None:
+            return list(checked["value"])
+        solved = [found.warnings for found in piece.solve()]
+        kept.write(f"{key}/warnings", WHOLE, solved)
+        return solved
+    lost: list[Sequence[str]] = []
+    for protocol, found in zip(piece.protocols, outcomes, strict=True):
+        if isinstance(found, Rate):
+            lost.append(rates.rate_warnings(model, protocol, found.logical_error_rate))
+        else:
+            with collecting() as warnings:
+                protocol._check_step(model, found.dt)
+            lost.append(warnings)
+    return lost

@@ -1,0 +1,255 @@
+"""The result of a sweep."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, overload
+
+from .._types import Description, FilePath
+from .._warnings import warn, warn_of_each
+from . import archive, labels, plots, result, sweep_plots, table
+from .atomic import replacing
+from .result import Result
+from .table import Cell
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
+_WARNINGS_SHOWN = 5
+_ROWS_SHOWN = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Rate:
+    """A logical error rate, and how it came about."""
+
+    logical_error_rate: float
+    inputs: Description = dataclasses.field(repr=False)
+    version: str = dataclasses.field(repr=False)
+    warnings: tuple[str, ...] = dataclasses.field(default=(), repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        return result.same(vars(self), vars(other)) if isinstance(other, Rate) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self.logical_error_rate)
+
+
+Outcome: TypeAlias = Result | Rate
+T_co = TypeVar("T_co", bound=Outcome, covariant=True)
+
+
+def describe_outcome(outcome: Outcome) -> Description:
+    return vars(outcome) if isinstance(outcome, Rate) else result.describe(outcome)
+
+
+def restore_outcome(description: Description) -> Outcome:
+    if "logical_error_rate" not in description:
+        return result.restore(description)
+    rate, inputs = description["logical_error_rate"], description["inputs"]
+    return Rate(rate, inputs, description["version"], tuple(description.get("warnings", ())))
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Generic[T_co]):
+    """One result for each combination of code, noise and protocol. The protocol varies fastest.
+
+    It has a length, `sweep[i]` is result i, a slice is a smaller sweep, and `+` joins two.
+
+    Attributes:
+        points: For each, the labels and parameters that are its columns in the table.
+        results: For each, what `evolve` or `sample` returns. A sweep of rates holds objects with
+            a `logical_error_rate`.
+    """
+
+    points: tuple[Description, ...]
+    results: tuple[T_co, ...]
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __iter__(self) -> Iterator[T_co]:
+        return iter(self.results)
+
+    @overload
+    def __getitem__(self, index: int) -> T_co: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Sweep[T_co]": ...
+
+    def __getitem__(self, index: int | slice) -> "T_co | Sweep[T_co]":
+        if isinstance(index, slice):
+            return Sweep(self.points[index], self.results[index])
+        if isinstance(index, str):
+            raise TypeError(f"A sweep is indexed by position. For a column use table()[{index!r}].")
+        return self.results[index]
+
+    def __add__(self, other: "Sweep[T_co]") -> "Sweep[T_co]":
+        if not isinstance(other, Sweep):
+            return NotImplemented
+        if (self._rates and other._curves) or (self._curves and other._rates):
+            raise ValueError("A sweep of rates cannot be joined to a sweep of curves.")
+        return Sweep(self.points + other.points, self.results + other.results)
+
+    def __radd__(self, other: int) -> "Sweep[T_co]":
+        """Lets `sum` start from zero."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self.results)
+
+    @property
+    def _rates(self) -> list[float]:
+        return [found.logical_error_rate for found in self.results if isinstance(found, Rate)]
+
+    @property
+    def _curves(self) -> list[Result]:
+        return [found for found in self.results if isinstance(found, Result)]
+
+    def _told_apart(self) -> list[Description]:
+        """The points, with the settings that differ between joined sweeps of the same problem."""
+        distinct = {tuple(point.items()) for point in self.points}
+        if self._rates or len(distinct) == len(self.points):
+            return list(self.points)
+        points = []
+        for point, found in zip(self.points, self._curves, strict=True):
+            solver = "sampled" if found._errors() else "exact"
+            state = found.inputs["state"]
+            settings = {"solver": solver, "state": state if isinstance(state, str) else "given"}
+            points.append(point | settings | found._settings() | {"method": None})
+        return points
+
+    def table(self) -> dict[str, list[Cell]]:
+        """Columns by name, with one row per point and time."""
+        if self._rates:
+            settings = list(self.points)
+            values = [{"logical_error_rate": [rate]} for rate in self._rates]
+        else:
+            pairs = zip(self.points, self._curves, strict=True)
+            settings = [point | found._settings() for point, found in pairs]
+            values = [
+                {name: column.tolist() for name, column in found.table().items()}
+                for found in self._curves
+            ]
+        sizes = [len(next(iter(columns.values()))) for columns in values]
+        merged: dict[str, list[Cell]] = {}
+        for name in dict.fromkeys(itertools.chain(*settings)):
+            repeated = ([row.get(name)] * size for row, size in zip(settings, sizes, strict=True))
+            merged[name] = list(itertools.chain(*repeated))
+        for name in dict.fromkeys(itertools.chain(*values)):
+            parts = (t.get(name, [None] * size) for t, size in zip(values, sizes, strict=True))
+            heading = name
+            while heading in merged:
+                heading += "_"
+            merged[heading] = list(itertools.chain(*parts))
+        return merged
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """`table()` as a data frame."""
+        return table.data_frame(self.table())
+
+    def to_csv(self, path: FilePath) -> None:
+        """Writes `table()`."""
+        table.write_csv(path, self.table())
+
+    def save(self, path: FilePath) -> None:
+        """Writes every result, atomically, for `load` to read."""
+        data = {"points": self.points, "results": list(map(describe_outcome, self.results))}
+        with replacing(path) as file:
+            archive.write(file, "sweep", data)
+
+    def _headings(self) -> list[str]:
+        points = self._told_apart()
+        varying = labels.varying(points)
+        return [labels.text(point, varying) for point in points]
+
+    def _warn(self) -> None:
+        """Issues the results' warnings, each with the first point that has it."""
+        if not any(found.warnings for found in self.results):
+            return
+        places: dict[str, list[str]] = {}
+        for heading, found in zip(self._headings(), self.results, strict=True):
+            for message in found.warnings:
+                places.setdefault(message, []).append(heading)
+        for message, (first, *others) in itertools.islice(places.items(), _WARNINGS_SHOWN):
+            more = f" and {len(others)} more" if others else ""
+            warn(f"{message} (At {first}{more}.)" if first else message)
+        if len(places) > _WARNINGS_SHOWN:
+            warn(f"There are {len(places) - _WARNINGS_SHOWN} more warnings, in sweep[i].warnings.")
+
+    def plot(
+        self,
+        path: FilePath | None = None,
+        *,
+        ax: "Axes | None" = None,
+        curves: str | Sequence[str] = "correctable_overlap",
+        x: str | None = None,
+        label: str = "",
+    ) -> "Axes":
+        """Draws curves with error bands, or logical error rates on log axes. Returns the axes.
+
+        Args:
+            path: A file to save the figure to.
+            ax: Matplotlib axes to draw on. By default a new figure.
+            curves: The curves to draw against time.
+            x: The column to draw rates against. By default kappa, or else a number that varies.
+            label: Text to put before each entry in the legend.
+        """
+        names = [curves] if isinstance(curves, str) else list(curves)
+        if not self.results or not names:
+            raise ValueError("There is nothing to plot.")
+        ax = ax or plots.new_axes(path is not None)
+        if self._rates:
+            x = sweep_plots.draw_rates(ax, self.points, self._rates, x, label)
+            unit = " (per unit time)" if x == "kappa" else ""
+            return plots.finish(ax, path, x + unit, "logical error rate (per unit time)")
+        sweep_plots.draw_curves(ax, self._told_apart(), self._curves, names, label)
+        return plots.finish(ax, path, "time", plots.axis_name(names))
+
+    def _text(self, most_rows: int | None = None) -> str:
+        if not self.results:
+            return "Sweep with no points"
+        if self._curves and len(self) <= 4:
+            blocks = zip(self._headings(), self._curves, strict=True)
+            return "\n\n".join(f"{heading}\n{found!r}".strip() for heading, found in blocks)
+        points = self._told_apart()
+        varying, rows = labels.varying(points), []
+        for i in table.spread(len(self), most_rows or len(self)):
+            row, found = {name: points[i].get(name) for name in varying}, self.results[i]
+            if isinstance(found, Rate):
+                rows.append(row | {"logical_error_rate": found.logical_error_rate})
+            else:
+                rows.append(row | {name: cells[-1] for name, cells in found._printed().items()})
+        names = dict.fromkeys(itertools.chain(*rows))
+        lines = ["At the last time:"] if self._curves else []
+        lines.append(table.format_table({name: [row.get(name) for row in rows] for name in names}))
+        if len(rows) < len(self):
+            lines.append(f"{len(rows)} of {len(self)} points shown")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self._text(_ROWS_SHOWN)
+
+
+def _restore(data: Description) -> Sweep[Outcome]:
+    return Sweep(tuple(data["points"]), tuple(map(restore_outcome, data["results"])))
+
+
+def load(path: FilePath) -> Result | Sweep[Outcome]:
+    """Reads what the `save` of a result or a sweep wrote, and gives its warnings again.
+
+    Nothing in the file is executed.
+    """
+    builders: dict[str, Callable[[Description], Result | Sweep[Outcome]]] = {
+        "result": result.restore,
+        "sweep": _restore,
+    }
+    with open(path, "rb") as file:
+        found = archive.read(file, str(path), builders)
+    if isinstance(found, Sweep):
+        found._warn()
+    else:
+        warn_of_each(found.warnings)
+    return found

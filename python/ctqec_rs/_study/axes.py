@@ -1,0 +1,120 @@
+"""The three axes of a sweep: their values, and each value's columns in the table."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
+
+from .._code.stabilizer import StabilizerCode, checked_code
+from .._noise.noise_model import Noise, checked_noise
+from .._protocols.base import Protocol
+from .._protocols.recovery import checked_protocol
+from .._protocols.tracking import Tracking
+from .._types import Description
+from ..filters import Bayesian
+
+T = TypeVar("T")
+
+#: One value, a list of them, or a dictionary of them by label.
+OneOrMany: TypeAlias = T | Iterable[T] | Mapping[str, T]
+NoiseOfCode: TypeAlias = Callable[[StabilizerCode], Noise | None]
+
+#: A noise model with more numbers than this has only its label in the table.
+_MAX_NOISE_COLUMNS = 100
+
+
+class Entry(NamedTuple, Generic[T]):
+    value: T
+    columns: Description
+
+
+def codes_axis(codes: object) -> list[Entry[StabilizerCode]]:
+    return _axis("code", codes, checked_code, _code_columns)
+
+
+def noises_axis(noises: object) -> list[Entry[Noise | NoiseOfCode]]:
+    def checked(noise: object) -> Noise | NoiseOfCode:
+        return noise if callable(noise) else checked_noise(noise)
+
+    return _axis("noise", noises, checked, _noise_columns)
+
+
+def protocols_axis(protocols: object) -> list[Entry[Protocol]]:
+    return _axis("protocol", protocols, checked_protocol, _protocol_columns)
+
+
+def noise_for(code: StabilizerCode, noise: Noise | NoiseOfCode) -> Noise:
+    if isinstance(noise, Noise):
+        return noise
+    try:
+        return checked_noise(noise(code))
+    except Exception as error:
+        error.add_note(f"The noise is a function, which was called with the code {code._name}.")
+        raise
+
+
+def _axis(
+    name: str, values: object, check: Callable[[object], T], columns: Callable[[T], Description]
+) -> list[Entry[T]]:
+    labelled: list[tuple[object, Description]]
+    if isinstance(values, Mapping):
+        labelled = [(value, {name: str(label)}) for label, value in values.items()]
+    elif isinstance(values, Iterable) and not isinstance(values, str):
+        labelled = [(value, {}) for value in values]
+    else:
+        labelled = [(values, {})]
+    if not labelled:
+        raise ValueError(f"{name}s is empty, so there is nothing to sweep.")
+    axis = []
+    for given, label in labelled:
+        value = check(given)
+        axis.append(Entry(value, columns(value) | label))
+    # Values that would look the same in the table are numbered.
+    if len({tuple(entry.columns.items()) for entry in axis}) < len(axis):
+        for number, entry in enumerate(axis, 1):
+            entry.columns[name] += f" #{number}"
+    return axis
+
+
+def _cells(prefix: str, values: Description) -> Description:
+    """The values that fit in a cell. A list is joined with spaces."""
+    return {
+        prefix + name: " ".join(map(str, value)) if isinstance(value, list) else value
+        for name, value in values.items()
+        if isinstance(value, float | int | str | list)
+    }
+
+
+def _code_columns(code: StabilizerCode) -> Description:
+    return {"code": code._name, "n": code.n, "k": code.k}
+
+
+def _noise_columns(noise: Noise | NoiseOfCode) -> Description:
+    if not isinstance(noise, Noise):
+        name = getattr(noise, "__name__", "<lambda>")
+        return {"noise": "function" if name == "<lambda>" else name}
+    label = {"noise": repr(noise) if noise._terms else "none"}
+    cells = [
+        (name.removesuffix("_rate"), value)
+        for source, _ in noise._terms
+        for name, value in _cells(source.kind + "_", source.arguments()).items()
+    ]
+    if len(cells) > _MAX_NOISE_COLUMNS:
+        return label
+    # Each repeat of a name gets one more underscore.
+    seen: Counter[str] = Counter()
+    for name, value in cells:
+        label[name + "_" * seen[name]] = value
+        seen[name] += 1
+    return label
+
+
+def _protocol_columns(protocol: Protocol) -> Description:
+    parameters = protocol._describe()
+    columns = {"protocol": parameters.pop("name")} | _cells("", parameters)
+    if isinstance(protocol, Tracking):
+        chosen = parameters["filter"]
+        columns["filter"] = chosen.pop("name", None) or chosen.pop("function")
+        if isinstance(protocol.filter, Bayesian) and chosen.pop("noise"):
+            columns["assumed_noise"] = repr(protocol.filter.noise)
+        columns |= _cells("", chosen)
+    return columns

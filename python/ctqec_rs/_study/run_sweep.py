@@ -1,0 +1,195 @@
+"""Sweeps over codes, noise models and protocols."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias, TypedDict, Unpack, overload
+
+from .. import _checks, _limits
+from .._code.stabilizer import StabilizerCode
+from .._inputs import clock, seeds
+from .._model.model import Model
+from .._noise.noise_model import Noise
+from .._progress import ProgressLike
+from .._protocols.base import Protocol
+from .._results.result import Result, SampledResult
+from .._results.store import WHOLE, Store
+from .._results.sweep_result import Outcome, Rate, Sweep
+from .._solvers.execution import ExecutorLike, Workers
+from .._solvers.request import Request
+from .._solvers.sample import sample_many
+from .._types import ArrayLike, FilePath, ObservablesLike, StateLike
+from . import axes
+from .axes import NoiseOfCode, OneOrMany
+from .exact_pieces import solve_exactly
+
+
+class _Options(TypedDict, total=False):
+    """The options that do not change what kind of result a sweep holds."""
+
+    state: StateLike | None
+    dt: float | None
+    observables: ObservablesLike | None
+    physical_state: StateLike | None
+    seed: int | None
+    target_stderr: float | None
+    threads: int | None
+    executor: ExecutorLike | None
+    store: FilePath | None
+    progress: ProgressLike
+
+
+_Codes: TypeAlias = OneOrMany[StabilizerCode]
+_Noises: TypeAlias = OneOrMany[Noise | NoiseOfCode | None]
+_Protocols: TypeAlias = OneOrMany[Protocol | None]
+
+
+@overload
+def sweep(
+    codes: _Codes,
+    noises: _Noises,
+    protocols: _Protocols,
+    times: None = None,
+    **options: Unpack[_Options],
+) -> Sweep[Rate]: ...
+
+
+@overload
+def sweep(
+    codes: _Codes,
+    noises: _Noises,
+    protocols: _Protocols,
+    times: ArrayLike,
+    *,
+    shots: None = None,
+    **options: Unpack[_Options],
+) -> Sweep[Result]: ...
+
+
+@overload
+def sweep(
+    codes: _Codes,
+    noises: _Noises,
+    protocols: _Protocols,
+    times: ArrayLike,
+    *,
+    shots: int,
+    **options: Unpack[_Options],
+) -> Sweep[SampledResult]: ...
+
+
+def sweep(
+    codes: _Codes,
+    noises: _Noises,
+    protocols: _Protocols,
+    times: ArrayLike | None = None,
+    *,
+    state: StateLike | None = None,
+    dt: float | None = None,
+    observables: ObservablesLike | None = None,
+    physical_state: StateLike | None = None,
+    shots: int | None = None,
+    seed: int | None = None,
+    target_stderr: float | None = None,
+    threads: int | None = None,
+    executor: ExecutorLike | None = None,
+    store: FilePath | None = None,
+    progress: ProgressLike = None,
+) -> Sweep[Outcome]:
+    """Runs every combination of codes, noise models and protocols.
+
+    Without `times` it computes logical error rates, with `shots` it samples, and otherwise it
+    gives exact means. Every sampled point uses the one seed, so each equals that call of `sample`.
+    The arguments not listed here are those of `evolve` and `sample`.
+
+    Args:
+        codes: One code, a list, or a dictionary of them by label.
+        noises: Likewise. Each may also be a function that makes the noise for a code.
+        protocols: Likewise. Exact points that differ only in kappa share most of their work.
+        times: Output times.
+        store: A SQLite file that keeps each piece of work as it finishes. Run again, the sweep
+            does only what is missing, and gives the same bits.
+
+    Example:
+        >>> import ctqec_rs as ct
+        >>> protocols = [ct.protocols.Jump(kappa) for kappa in (100, 10_000)]
+        >>> ct.sweep(ct.codes.bit_flip(), ct.noise.bit_flip(1), protocols)
+        kappa  logical_error_rate
+          100           0.0554939
+        10000          0.00059952
+    """
+    code_axis, noise_axis = axes.codes_axis(codes), axes.noises_axis(noises)
+    protocol_axis = axes.protocols_axis(protocols)
+    count = len(code_axis) * len(noise_axis) * len(protocol_axis)
+    _limits.require_count("points in the sweep", count, _limits.MAX_SWEEP_POINTS)
+    if times is None:
+        _forbid(
+            "times",
+            state=state,
+            dt=dt,
+            observables=observables,
+            physical_state=physical_state,
+            shots=shots,
+        )
+    if shots is None:
+        _forbid("shots", seed=seed, target_stderr=target_stderr)
+    grid = clock.checked_times("times", 0.0 if times is None else times)
+    rows = count * len(grid.values)
+    _limits.require_count("rows of output", rows, _limits.MAX_OUTPUT_VALUES // 10)
+    if isinstance(observables, Iterator):  # Every model reads them.
+        observables = list(observables)
+    models = [
+        Model(code, axes.noise_for(code, noise), grid, state, physical_state, observables)
+        for (code, _), (noise, _) in itertools.product(code_axis, noise_axis)
+    ]
+    chosen = [entry.value for entry in protocol_axis]
+
+    results: Sequence[Outcome]
+    with _opened(store) as kept:
+        if shots is None:
+            workers = Workers(executor)
+            results = solve_exactly(models, chosen, times is None, dt, workers, kept, progress)
+        else:
+            seed = _remembered_seed(kept) if seed is None and kept else seeds.checked(seed)
+            requests = [
+                Request.of(model, protocol, dt, seed) for model in models for protocol in chosen
+            ]
+            results = sample_many(requests, shots, target_stderr, threads, executor, progress, kept)
+    combinations = itertools.product(code_axis, noise_axis, protocol_axis)
+    points = (code.columns | noise.columns | how.columns for code, noise, how in combinations)
+    found = Sweep(tuple(points), tuple(results))
+    found._warn()
+    return found
+
+
+@contextlib.contextmanager
+def _opened(path: FilePath | None) -> Iterator[Store | None]:
+    if path is None:
+        yield None
+        return
+    with contextlib.closing(Store(path)) as store:
+        try:
+            yield store
+        except (KeyboardInterrupt, ConnectionError) as error:
+            error.add_note(
+                f"{_checks.counted(store.written, 'new piece')} of work went into {store.name}, "
+                "and all that was there is kept. Run the same again to go on."
+            )
+            raise
+
+
+def _forbid(needed: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(
+                f"{name} has no meaning without {needed}. Give {needed}, or leave it out."
+            )
+
+
+def _remembered_seed(store: Store) -> int:
+    """A fresh seed that the store keeps, so that a run with no seed can be resumed."""
+    if (stored := store.read("seed")) is None:
+        store.write("seed", WHOLE, seeds.checked(None))
+        # Another process may have been first.
+        return _remembered_seed(store)
+    return int(stored["value"])

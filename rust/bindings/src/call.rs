@@ -1,32 +1,61 @@
 //! Running the core with the interpreter released, and getting back into it.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use ctqec_core::sample::Hook;
 use ctqec_core::{Error, Poll, Result};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Runs `work` in the interpreter from any thread. An exception travels back through the core.
-pub fn attached<T>(work: impl FnOnce(Python) -> PyResult<T>) -> Result<T> {
+fn attached<T>(work: impl FnOnce(Python) -> PyResult<T>) -> Result<T> {
     Python::attach(work).map_err(|error| Error::Caller(Box::new(error)))
 }
 
-/// Runs `work` with the interpreter released. Its poll answers Ctrl-C.
+thread_local! {
+    /// The Python function that this thread's long calls report to.
+    static WATCHER: RefCell<Option<Py<PyAny>>> = const { RefCell::new(None) };
+    /// The fraction of this thread's call that is done.
+    static REACHED: Cell<f64> = const { Cell::new(0.0) };
+}
+
+/// Sets this thread's watcher, and returns the one before.
+pub fn replace_watcher(watcher: Option<Py<PyAny>>) -> Option<Py<PyAny>> {
+    WATCHER.replace(watcher)
+}
+
+/// Notes the fraction done, which the next poll passes on.
+pub fn reached(fraction: f64) {
+    REACHED.set(fraction);
+}
+
+/// Answers Ctrl-C, and calls the watcher. An exception from either ends the work.
+fn check_in(py: Python) -> PyResult<()> {
+    py.check_signals()?;
+    // The watcher may itself call the core, so it is not borrowed while it runs.
+    let watcher = WATCHER.with_borrow(|watcher| watcher.as_ref().map(|it| it.clone_ref(py)));
+    match watcher {
+        Some(watcher) => watcher.call1(py, (REACHED.get(),)).map(drop),
+        None => Ok(()),
+    }
+}
+
+/// Runs `work` with the interpreter released. Its poll checks in every so often.
 pub fn detached<T: Send>(py: Python, work: impl FnOnce(Poll) -> Result<T> + Send) -> PyResult<T> {
     let outcome = py.detach(|| {
+        reached(0.0);
         let checked = Cell::new(Instant::now());
         let poll = || {
             if checked.get().elapsed() < SIGNAL_INTERVAL {
                 return Ok(());
             }
             checked.set(Instant::now());
-            attached(|py| py.check_signals())
+            attached(check_in)
         };
         catch_unwind(AssertUnwindSafe(|| work(&poll)))
     });
@@ -36,6 +65,7 @@ pub fn detached<T: Send>(py: Python, work: impl FnOnce(Poll) -> Result<T> + Send
             Ok(error) => *error,
             Err(error) => PyRuntimeError::new_err(error.to_string()),
         },
+        Error::NoThread(_) => PyMemoryError::new_err(error.to_string()),
         Error::Internal | Error::Stopped => PyRuntimeError::new_err(error.to_string()),
     })
 }

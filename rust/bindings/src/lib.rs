@@ -16,7 +16,7 @@ mod _core {
     use pyo3::prelude::*;
     use pythonize::depythonize;
 
-    use crate::call::{PythonHook, attached, detached};
+    use crate::call::{PythonHook, detached, reached, replace_watcher};
 
     type Object<'py> = Bound<'py, PyAny>;
     type Array<'py, T> = Bound<'py, PyArray1<T>>;
@@ -30,6 +30,11 @@ mod _core {
     const GROUP_SHIFT: u32 = ctqec_core::sample::GROUP_SHIFT;
     #[pymodule_export]
     const GROUPED: usize = ctqec_core::sample::GROUPED;
+
+    #[pyfunction]
+    fn watch(watcher: Option<Py<PyAny>>) -> Option<Py<PyAny>> {
+        replace_watcher(watcher)
+    }
 
     #[pyfunction]
     fn steps_by(time: f64, dt: f64) -> u64 {
@@ -84,16 +89,19 @@ mod _core {
                 solution.ratios.into_pyarray(py),
             )
         };
-        Ok(detached(py, |poll| exact::evolve(&problem, &protocols, poll))?
+        Ok(detached(py, |poll| exact::evolve(&problem, &protocols, poll, &reached))?
             .into_iter()
             .map(convert)
             .collect())
     }
 
     #[pyfunction]
-    fn logical_error_rates(problem: &Object, kappas: Vec<f64>) -> PyResult<Vec<f64>> {
+    fn logical_error_rates(problem: &Object, kappas: Vec<f64>) -> PyResult<Vec<(f64, f64)>> {
         let (py, problem) = (problem.py(), depythonize(problem)?);
-        detached(py, |poll| exact::rate::logical_error_rates(&problem, &kappas, poll))
+        let rates = detached(py, |poll| {
+            exact::rate::logical_error_rates(&problem, &kappas, poll, &reached)
+        })?;
+        Ok(rates.iter().map(|rates| (rates.decay, rates.rotation)).collect())
     }
 
     type Tally<'py> =
@@ -104,20 +112,16 @@ mod _core {
         engine: &Object<'py>,
         job: &Object,
         hook: Option<Py<PyAny>>,
-        progress: Py<PyAny>,
     ) -> PyResult<Tally<'py>> {
         let (py, engine, job) = (engine.py(), depythonize(engine)?, depythonize(job)?);
         let hook = hook.map(PythonHook);
-        let report = |done| {
-            attached(|py| py.check_signals().and_then(|()| progress.call1(py, (done,)).map(drop)))
-        };
         let tally = detached(py, |poll| {
             ctqec_core::sample::sample(
                 &engine,
                 &job,
                 hook.as_ref().map(|hook| hook as &dyn Hook),
                 poll,
-                &report,
+                &reached,
             )
         })?;
         let records =
@@ -159,12 +163,15 @@ mod _core {
         monitor: &Object,
         currents: PyReadonlyArray1<f64>,
         steps: usize,
-    ) -> PyResult<Array<'py, u64>> {
+        keep_probabilities: bool,
+    ) -> PyResult<(Array<'py, u64>, Array<'py, u64>, Array<'py, f64>)> {
         let (py, tracking, monitor) =
             (tracking.py(), depythonize(tracking)?, depythonize(monitor)?);
         let currents = currents.to_vec()?;
-        Ok(detached(py, |poll| diffusive::replay(&tracking, &monitor, &currents, steps, poll))?
-            .into_pyarray(py))
+        let diffusive::Replay { estimates, classes, probabilities } = detached(py, |poll| {
+            diffusive::replay(&tracking, &monitor, &currents, steps, keep_probabilities, poll)
+        })?;
+        Ok((estimates.into_pyarray(py), classes.into_pyarray(py), probabilities.into_pyarray(py)))
     }
 
     #[pyfunction]

@@ -8,6 +8,9 @@ pub enum Error {
     /// A fault of this crate's own.
     #[error("internal error in ctqec_rs; please report it")]
     Internal,
+    /// The system has refused the first thread.
+    #[error("no thread could be started to sample on: {0}")]
+    NoThread(std::io::Error),
     /// Another thread failed first.
     #[error("stopped")]
     Stopped,
@@ -20,3 +23,6 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 /// Called often during long loops; an error ends the computation.
 pub type Poll<'a> = &'a dyn Fn() -> Result<()>;
+
+/// Told what fraction of a long computation is done.
+pub type Progress<'a> = &'a dyn Fn(f64);

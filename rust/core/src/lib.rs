@@ -5,6 +5,7 @@
 //! problem fits in memory; this crate loops.
 
 pub mod code;
+mod envelope;
 mod error;
 pub mod exact;
 pub mod kernel;
@@ -14,6 +15,6 @@ mod pauli;
 pub mod protocol;
 pub mod sample;
 
-pub use error::{Error, Poll, Result};
+pub use error::{Error, Poll, Progress, Result};
 pub use num_complex::Complex64 as C64;
 pub use packed::Packed;

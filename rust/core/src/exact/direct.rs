@@ -3,9 +3,9 @@
 use super::matrix::Matrix;
 use super::reduced::Schedule;
 use super::{Model, Protocol, Solution};
+use crate::envelope::Envelope;
 use crate::kernel::taylor::{Flow, MAX_ORDER, Series};
 use crate::kernel::vector::{Line, Vector, add_scaled, scale};
-use crate::noise::Envelope;
 use crate::protocol::oreshkov::{self, Mean, Outcome};
 use crate::protocol::{kraus, steps_by};
 use crate::{Poll, Result};
@@ -17,7 +17,7 @@ pub fn work(model: &Model, segment: usize, schedule: Schedule, duration: f64) ->
         Schedule::Continuous { kappa } => 3.0 * kappa * duration,
         Schedule::Stepped { dt, .. } => 6.0 * duration / dt,
     };
-    let each = model.space.size() as f64 * (model.cost() + 6.0) + 2000.0;
+    let each = model.space.size() as f64 * (model.cost(segment) + 6.0) + 2000.0;
     (4.0 * MAX_ORDER as f64 + for_noise + for_recovery) * each
 }
 
@@ -153,6 +153,8 @@ impl<'a> Generator<'a> {
 pub struct Direct<'a> {
     generator: Generator<'a>,
     pub series: Series,
+    /// Told each time that the evolution gets to.
+    reached: &'a dyn Fn(f64),
 }
 
 impl<'a> Direct<'a> {
@@ -161,10 +163,11 @@ impl<'a> Direct<'a> {
         protocol: &'a Protocol,
         state: Vector,
         poll: Poll<'a>,
+        reached: &'a dyn Fn(f64),
     ) -> Self {
         let generator =
             Generator { model, protocol, matrix: None, time: 0.0, optimum: Vec::new(), poll };
-        Self { generator, series: Series::new(state, 1e-15) }
+        Self { generator, series: Series::new(state, 1e-15), reached }
     }
 
     /// Evolves from `from` to the last of `times`, appending a row for each.
@@ -204,6 +207,7 @@ impl<'a> Direct<'a> {
             }
             self.series.advance(to - from);
             self.generator.time = to;
+            (self.reached)(to);
         }
         times.for_each(|_| readout.read(self.series.state(), values));
         Ok(())

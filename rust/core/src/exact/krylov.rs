@@ -10,10 +10,18 @@ use super::arnoldi::Basis;
 use super::reduced::{Reduced, Run, Schedule};
 use super::{Model, direct};
 use crate::kernel::vector::{LANES, Vector, add_scaled, norm_squared};
-use crate::{Poll, Result};
+use crate::{Poll, Progress, Result};
 
 /// Past this many vectors, exponentiating the model is itself too slow.
 const MAX_VECTORS: usize = 2500;
+
+/// The start and the output times of an evolution within one flat segment of the envelope.
+pub struct Stretch<'a> {
+    pub from: f64,
+    pub times: &'a [f64],
+    /// The error allowed, in trace norm.
+    pub tolerance: f64,
+}
 
 pub struct Krylov<'a> {
     model: &'a Model<'a>,
@@ -28,15 +36,14 @@ pub struct Krylov<'a> {
 }
 
 impl<'a> Krylov<'a> {
-    /// Evolves `state` from `from` through `times` under each schedule, within one flat segment of
-    /// the envelope. A schedule gets no run if integrating it directly is cheaper.
+    /// Evolves `state` under each schedule. One gets no run if integrating it directly is cheaper.
     pub fn solve(
         model: &'a Model<'a>,
         state: &Vector,
         schedules: &[Schedule],
-        (from, times): (f64, &[f64]),
-        tolerance: f64,
+        Stretch { from, times, tolerance }: Stretch,
         poll: Poll,
+        progress: Progress,
     ) -> Result<(Self, Vec<Option<Run>>)> {
         let segment = model.envelope.segment(from);
         let duration = times[times.len() - 1] - from;
@@ -61,6 +68,8 @@ impl<'a> Krylov<'a> {
             while let Some(&i) = open.last() {
                 let run = reduced.run(schedules[i], from, times, poll)?;
                 if !(run.error <= tolerance && run.values.iter().all(|value| value.is_finite())) {
+                    // The error falls about geometrically with the size of the space.
+                    progress((run.error.ln() / tolerance.ln()).clamp(0.0, 1.0));
                     break;
                 }
                 runs[i] = Some(run);
@@ -82,7 +91,7 @@ impl<'a> Krylov<'a> {
         let vectors =
             self.basis.vectors.len() + needed.iter().filter(|needed| **needed).count() + 1;
         let (count, size) = (vectors as f64, model.space.size() as f64);
-        let cost = count * size * (model.cost() + 2.0 * count) + 20.0 * count.powi(3);
+        let cost = count * size * (model.cost(self.segment) + 2.0 * count) + 20.0 * count.powi(3);
         if vectors > MAX_VECTORS
             || 8.0 * count * (size + 64.0 * count) > model.memory
             || cost > work

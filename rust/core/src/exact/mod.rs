@@ -15,18 +15,19 @@ mod spectrum;
 use serde::Deserialize;
 
 use self::direct::Direct;
-use self::krylov::Krylov;
+use self::krylov::{Krylov, Stretch};
 use self::matrix::LowRankChannel;
 use self::readout::Readout;
 use self::reduced::Schedule;
 use self::space::Space;
 use crate::code::Code;
+use crate::envelope::Envelope;
 use crate::kernel::vector::{Line, Vector};
 use crate::kernel::xor_sum::XorSum;
-use crate::noise::{Envelope, Noise};
+use crate::noise::Noise;
 use crate::pauli::{Span, Term};
 use crate::protocol::kraus::Sparse;
-use crate::{C64, Packed, Poll, Result};
+use crate::{C64, Packed, Poll, Progress, Result};
 
 #[derive(Deserialize)]
 pub struct Problem {
@@ -162,17 +163,15 @@ impl<'a> Model<'a> {
     }
 
     /// Multiplications per entry in one application of the noise.
-    fn cost(&self) -> f64 {
-        self.parts.iter().map(XorSum::cost).sum()
+    fn cost(&self, segment: usize) -> f64 {
+        self.envelope.factors[segment].iter().map(|factor| self.parts[factor.part].cost()).sum()
     }
 
     /// Applies the noise of a segment in which it is flat.
     fn apply_flat(&self, segment: usize, input: &[Line]) -> Vector {
         let mut image = self.space.zeros();
-        for (part, powers) in self.parts.iter().zip(&self.envelope.factors[segment]) {
-            if powers[0] != 0.0 {
-                part.add(powers[0], 0, input, &mut image);
-            }
+        for factor in &self.envelope.factors[segment] {
+            self.parts[factor.part].add(factor.powers[0], 0, input, &mut image);
         }
         image
     }
@@ -183,35 +182,42 @@ impl<'a> Model<'a> {
 }
 
 /// Solves one problem under each of several protocols, sharing what work it can.
-pub fn evolve(problem: &Problem, protocols: &[Protocol], poll: Poll) -> Result<Vec<Solution>> {
+pub fn evolve(
+    problem: &Problem,
+    protocols: &[Protocol],
+    poll: Poll,
+    progress: Progress,
+) -> Result<Vec<Solution>> {
     let schedules: Option<Vec<_>> = protocols.iter().map(Protocol::schedule).collect();
     if let Some(schedules) = schedules.as_ref().filter(|_| problem.has_spectrum()) {
-        return spectrum::solve(problem, schedules, poll);
+        return spectrum::solve(problem, schedules, poll, progress);
     }
     let model = Model::new(problem);
     let start = problem.start_in(&model.space, &model.readout);
-    let Some(schedules) = schedules.filter(|_| model.envelope.is_constant()) else {
-        return protocols
-            .iter()
-            .map(|protocol| by_segments(problem, &model, protocol, &start, poll))
-            .collect();
-    };
-    let (_, runs) =
-        Krylov::solve(&model, &start, &schedules, (0.0, &problem.times), problem.tolerance, poll)?;
-    let error = model.rounding(0, problem.times[problem.times.len() - 1]);
-    let finish = |(run, protocol): (Option<reduced::Run>, _)| match run {
-        Some(run) => Ok(Solution { error, ..Solution::new(Method::Krylov, run.values) }),
-        None => {
-            let mut solution = Solution { error, ..Solution::new(Method::Taylor, Vec::new()) };
-            Direct::new(&model, protocol, start.clone(), poll).run(
-                0.0,
-                &problem.times,
-                &mut solution,
-            )?;
-            Ok(solution)
+    let duration = problem.times[problem.times.len() - 1];
+    let mut runs: Vec<_> = protocols.iter().map(|_| None).collect();
+    let shared = schedules.filter(|_| model.envelope.is_constant());
+    if let Some(schedules) = &shared {
+        let stretch = Stretch { from: 0.0, times: &problem.times, tolerance: problem.tolerance };
+        runs = Krylov::solve(&model, &start, schedules, stretch, poll, progress)?.1;
+    }
+    let error = model.rounding(0, duration);
+    let mut solutions = Vec::new();
+    for (done, (protocol, run)) in protocols.iter().zip(runs).enumerate() {
+        let reached =
+            |time: f64| progress((done as f64 + time / duration) / protocols.len() as f64);
+        let mut solution = Solution { error, ..Solution::new(Method::Taylor, Vec::new()) };
+        if let Some(run) = run {
+            (solution.method, solution.values) = (Method::Krylov, run.values);
+        } else if shared.is_some() {
+            let mut direct = Direct::new(&model, protocol, start.clone(), poll, &reached);
+            direct.run(0.0, &problem.times, &mut solution)?;
+        } else {
+            solution = by_segments(problem, &model, protocol, &start, poll, &reached)?;
         }
-    };
-    runs.into_iter().zip(protocols).map(finish).collect()
+        solutions.push(solution);
+    }
+    Ok(solutions)
 }
 
 /// Takes the envelope's segments in turn, each by a reduced model if it allows one.
@@ -221,9 +227,10 @@ fn by_segments(
     protocol: &Protocol,
     start: &Vector,
     poll: Poll,
+    reached: &dyn Fn(f64),
 ) -> Result<Solution> {
     let mut solution = Solution::new(Method::Krylov, Vec::new());
-    let mut direct = Direct::new(model, protocol, start.clone(), poll);
+    let mut direct = Direct::new(model, protocol, start.clone(), poll, reached);
     let mut times = &problem.times[..];
     let end = times[times.len() - 1];
     let tolerance = problem.tolerance / (model.envelope.segment(end) + 1) as f64;
@@ -234,14 +241,10 @@ fn by_segments(
         let mut reduced = None;
         if let Some(schedule) = protocol.schedule().filter(|_| model.envelope.degree(segment) == 0)
         {
-            let (krylov, mut runs) = Krylov::solve(
-                model,
-                direct.series.state(),
-                &[schedule],
-                (from, &stops),
-                tolerance,
-                poll,
-            )?;
+            let stretch = Stretch { from, times: &stops, tolerance };
+            let progress = |fraction: f64| reached(from + fraction * (to - from));
+            let (krylov, mut runs) =
+                Krylov::solve(model, direct.series.state(), &[schedule], stretch, poll, &progress)?;
             reduced = runs.swap_remove(0).map(|run| (krylov.last_state(&run), run.values));
         }
         if let Some((state, values)) = reduced {

@@ -15,7 +15,7 @@ pub fn generator(problem: &Problem, rounds: u64) -> (f64, f64) {
     for _ in 0..rounds {
         model.parts.iter().for_each(|part| part.add(1.0, 0, black_box(&input), &mut out));
     }
-    let products = rounds as f64 * model.space.size() as f64 * model.cost();
+    let products = rounds as f64 * model.space.size() as f64 * model.cost(0);
     (2.0 * products, 16.0 * products)
 }
 

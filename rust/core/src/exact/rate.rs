@@ -5,42 +5,68 @@
 //! solved for directly, so that the rate is never formed as `1 - F`. The systems for all kappa
 //! share one Krylov space, also across restarts.
 
+use std::collections::BTreeMap;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::arnoldi::Basis;
 use super::{Model, Problem, spectrum};
-use crate::{Error, Poll, Result};
+use crate::{Error, Poll, Progress, Result};
 
 const MAX_VECTORS: usize = 200;
 const MAX_RESTARTS: usize = 100;
 
-/// The rate for each of `kappas`, all positive.
-pub fn logical_error_rates(problem: &Problem, kappas: &[f64], poll: Poll) -> Result<Vec<f64>> {
+/// What the recoveries at one kappa leave of the noise.
+#[derive(Clone, Copy)]
+pub struct Rates {
+    /// The logical error rate.
+    pub decay: f64,
+    /// The logical qubits' rotation, as the `c` of the infidelity `(c t)^2` that it causes.
+    pub rotation: f64,
+}
+
+/// The rates for each of `kappas`, all positive.
+pub fn logical_error_rates(
+    problem: &Problem,
+    kappas: &[f64],
+    poll: Poll,
+    progress: Progress,
+) -> Result<Vec<Rates>> {
     if problem.has_spectrum() {
-        return spectrum::logical_error_rates(problem, kappas, poll);
+        let decays = spectrum::logical_error_rates(problem, kappas, poll, progress)?;
+        return Ok(decays.into_iter().map(|decay| Rates { decay, rotation: 0.0 }).collect());
     }
     let model = Model::new(problem);
     let paulis = problem.code.logical_paulis();
-    let mut rates = vec![0.0; kappas.len()];
-    // The identity is left out: the channel preserves the trace.
-    for logical in 1..paulis {
-        for (rate, (change, kappa)) in
-            rates.iter_mut().zip(changes(&model, logical, kappas, poll)?.iter().zip(kappas))
-        {
-            *rate -= kappa * change / paulis as f64;
+    let mut decays = vec![0.0; kappas.len()];
+    // Per kappa, the channel less its transpose, above the diagonal. Most entries are zero.
+    let mut skews = vec![BTreeMap::new(); kappas.len()];
+    // The identity is left out: the channel preserves the trace, and no rotation moves it.
+    for column in 1..paulis {
+        progress((column - 1) as f64 / (paulis - 1) as f64);
+        for (i, changes) in changes(&model, column, kappas, poll)?.iter().enumerate() {
+            decays[i] -= kappas[i] * changes[column] / paulis as f64;
+            for row in (1..paulis).filter(|&row| row != column && changes[row] != 0.0) {
+                let entry = skews[i].entry((row.min(column), row.max(column))).or_insert(0.0);
+                *entry += if row < column { changes[row] } else { -changes[row] };
+            }
         }
     }
-    Ok(rates)
+    let rates = decays.into_iter().zip(skews).zip(kappas).map(|((decay, skew), kappa)| {
+        let squares: f64 = skew.values().map(|entry| entry * entry).sum();
+        Rates { decay, rotation: 0.5 * kappa * (squares / paulis as f64).sqrt() }
+    });
+    Ok(rates.collect())
 }
 
-/// One diagonal entry of the channel, less one, for each kappa.
-fn changes(model: &Model, logical: usize, kappas: &[f64], poll: Poll) -> Result<Vec<f64>> {
+/// For each kappa, one column of the channel less the identity.
+fn changes(model: &Model, logical: usize, kappas: &[f64], poll: Poll) -> Result<Vec<Vec<f64>>> {
     let recovery = &model.readout.recovery;
     let mut next = model.apply_flat(0, &recovery.codeword(&model.space, logical, 1.0));
     let room =
         ((model.memory / (8 * model.space.size()) as f64) as usize).clamp(8, MAX_VECTORS) - 2;
     let tolerance = 0.1 * f64::EPSILON * model.bound(0);
-    let mut changes = vec![0.0; kappas.len()];
+    let mut changes = vec![vec![0.0; model.space.code.logical_paulis()]; kappas.len()];
     // Each residual is a multiple of `next`.
     let mut residuals = vec![1.0; kappas.len()];
     for _ in 0..MAX_RESTARTS {
@@ -68,15 +94,17 @@ fn changes(model: &Model, logical: usize, kappas: &[f64], poll: Poll) -> Result<
         }
         let matrix = basis.matrix();
         let readings: Vec<_> =
-            basis.vectors.iter().map(|vector| recovery.recovered(logical, vector)).collect();
+            basis.vectors.iter().map(|vector| recovery.logical_state(vector)).collect();
         let solved: Vec<_> = (0..kappas.len()).map(|i| solve(&matrix, i)).collect();
         for (i, (solution, residual)) in solved.into_iter().enumerate() {
-            changes[i] +=
-                solution.iter().zip(&readings).map(|(y, reading)| y * reading).sum::<f64>();
+            for (row, change) in changes[i].iter_mut().enumerate() {
+                *change +=
+                    solution.iter().zip(&readings).map(|(y, state)| y * state[row]).sum::<f64>();
+            }
             residuals[i] = residual;
         }
         if residuals.iter().all(|residual| residual.abs() <= tolerance)
-            && changes.iter().all(|c| c.is_finite())
+            && changes.iter().flatten().all(|c| c.is_finite())
         {
             return Ok(changes);
         }

@@ -13,15 +13,21 @@ use super::readout::{CURVES, real_weight, recovery_weights};
 use super::reduced::{Reduced, Schedule};
 use super::{Method, Problem, Solution};
 use crate::code::Code;
-use crate::kernel::math::ROUNDER;
 use crate::kernel::walsh;
 use crate::pauli::{Term, sign};
-use crate::{Poll, Result};
+use crate::{Poll, Progress, Result};
 
 const MAX_DISTINCT: usize = 96;
 /// Nodes per panel. Panels double in width, which holds `exp(-rate * t)` to 1e-14 for every `t`.
 const NODES: usize = 18;
 const BLOCK: usize = 1 << 10;
+/// Two rates that are this close, relative to their size, differ only by rounding.
+const SAME: f64 = 8.0 * f64::EPSILON;
+/// A Pauli with this much weight in the recovered state keeps a node of its own. The squares of the
+/// weights add up to one, so there are few.
+const HEAVY: f64 = 0.25;
+/// How many roundings of its largest terms the error of a slow decay rate can come to.
+const ROUNDINGS: f64 = 4.0;
 
 /// A decay rate, with its weight in the recovered state and in the code projector.
 #[derive(Clone, Copy)]
@@ -29,6 +35,13 @@ struct Node {
     rate: f64,
     recovered: f64,
     inside: f64,
+}
+
+/// Nodes that stand for all the rates of a sector.
+struct Nodes {
+    nodes: Vec<Node>,
+    /// The size of the rates that interpolation has rounded, weighted as in the recovered state.
+    interpolated: f64,
 }
 
 /// The Paulis with one logical part.
@@ -48,16 +61,21 @@ impl Sector<'_> {
     }
 
     /// Calls `visit` with blocks of rates and their weights, until it returns false.
+    ///
+    /// Rates are sums of positive terms, so a slow one keeps its precision beside fast ones.
     fn scan(&self, poll: Poll, mut visit: impl FnMut(&[f64], &[f64]) -> bool) -> Result<bool> {
-        let mut rates = vec![0.0; BLOCK.min(self.weights.len())];
+        let mut commuting = vec![0.0; BLOCK.min(self.weights.len())];
+        let mut rates = commuting.clone();
         for (number, weights) in self.weights.chunks(BLOCK).enumerate() {
             poll()?;
+            commuting.fill(0.0);
             rates.fill(0.0);
-            rates[0] = self.total_rate;
             for &(syndrome, rate) in &self.errors {
-                rates[syndrome % BLOCK] -= rate * sign(((syndrome / BLOCK) & number) as u64);
+                let commutes = rate * sign(((syndrome / BLOCK) & number) as u64) > 0.0;
+                let sums = if commutes { &mut commuting } else { &mut rates };
+                sums[syndrome % BLOCK] += 2.0 * rate.abs();
             }
-            walsh::transform(&mut rates);
+            walsh::split_by_sign(&mut commuting, &mut rates);
             if !visit(&rates, weights) {
                 return Ok(false);
             }
@@ -66,27 +84,30 @@ impl Sector<'_> {
     }
 
     /// Nodes that stand for all rates, as long as no error waits longer than `memory`.
-    fn nodes(&self, memory: f64, poll: Poll) -> Result<Vec<Node>> {
-        self.distinct(poll)?.map_or_else(|| self.interpolated(memory, poll), Ok)
+    fn nodes(&self, memory: f64, poll: Poll) -> Result<Nodes> {
+        match self.distinct(poll)? {
+            Some(nodes) => Ok(Nodes { nodes, interpolated: 0.0 }),
+            None => self.interpolated(memory, poll),
+        }
     }
 
     /// One node per distinct rate, if there are few. The weights are then sums without rounding.
     fn distinct(&self, poll: Poll) -> Result<Option<Vec<Node>>> {
-        let resolution = (1u64 << 44) as f64 / self.total_rate.max(1e-290);
         let share = (self.weights.len() as f64).recip();
         let mut nodes: Vec<Node> = Vec::new();
-        let mut slots = [None; 512];
+        // A hash table, by a rate's leading bits, of the rate and its node.
+        let mut slots: [Option<(f64, usize)>; 512] = [None; 512];
         let mut z = 0;
         let few = self.scan(poll, |rates, weights| {
-            for (rate, weight) in rates.iter().zip(weights) {
-                let key = (rate * resolution + ROUNDER).to_bits();
-                let mut slot = (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 55) as usize;
-                while slots[slot].is_some_and(|(known, _)| known != key) {
+            for (&rate, weight) in rates.iter().zip(weights) {
+                let leading = (rate.to_bits() + (1 << 15)) >> 16;
+                let mut slot = (leading.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 55) as usize;
+                while slots[slot].is_some_and(|(known, _)| (known - rate).abs() > SAME * rate) {
                     slot = (slot + 1) % slots.len();
                 }
                 let (_, node) = *slots[slot].get_or_insert_with(|| {
                     nodes.push(Node { rate: self.rate(z), recovered: 0.0, inside: 0.0 });
-                    (key, nodes.len() - 1)
+                    (rate, nodes.len() - 1)
                 });
                 nodes[node].recovered += weight;
                 nodes[node].inside += share;
@@ -100,9 +121,9 @@ impl Sector<'_> {
         Ok(few.then_some(nodes))
     }
 
-    fn interpolated(&self, memory: f64, poll: Poll) -> Result<Vec<Node>> {
+    fn interpolated(&self, memory: f64, poll: Poll) -> Result<Nodes> {
         let highest = 2.0 * self.total_rate;
-        let halvings = (highest * memory / 4.0).log2().ceil().clamp(0.0, 52.0) as usize;
+        let halvings = (highest * memory / 4.0).log2().ceil().clamp(0.0, 500.0) as usize;
         let first = highest / (halvings as f64).exp2();
         // The centre and half-width of each panel.
         let panel = |i: usize| match i {
@@ -111,11 +132,19 @@ impl Sector<'_> {
         };
         let panels: Vec<_> = (0..=halvings).map(panel).collect();
         let mut moments = vec![[[0.0; 2]; NODES]; panels.len()];
+        let mut nodes = Vec::new();
+        let mut squares = 0.0;
         self.scan(poll, |rates, weights| {
             let mut sums = vec![[[0.0; 2]; NODES]; panels.len()];
-            for (rate, weight) in rates.iter().zip(weights) {
-                let i =
-                    ((u64::BITS - ((rate / first) as u64).leading_zeros()) as usize).min(halvings);
+            for (&rate, &weight) in rates.iter().zip(weights) {
+                if weight.abs() >= HEAVY {
+                    let inside = (self.weights.len() as f64).recip();
+                    nodes.push(Node { rate, recovered: weight, inside });
+                    continue;
+                }
+                let exponent = ((rate / first).to_bits() >> 52) as usize;
+                let i = exponent.saturating_sub(1022).min(halvings);
+                squares += (weight * panels[i].1).powi(2);
                 let x = (rate - panels[i].0) / panels[i].1;
                 let (mut previous, mut chebyshev) = (x, 1.0);
                 for sum in &mut sums[i] {
@@ -127,7 +156,6 @@ impl Sector<'_> {
             pairs.for_each(|(total, sum)| *total = [total[0] + sum[0], total[1] + sum[1]]);
             true
         })?;
-        let mut nodes = Vec::new();
         for ((centre, half), moments) in
             panels.iter().zip(&moments).filter(|(_, moments)| moments[0][1] > 0.0)
         {
@@ -144,7 +172,7 @@ impl Sector<'_> {
                 });
             }
         }
-        Ok(nodes)
+        Ok(Nodes { nodes, interpolated: NODES as f64 * squares.sqrt() })
     }
 }
 
@@ -178,10 +206,10 @@ struct Spectrum<'a> {
 impl<'a> Spectrum<'a> {
     fn new(Problem { code, noise, .. }: &'a Problem) -> Self {
         let mut errors = Vec::new();
-        for (part, powers) in noise.parts.iter().zip(&noise.envelope.factors[0]) {
-            errors.extend(
-                part.jumps.iter().map(|jump| (jump[0], powers[0] * jump[0].weight.norm_sqr())),
-            );
+        for factor in &noise.envelope.factors[0] {
+            for jump in &noise.parts[factor.part].jumps {
+                errors.push((jump[0], factor.powers[0] * jump[0].weight.norm_sqr()));
+            }
         }
         Self { code, errors, weights: vec![0.0; code.syndromes()] }
     }
@@ -211,12 +239,18 @@ fn logical_part(code: &Code, term: &Term) -> usize {
 
 /// The logical error rate for each of `kappas`, all positive. The sum cancels, so its error is up
 /// to 1e-12 times the lesser of kappa and the noise's total rate.
-pub fn logical_error_rates(problem: &Problem, kappas: &[f64], poll: Poll) -> Result<Vec<f64>> {
+pub fn logical_error_rates(
+    problem: &Problem,
+    kappas: &[f64],
+    poll: Poll,
+    progress: Progress,
+) -> Result<Vec<f64>> {
     let (mut spectrum, paulis) = (Spectrum::new(problem), problem.code.logical_paulis());
     let memory = 40.0 / kappas.iter().copied().fold(f64::INFINITY, f64::min);
     let mut rates = vec![0.0; kappas.len()];
     for logical in 1..paulis {
-        let nodes = spectrum.sector(logical).nodes(memory, poll)?;
+        progress((logical - 1) as f64 / (paulis - 1) as f64);
+        let nodes = spectrum.sector(logical).nodes(memory, poll)?.nodes;
         for (rate, kappa) in rates.iter_mut().zip(kappas) {
             let loss: f64 =
                 nodes.iter().map(|node| node.recovered * node.rate / (kappa + node.rate)).sum();
@@ -263,7 +297,12 @@ fn readout(
     readout
 }
 
-pub fn solve(problem: &Problem, schedules: &[Schedule], poll: Poll) -> Result<Vec<Solution>> {
+pub fn solve(
+    problem: &Problem,
+    schedules: &[Schedule],
+    poll: Poll,
+    progress: Progress,
+) -> Result<Vec<Solution>> {
     let Problem { times, target, .. } = problem;
     let duration = times[times.len() - 1];
     let memory =
@@ -273,12 +312,15 @@ pub fn solve(problem: &Problem, schedules: &[Schedule], poll: Poll) -> Result<Ve
     let blank = |_| Solution::new(Method::Spectrum, vec![0.0; times.len() * width]);
     let mut solutions: Vec<_> = schedules.iter().map(blank).collect();
     let mut spectrum = Spectrum::new(problem);
-    for (logical, &start) in target.iter().enumerate().filter(|(_, start)| **start != 0.0) {
+    let present: Vec<_> = (0..target.len()).filter(|&logical| target[logical] != 0.0).collect();
+    for (done, &logical) in present.iter().enumerate() {
+        progress(done as f64 / present.len() as f64);
         let sector = spectrum.sector(logical);
-        let mut nodes = sector.nodes(memory, poll)?;
+        let Nodes { mut nodes, interpolated } = sector.nodes(memory, poll)?;
         let readout = readout(problem, &sector, logical, &mut nodes);
-        let reduced = reduce(&nodes, start, readout);
+        let reduced = reduce(&nodes, target[logical], readout);
         let cancelling: f64 = nodes.iter().map(|node| (node.recovered * node.rate).abs()).sum();
+        let shift = f64::EPSILON * ROUNDINGS * (cancelling + interpolated);
         for (solution, &schedule) in solutions.iter_mut().zip(schedules) {
             let run = reduced.run(schedule, 0.0, times, poll)?;
             for (row, part) in
@@ -294,8 +336,7 @@ pub fn solve(problem: &Problem, schedules: &[Schedule], poll: Poll) -> Result<Ve
                 .iter()
                 .zip(run.values.chunks_exact(shown + 1))
                 .map(|(time, row)| time * row[shown].abs());
-            solution.error =
-                solution.error.max(f64::EPSILON * cancelling * alive.fold(0.0, f64::max));
+            solution.error = solution.error.max(shift * alive.fold(0.0, f64::max));
         }
     }
     Ok(solutions)

@@ -4,7 +4,7 @@ use fearless_simd::{f64x8, prelude::*};
 
 use super::dispatch;
 use super::vector::{Fused, Line, Vector, add_scaled, norm_squared};
-use crate::noise::Envelope;
+use crate::envelope::Envelope;
 use crate::{Error, Result};
 
 /// The highest order. The integrator holds one vector more than this.
@@ -92,12 +92,13 @@ impl Series {
         out.resize(known[0].len(), Line::ZERO);
         let envelope = flow.envelope();
         let scale = self.unit / order as f64;
-        for (part, powers) in envelope.factors[segment].iter().enumerate() {
+        let elapsed = time - envelope.starts[segment];
+        for factor in &envelope.factors[segment] {
             let mut scale = scale;
-            for (power, input) in known.iter().rev().enumerate().take(powers.len()) {
-                let factor = envelope.coefficient(segment, part, time, power);
-                if factor != 0.0 {
-                    flow.add_part(part, scale * factor, input, out);
+            for (power, input) in known.iter().rev().enumerate().take(factor.powers.len()) {
+                let coefficient = factor.coefficient(elapsed, power);
+                if coefficient != 0.0 {
+                    flow.add_part(factor.part, scale * coefficient, input, out);
                 }
                 scale *= self.unit;
             }
@@ -171,8 +172,7 @@ mod tests {
 
     #[test]
     fn a_ramp_from_zero_gives_a_gaussian() {
-        let factors = vec![vec![vec![0.0, 2.0]], vec![vec![0.0]]];
-        let mut flow = Decay(Envelope { starts: vec![0.0, 3.0], factors });
+        let mut flow = Decay(Envelope::of_one_part(&[0.0, 3.0], &[&[0.0, 2.0], &[]]));
         let mut series = Series::new(vec![Line::splat(1.0)], 1e-15);
         let mut time = 0.0;
         while time < 10.0 {

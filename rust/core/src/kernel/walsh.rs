@@ -45,9 +45,55 @@ fn butterflies<S: Simd>(_: S, values: &mut [f64], stride: usize) {
     }
 }
 
+/// The same transform of `plus - minus`, with its positive and negative terms summed apart.
+///
+/// Nothing is subtracted, so each of the two sums keeps its relative precision.
+pub fn split_by_sign(plus: &mut [f64], minus: &mut [f64]) {
+    dispatch!(simd => {
+        let mut stride = 1;
+        if plus.len() >= 8 {
+            for (plus, minus) in plus.as_chunks_mut::<8>().0.iter_mut().zip(minus.as_chunks_mut::<8>().0) {
+                split_butterflies(simd, plus, minus, 1);
+                split_butterflies(simd, plus, minus, 2);
+                split_butterflies(simd, plus, minus, 4);
+            }
+            stride = 8;
+        }
+        while stride < plus.len() {
+            split_butterflies(simd, plus, minus, stride);
+            stride *= 2;
+        }
+    });
+}
+
+#[inline(always)]
+fn split_butterflies<S: Simd>(_: S, plus: &mut [f64], minus: &mut [f64], stride: usize) {
+    for (plus, minus) in plus.chunks_exact_mut(2 * stride).zip(minus.chunks_exact_mut(2 * stride)) {
+        let (plus_low, plus_high) = plus.split_at_mut(stride);
+        let (minus_low, minus_high) = minus.split_at_mut(stride);
+        for i in 0..stride {
+            let (a, b, c, d) = (plus_low[i], plus_high[i], minus_low[i], minus_high[i]);
+            (plus_low[i], minus_low[i]) = (a + b, c + d);
+            (plus_high[i], minus_high[i]) = (a + d, c + b);
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use crate::pauli::sign;
+
+    #[test]
+    fn a_tiny_term_survives_beside_a_large_one() {
+        let (mut plus, mut minus) = (vec![0.0; 32], vec![0.0; 32]);
+        (plus[0b10110], minus[0b00011]) = (1.0, 1e-30);
+        super::split_by_sign(&mut plus, &mut minus);
+        for (z, &found) in minus.iter().enumerate() {
+            let large = f64::from(sign(z as u64 & 0b10110) < 0.0);
+            let tiny = 1e-30 * f64::from(sign(z as u64 & 0b00011) > 0.0);
+            assert_eq!(found, large + tiny);
+        }
+    }
 
     #[test]
     fn a_spike_becomes_a_character() {

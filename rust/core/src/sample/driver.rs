@@ -94,12 +94,17 @@ pub fn drive(
     let mut failure = None;
     std::thread::scope(|scope| {
         let (sender, receiver) = mpsc::channel();
-        for sender in vec![sender; threads] {
+        for (started, sender) in vec![sender; threads].into_iter().enumerate() {
             let shared = &shared;
-            scope.spawn(move || {
+            let spawned = std::thread::Builder::new().spawn_scoped(scope, move || {
                 let share = catch_unwind(AssertUnwindSafe(|| shared.work()));
                 sender.send(share.unwrap_or(Err(Error::Internal))).is_ok()
             });
+            // Under a limit on threads, those that did start take all the shots.
+            if let Err(error) = spawned {
+                failure = (started == 0).then_some(Error::NoThread(error));
+                break;
+            }
         }
         loop {
             let outcome = match receiver.recv_timeout(PROGRESS_TIME) {

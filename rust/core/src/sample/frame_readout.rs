@@ -52,10 +52,10 @@ impl FrameReadout {
         }
     }
 
-    /// Appends the row for an error class, `logical << m | syndrome`.
+    /// Appends the row for an error class, `logical << m | syndrome`. Higher bits are ignored.
     pub fn read_class(&self, class: u64, out: &mut Vec<f64>) {
         let (code, [of_x, of_z]) = self.table.as_ref().expect("classes need a table");
-        let logical = (class >> code.m()) as usize;
+        let logical = (class >> code.m()) as usize % code.logical_paulis();
         let checks = of_x[logical >> code.k] ^ of_z[logical % of_z.len()];
         let (syndrome, start) = (class % code.syndromes() as u64, out.len());
         out.resize(start + self.width(), 0.0);

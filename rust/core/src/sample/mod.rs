@@ -21,7 +21,7 @@ pub use self::random::Key;
 use self::random::Random;
 pub use self::tally::{FRACTION_BITS, GROUP_SHIFT, GROUPED, Tally};
 use crate::protocol::steps_by;
-use crate::{Poll, Result};
+use crate::{Poll, Progress, Result};
 
 /// The caller's own decoder or filter, called from any thread with a batch of words.
 pub trait Hook: Sync {
@@ -79,20 +79,24 @@ pub enum Engine {
     Diffusive(Box<diffusive::Diffusive>),
 }
 
-/// Runs a job. `progress` is called on this thread with the shots done; an error stops the run.
+/// Runs a job. `poll` and `progress` are called on this thread only.
 pub fn sample(
     engine: &Engine,
     job: &Job,
     hook: Option<&dyn Hook>,
     poll: Poll,
-    progress: &dyn Fn(u64) -> Result<()>,
+    progress: Progress,
 ) -> Result<Tally> {
+    let report = |done: u64| {
+        progress(done as f64 / (job.shots.end - job.shots.start) as f64);
+        poll()
+    };
     match engine {
-        Engine::Frames(problem) => drive(&frames::FrameSampler::new(problem, hook), job, progress),
-        Engine::Blocks(problem) => drive(problem, job, progress),
-        Engine::Wave(problem) => drive(&wave::WaveSampler::new(problem), job, progress),
+        Engine::Frames(problem) => drive(&frames::FrameSampler::new(problem, hook), job, &report),
+        Engine::Blocks(problem) => drive(problem, job, &report),
+        Engine::Wave(problem) => drive(&wave::WaveSampler::new(problem), job, &report),
         Engine::Diffusive(problem) => {
-            drive(&diffusive::DiffusiveSampler::new(problem, hook, poll)?, job, progress)
+            drive(&diffusive::DiffusiveSampler::new(problem, hook, poll)?, job, &report)
         }
     }
 }

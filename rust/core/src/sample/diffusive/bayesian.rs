@@ -6,9 +6,9 @@ use fearless_simd::{f64x8, prelude::*, u64x8};
 use serde::Deserialize;
 
 use super::Monitor;
+use crate::envelope::Envelope;
 use crate::kernel::math;
 use crate::kernel::vector::{Fused, LANES, Line, Vector};
-use crate::noise::Envelope;
 use crate::pauli::{Span, parity};
 
 const CHUNK: usize = 8;
@@ -16,21 +16,31 @@ const CHUNK: usize = 8;
 /// The noise that the filter assumes.
 #[derive(Deserialize)]
 pub struct Prior {
-    /// The part, class and rate of each error.
+    /// The part, class and rate of each error. A class is the word of a fixed member.
     errors: Vec<(usize, u64, f64)>,
     envelope: Envelope,
+    /// Sorted changes of class, each with the member that carries it out, if not the fixed one.
+    moves: Vec<(u64, u64)>,
+}
+
+impl Prior {
+    fn member(&self, change: u64) -> u64 {
+        let place = self.moves.binary_search_by_key(&change, |&(class, _)| class);
+        place.map_or(change, |place| self.moves[place].1)
+    }
 }
 
 pub struct Bayesian<'a> {
     prior: &'a Prior,
     dt: f64,
-    /// Twice the log-likelihood per unit of current, and the most that one sample may count for.
-    weight: f64,
+    /// Twice the log-likelihood per unit of each current, and the most that a sample may count for.
+    weights: Vec<f64>,
     limit: f64,
     /// The classes that the errors can reach, padded to a whole chunk.
     classes: Vec<u64>,
-    /// The coordinates of each error.
-    coordinates: Vec<usize>,
+    reachable: usize,
+    /// Per part of the noise, the coordinates and rate of each of its errors.
+    errors: BTreeMap<usize, Vec<(usize, f64)>>,
     /// The odds of a change by coordinates 1, 2 and 4 in the coming step, and of each other change.
     near_odds: [f64; 3],
     flips: Vec<(usize, f64)>,
@@ -48,8 +58,10 @@ pub struct Bayesian<'a> {
 impl<'a> Bayesian<'a> {
     pub fn new(prior: &'a Prior, monitor: &Monitor) -> Self {
         let mut span = Span::default();
-        let coordinates =
-            prior.errors.iter().map(|&(_, class, _)| span.insert(class) as usize).collect();
+        let mut errors: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for &(part, class, rate) in &prior.errors {
+            errors.entry(part).or_default().push((span.insert(class) as usize, rate));
+        }
         let mut classes = span.members();
         classes.resize(classes.len().max(CHUNK), 0);
         let mut patterns = Span::default();
@@ -68,9 +80,10 @@ impl<'a> Bayesian<'a> {
         Self {
             prior,
             dt: monitor.dt,
-            weight: 2.0 * monitor.sharpness(),
+            weights: monitor.channels().map(|channel| 2.0 * monitor.sharpness(channel)).collect(),
             limit: 300.0 / monitor.measured.len() as f64,
-            coordinates,
+            reachable: 1 << span.rank(),
+            errors,
             near_odds: [0.0; 3],
             flips: Vec::new(),
             classes,
@@ -87,9 +100,11 @@ impl<'a> Bayesian<'a> {
     fn update_odds(&mut self, step: u64) {
         let (from, to) = (step as f64 * self.dt, (step + 1) as f64 * self.dt);
         let mut exposures = BTreeMap::new();
-        for (&flip, &(part, _, rate)) in self.coordinates.iter().zip(&self.prior.errors) {
-            *exposures.entry(flip).or_insert(0.0) +=
-                rate * self.prior.envelope.integral(part, from, to);
+        for (part, integral) in self.prior.envelope.integrals(from, to) {
+            for &(flip, rate) in self.errors.get(&part).into_iter().flatten() {
+                // A tabulated function may dip below zero by rounding.
+                *exposures.entry(flip).or_insert(0.0) += rate * integral.max(0.0);
+            }
         }
         exposures.remove(&0);
         self.near_odds = [1, 2, 4].map(|flip| exposures.remove(&flip).map_or(0.0, libm::tanh));
@@ -127,9 +142,10 @@ impl<'a> Bayesian<'a> {
         let one = f64x8::splat(simd, 1.0);
         let (factors, likelihoods) =
             (&mut self.factors[..measured], &mut self.likelihoods[..patterns]);
-        for (factors, current) in factors.iter_mut().zip(&currents[..measured]) {
+        let samples = currents[..measured].iter().zip(&self.weights[..measured]);
+        for (factors, (current, &weight)) in factors.iter_mut().zip(samples) {
             let current = current.load(simd);
-            let against = math::exp_pair((current.abs() * self.weight).min(self.limit)).1;
+            let against = math::exp_pair((current.abs() * weight).min(self.limit)).1;
             let plus = current.simd_ge(0.0);
             factors[0].store(plus.select(one, against));
             factors[1].store(plus.select(against, one));
@@ -185,9 +201,32 @@ impl<'a> Bayesian<'a> {
         }
         let changed = !likeliest.simd_eq(self.likeliest.load(simd)).all_true();
         if changed {
+            let before = self.likeliest;
             self.likeliest.store(likeliest);
-            *estimates = self.likeliest.0.map(|index| self.classes[index as usize]);
+            self.follow(before, estimates);
         }
         changed
+    }
+
+    /// Multiplies each estimate by the change from the class that was likeliest `before`.
+    #[cold]
+    fn follow(&self, before: Line, estimates: &mut [u64; LANES]) {
+        for (lane, estimate) in estimates.iter_mut().enumerate() {
+            let [old, new] = [before, self.likeliest].map(|line| line.0[lane] as usize);
+            *estimate ^= self.prior.member(self.classes[old] ^ self.classes[new]);
+        }
+    }
+
+    pub fn classes(&self) -> &[u64] {
+        &self.classes[..self.reachable]
+    }
+
+    /// Writes one lane's probability of each of the classes.
+    pub fn read_probabilities(&self, lane: usize, out: &mut [f64]) {
+        let lines = &self.probabilities[..self.reachable];
+        let total: f64 = lines.iter().map(|line| line.0[lane]).sum();
+        for (out, line) in out.iter_mut().zip(lines) {
+            *out = line.0[lane] / total;
+        }
     }
 }

@@ -28,6 +28,8 @@ pub struct Classes<'a> {
     soonest: f64,
     /// The eigenvalue of each measured stabilizer.
     eigenvalues: Vec<Line>,
+    /// The standard deviation of its samples.
+    spreads: Vec<f64>,
 }
 
 impl<'a> Classes<'a> {
@@ -37,7 +39,17 @@ impl<'a> Classes<'a> {
         });
         let upcoming = randoms.each_mut().map(|random| model.process.next(0.0, random));
         let eigenvalues = vec![Line::splat(1.0); monitor.measured.len()];
-        Self { model, monitor, errors: [0; LANES], randoms, upcoming, soonest: 0.0, eigenvalues }
+        let spreads = monitor.channels().map(|channel| monitor.spread(channel)).collect();
+        Self {
+            model,
+            monitor,
+            errors: [0; LANES],
+            randoms,
+            upcoming,
+            soonest: 0.0,
+            eigenvalues,
+            spreads,
+        }
     }
 
     #[inline(always)]
@@ -67,12 +79,13 @@ impl<'a> Classes<'a> {
         &mut self,
         simd: S,
         to: f64,
-        spread: f64,
         random: &mut Lanes,
         currents: &mut [Line],
     ) {
         self.drift(to);
-        for (current, eigenvalue) in currents.iter_mut().zip(&self.eigenvalues) {
+        for ((current, eigenvalue), &spread) in
+            currents.iter_mut().zip(&self.eigenvalues).zip(&self.spreads)
+        {
             current.store(random.normal(simd).fused(spread, eigenvalue.load(simd)));
         }
     }

@@ -7,10 +7,10 @@ use fearless_simd::{f64x8, prelude::*};
 
 use super::Monitor;
 use super::program::Program;
+use crate::envelope::Envelope;
 use crate::kernel::taylor::{Flow, Series};
 use crate::kernel::vector::{Fused, Line, Vector, flat_mut};
 use crate::kernel::{dispatch, math};
-use crate::noise::Envelope;
 use crate::pauli::sign;
 use crate::sample::random::Lanes;
 use crate::{Poll, Result};
@@ -32,30 +32,44 @@ impl Flow for &Program<'_> {
     }
 }
 
+/// The strength of one stabilizer's measurement.
+struct Channel {
+    /// `sqrt(dt / tau)`, and its inverse.
+    root: f64,
+    spread: f64,
+    /// `exp(+-dt / tau) / 2`.
+    biases: [f64; 2],
+}
+
+impl Channel {
+    fn new(monitor: &Monitor, channel: usize) -> Self {
+        let sharpness = monitor.sharpness(channel);
+        Self {
+            root: sharpness.sqrt(),
+            spread: monitor.spread(channel),
+            biases: [sharpness, -sharpness].map(|x| 0.5 * libm::exp(x)),
+        }
+    }
+}
+
 pub struct Density<'a> {
     program: &'a Program<'a>,
     series: Series,
     time: f64,
     /// Whether the state stands at a step, so that the next stretch of noise is a whole one.
     aligned: bool,
-    /// `sqrt(dt / tau)`, its inverse, and `exp(+-dt / tau) / 2`.
-    root: f64,
-    spread: f64,
-    biases: [f64; 2],
+    channels: Vec<Channel>,
     whole: Vector,
 }
 
 impl<'a> Density<'a> {
     pub fn new(program: &'a Program<'a>, monitor: &Monitor) -> Self {
-        let sharpness = monitor.sharpness();
         Self {
             program,
             series: Series::new(program.start.iter().copied().map(Line::splat).collect(), 1e-14),
             time: 0.0,
             aligned: true,
-            root: sharpness.sqrt(),
-            spread: monitor.spread(),
-            biases: [sharpness, -sharpness].map(|x| 0.5 * libm::exp(x)),
+            channels: monitor.channels().map(|channel| Channel::new(monitor, channel)).collect(),
             whole: program.space.zeros(),
         }
     }
@@ -102,9 +116,9 @@ impl<'a> Density<'a> {
             line.store(line.load(simd) * factor);
         }
 
-        let (root, spread) = (self.root, self.spread);
-        let [more, less] = self.biases.map(|bias| f64x8::splat(simd, bias));
-        for (measured, current) in round.measurements.iter().zip(currents) {
+        let channels = round.measurements.iter().zip(&self.channels);
+        for ((measured, &Channel { root, spread, biases }), current) in channels.zip(currents) {
+            let [more, less] = biases.map(|bias| f64x8::splat(simd, bias));
             let (component, factor) = measured.expectation;
             let (trace, expectation) = (state[0].load(simd), state[component].load(simd) * factor);
             let plus = ((random.uniform(simd) * 2.0 - 1.0) * trace).simd_le(expectation);

@@ -90,7 +90,7 @@ impl Group<'_> {
     #[inline(always)]
     fn steps<S: Simd>(&mut self, simd: S, done: u64, due: u64) -> Result<()> {
         let (problem, monitor) = (self.sampler.problem, &self.sampler.problem.monitor);
-        let (active, spread) = (problem.is_active(), monitor.spread());
+        let active = problem.is_active();
         let turn = match problem.response {
             Response::Feedback { gain, .. } => libm::sincos(2.0 * gain * monitor.dt),
             Response::Tracking(_) => (0.0, 1.0),
@@ -105,7 +105,7 @@ impl Group<'_> {
             // Classes give the currents of uncorrected qubits, and a density matrix the real ones.
             let real = match &mut self.qubits {
                 Qubits::Classes(classes) => {
-                    classes.measure(simd, time, spread, &mut self.random, &mut self.currents);
+                    classes.measure(simd, time, &mut self.random, &mut self.currents);
                     false
                 }
                 Qubits::Density(density) => {
@@ -139,9 +139,8 @@ impl Group<'_> {
             if let (Some(change), true, Qubits::Density(density)) =
                 (change, active, &mut self.qubits)
             {
-                for (lane, class) in change.into_iter().enumerate().filter(|(_, class)| *class != 0)
-                {
-                    density.conjugate(lane, problem.pauli(class));
+                for (lane, word) in change.into_iter().enumerate().filter(|(_, word)| *word != 0) {
+                    density.conjugate(lane, problem.pauli(word));
                 }
             }
             if let Some(trace) = &mut self.trace {

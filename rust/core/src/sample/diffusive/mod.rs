@@ -18,7 +18,7 @@ use self::classes::ClassModel;
 use self::group::Outcome;
 use self::program::Program;
 use self::tracker::Filter;
-pub use self::tracker::{Tracking, replay};
+pub use self::tracker::{Replay, Tracking, replay};
 use super::Hook;
 use super::driver::Sampler;
 use super::random::Key;
@@ -38,7 +38,8 @@ const HOOK_SAMPLES: u64 = 1 << 21;
 pub struct Monitor {
     /// Each measured stabilizer, as the syndrome bits it is the parity of.
     measured: Vec<u64>,
-    rate: f64,
+    /// The rate at which each is measured.
+    rates: Vec<f64>,
     efficiency: f64,
     dt: f64,
     /// In steps.
@@ -46,16 +47,18 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    /// `dt / tau`.
-    #[inline(always)]
-    fn sharpness(&self) -> f64 {
-        4.0 * self.efficiency * self.rate * self.dt
+    /// `dt / tau` for one stabilizer.
+    fn sharpness(&self, channel: usize) -> f64 {
+        4.0 * self.efficiency * self.rates[channel] * self.dt
     }
 
     /// The standard deviation of a sample. Where there is no signal, it is pure noise of this size.
-    #[inline(always)]
-    fn spread(&self) -> f64 {
-        self.sharpness().max(1e-200).sqrt().recip()
+    fn spread(&self, channel: usize) -> f64 {
+        self.sharpness(channel).max(1e-200).sqrt().recip()
+    }
+
+    fn channels(&self) -> Range<usize> {
+        0..self.measured.len()
     }
 }
 
@@ -64,8 +67,9 @@ enum System {
     Classes(ClassModel),
     Density {
         problem: Problem,
-        /// Per syndrome, the Z part on the syndrome qubits of the decoder's correction.
-        phases: Packed<u64>,
+        /// Per syndrome, the stabilizer by which a passive filter's correction differs from the
+        /// word of its estimate. Empty if the words are the corrections.
+        stabilizers: Packed<u64>,
     },
 }
 
@@ -92,12 +96,18 @@ impl Diffusive {
         steps_by(self.times[self.times.len() - 1], self.monitor.dt) as usize
     }
 
-    /// The `(x, z)` of the operator that corrects an error class.
-    fn pauli(&self, class: u64) -> (u64, u64) {
-        let System::Density { problem, phases } = &self.system else { return (0, 0) };
+    /// The `(x, z)` of a tracked Pauli.
+    ///
+    /// Its word holds, from the lowest bit: the syndrome, the logical Z and the logical X, which
+    /// make up its error class; and then its Z part on the syndrome qubits, which says which member
+    /// of the class it is.
+    fn pauli(&self, word: u64) -> (u64, u64) {
+        let System::Density { problem, stabilizers } = &self.system else { return (0, 0) };
         let (m, k) = (problem.code.m(), problem.code.k);
-        let (logical, syndrome) = (class >> m, class % (1 << m));
-        (logical >> k << m | syndrome, (logical % (1 << k)) << m | phases[syndrome as usize])
+        let field = |shift: usize, bits: usize| (word >> shift) % (1 << bits);
+        let syndrome = field(0, m);
+        let member = field(m + 2 * k, m) ^ stabilizers.get(syndrome as usize).unwrap_or(&0);
+        (field(m + k, k) << m | syndrome, field(m, k) << m | member)
     }
 }
 

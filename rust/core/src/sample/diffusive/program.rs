@@ -160,13 +160,12 @@ impl<'a> Program<'a> {
             from += 1;
         }
 
-        let lost = 2.0 * monitor.rate * (1.0 - monitor.efficiency) * monitor.dt;
+        // Rates are taken relative to the highest, so that equal ones add up without rounding.
+        let highest = monitor.rates.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let lost = 2.0 * highest * (1.0 - monitor.efficiency) * monitor.dt;
         let dephasing = |&index: &usize| {
-            libm::exp(
-                -lost
-                    * monitor.measured.iter().filter(|&&mask| !commutes(index, mask)).count()
-                        as f64,
-            )
+            let blind = monitor.channels().filter(|&i| !commutes(index, monitor.measured[i]));
+            libm::exp(-lost * blind.map(|i| monitor.rates[i] / highest).sum::<f64>())
         };
         let dephasing: Vec<_> = components.iter().map(dephasing).collect();
         let decayed = |rates: Vec<f64>| {
@@ -199,9 +198,12 @@ impl<'a> Program<'a> {
 fn diagonal(problem: &Problem, noise: &[Vec<(u32, u32, f64)>], size: usize) -> Option<Vec<f64>> {
     let envelope = &problem.noise.envelope;
     let mut rates = vec![0.0; size];
-    for (entries, powers) in noise.iter().zip(&envelope.factors[0]) {
-        for &(to, from, rate) in entries {
-            (to == from).then(|| rates[to as usize] += powers[0] * rate)?;
+    for factor in &envelope.factors[0] {
+        for &(to, from, rate) in &noise[factor.part] {
+            if to != from {
+                return None;
+            }
+            rates[to as usize] += factor.powers[0] * rate;
         }
     }
     envelope.is_constant().then_some(rates)

@@ -32,7 +32,7 @@ enum Rule {
 #[derive(Deserialize)]
 pub struct Thresholds {
     rule: Rule,
-    /// The error class to record for each pattern of changed signs. Bit `i` is stabilizer `i`.
+    /// The Pauli to record for each pattern of changed signs. Bit `i` is stabilizer `i`.
     corrections: Packed<u64>,
 }
 

@@ -108,28 +108,44 @@ impl<'a> Tracker<'a> {
     }
 }
 
-/// The estimates of a built-in filter on records laid out as `[shot][step][stabilizer]`.
+/// What a built-in filter makes of a record.
+pub struct Replay {
+    /// Laid out as `[shot][step]`.
+    pub estimates: Vec<u64>,
+    /// If asked for: the Bayesian filter's classes, and probabilities as `[shot][step][class]`.
+    pub classes: Vec<u64>,
+    pub probabilities: Vec<f64>,
+}
+
+/// Runs a built-in filter on records laid out as `[shot][step][stabilizer]`.
 pub fn replay(
     tracking: &Tracking,
     monitor: &Monitor,
     currents: &[f64],
     steps: usize,
+    keep_probabilities: bool,
     poll: Poll,
-) -> Result<Vec<u64>> {
+) -> Result<Replay> {
     let width = monitor.measured.len();
-    let mut estimates = vec![0; currents.len() / width];
+    let shots = currents.len() / (steps * width);
+    let classes = match &tracking.filter {
+        Filter::Bayesian(prior) if keep_probabilities => {
+            Bayesian::new(prior, monitor).classes().to_vec()
+        }
+        _ => Vec::new(),
+    };
+    let mut estimates = vec![0; shots * steps];
+    let mut probabilities = vec![0.0; shots * steps * classes.len()];
     let mut lines = vec![Line::ZERO; width];
-    for (currents, estimates) in
-        currents.chunks(LANES * steps * width).zip(estimates.chunks_mut(LANES * steps))
-    {
+    for first in (0..shots).step_by(LANES) {
         let mut tracker = Tracker::new(&tracking.filter, monitor, &[]);
         for step in 0..steps {
             poll()?;
-            for (lane, shot) in currents.chunks_exact(steps * width).enumerate() {
-                lines
-                    .iter_mut()
-                    .zip(&shot[step * width..])
-                    .for_each(|(line, &current)| line.0[lane] = current);
+            let places = (first..shots.min(first + LANES)).map(|shot| shot * steps + step);
+            for (lane, place) in places.clone().enumerate() {
+                for (line, &current) in lines.iter_mut().zip(&currents[place * width..]) {
+                    line.0[lane] = current;
+                }
             }
             dispatch!(simd => {
                 if tracking.active {
@@ -137,12 +153,13 @@ pub fn replay(
                 }
                 tracker.update(simd, step as u64, &lines);
             });
-            estimates[step..]
-                .iter_mut()
-                .step_by(steps)
-                .zip(tracker.estimates)
-                .for_each(|(out, class)| *out = class);
+            for (lane, place) in places.enumerate() {
+                estimates[place] = tracker.estimates[lane];
+                if keep_probabilities && let Running::Bayesian(filter) = &tracker.running {
+                    filter.read_probabilities(lane, &mut probabilities[place * classes.len()..]);
+                }
+            }
         }
     }
-    Ok(estimates)
+    Ok(Replay { estimates, classes, probabilities })
 }

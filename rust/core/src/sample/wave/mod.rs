@@ -51,8 +51,9 @@ pub struct WaveSampler<'a> {
     /// Per part of the noise, the generator between jumps and its norm.
     drifts: Vec<XorSum>,
     norms: Vec<f64>,
-    /// Each jump operator, with the part it belongs to.
-    jumps: Vec<(usize, Move)>,
+    /// All the jump operators, and the numbers of those of each part.
+    jumps: Vec<Move>,
+    jumps_of: Vec<Range<usize>>,
     observables: Vec<Vec<Move>>,
 }
 
@@ -81,15 +82,17 @@ impl<'a> WaveSampler<'a> {
         let single = |terms: &[Term]| layout.compile(terms).swap_remove(0);
         let parts = &problem.noise.parts;
         let drifts: Vec<_> = parts.iter().map(|part| single(&part.drift()).action).collect();
-        let jumps = parts
-            .iter()
-            .enumerate()
-            .flat_map(|(i, part)| part.jumps.iter().map(move |jump| (i, single(jump))));
+        let (mut jumps, mut jumps_of) = (Vec::new(), Vec::new());
+        for part in parts {
+            jumps_of.push(jumps.len()..jumps.len() + part.jumps.len());
+            jumps.extend(part.jumps.iter().map(|jump| single(jump)));
+        }
         Self {
             problem,
             norms: drifts.iter().map(|drift| drift.norm).collect(),
             drifts,
-            jumps: jumps.collect(),
+            jumps,
+            jumps_of,
             observables: problem.observables.iter().map(|terms| layout.compile(terms)).collect(),
             layout,
         }

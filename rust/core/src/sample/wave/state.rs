@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::WaveSampler;
+use crate::envelope::Envelope;
 use crate::kernel::taylor::{Flow, Series};
 use crate::kernel::vector::{Line, Vector, dot, norm_squared, scale};
-use crate::noise::Envelope;
 use crate::sample::random::Random;
 use crate::sample::weak::NEGLIGIBLE;
 use crate::{C64, Poll, Result};
@@ -192,28 +192,34 @@ impl<'a> State<'a> {
         self.spare.fill(Line::ZERO);
         let sectors = self.amplitudes.chunks_exact(lines).zip(self.spare.chunks_exact_mut(lines));
         for ((input, out), &offset) in sectors.zip(&self.offsets) {
-            self.sampler.jumps[operator].1.action.add(1.0, offset, input, out);
+            self.sampler.jumps[operator].action.add(1.0, offset, input, out);
         }
         norm_squared(&self.spare)
     }
 
     /// Applies a jump operator, unless none can act and only rounding has lowered the norm.
     fn jump(&mut self, step_start: f64, random: &mut Random) -> Option<usize> {
-        let envelope = &self.sampler.problem.noise.envelope;
+        let sampler = self.sampler;
+        let envelope = &sampler.problem.noise.envelope;
+        let segment = envelope.segment(step_start);
+        let factors = &envelope.factors[segment];
         self.weights.clear();
-        for (operator, &(part, _)) in self.sampler.jumps.iter().enumerate() {
-            let factor = envelope.coefficient(envelope.segment(step_start), part, self.time, 0);
-            let weight = if factor > 0.0 { factor * self.image(operator) } else { 0.0 };
-            self.weights.push(weight);
+        for factor in factors {
+            let scale = factor.coefficient(self.time - envelope.starts[segment], 0);
+            for operator in sampler.jumps_of[factor.part].clone() {
+                let weight = if scale > 0.0 { scale * self.image(operator) } else { 0.0 };
+                self.weights.push(weight);
+            }
         }
-        let operator =
-            self.weights.iter().any(|&weight| weight > 0.0).then(|| random.choose(&self.weights));
+        let mut operators = factors.iter().flat_map(|factor| sampler.jumps_of[factor.part].clone());
+        let can_jump = self.weights.iter().any(|&weight| weight > 0.0);
+        let operator = if can_jump { operators.nth(random.choose(&self.weights)) } else { None };
         if let Some(operator) = operator {
             self.image(operator);
             std::mem::swap(&mut self.amplitudes, &mut self.spare);
             self.offsets
                 .iter_mut()
-                .for_each(|offset| *offset ^= self.sampler.jumps[operator].1.shift);
+                .for_each(|offset| *offset ^= self.sampler.jumps[operator].shift);
         }
         let norm = self.norm_squared();
         scale(&mut self.amplitudes, norm.sqrt().recip());

@@ -1,0 +1,118 @@
+//! How the parts of a noise model depend on time.
+//!
+//! Time is cut into segments, within which each part is scaled by one polynomial. A segment lists
+//! only the parts that act in it, so a train of pulses costs in proportion to its length.
+
+use serde::Deserialize;
+
+/// The scale of one part within one segment.
+#[derive(Clone, Deserialize)]
+pub struct Factor {
+    pub part: usize,
+    /// The coefficients of the powers of the time since the segment's start.
+    pub powers: Vec<f64>,
+}
+
+impl Factor {
+    /// The coefficient of `s^power` in the factor at `elapsed + s` into the segment.
+    #[inline]
+    pub fn coefficient(&self, elapsed: f64, power: usize) -> f64 {
+        let mut weight = 1.0;
+        let mut sum = 0.0;
+        for (q, coefficient) in self.powers.iter().enumerate().skip(power) {
+            sum += coefficient * weight;
+            weight *= elapsed * (q + 1) as f64 / (q + 1 - power) as f64;
+        }
+        sum
+    }
+
+    /// An upper bound on its size over a segment of this length.
+    pub fn ceiling(&self, length: f64) -> f64 {
+        let sizes = self.powers.iter().rev().map(|coefficient| coefficient.abs());
+        sizes.reduce(|sum, size| sum * length + size).unwrap_or(0.0)
+    }
+}
+
+#[derive(Clone, Deserialize)]
+pub struct Envelope {
+    /// When each segment starts. The first starts at zero; the last never ends and is flat.
+    pub starts: Vec<f64>,
+    /// Per segment, the parts that act in it, in increasing order.
+    pub factors: Vec<Vec<Factor>>,
+}
+
+impl Envelope {
+    pub fn is_constant(&self) -> bool {
+        self.starts.len() == 1
+    }
+
+    pub fn segment(&self, time: f64) -> usize {
+        self.starts.partition_point(|&start| start <= time) - 1
+    }
+
+    pub fn end(&self, segment: usize) -> f64 {
+        self.starts.get(segment + 1).copied().unwrap_or(f64::INFINITY)
+    }
+
+    pub fn length(&self, segment: usize) -> f64 {
+        self.end(segment) - self.starts[segment]
+    }
+
+    pub fn degree(&self, segment: usize) -> usize {
+        self.factors[segment].iter().map(|factor| factor.powers.len() - 1).max().unwrap_or(0)
+    }
+
+    /// An upper bound on the norm of the whole generator, from those of its parts.
+    pub fn bound(&self, segment: usize, norms: &[f64]) -> f64 {
+        let length = self.length(segment);
+        self.factors[segment].iter().map(|factor| norms[factor.part] * factor.ceiling(length)).sum()
+    }
+
+    /// Each part that acts between two times, with the integral of its factor.
+    pub fn integrals(&self, mut from: f64, to: f64) -> Vec<(usize, f64)> {
+        let mut sums: Vec<(usize, f64)> = Vec::new();
+        while from < to {
+            let segment = self.segment(from);
+            let (elapsed, until) = (from - self.starts[segment], self.end(segment).min(to));
+            for factor in &self.factors[segment] {
+                let place = sums.partition_point(|&(part, _)| part < factor.part);
+                if sums.get(place).is_none_or(|&(part, _)| part != factor.part) {
+                    sums.insert(place, (factor.part, 0.0));
+                }
+                let mut length = 1.0;
+                for power in 0..factor.powers.len() {
+                    length *= until - from;
+                    sums[place].1 +=
+                        factor.coefficient(elapsed, power) * length / (power + 1) as f64;
+                }
+            }
+            from = until;
+        }
+        sums
+    }
+
+    /// One part, with these powers in each segment.
+    #[cfg(test)]
+    pub fn of_one_part(starts: &[f64], powers: &[&[f64]]) -> Self {
+        let factor = |powers: &&[f64]| match powers {
+            [] => Vec::new(),
+            _ => vec![Factor { part: 0, powers: powers.to_vec() }],
+        };
+        Self { starts: starts.to_vec(), factors: powers.iter().map(factor).collect() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_quadratic_pulse_is_shifted_and_integrated() {
+        let envelope = Envelope::of_one_part(&[0.0, 1.0, 3.0], &[&[], &[1.0, 0.0, 3.0], &[]]);
+        let pulse = &envelope.factors[1][0];
+        let at_two: Vec<_> = (0..3).map(|power| pulse.coefficient(1.0, power)).collect();
+        assert_eq!(at_two, [4.0, 6.0, 3.0]);
+        assert_eq!(envelope.integrals(0.5, 7.0), [(0, 10.0)]);
+        assert_eq!(envelope.bound(1, &[2.0]), 26.0);
+    }
+}

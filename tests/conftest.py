@@ -4,6 +4,9 @@ from pathlib import Path
 
 import pytest
 
+import ctqec_rs as ct
+from ctqec_rs._solvers.request import Request
+
 os.environ["MPLBACKEND"] = "Agg"
 
 ROOT = Path(__file__).parent.parent
@@ -17,3 +20,26 @@ def here(tmp_path, monkeypatch):
     """Runs the test in an empty folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The ranges of shots that are really run."""
+    ranges, run = [], Request.run
+    monkeypatch.setattr(
+        Request, "run", lambda self, shots, *rest: ranges.append(shots) or run(self, shots, *rest)
+    )
+    return ranges
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads a code from one or two files with these contents."""
+
+    def read(*contents, suffix=".txt", **options):
+        paths = [tmp_path / f"{name}{suffix}" for name in ("code", "other")[: len(contents)]]
+        for path, content in zip(paths, contents, strict=True):
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return ct.read_code(*paths, **options)
+
+    return read

@@ -1,3 +1,4 @@
+import re
 import shlex
 
 import dense
@@ -112,17 +113,123 @@ def test_code(here):
         ("run --code steane --noise depolarising=1 --time 1", "Did you mean 'depolarizing'"),
         ("run --code steane --noise depolarizing --time 1", "NAME=VALUE"),
         ("run --code steane --kappa abc --time 1", "kappa must be"),
-        ("run --code steane --protocol jump --time 1", "needs the key 'kappa'"),
-        ("run --code steane --time 1 --seed 1", "without shots"),
+        ("run --code steane --protocol jump --time 1", "--protocol jump needs --kappa"),
+        ("run --code steane --time 1 --seed 1", "--seed has no meaning without --shots"),
         ("run --code steane --time 1 --out nowhere/a.csv", "no folder nowhere"),
         ("run --code steane --time 1 --out a --store a", "different files"),
         ("run --code steane --time 1 --plot a.pgn", "Did you mean 'p"),
         ("run --code steane --time 1 --points 999999999999", "limit"),
-        ("run --code surface(5) --noise amplitude_damping=1 --time 1", "Use sample"),
+        ("run --code surface(5) --noise amplitude_damping=1 --time 1", "Give --shots"),
+        ("run --code steane --noise bit_flip=1 --kappa 10 100", "'100' belongs to no flag.*10,100"),
+        ("run --code steane --noise bit_flip=1 --kappa 1 10 100", "belongs to no flag"),
+        (
+            "run --code steane --noise bit_flip=1 phase_flip=1 --kappa 1",
+            "repeat --code and --noise",
+        ),
+        ("run --code steane --noise bit_flip=1", "needs --kappa or --period"),
+        ("run --code steane --kappa 10", "needs --noise"),
+        ("run --code steane --time 1 --out x.png", "--out writes CSV.*--plot"),
+        ("run --code steane --time 1 --save x.csv", "For CSV use --out"),
+        ("run --code steane --time 1 --time 2", "--time is given 2 times"),
+        ("run --code steane --time 1 --shots 8 --seed 1 --seed 2", "--seed is given 2 times"),
+        ("run --code steane --time 1 --out a.csv --out b.csv", "--out is given 2 times"),
+        ("code steane -n 7 -n 8", "--qubits is given 2 times"),
+        ("paper --out a --out b", "--out is given 2 times"),
+        ("run --code steane --noise bit_flip=1 --protocol none", "Without --time.*Give --time"),
+        ("run --code steane --noise bit_flip=1 --kappa 1 --state +", "--state .* without --time"),
+        ("run --code steane --noise relaxation.t1=1 --kappa 1", "needs --noise relaxation.t2"),
+        (
+            "run --code steane --noise bit_flip=1 --protocol adl --set measurement_rate=1 "
+            "--set gain=1",
+            "Give --time and --shots",
+        ),
+        (
+            "run --code steane --noise bit_flip=1 --kappa 1 --set readout_error=0.1 --time 1",
+            "Give --dt",
+        ),
     ],
 )
 def test_errors_are_messages(here, line, message):
-    assert message in ctqec(line, fails=True)
+    text = ctqec(line, fails=True)
+    assert re.search(message, text)
+    assert not re.search(r"logical_channel|fit_decay|\[protocol\]|\[noise\]|dt=", text)
+
+
+def test_a_repeated_number_is_a_sweep(here):
+    model = "run --code bit_flip --noise bit_flip=1"
+    assert ctqec(f"{model} --kappa 10 --kappa 100,1000") == ctqec(f"{model} --kappa 10,100,1000")
+    ctqec(f"{model} --kappa 100 --period 0.01 --period 0.02 --out a.csv")
+    assert pd.read_csv("a.csv")["protocol"].tolist() == ["hsu_brun", "periodic", "periodic"]
+    ctqec(
+        f"{model} --protocol adl --set measurement_rate=1 --set gain=1 --set gain=2 --time 0.1 "
+        "--points 1 --shots 8 --out a.csv"
+    )
+    assert pd.read_csv("a.csv")["gain"].tolist() == [1, 2]
+
+
+def test_lifetimes_and_sums_as_flags(here):
+    ctqec(
+        "run --code bit_flip --noise relaxation.t1=5 --noise relaxation.t2=3 --time 1 --kappa 9 "
+        "--noise 'hamiltonian=0.5*XII + ZZI' --noise lindblad=X0*X1 --observable 'Z0 - Z1' --save a"
+    )
+    model = noise.relaxation(5, 3) + noise.hamiltonian("0.5*XII + ZZI") + noise.lindblad("X0*X1")
+    expected = ct.evolve(
+        ct.codes.bit_flip(),
+        model,
+        protocols.HsuBrun(9),
+        np.linspace(0, 1, 101),
+        observables="Z0 - Z1",
+    )
+    assert ct.load("a")[0] == expected
+
+
+def test_curves_with_no_noise_are_remarked_on(here):
+    assert "There is no --noise" in ctqec("run --code bit_flip --time 1")
+
+
+def test_an_input_file_is_not_written_over(here):
+    (here / "mine.csv").write_text("ZZI\nIZZ\n")
+    assert "different files" in ctqec("run --code mine.csv --time 1 --out mine.csv", fails=True)
+
+
+@pytest.mark.parametrize("name", ["steane", "toric(2)", "repetition(1)", "surface(11)", "XX,-ZZ"])
+def test_what_ctqec_code_prints_is_read(here, name):
+    (here / "printed.txt").write_text(printed := ctqec(f"code {name}"))
+    assert ctqec("code printed.txt").split("generators:")[1] == printed.split("generators:")[1]
+    if name == "surface(11)":  # Its distance is now unknown, and a message stands above the code.
+        (here / "printed.txt").write_text(ctqec("code printed.txt"))
+        assert ct.read_code("printed.txt") == ct.codes.surface(11)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_a_file_s_name_keeps_its_dash(experiment, here, encoding):
+    (here / "study").mkdir()
+    (here / "study/Bacon\u2013Shor.txt").write_text("XXXX\nZZZZ\n")
+    text = 'code = "Bacon\u2013Shor.txt"\nnoise.hamiltonian = {"\u2013XIII" =\xa0\u20130.5}'
+    arguments = experiment(text, encoding)
+    assert arguments["codes"][0].generators == ("XXXX", "ZZZZ")
+    assert arguments["noises"] == [noise.hamiltonian({"-XIII": -0.5})]
+
+
+def test_a_device_s_table_serves_codes_of_any_size(experiment):
+    arguments = experiment("""
+        code = ["bit_flip", "five_qubit"]
+        protocol = { name = "jump", kappa = 100 }
+        [noise]
+        relaxation = { t1 = { device = [5, 6, 7, 8, 9, 10] }, t2 = 4, scale = [1, 2] }
+        bit_flip = { rate = 0.1, on = [1] }
+        lindblad = { matrix = "0.5*X + 0.5j*Y", on = [0, 2], rate = 0.2 }
+    """)
+    model = 2 * noise.relaxation([5, 6, 7, 8, 9], 4) + noise.bit_flip([0, 0.1, 0, 0, 0])
+    model += noise.amplitude_damping([0.2, 0, 0.2, 0, 0])
+    expected = ct.logical_error_rate(ct.codes.five_qubit(), model, protocols.Jump(100))
+    assert ct.sweep(**arguments)[3].logical_error_rate == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_rate_for_each_channel_is_not_a_sweep(experiment):
+    text = 'code = "bit_flip"\n[protocol]\nname = "tracking"\nfilter = "bayesian"\n'
+    (protocol,) = experiment(text + "measurement_rate = { per_channel = [1, 2] }")["protocols"]
+    assert protocol == protocols.Tracking([1, 2], filters.Bayesian())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

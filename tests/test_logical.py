@@ -13,6 +13,10 @@ import ctqec_rs as ct
 from ctqec_rs.protocols import HsuBrun, Jump, Oreshkov, Periodic
 
 GOLAY = ct.codes.golay()
+#: These tests are of the values, also where they would mislead.
+any_regime = pytest.mark.filterwarnings(
+    "ignore:This logical error rate saturates", "ignore:A logical rotation"
+)
 
 
 def transfer_matrix(case, superoperator):
@@ -61,6 +65,7 @@ def test_reference_rates(case):
 @pytest.mark.parametrize(
     "rates", [[1] * 15, [0.3, 1.1, 2, 0.01, 0.7, 1.9, 0.5, 0.21, 3], [50, 80, 1e-9, 3e-9, 2e-9]]
 )
+@any_regime
 def test_pauli_rates_are_right_however_small(rates, kappa):
     code = ct.codes.repetition(len(rates))
     expected = float(kappa * majority_failure(rates, kappa))
@@ -71,6 +76,7 @@ def test_pauli_rates_are_right_however_small(rates, kappa):
 
 @pytest.mark.parametrize("only_pauli", [False, True])
 @pytest.mark.parametrize("seed", [1, 3, 4, 5, 7, 8])
+@any_regime
 def test_channels_and_rates_match_dense_matrices(seed, only_pauli):
     case = dense.Case(seed, only_pauli)
     whole = scipy.linalg.expm(0.3 * (case.generator + 9 * (case.recovery - case.one)))
@@ -133,6 +139,7 @@ def test_rounding_is_reported_under_other_noise():
         ct.logical_error_rate(code, noise, Jump(1e15))
 
 
+@any_regime
 def test_rates_that_are_zero():
     code = ct.codes.bit_flip()
     assert ct.logical_error_rate(code, ct.noise.bit_flip([1, 0, 0]), Jump(3)) == 0
@@ -143,13 +150,15 @@ def test_rates_that_are_zero():
 
 def test_questions_without_meaning_say_what_to_use():
     code, flips = ct.codes.bit_flip(), ct.noise.bit_flip(1)
-    for protocol in (
-        None,
-        ct.protocols.ADL(1, 1),
-        HsuBrun(1, readout_error=0.1),
-        Oreshkov(1, optimal=True),
-    ):
-        with pytest.raises(ValueError, match="logical_channel"):
+    advised = {
+        None: r"Use logical_channel",
+        ct.protocols.ADL(1, 1): r"noise\. Use sample and fit_decay\.$",
+        ct.protocols.Tracking(1, ct.filters.Bayesian()): r"noise\. Use sample and fit_decay\.$",
+        HsuBrun(1, readout_error=0.1): "Give a dt to logical_channel",
+        Oreshkov(1, optimal=True): r"noise\. Use evolve and fit_decay\.$",
+    }
+    for protocol, advice in advised.items():
+        with pytest.raises(ValueError, match=advice):
             ct.logical_error_rate(code, flips, protocol)
     with pytest.raises(ValueError, match="logical_channel"):
         ct.logical_error_rate(code, flips.during(0, 1), Jump(1))

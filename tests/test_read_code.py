@@ -115,23 +115,13 @@ CHANGES = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(*contents, suffix=".txt", **options):
-        paths = [tmp_path / f"{name}{suffix}" for name in ("code", "other")[: len(contents)]]
-        for path, content in zip(paths, contents, strict=True):
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return ct.read_code(*paths, **options)
-
-    return read
-
-
 def unsigned_code(seed):
     code = dense.random_code(np.random.default_rng(seed), 3 + seed % 5, seed % 3)
     return ct.StabilizerCode(code.check_matrix())
 
 
 @pytest.mark.parametrize("form", [*TEXT_FORMS, *BINARY_FORMS])
+@pytest.mark.filterwarnings("ignore:Qubit 0 is unused")
 def test_random_codes_make_the_round_trip(read, form):
     for code in map(unsigned_code, range(15)):
         assert read((TEXT_FORMS | BINARY_FORMS)[form](code), n=code.n) == code
@@ -263,7 +253,7 @@ MARKET = "%%MatrixMarket matrix coordinate complex general\n"
         (MARKET + "% Field: GF(3)\n1 2 1\n1 1 1 0\n", r", line 2: .*GF\(3\)"),
         ("2 2\n1 1\n1 1\n1 1\n1\n2\n2\n1\n", "disagree"),
         (saved(np.save, np.array([{}]), allow_pickle=True), "pickled"),
-        (pickle.dumps(np.eye(2)), "not (a text file|valid)"),
+        (pickle.dumps(np.eye(2)), "Python pickle"),
         (saved(np.savez, a=HX, b=HZ), "keys Hx and Hz"),
         (
             saved(np.save, HX).replace(b"(4, 9), }" + b" " * 14, b"(40000000, 90000000), }"),
@@ -295,6 +285,7 @@ def test_a_tiny_file_that_claims_a_huge_matrix(read, tmp_path):
 
 
 @pytest.mark.parametrize("form", [*TEXT_FORMS, *BINARY_FORMS, "alist"])
+@pytest.mark.filterwarnings("ignore:Qubit 0 is unused", "ignore:Reading `.npy`")
 def test_mangled_files_give_a_code_or_a_clear_error(read, form):
     rng, messages = np.random.default_rng(0), []
     clean = (

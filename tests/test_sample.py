@@ -190,7 +190,10 @@ def test_threads_and_what_is_kept_change_no_bit(name):
     shots = one.per_shot.codeword_fidelity
     assert_array_equal(run(name, shots=37, per_shot=True).per_shot.codeword_fidelity, shots[:37])
     assert_allclose(one.codeword_fidelity, shots.mean(axis=0), atol=1e-13)
-    assert_allclose(one.stderr.codeword_fidelity, shots.std(axis=0, ddof=1) / 203**0.5, atol=1e-13)
+    # Where the variance comes to fewer than 16 whole events, the error allows for unseen ones.
+    events = 203 * shots.var(axis=0, ddof=1)
+    events[1:] = np.maximum(events, 4 + 0.75 * events)[1:]
+    assert_allclose(one.stderr.codeword_fidelity, events**0.5 / 203, atol=1e-13)
 
 
 @pytest.mark.parametrize("instructions", _core.instruction_sets()[:-1])
@@ -245,7 +248,8 @@ def test_sampling_stops_at_a_wanted_error():
     worst = max(values.max() for values in dense.curves(runs.stderr).values())
     assert 0.003 < worst <= 0.004
     dense.assert_same_bits(runs, run("frames", shots=runs.shots, threads=1))
-    assert run("frames", shots=300, target_stderr=1e-9).shots == 300
+    with pytest.warns(ct.AccuracyWarning, match="target_stderr = 1e-09 was not reached"):
+        assert run("frames", shots=300, target_stderr=1e-9).shots == 300
     assert ct.sample(FIVE, None, None, [1], shots=10**9, target_stderr=1e-4).shots >= 10**4
 
 

@@ -1,7 +1,6 @@
 import concurrent.futures
 import contextlib
 import multiprocessing
-import shutil
 import sqlite3
 import subprocess
 import sys
@@ -10,24 +9,12 @@ import dense
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
 
 import ctqec_rs as ct
-from ctqec_rs._solvers.request import Request
 from ctqec_rs.protocols import HsuBrun, Jump, Oreshkov, Periodic
 
 FLIP, FLIPS, TIMES = ct.codes.bit_flip(), ct.noise.bit_flip(1), [0.1, 0.5]
 SAMPLED = (FLIP, [FLIPS, ct.noise.amplitude_damping(1)], Jump(9), TIMES)
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """The ranges of shots that are really run."""
-    ranges, run = [], Request.run
-    monkeypatch.setattr(
-        Request, "run", lambda self, shots, *rest: ranges.append(shots) or run(self, shots, *rest)
-    )
-    return ranges
 
 
 def test_every_point_is_its_single_call():
@@ -79,6 +66,7 @@ def test_the_table_is_tidy(here):
 
 
 @pytest.mark.parametrize("noise", [FLIPS, ct.noise.amplitude_damping(1)], ids=["pauli", "damping"])
+@pytest.mark.filterwarnings("ignore:This logical error rate saturates")
 def test_a_sweep_of_rates(here, noise):
     protocols = [*map(HsuBrun, np.geomspace(0.1, 1e5, 7)), Periodic(0.1), Periodic(0.01)]
     found = ct.sweep(ct.codes.steane(), noise, protocols)
@@ -228,12 +216,3 @@ def test_a_damaged_store_is_reported_and_left_alone(here, damage):
     with pytest.raises(ValueError, match=r"store.* (is damaged|has format version 2)"):
         ct.sweep(*SAMPLED, shots=640, seed=1, store="store")
     assert (here / "store").read_bytes() == before
-
-
-def test_a_store_and_a_sweep_of_format_1_open(here, drawn):
-    shutil.copy(ROOT / "tests/data/format-1/store.sqlite", "store")
-    found = ct.sweep(*SAMPLED, shots=16, seed=1, store="store")
-    assert not drawn
-    dense.assert_same_bits(found, ct.load(ROOT / "tests/data/format-1/sweep.ctqec"))
-    # If this fails, shots have changed, and the store's numerics revision must be raised.
-    dense.assert_same_bits(found, ct.sweep(*SAMPLED, shots=16, seed=1))

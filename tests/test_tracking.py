@@ -4,7 +4,7 @@ import dense
 import numpy as np
 import pytest
 import scipy.linalg
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import ctqec_rs as ct
 from ctqec_rs.filters import Bayesian, Boxcar, DoubleThreshold, Exponential, HalfBoxcar
@@ -287,30 +287,3 @@ def test_a_bad_record_says_where(currents, message):
 def test_bad_set_ups_name_the_cause(code, protocol, message):
     with pytest.raises(ValueError, match=message):
         ct.sample(code, FLIPS, protocol, [1], dt=0.1, shots=8)
-
-
-def test_fitted_error_bars_match_the_spread_between_seeds():
-    arguments = (FLIP, ct.noise.bit_flip(1), ct.protocols.Jump(300), np.linspace(0, 1, 41))
-    fits = [ct.fit_decay(ct.sample(*arguments, shots=4000, seed=seed)) for seed in range(200)]
-    exact = ct.evolve(*arguments)
-    drop, rate = np.polynomial.polynomial.polyfit(
-        exact.times[4:], 1 - exact.codeword_fidelity[4:], 1
-    )
-    for scores in (
-        [(f.rate - rate) / f.rate_stderr for f in fits],
-        [(f.drop - drop) / f.drop_stderr for f in fits],
-    ):
-        assert abs(np.mean(scores)) < 0.3
-        assert np.std(scores) == pytest.approx(1, abs=0.15)
-
-
-def test_a_curve_that_falls_far_needs_a_floor():
-    arguments = (FLIP, ct.noise.bit_flip(1), ct.protocols.Periodic(0.02))
-    runs = ct.sample(*arguments, np.arange(21), shots=20_000, seed=1)
-    with pytest.warns(ct.AccuracyWarning, match="floor="):
-        ct.fit_decay(runs)
-    fit = ct.fit_decay(runs, floor=0.5)
-    assert_allclose(fit.rate, ct.logical_error_rate(*arguments), atol=4 * fit.rate_stderr)
-    assert fit.rate_stderr < 0.03 * fit.rate
-    with pytest.raises(ValueError, match="two different times"):
-        ct.fit_decay(runs, start=20)

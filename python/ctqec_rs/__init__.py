@@ -8,18 +8,20 @@ from . import codes, filters, noise, protocols
 from ._analysis.diamond import correction_strength, diamond_norm, matched_kappa
 from ._analysis.export import to_qutip
 from ._analysis.fit import fit_decay
-from ._checks import AccuracyWarning
 from ._code.stabilizer import StabilizerCode
 from ._core import __version__
 from ._files.read_code import read_code
+from ._records.calibration import calibrate
+from ._records.track import track
 from ._results.result import Result, SampledResult
-from ._results.sweep import Sweep, load
+from ._results.sweep_result import Sweep, load
+from ._solvers.channel import logical_channel
 from ._solvers.evolve import evolve
-from ._solvers.logical import logical_channel, logical_error_rate
+from ._solvers.rates import logical_error_rate
 from ._solvers.sample import sample
-from ._solvers.track import track
 from ._study.experiment import read_experiment
-from ._study.sweep import sweep
+from ._study.run_sweep import sweep
+from ._warnings import AccuracyWarning
 
 __all__ = [
     "AccuracyWarning",
@@ -28,6 +30,7 @@ __all__ = [
     "StabilizerCode",
     "Sweep",
     "__version__",
+    "calibrate",
     "codes",
     "correction_strength",
     "diamond_norm",

@@ -1,15 +1,20 @@
-"""Imports of optional dependencies."""
+"""Optional dependencies."""
 
 import importlib
-from typing import Any
 
-_EXTRAS = {"cvxpy": "sdp", "distributed": "cluster", "matplotlib": "plot", "qutip": "qutip"}
+_EXTRAS = {
+    "cvxpy": "sdp",
+    "distributed": "cluster",
+    "matplotlib": "plot",
+    "pandas": "pandas",
+    "qutip": "qutip",
+}
 
 
-def require(module: str) -> Any:
-    package = module.partition(".")[0]
+def require(package: str) -> None:
+    """Imports a package, or says how to install it."""
     try:
-        return importlib.import_module(module)
+        importlib.import_module(package)
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] != package:
             raise

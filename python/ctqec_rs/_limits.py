@@ -1,10 +1,10 @@
 """Limits on size. What exceeds one is refused before anything is allocated."""
 
 import contextlib
-import functools
 import math
 import os
-from pathlib import Path
+
+from . import _machine
 
 MAX_NUMBER = 1e60
 MAX_QUBITS = 10_000
@@ -18,20 +18,15 @@ MAX_STEPS = 10**15
 MEMORY_VARIABLE = "CTQEC_MAX_MEMORY_GB"
 
 
-@functools.cache
-def _machine_memory() -> float:
-    import psutil
-
-    total = psutil.virtual_memory().total
-    with contextlib.suppress(OSError, ValueError):  # Containers and batch jobs have less.
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
-
-
 def memory() -> float:
     """The bytes that one call may use."""
+    # Past a limit on address space, the core could only abort. So no setting overrides that.
+    return min(_setting() or 0.75 * _machine.memory(), 0.75 * _machine.address_space())
+
+
+def _setting() -> float | None:
     if (text := os.environ.get(MEMORY_VARIABLE)) is None:
-        return 0.75 * _machine_memory()
+        return None
     with contextlib.suppress(ValueError):
         if 0 < float(text) < math.inf:
             return 1e9 * float(text)
@@ -48,7 +43,8 @@ def require_memory(what: str, size: float, way_out: str = "") -> None:
     if size > (budget := memory()):
         raise MemoryError(
             f"Too large: {what} would need about {about(size, 10**9)} GB, and the limit is "
-            f"{budget / 1e9:.3g} GB (set by {MEMORY_VARIABLE}, else 75% of memory). "
+            f"{budget / 1e9:.3g} GB (set by {MEMORY_VARIABLE}, else 75% of the memory that this "
+            f"process may use). "
             f"{way_out}".strip()
         )
 

@@ -1,13 +1,13 @@
 """Built-in codes."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from . import _checks, _limits
-from ._code import parsing
 from ._code.stabilizer import StabilizerCode
+from ._inputs import numbers
+from ._types import MatrixLike, PaulisLike
 
 __all__ = [
     "bit_flip",
@@ -32,7 +32,7 @@ def _on(letter: str, qubits: Iterable[int], n: int) -> str:
 
 
 def _code(
-    name: str, generators: Any, x: Any, z: Any, distance: int | None = None
+    name: str, generators: PaulisLike, x: PaulisLike, z: PaulisLike, distance: int | None = None
 ) -> StabilizerCode:
     return StabilizerCode(generators, logical_x=x, logical_z=z)._named(name, distance)
 
@@ -129,12 +129,22 @@ def golay() -> StabilizerCode:
     return _code("golay", generators, "X" * 23, "Z" * 23)
 
 
-def css(hx: Any, hz: Any) -> StabilizerCode:
-    """The code with an X generator for each row of `hx` and a Z generator for each row of `hz`."""
-    hx, hz = parsing.binary_matrix(hx, "hx"), parsing.binary_matrix(hz, "hz")
-    if hx.shape[1] != hz.shape[1]:
+def css(
+    hx: MatrixLike,
+    hz: MatrixLike,
+    *,
+    logical_x: PaulisLike | None = None,
+    logical_z: PaulisLike | None = None,
+) -> StabilizerCode:
+    """The code with an X generator for each row of `hx` and a Z generator for each row of `hz`.
+
+    Logical operators may be given as matrices with k rows of n bits.
+    """
+    xs, zs = numbers.binary_matrix("hx", hx), numbers.binary_matrix("hz", hz)
+    if xs.shape[1] != zs.shape[1]:
         raise ValueError(
-            f"hx and hz must have one column per qubit, but have {hx.shape[1]} and {hz.shape[1]}."
+            f"hx and hz must have one column per qubit, but have {xs.shape[1]} and {zs.shape[1]}."
         )
-    parsing.require_shape((len(hx) + len(hz), 2 * hx.shape[1]), "hx and hz")
-    return StabilizerCode(np.block([[hx, np.zeros_like(hx)], [np.zeros_like(hz), hz]]))
+    numbers.require_matrix_size("hx and hz", (len(xs) + len(zs), 2 * xs.shape[1]))
+    checks = np.block([[xs, np.zeros_like(xs)], [np.zeros_like(zs), zs]])
+    return StabilizerCode(checks, logical_x=logical_x, logical_z=logical_z)

@@ -5,6 +5,7 @@ standard normal deviate, with `tau = 1 / (4 * efficiency * measurement_rate)`. W
 and are rounded to the nearest whole number of steps.
 """
 
+import itertools
 import math
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
@@ -12,12 +13,14 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from . import _checks, _limits
-from ._code import gf2
-from ._code.stabilizer import StabilizerCode
-from ._model import envelope
-from ._model.channels import Noise, checked_noise
-from ._protocols.filter import Filter, Setup
+from ._algebra import gf2
+from ._code.words import PauliWords
+from ._noise.modulation import envelope_spec
+from ._noise.noise_model import Noise, PauliError, checked_noise
+from ._protocols.filter import Filter, Setting, Setup
+from ._protocols.step_size import Bias
 from ._types import Description, Spec
+from ._warnings import warn
 
 __all__ = ["Bayesian", "Boxcar", "DoubleThreshold", "Exponential", "HalfBoxcar"]
 
@@ -41,72 +44,101 @@ class Bayesian(Filter):
     def _describe(self) -> Description:
         return {"name": self._name, "noise": None if self.noise is None else self.noise._describe()}
 
-    def _setup(self, code: StabilizerCode, noise: Noise, monitor: Spec, steps: int) -> Setup:
-        assumed = noise if self.noise is None else self.noise
-        twirled = assumed._twirled(code.n)
-        errors = [(part, code._encoding.error_class(x, z), rate) for part, x, z, rate in twirled]
-        if not errors and any(part.hamiltonian for part in assumed._parts(code.n)):
-            _checks.warn(
+    def _setup(self, setting: Setting) -> Setup:
+        code, words = setting.code, PauliWords(setting.code._decoder)
+        assumed = setting.noise if self.noise is None else self.noise
+        parts, errors = assumed._parts(code.n), assumed._twirled(code.n)
+        if not errors and any(part.hamiltonian for part in parts):
+            warn(
                 "The Bayesian filter assumes no errors, as the noise has no jumps, so it will "
                 "never report one. Give it rates with Bayesian(noise=...)."
             )
-        rank = gf2.Echelon(error for _, error, _ in errors).rank
+        own = np.array([words.of(error.x, error.z) for error in errors], np.uint64)
+        classes = words.linear(own).tolist()
+        rank = gf2.Echelon(classes).rank
         _limits.require_memory(
             f"a filter over 2^{rank} error classes", 160 << rank, "Use Boxcar or Exponential."
         )
-        modulations = [part.modulations for part in assumed._parts(code.n)]
-        return Setup(
-            {"Bayesian": {"errors": errors, "envelope": envelope.spec(modulations)}}, 160 << rank
-        )
+        prior = {
+            "errors": [(e.part, word, e.rate) for e, word in zip(errors, classes, strict=True)],
+            "envelope": envelope_spec([part.modulations for part in parts]),
+            "moves": _moves(errors, classes, own.tolist()) if setting.active else [],
+        }
+        return Setup({"Bayesian": prior}, 160 << rank)
+
+    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+        return Bias(of_failures=0.15 * dt / tau)
+
+
+def _moves(errors: list[PauliError], classes: list[int], words: list[int]) -> list[tuple[int, int]]:
+    """The Pauli that carries out each change of class: its likeliest error, or pair of errors."""
+    singles: dict[int, int] = {}
+    for i in sorted(range(len(errors)), key=lambda i: -errors[i].rate):
+        singles.setdefault(classes[i], words[i])
+    moves = singles | {0: 0}
+    for (first, first_word), (second, second_word) in itertools.combinations(singles.items(), 2):
+        moves.setdefault(first ^ second, first_word ^ second_word)
+    return sorted(moves.items())
 
 
 class _Thresholds(Filter):
     """A filter that finds which signs have changed, and records the decoder's correction."""
 
     @abstractmethod
-    def _rule(self, code: StabilizerCode, monitor: Spec) -> Spec: ...
+    def _rule(self, setting: Setting) -> Spec: ...
 
-    def _setup(self, code: StabilizerCode, noise: Noise, monitor: Spec, steps: int) -> Setup:
-        masks, decoder = monitor["measured"], code._decoder
-        _limits.require_memory(
-            f"a table of 2^{len(masks)} sign patterns", 64 << max(len(masks), code.n - code.k)
-        )
-        rule = {type(self).__name__: self._rule(code, monitor)}
-        errors = decoder.errors
-        syndromes = np.argsort(
-            np.bitwise_count((errors >> np.uint64(32) | errors).astype(np.uint32)), stable=True
-        )
-        patterns = np.zeros(len(errors), np.int64)
-        for bit, mask in enumerate(masks):
-            patterns |= (np.bitwise_count(syndromes & mask) & 1).astype(np.int64) << bit
-        # The lightest error that shows a pattern explains it. A pattern that none shows is noise.
-        seen, first = np.unique(patterns, return_index=True)
-        x, z, _ = decoder.logical_effects()
-        logicals = (x << code.k | z)[syndromes[first]]
+    def _setup(self, setting: Setting) -> Setup:
+        masks, decoder = setting.masks, setting.code._decoder
+        bits = max(len(masks), decoder.encoding.m)
+        _limits.require_memory(f"a table of 2^{len(masks)} sign patterns", 64 << bits)
+        rule = {type(self).__name__: self._rule(setting)}
+        patterns, syndromes = setting.lightest_syndromes()
+        words = PauliWords(decoder)
+        chosen = words.corrections(syndromes)
+        # A pattern that no error shows is noise, and calls for nothing.
         corrections = np.zeros(1 << len(masks), np.uint64)
-        corrections[seen] = logicals << code.n - code.k | syndromes[first]
+        corrections[patterns] = chosen if setting.active else words.linear(chosen)
         return Setup({"Thresholds": {"rule": rule, "corrections": corrections.tobytes()}})
 
 
-def _steps(window: float, dt: float, least: int = 1) -> int:
-    if (steps := round(min(window / dt, _limits.MAX_STEPS))) < least:
-        raise ValueError(
-            f"window must span at least {least} step{'s' * (least > 1)}, but is {window:g} with "
-            f"dt={dt:g}. Use a longer window or a shorter dt."
-        )
-    return steps
+class _Windows(_Thresholds):
+    """A filter that averages over consecutive windows."""
 
+    window: float
 
-def _require_two_parities(name: str, code: StabilizerCode, monitor: Spec) -> None:
-    if (code.n, code.k, len(set(monitor["measured"])), len(monitor["measured"])) != (3, 1, 2, 2):
-        raise ValueError(
-            f"{name} is defined for the three-qubit bit-flip code with two parities measured. "
-            "Use Bayesian, Boxcar or Exponential."
-        )
+    @property
+    def _longest_dt(self) -> float:
+        return self.window / 20
+
+    @property
+    def _whole_steps(self) -> float:
+        return self.window
+
+    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+        # Misreads fall as exp(-window / 2 tau), so they feel a rounded window most.
+        rounding = abs(dt * round(self._whole_steps / dt) / self._whole_steps - 1)
+        misreads = rounding * (1 + min(self.window / (2 * tau), 20))
+        return Bias(0.5 * dt / self.window + misreads, misreads)
+
+    def _steps(self, dt: float, least: int = 1) -> int:
+        if (steps := round(min(self.window / dt, _limits.MAX_STEPS))) < least:
+            raise ValueError(
+                f"window must span at least {_checks.counted(least, 'step')}, but is "
+                f"{self.window:g} with dt={dt:g}. Use a longer window or a shorter dt."
+            )
+        return steps
+
+    def _require_two_parities(self, setting: Setting) -> None:
+        code, masks = setting.code, setting.masks
+        if (code.n, code.k) != (3, 1) or not len(masks) == len(set(masks)) == 2:
+            raise ValueError(
+                f"{type(self).__name__} is defined for the three-qubit bit-flip code with two "
+                "parities measured. Use Bayesian, Boxcar or Exponential."
+            )
 
 
 @dataclass(frozen=True)
-class Boxcar(_Thresholds):
+class Boxcar(_Windows):
     """Averages each current over consecutive windows and reads its sign.
 
     Args:
@@ -122,12 +154,12 @@ class Boxcar(_Thresholds):
     def __post_init__(self) -> None:
         self._check(window=_checks.positive, threshold=_checks.real)
 
-    def _rule(self, code: StabilizerCode, monitor: Spec) -> Spec:
-        return {"window": _steps(self.window, monitor["dt"]), "threshold": self.threshold}
+    def _rule(self, setting: Setting) -> Spec:
+        return {"window": self._steps(setting.dt), "threshold": self.threshold}
 
 
 @dataclass(frozen=True)
-class HalfBoxcar(_Thresholds):
+class HalfBoxcar(_Windows):
     """A boxcar for the bit-flip code that catches a flip split over two windows.
 
     When the two parities change in consecutive windows, it averages over the window that straddles
@@ -140,13 +172,17 @@ class HalfBoxcar(_Thresholds):
     def __post_init__(self) -> None:
         self._check(window=_checks.positive)
 
-    def _rule(self, code: StabilizerCode, monitor: Spec) -> Spec:
-        _require_two_parities("HalfBoxcar", code, monitor)
-        return {"window": _steps(self.window, monitor["dt"], 2)}
+    @property
+    def _whole_steps(self) -> float:
+        return self.window / 2
+
+    def _rule(self, setting: Setting) -> Spec:
+        self._require_two_parities(setting)
+        return {"window": self._steps(setting.dt, 2)}
 
 
 @dataclass(frozen=True)
-class DoubleThreshold(_Thresholds):
+class DoubleThreshold(_Windows):
     """A boxcar for the bit-flip code with a second threshold for the qubit that the parities share.
 
     If both averages, times their tracked signs, are below `threshold`, it records a flip of that
@@ -161,9 +197,9 @@ class DoubleThreshold(_Thresholds):
     def __post_init__(self) -> None:
         self._check(window=_checks.positive, threshold=_checks.real)
 
-    def _rule(self, code: StabilizerCode, monitor: Spec) -> Spec:
-        _require_two_parities("DoubleThreshold", code, monitor)
-        return {"window": _steps(self.window, monitor["dt"]), "threshold": self.threshold}
+    def _rule(self, setting: Setting) -> Spec:
+        self._require_two_parities(setting)
+        return {"window": self._steps(setting.dt), "threshold": self.threshold}
 
 
 @dataclass(frozen=True)
@@ -192,6 +228,20 @@ class Exponential(_Thresholds):
                 f"guard must be at least threshold = {self.threshold:g}, but is {self.guard:g}."
             )
 
-    def _rule(self, code: StabilizerCode, monitor: Spec) -> Spec:
-        smoothing = -math.expm1(-monitor["dt"] / self.time_constant)
+    def _rule(self, setting: Setting) -> Spec:
+        smoothing = -math.expm1(-setting.dt / self.time_constant)
         return {"smoothing": smoothing, "threshold": self.threshold, "guard": self.guard}
+
+    @property
+    def _longest_dt(self) -> float:
+        return self.time_constant / 20
+
+    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+        # An average that is looked at only at steps slips under the threshold and back unseen. That
+        # lowers the threshold by 0.58 times its noise per step, so the bias falls only as sqrt(dt).
+        memory, gap = self.time_constant / tau, abs(1 - self.threshold)
+        false_alarms = 2 * math.exp(-(gap**2) * memory) / self.time_constant
+        share = false_alarms / (false_alarms + speed) if speed else 1.0
+        root, on_alarms = math.sqrt(dt / tau), 1.17 * gap
+        on_failures = max(1.8 / max(memory, 1.0), on_alarms * share)
+        return Bias(root * on_failures, root * (0.15 + on_alarms * share**2))

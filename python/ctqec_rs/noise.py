@@ -1,14 +1,15 @@
 """Noise models. They add with `+`, and depend on time through `during` and `modulated`."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from . import _checks, _limits
-from ._code import parsing
-from ._model.channels import Noise, Source
-from ._types import Array
+from ._inputs import numbers, operators
+from ._noise import sources
+from ._noise.noise_model import Noise, Term
+from ._types import ArrayLike, Complex, OperatorLike
 
 __all__ = [
     "Noise",
@@ -20,87 +21,167 @@ __all__ = [
     "lindblad",
     "pauli",
     "phase_flip",
+    "relaxation",
 ]
 
-_Rate: TypeAlias = float | Sequence[float] | Array
-_MAX_LINDBLAD_QUBITS = 5
+#: A jump operator on up to this many qubits is kept as the matrix that was given.
+_MATRIX_QUBITS = 5
+#: A dissipator has a term for each pair of its operator's Pauli strings.
+_MAX_JUMP_TERMS = 4096
 
 
-def _local(kind: str, **rates: _Rate) -> Noise:
-    def checked(name: str, rate: Any) -> float | tuple[float, ...]:
-        if isinstance(rate, list | tuple | range) or (isinstance(rate, np.ndarray) and rate.ndim):
-            return tuple(_checks.non_negative(f"{name}[{i}]", r) for i, r in enumerate(rate))
-        return _checks.non_negative(name, rate)
-
-    return Noise((Source(kind, tuple((name, checked(name, r)) for name, r in rates.items())),))
+def _of(source: sources.Source) -> Noise:
+    return Noise((Term(source),))
 
 
-def _strings(kind: str, terms: Any, what: str, check: Callable[[str, Any], float]) -> Noise:
-    if not isinstance(terms, Mapping):
-        raise ValueError(
-            f'{kind} takes a dictionary such as {{"ZZI": 0.5}}, not {_checks.shown(terms)}.'
-        )
-    arguments: dict[str, float] = {}
-    for key, value in terms.items():
-        text = parsing.written(key, kind).text
-        arguments[text] = arguments.get(text, 0.0) + check(f"the {what} of {text}", value)
-    return Noise((Source(kind, tuple(arguments.items())),))
+def _on_each_qubit(kind: str, **rates: ArrayLike) -> Noise:
+    checked = {
+        name: numbers.one_or_each(name, rate, _checks.non_negative) for name, rate in rates.items()
+    }
+    return _of(sources.OnEachQubit(kind, tuple(checked.items())))
 
 
-def bit_flip(rate: _Rate) -> Noise:
+def bit_flip(rate: ArrayLike) -> Noise:
     """L = sqrt(rate) X on each qubit. `rate` is one number, or one per qubit."""
-    return _local("bit_flip", rate=rate)
+    return _on_each_qubit("bit_flip", rate=rate)
 
 
-def phase_flip(rate: _Rate) -> Noise:
+def phase_flip(rate: ArrayLike) -> Noise:
     """L = sqrt(rate) Z on each qubit. Coherences decay at twice the rate."""
-    return _local("phase_flip", rate=rate)
+    return _on_each_qubit("phase_flip", rate=rate)
 
 
-def pauli(x: _Rate = 0, y: _Rate = 0, z: _Rate = 0) -> Noise:
+def pauli(x: ArrayLike = 0, y: ArrayLike = 0, z: ArrayLike = 0) -> Noise:
     """L = sqrt(x) X, sqrt(y) Y and sqrt(z) Z on each qubit."""
-    return _local("pauli", x=x, y=y, z=z)
+    return _on_each_qubit("pauli", x=x, y=y, z=z)
 
 
-def depolarizing(rate: _Rate) -> Noise:
+def depolarizing(rate: ArrayLike) -> Noise:
     """X, Y and Z on each qubit, at a third of `rate` each."""
-    return _local("depolarizing", rate=rate)
+    return _on_each_qubit("depolarizing", rate=rate)
 
 
-def amplitude_damping(rate: _Rate) -> Noise:
+def amplitude_damping(rate: ArrayLike) -> Noise:
     """Decay from |1> to |0> on each qubit: L = sqrt(rate) |0><1|, so `rate` is 1/T1."""
-    return _local("amplitude_damping", rate=rate)
+    return _on_each_qubit("amplitude_damping", rate=rate)
+
+
+def relaxation(t1: ArrayLike, t2: ArrayLike) -> Noise:
+    """Damping at the rate 1/T1, and the dephasing that makes coherence decay at 1/T2.
+
+    Args:
+        t1: One time, or one per qubit. It may be infinite.
+        t2: Likewise. It cannot exceed 2 T1.
+
+    Example:
+        >>> import ctqec_rs as ct
+        >>> qubit, noise = ct.codes.repetition(1), ct.noise.relaxation(t1=50, t2=30)
+        >>> result = ct.evolve(qubit, noise, None, 30, state="+", observables="X")
+        >>> print(result.expect["X"].round(6))
+        [0.367879]
+    """
+    first, second = (
+        numbers.one_or_each(name, value, _lifetime) for name, value in (("t1", t1), ("t2", t2))
+    )
+    if isinstance(first, tuple) and isinstance(second, tuple) and len(first) != len(second):
+        raise ValueError(f"t1 has {len(first)} entries, but t2 has {len(second)}.")
+    ones, twos = np.broadcast_arrays(np.atleast_1d(first), second)
+    if (too_long := twos > 2 * ones * (1 + _checks.INPUT_TOLERANCE)).any():
+        i = int(too_long.argmax())
+        where = f" for qubit {i}" if len(ones) > 1 else ""
+        raise ValueError(
+            f"t2 cannot exceed 2 * t1, but t2 = {twos[i]:g} and t1 = {ones[i]:g}{where}."
+        )
+    return _of(sources.Relaxation("relaxation", (("t1", first), ("t2", second))))
+
+
+def _lifetime(name: str, value: object) -> float:
+    if isinstance(value, float | np.floating) and value == math.inf:
+        return math.inf
+    if (time := _checks.positive(name, value)) < 1 / _limits.MAX_NUMBER:
+        raise ValueError(f"{name} must be at least {1 / _limits.MAX_NUMBER:g}, but is {time:g}.")
+    return time
 
 
 def correlated(rates: Mapping[str, float]) -> Noise:
     """L = sqrt(rate) P for each Pauli string P, as in `{"XXI": 0.1}` or `{"X0*X1": 0.1}`."""
-    return _strings("correlated", rates, "rate", _checks.non_negative)
+    if not isinstance(rates, Mapping):
+        raise ValueError(
+            f'correlated takes a dictionary such as {{"ZZI": 0.5}}, not {_checks.shown(rates)}. '
+            "For one jump operator that is a sum, use lindblad."
+        )
+    terms: dict[str, float] = {}
+    for key, rate in rates.items():
+        text = operators.one_pauli("correlated", key).text
+        terms[text] = terms.get(text, 0.0) + _checks.non_negative(f"the rate of {text}", rate)
+    return _of(sources.PauliStrings("correlated", tuple(terms.items())))
 
 
-def hamiltonian(coefficients: Mapping[str, float]) -> Noise:
-    """H = sum of c P, as in `{"ZZI": 0.5}`, with d rho / dt = -i [H, rho]."""
-    return _strings("hamiltonian", coefficients, "coefficient", _checks.real)
-
-
-def lindblad(matrix: Any, qubits: int | Sequence[int], rate: float = 1) -> Noise:
-    """L = sqrt(rate) times any matrix on up to five qubits.
+def hamiltonian(
+    operator: OperatorLike | None = None,
+    qubits: ArrayLike | None = None,
+    *,
+    coefficients: OperatorLike | None = None,
+) -> Noise:
+    """A Hamiltonian H, with d rho / dt = -i [H, rho].
 
     Args:
-        matrix: A NumPy, SciPy or QuTiP matrix.
-        qubits: Where it acts. The first is the matrix's most significant bit.
+        operator: A sum such as `"0.5*XII + ZZI"` or `{"ZZI": 0.5}`, a matrix, or an operator of
+            QuTiP, Qiskit or stim.
+        qubits: Where the operator's qubits go, in order. By default it covers the whole code.
+        coefficients: Another name for `operator`.
+    """
+    if (operator is None) == (coefficients is None):
+        raise ValueError('hamiltonian takes one operator, such as "0.5*XII + ZZI".')
+    name = "hamiltonian"
+    given = operators.read(name, coefficients if operator is None else operator)
+    if isinstance(given, np.ndarray):
+        given = operators.hermitian_matrix(name, given)
+    terms = operators.real_terms(name, _placed(name, given, qubits))
+    return _of(sources.PauliStrings(name, tuple(terms.items())))
+
+
+def lindblad(matrix: OperatorLike, qubits: ArrayLike | None = None, rate: float = 1) -> Noise:
+    """One jump operator: L = sqrt(rate) times any operator.
+
+    Args:
+        matrix: The operator, in any form that `hamiltonian` takes, such as `"0.5*X + 0.5j*Y"`.
+        qubits: Where the operator's qubits go, in order. By default it covers the whole code.
         rate: A factor on the dissipator.
     """
-    listed: Any = qubits if isinstance(qubits, list | tuple | range | np.ndarray) else [qubits]
-    places = tuple(_checks.integer("each of qubits", qubit, 0) for qubit in listed)
-    if not places or len(set(places)) < len(places):
-        raise ValueError(f"qubits must be one or more different qubits, but is {list(places)}.")
-    _limits.require_count("qubits in one Lindblad matrix", len(places), _MAX_LINDBLAD_QUBITS)
-    array, size = _checks.complex_array("matrix", matrix), 1 << len(places)
-    if array.shape != (size, size):
+    given, rate = operators.read("matrix", matrix), _checks.non_negative("rate", rate)
+    if isinstance(given, np.ndarray) and qubits is not None:
+        places = _places_for_matrix("matrix", given, qubits)
+        if len(places) <= _MATRIX_QUBITS:
+            rows = tuple(map(tuple, given.tolist()))
+            return _of(sources.MatrixJump("lindblad", rows, places, rate))
+    terms = _placed("lindblad", given, qubits)
+    _limits.require_count("Pauli strings in one jump operator", len(terms), _MAX_JUMP_TERMS)
+    return _of(sources.SumJump("lindblad", tuple(terms.items()), rate))
+
+
+def _placed(name: str, given: operators.Operator, qubits: ArrayLike | None) -> dict[str, complex]:
+    """An operator as Pauli strings on the code's qubits."""
+    if qubits is None:
+        return operators.as_terms(name, given)
+    if isinstance(given, np.ndarray):
+        places = _places_for_matrix(name, given, qubits)
+    else:
+        places = numbers.qubits("qubits", qubits)
+        if len(places) > 1 and operators.qubit_count(name, given) == 1:
+            raise ValueError(f"{name} acts on 1 qubit, but qubits lists {len(places)}. {_ON_EACH}")
+    return operators.moved_to(name, operators.as_terms(name, given), places)
+
+
+_ON_EACH = "For a copy on each, leave out qubits and add .on(qubits)."
+
+
+def _places_for_matrix(name: str, matrix: Complex, qubits: ArrayLike) -> tuple[int, ...]:
+    places = numbers.qubits("qubits", qubits)
+    if matrix.shape != (1 << len(places),) * 2:
+        size = 1 << len(places) if len(places) < 64 else f"2^{len(places)}"
         raise ValueError(
-            f"matrix must be {size} x {size} for qubits {list(places)}, but has shape "
-            f"{array.shape}."
+            f"{name} must be {size} x {size} for qubits {_checks.shown(list(places))}, but has "
+            f"shape {matrix.shape}." + (f" {_ON_EACH}" if matrix.shape == (2, 2) else "")
         )
-    rows = tuple(map(tuple, array.tolist()))
-    arguments = (("matrix", rows), ("qubits", places), ("rate", _checks.non_negative("rate", rate)))
-    return Noise((Source("lindblad", arguments),))
+    return places

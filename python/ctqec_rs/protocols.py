@@ -1,8 +1,9 @@
 """Ways of correcting errors. The solvers also take `None`, for no correction."""
 
+from ._protocols.feedback import ADL
 from ._protocols.kraus import Kraus
-from ._protocols.monitored import ADL, Tracking
 from ._protocols.recovery import Jump, Periodic
+from ._protocols.tracking import Tracking
 from ._protocols.weak import HsuBrun, Oreshkov
 from ._steps.family import mixed_step
 

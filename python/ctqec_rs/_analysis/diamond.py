@@ -1,55 +1,52 @@
 """The diamond norm, and the strength of a protocol measured by it."""
 
-import math
-import warnings
-from typing import Any
+import functools
 
 import numpy as np
 
-from .. import _checks, _extras, _limits
+from .. import _apart, _checks, _extras, _limits
 from .._code.stabilizer import StabilizerCode, checked_code
+from .._inputs import maps, numbers
 from .._protocols.base import Protocol
+from .._protocols.feedback import ADL
 from .._protocols.kraus import Kraus
-from .._protocols.monitored import ADL, Monitored
+from .._protocols.measurement import Monitored
 from .._protocols.recovery import Jump, NoCorrection, checked_protocol
 from .._protocols.weak import HsuBrun, Oreshkov
-from .._types import Array, Complex
+from .._types import Array, ArrayLike, Complex, MapLike, Real
 
 _MAX_INPUT, _MAX_RANK = 128, 256
-#: Up to this order of matrix an interior-point solver is quick. Beyond it SCS takes over.
-_INTERIOR_POINT_ORDER = 24
+#: A programme whose matrices have up to this order is solved within a second. A larger one gets a
+#: process of its own, since the solvers can neither be stopped nor be trusted to pass on Ctrl-C.
+_QUICK_ORDER = 12
 
 
-def diamond_norm(superoperator: Any) -> float:
+def diamond_norm(
+    map: MapLike | None = None, *, form: str | None = None, superoperator: MapLike | None = None
+) -> float:
     """The diamond norm, not halved, of any linear map on matrices.
 
     Args:
-        superoperator: The map as a matrix of shape `(d_out^2, d_in^2)` on row-major vectorised
-            operators, so that `A rho B` is `kron(A, B.T)`. A QuTiP superoperator is converted.
+        map: The map. A channel of QuTiP or Qiskit says itself what form it is in.
+        form: What a bare array is. `"superoperator"`, the default, has shape `(d_out^2, d_in^2)`
+            and acts on row-major vectors, so that `A rho B` is `kron(A, B.T)`. `"pauli"` is a
+            transfer matrix, as `logical_channel` returns. `"choi"` is the sum of
+            `kron(|i><j|, image of |i><j|)`. `"kraus"` is a list of operators.
+        superoperator: Another name for `map`.
 
     Example:
         >>> flip = np.array([[0, 1], [1, 0]])
         >>> round(diamond_norm(np.eye(4) - np.kron(flip, flip)), 6)
         2.0
     """
-    from_qutip = getattr(superoperator, "issuper", False)
-    if from_qutip and superoperator.superrep != "super":
-        raise ValueError("superoperator is not in QuTiP's 'super' form. Convert it with to_super.")
-    matrix = _checks.complex_array("superoperator", superoperator)
-    sizes = [math.isqrt(size) for size in matrix.shape]
-    if matrix.ndim != 2 or not matrix.size or tuple(size**2 for size in sizes) != matrix.shape:
-        raise ValueError(
-            f"superoperator must have shape (d_out^2, d_in^2), but has shape {matrix.shape}."
-        )
-    out, into = sizes
-    _limits.require_count("rows in the map's Choi matrix", out * into, 2048)
-    # QuTiP stacks columns, which swaps the two indices on each side.
-    axes = (1, 3, 0, 2) if from_qutip else (0, 2, 1, 3)
-    choi = matrix.reshape(out, out, into, into).transpose(axes).reshape(out * into, -1)
-    return _norm(choi, np.eye(out * into), into)
+    if (map is None) == (superoperator is None):
+        raise ValueError("diamond_norm takes one map.")
+    found = maps.read("map", superoperator if map is None else map, form)
+    choi = found.choi()
+    return _norm(choi, np.eye(len(choi)), found.input_size)
 
 
-def _norm(core: Complex, vectors: Any, size: int) -> float:
+def _norm(core: Complex, vectors: Array, size: int) -> float:
     """The norm of the map whose Choi matrix is `vectors core vectors'`, for orthonormal vectors.
 
     Write the map as the sum of `A_i rho B_i'`. Its norm is the largest fidelity between the
@@ -64,46 +61,18 @@ def _norm(core: Complex, vectors: Any, size: int) -> float:
     _limits.require_count("input dimensions for a diamond norm", size, _MAX_INPUT)
     _limits.require_count("Kraus terms for a diamond norm", rank, _MAX_RANK)
     _limits.require_memory("the semidefinite programme", 400 * (rank * size) ** 2)
-    cp = _extras.require("cvxpy")
-    block = cp.Variable((2 * rank, 2 * rank), hermitian=True)
-    constraints = [block >> 0]
-    weights = np.sqrt(values[:rank] / values[0])
-    for side, corner in ((left, block[:rank, :rank]), (right.conj().T, block[rank:, rank:])):
-        operators = (vectors @ side[:, :rank]).T.reshape(rank, -1, size)
-        gram = np.einsum("iab,jac->ijbc", operators, operators.conj(), optimize=True).reshape(
-            rank**2, -1
-        )
-        gram[abs(gram) < 1e-14] = 0
-        state = cp.Variable((size, size), hermitian=True)
-        image = cp.reshape(gram @ cp.vec(state, order="C"), (rank, rank), order="C")
-        constraints += [
-            state >> 0,
-            cp.real(cp.trace(state)) == 1,
-            (image + image.H) / 2 - corner >> 0,
-        ]
-    objective = cp.real(cp.trace(np.diag(weights**2) @ block[:rank, rank:]))
-    return float(
-        values[0] * _solve(cp, cp.Problem(cp.Maximize(objective), constraints), max(size, 2 * rank))
-    )
+    _extras.require("cvxpy")
+    sides = [
+        (vectors @ side[:, :rank]).T.reshape(rank, -1, size) for side in (left, right.conj().T)
+    ]
+    task = functools.partial(_solved, sides[0], sides[1], values[:rank] / values[0])
+    return float(values[0]) * (task() if max(size, 2 * rank) <= _QUICK_ORDER else _apart.call(task))
 
 
-def _solve(cp: Any, problem: Any, order: int) -> float:
-    attempts: list[dict[str, Any]] = [{"solver": "CLARABEL"}] * (order <= _INTERIOR_POINT_ORDER)
-    attempts += [{"solver": "SCS", "eps": eps, "max_iters": 20_000} for eps in (1e-9, 1e-7)]
-    statuses = []
-    for options in attempts:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                problem.solve(**options)
-        except cp.SolverError as error:
-            statuses.append(f"{options['solver']}: {error}")
-            continue
-        if problem.status == cp.OPTIMAL:
-            return problem.value
-        statuses.append(f"{options['solver']}: {problem.status}")
-    raise RuntimeError(
-        f"The diamond norm's programme was not solved to full accuracy ({'; '.join(statuses)})."
-    )
+def _solved(lefts: Complex, rights: Complex, weights: Real) -> float:
+    from .programme import largest_fidelity
+
+    return largest_fidelity(lefts, rights, weights)
 
 
 def _sum_norm(operators: list[Complex], coefficients: Array) -> float:
@@ -113,7 +82,11 @@ def _sum_norm(operators: list[Complex], coefficients: Array) -> float:
 
 
 def correction_strength(
-    code: StabilizerCode, protocol: Protocol | None, *, signs: Any = None, dt: float | None = None
+    code: StabilizerCode,
+    protocol: Protocol | None,
+    *,
+    signs: ArrayLike | None = None,
+    dt: float | None = None,
 ) -> float:
     """The paper's measure of strength: the limit of `||step - identity|| / dt` in diamond norm.
 
@@ -148,14 +121,16 @@ def correction_strength(
     )
 
 
-def _monitored_strength(code: StabilizerCode, protocol: Monitored, signs: Any) -> float:
+def _monitored_strength(
+    code: StabilizerCode, protocol: Monitored, signs: ArrayLike | None
+) -> float:
     _limits.require_count("input dimensions for a diamond norm", 1 << code.n, _MAX_INPUT)
     protocol._masks(code)
     measured = [stabilizer.matrix(code.n) for stabilizer in protocol._measured(code)]
     feedback = np.zeros_like(measured[0])
     if isinstance(protocol, ADL):
         controls = protocol._controls(code)
-        chosen = np.ones(len(controls)) if signs is None else _checks.real_list("signs", signs)
+        chosen = np.ones(len(controls)) if signs is None else numbers.real_list("signs", signs)
         if len(chosen) != len(controls) or (abs(chosen) != 1).any():
             raise ValueError(
                 f"signs must be +1 or -1 for each of {len(controls)} controls, but is "
@@ -163,15 +138,18 @@ def _monitored_strength(code: StabilizerCode, protocol: Monitored, signs: Any) -
             )
         for sign, control in zip(chosen, controls, strict=True):
             feedback += protocol.gain * sign * control.matrix(code.n)
-    coefficients = protocol.measurement_rate * np.diag(
-        [-len(measured) + 0j, 0, *[1] * len(measured)]
-    )
+    rates = protocol._rates(code)
+    coefficients = np.diag([-rates.sum() + 0j, 0, *rates])
     coefficients[1, 0], coefficients[0, 1] = -1j, 1j
     return _sum_norm([np.eye(1 << code.n) + 0j, feedback, *measured], coefficients)
 
 
 def matched_kappa(
-    code: StabilizerCode, protocol: Protocol | None, *, signs: Any = None, dt: float | None = None
+    code: StabilizerCode,
+    protocol: Protocol | None,
+    *,
+    signs: ArrayLike | None = None,
+    dt: float | None = None,
 ) -> float:
     """The kappa at which `HsuBrun` is as strong: half of `correction_strength`."""
     return correction_strength(code, protocol, signs=signs, dt=dt) / 2

@@ -1,25 +1,33 @@
 """Models as QuTiP objects in the physical basis, so that users can check this package."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks, _core, _extras, _limits
-from .._code import bases, pauli
+from .. import _core, _extras, _limits
+from .._algebra import pauli
+from .._code import bases
 from .._code.stabilizer import StabilizerCode
-from .._model import envelope, states
-from .._model.channels import Noise
+from .._inputs import clock, states
 from .._model.model import Model
 from .._model.observables import CURVES
-from .._protocols.base import Protocol, checked_dt, strength
+from .._noise.modulation import Modulation, polynomial
+from .._noise.noise_model import Noise
+from .._protocols.base import Protocol, checked_dt
 from .._protocols.kraus import Kraus
 from .._protocols.recovery import Jump, Periodic, checked_protocol
 from .._protocols.weak import HsuBrun, Oreshkov
-from .._types import Complex, Real
+from .._steps.strength import strength
+from .._types import Array, ArrayLike, Complex, ObservablesLike, Real, StateLike
+
+if TYPE_CHECKING:
+    from qutip import Qobj, QobjEvo
 
 
 @dataclass(frozen=True)
@@ -36,17 +44,18 @@ class QutipModel:
         breaks: The times at which the noise jumps or bends.
     """
 
-    hamiltonian: Any
-    c_ops: list[Any]
-    state: Any
-    e_ops: dict[str, Any]
+    hamiltonian: Qobj | QobjEvo
+    c_ops: list[Qobj | QobjEvo]
+    state: Qobj
+    e_ops: dict[str, Qobj]
     dt: float | None
-    kraus: Callable[[Any], list[Any]] | None
+    kraus: Callable[[Qobj], list[Qobj]] | None
     breaks: list[float]
 
-    def solve(self, times: Any) -> dict[str, Real]:
+    def solve(self, times: ArrayLike) -> dict[str, Real]:
         """Each of `e_ops` at each time, by QuTiP alone, restarted at every break and step."""
-        qutip, times = _extras.require("qutip"), _checks.times("times", times)
+        import qutip
+
         options = {"atol": 1e-12, "rtol": 1e-11, "nsteps": 10**7, "method": "dop853"}
         solver = qutip.MESolver(self.hamiltonian, self.c_ops, options=options)
         rho, now, done, rows = self.state, 0.0, 0, []
@@ -58,7 +67,7 @@ class QutipModel:
                     args = {"start": now} if self.breaks else None
                     rho, now = solver.run(rho, [now, stop], args=args).final_state, stop
 
-        for time in times:
+        for time in clock.checked_times("times", times).on_steps(self.dt):
             while self.dt and self.kraus and done < _core.steps_by(time, self.dt):
                 done += 1
                 advance(done * self.dt)
@@ -73,10 +82,10 @@ def to_qutip(
     noise: Noise | None,
     protocol: Protocol | None,
     *,
-    state: Any = None,
+    state: StateLike | None = None,
     dt: float | None = None,
-    observables: Any = None,
-    physical_state: Any = None,
+    observables: ObservablesLike | None = None,
+    physical_state: StateLike | None = None,
 ) -> QutipModel:
     """The model that `evolve` would solve with these arguments, as QuTiP objects."""
     model, protocol = (
@@ -93,7 +102,10 @@ def to_qutip(
 
 class _Export:
     def __init__(self, model: Model) -> None:
-        self.qutip, self.model = _extras.require("qutip"), model
+        _extras.require("qutip")
+        import qutip
+
+        self.qutip, self.model = qutip, model
         self.syndromes = 1 << model.encoding.m
         target = states.density_matrix(model.state.array)
         origin = self.transition(0, 0)
@@ -102,10 +114,10 @@ class _Export:
             name: self.physical(np.kron(*pair)) for name, pair in zip(CURVES, pairs, strict=True)
         }
 
-    def qobj(self, matrix: Complex) -> Any:
+    def qobj(self, matrix: Complex) -> Qobj:
         return self.qutip.Qobj(matrix, dims=[[2] * self.model.code.n] * 2).to("csr").tidyup(1e-15)
 
-    def physical(self, matrix: Any) -> Any:
+    def physical(self, matrix: Array) -> Qobj:
         """From the corrected basis, or from the syndrome qubits alone."""
         whole = np.kron(np.eye((1 << self.model.code.n) // len(matrix)), matrix) + 0j
         return self.qobj(bases.move_operator(self.model.decoder, whole, "corrected", "physical"))
@@ -143,13 +155,13 @@ class _Export:
         )
 
     def timed(
-        self, operator: Any, modulations: tuple[envelope.Modulation, ...], power: float
-    ) -> Any:
+        self, operator: Qobj, modulations: tuple[Modulation, ...], power: float
+    ) -> Qobj | QobjEvo:
         def factor(t: float, start: float | None = None) -> float:
             # Given `start`, its segment is continued, so an integrator never sees the next jump.
             start = t if start is None else start
             value = float(
-                np.polynomial.polynomial.polyval(t - start, envelope.polynomial(modulations, start))
+                np.polynomial.polynomial.polyval(t - start, polynomial(modulations, start))
             )
             return value if power == 1 else max(value, 0.0) ** power
 
@@ -159,13 +171,13 @@ class _Export:
             else operator
         )
 
-    def ratio(self, rho: Any) -> float:
+    def ratio(self, rho: Qobj) -> float:
         """Oreshkov's optimal ratio of angles."""
         fidelity, overlap = (self.qutip.expect(self.e_ops[name], rho).real for name in CURVES[:2])
         a, b = (self.syndromes - 1) * fidelity, overlap - fidelity
         return (a + b) / (a - b)
 
-    def continuous(self, protocol: Protocol) -> list[Any]:
+    def continuous(self, protocol: Protocol) -> list[Qobj | QobjEvo]:
         if not isinstance(protocol, Jump | HsuBrun | Oreshkov):
             return []
         first = isinstance(protocol, Oreshkov)
@@ -176,7 +188,7 @@ class _Export:
         if not (isinstance(protocol, Oreshkov) and protocol.optimal):
             return downs
 
-        def share(sign: int) -> Callable[[float, Any], float]:
+        def share(sign: int) -> Callable[[float, Qobj], float]:
             return lambda t, rho: (1 + sign * self.ratio(rho)) / 2
 
         args = {"rho": self.qutip.MESolver.StateFeedback(default=self.e_ops[CURVES[0]])}
@@ -185,11 +197,11 @@ class _Export:
             for down in downs
         ]
 
-    def stepped(self, protocol: Protocol, dt: float) -> Callable[[Any], list[Any]]:
+    def stepped(self, protocol: Protocol, dt: float) -> Callable[[Qobj], list[Qobj]]:
         code = self.model.code
 
         @functools.lru_cache(1)
-        def oreshkov(ratio: float) -> list[Any]:
+        def oreshkov(ratio: float) -> list[Qobj]:
             assert isinstance(protocol, Oreshkov)
             return [self.physical(k) for k in protocol.step(code, dt, ratio=ratio).kraus]
 

@@ -2,13 +2,13 @@
 
 import itertools
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _extras, codes, noise
 from .._code.stabilizer import StabilizerCode
-from .._protocols.monitored import ADL
+from .._protocols.feedback import ADL
 from .._protocols.weak import HsuBrun, Oreshkov
 from .._results import plots, table
 from .._results.result import Result
@@ -16,8 +16,12 @@ from .._solvers.evolve import evolve
 from .._solvers.sample import sample
 from .diamond import correction_strength, matched_kappa
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _KAPPA = 100.0
-_ADL = ADL(64.0, 128.0)
+_MEASUREMENT_RATE = 64.0
+_ADL = ADL(_MEASUREMENT_RATE, 128.0)
 _TIME = r"time $(1/\lambda)$"
 _FIDELITIES = ("correctable_overlap", "codeword_fidelity")
 
@@ -35,11 +39,11 @@ def redraw(folder: Path, shots: int, seed: int) -> str:
     ours, theirs = _against_adl(folder / "figure4", shots, seed)
 
     code = codes.bit_flip()
-    rows: list[tuple[str, Any, Any]] = [
+    rows: list[tuple[str, table.Cell, table.Cell]] = [
         (
             f"matched kappa / kappa_2, signs {''.join('+-'[s < 0] for s in signs)}",
             7.6847,
-            matched_kappa(code, _ADL, signs=signs) / _ADL.measurement_rate,
+            matched_kappa(code, _ADL, signs=signs) / _MEASUREMENT_RATE,
         )
         for signs in itertools.product((1, -1), repeat=3)
     ]
@@ -87,7 +91,7 @@ def redraw(folder: Path, shots: int, seed: int) -> str:
     return table.format_table(columns)
 
 
-def _save(stem: Path, ax: Any, columns: table.Columns, title: str, ylabel: str) -> None:
+def _save(stem: Path, ax: "Axes", columns: table.Columns, title: str, ylabel: str) -> None:
     ax.set_title(title)
     plots.finish(ax, stem.with_suffix(".png"), _TIME, ylabel)
     table.write_csv(stem.with_suffix(".csv"), columns)

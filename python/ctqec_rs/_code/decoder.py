@@ -1,19 +1,23 @@
 """Decoders: what to correct for each syndrome, as a table or as the user's function."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from .. import _checks, _core, _limits
-from .._model.channels import Noise
-from .._types import Bits, Complex, Integers, Spec, Words
-from . import gf2, parsing, pauli
+from .. import _core, _limits
+from .._algebra import gf2, pauli
+from .._algebra.pauli import Pauli
+from .._inputs import paulis, strings
+from .._noise.noise_model import Noise
+from .._types import Bits, Complex, Description, Integers, PaulisLike, Spec, Words
+from .batch_decoder import BatchDecoder, DecodingFunction
 from .encoding import Encoding
-from .pauli import Pauli
 
-Rule: TypeAlias = tuple[str, ...] | Noise | Callable[[Bits], Any] | None
+#: A list of correctable errors, a noise model to find the likeliest under, or a function.
+DecoderLike: TypeAlias = PaulisLike | Noise | DecodingFunction
+#: The same when checked. None stands for the lightest error.
+Rule: TypeAlias = tuple[str, ...] | Noise | BatchDecoder | None
 
 MAX_TABLE_QUBITS = 32
 MAX_TABLE_SYNDROME_BITS = 28
@@ -25,14 +29,23 @@ _WAY_OUT = (
 )
 
 
-def checked_rule(rule: Any, encoding: Encoding) -> Rule:
-    if isinstance(rule, Noise):
-        if not rule._is_constant or not rule._twirled(encoding.n):
+def checked_rule(
+    decoder: DecoderLike | None,
+    checks: PaulisLike | None,
+    encoding: Encoding,
+    given_checks: tuple[str, ...],
+) -> Rule:
+    if callable(decoder):
+        return BatchDecoder.of(decoder, checks, encoding, given_checks)
+    if checks is not None:
+        raise ValueError("checks says which bits a function is given, but decoder is no function.")
+    if isinstance(decoder, Noise):
+        if not decoder._is_constant or not decoder._twirled(encoding.n):
             raise ValueError("A noise model given as decoder must be constant and have jumps.")
-        return rule
-    if rule is None or callable(rule):
-        return rule
-    errors = [error.on(encoding.n, "decoder") for error in parsing.written_list(rule, "decoder")]
+        return decoder
+    if decoder is None:
+        return None
+    errors = [error.on(encoding.n, "decoder") for error in paulis.pauli_list("decoder", decoder)]
     by_syndrome = {0: pauli.IDENTITY}
     for error in errors:
         other = by_syndrome.setdefault(encoding.syndrome(error.x, error.z), error)
@@ -49,6 +62,28 @@ class Decoder:
         self.encoding = encoding
         self.rule = rule
 
+    @property
+    def is_function(self) -> bool:
+        return isinstance(self.rule, BatchDecoder)
+
+    def describe(self) -> Description | list[str] | None:
+        match self.rule:
+            case Noise():
+                return {"noise": self.rule._describe()}
+            case BatchDecoder():
+                return self.rule.describe()
+        return None if self.rule is None else list(self.rule)
+
+    def __str__(self) -> str:
+        match self.rule:
+            case None:
+                return "lowest weight"
+            case Noise():
+                return f"likeliest under {self.rule!r}"
+            case BatchDecoder():
+                return str(self.rule.describe()["function"])
+        return " ".join(self.rule) if len(self.rule) <= 4 else f"{len(self.rule)} listed errors"
+
     def require_table(self) -> None:
         n, k, m = self.encoding.n, self.encoding.k, self.encoding.m
         size = (40 << m) + (8 << n + k) * isinstance(self.rule, Noise)
@@ -64,7 +99,7 @@ class Decoder:
     def errors(self) -> Words:
         """The correctable error of each syndrome, as `x << 32 | z`."""
         self.require_table()
-        if callable(self.rule):
+        if isinstance(self.rule, BatchDecoder):
             starts = range(0, 1 << self.encoding.m, _BATCH)
             return np.concatenate([self._ask(start) for start in starts])
         errors = _core.lightest_errors(self.encoding.spec)
@@ -72,7 +107,7 @@ class Decoder:
             errors ^= self._likeliest_changes(self.rule, errors)
         elif self.rule:
             for text in reversed(self.rule):
-                x, z, _ = parsing.written(text, "decoder").pauli
+                x, z, _ = strings.parse("decoder", text).pauli
                 if syndrome := self.encoding.syndrome(x, z):
                     errors[syndrome] = x << 32 | z
         return errors
@@ -127,16 +162,24 @@ class Decoder:
     def _class_matrix(self) -> Bits:
         return gf2.to_matrix(self.encoding.class_table[::-1], self.encoding.n + self.encoding.k)
 
+    @cached_property
+    def _check_bits(self) -> Bits | None:
+        assert isinstance(self.rule, BatchDecoder)
+        return self.rule.check_bits(self.encoding)
+
     def call(self, syndromes: Bits) -> tuple[Bits, Bits]:
         """The user's corrections as X|Z rows, and their logical X|Z parts.
 
         The function is not asked about the zero syndrome, which needs no correction.
         """
-        assert callable(self.rule)
+        assert isinstance(self.rule, BatchDecoder)
         n, k = self.encoding.n, self.encoding.k
         corrections = np.zeros((len(syndromes), 2 * n), np.uint8)
         if (asked := syndromes.any(axis=1)).any():
-            corrections[asked] = _answers(self.rule(syndromes[asked]), int(asked.sum()), n)
+            bits = syndromes[asked]
+            if self._check_bits is not None:
+                bits = gf2.product(bits, self._check_bits)
+            corrections[asked] = self.rule.corrections(bits, n)
         classes = gf2.product(corrections, self._class_matrix)
         if (wrong := (classes[:, 2 * k :] != syndromes).any(axis=1)).any():
             row = wrong.argmax()
@@ -145,23 +188,7 @@ class Decoder:
             )
             raise ValueError(
                 f"The decoder was given the syndrome {given}, and returned a correction whose "
-                f"syndrome is {found}. Syndrome bits follow code.generators, and a correction is "
-                "n X bits followed by n Z bits."
+                f"syndrome is {found}. Syndrome bits follow code.generators, unless with_decoder "
+                "was given checks, and a correction is n X bits followed by n Z bits."
             )
         return corrections, classes[:, : 2 * k]
-
-
-def _answers(answers: Any, count: int, n: int) -> Bits:
-    name = "the decoder's answer"
-    if isinstance(answers, np.ndarray) and answers.ndim == 2 and answers.dtype.kind in "biuf":
-        if ((answers != 0) & (answers != 1)).any():
-            raise ValueError(f"{name} must hold only 0 and 1, but is {_checks.shown(answers)}.")
-    else:
-        paulis = [answer.on(n, name) for answer in parsing.written_list(answers, name)]
-        answers = gf2.to_matrix([answer.vector(n) for answer in paulis], 2 * n)
-    if answers.shape != (count, 2 * n):
-        raise ValueError(
-            f"{name} must have shape ({count}, {2 * n}), with X bits then Z bits for each "
-            f"syndrome, but has shape {answers.shape}."
-        )
-    return answers

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import stim
 
+from .._algebra import gf2, pauli
+from .._algebra.pauli import Pauli
 from .._types import Complex, Spec
-from . import gf2, pauli, symplectic
-from .pauli import Pauli
+from . import symplectic
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Encoding:
         return (*self.logical_x, *flips, *self.logical_z, *self.generators)
 
     @cached_property
-    def tableau(self) -> Any:
+    def tableau(self) -> stim.Tableau:
         strings = [stim.PauliString(output.text(self.n)) for output in self._outputs]
         return stim.Tableau.from_conjugated_generators(xs=strings[: self.n], zs=strings[self.n :])
 

@@ -1,18 +1,24 @@
 """The public face of a code."""
 
-from typing import Any
+import copy
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from .. import _checks, _limits
-from .._model import states
-from .._model.channels import Noise
-from .._types import Bits, Complex, Description
-from . import bases, gf2, parsing, symplectic
-from .decoder import Decoder, checked_rule
+from .._algebra import gf2
+from .._algebra.pauli import Pauli
+from .._inputs import operators
+from .._types import Bits, Complex, Description, OperatorLike, PauliLike, PaulisLike, StateLike
+from . import bases, symplectic
+from .decoder import Decoder, DecoderLike, Rule, checked_rule
 from .distance import distance
 from .encoding import Encoding
-from .pauli import Pauli
+from .logical_state import LogicalState
+from .operators_given import given_operators
+
+if TYPE_CHECKING:
+    import stim
 
 
 class StabilizerCode:
@@ -24,7 +30,8 @@ class StabilizerCode:
     Args:
         generators: Commuting Paulis: strings such as `"-XZZXI"` or `"X0*X1"`, stim or Qiskit
             objects, or a binary X|Z matrix. Signs count, and redundant ones are dropped.
-        logical_x: One logical X per logical qubit, kept as given. Found if left out.
+        logical_x: One logical X per logical qubit, kept as given. Found if left out. For a CSS
+            code it may be a matrix with k rows of n bits.
         logical_z: Likewise.
         decoder: By default the error of lowest weight, then fewest Y. Otherwise a list of
             correctable errors; a noise model, for the likeliest class under it; or a function
@@ -37,25 +44,23 @@ class StabilizerCode:
     """
 
     def __init__(
-        self, generators: Any, *, logical_x: Any = None, logical_z: Any = None, decoder: Any = None
+        self,
+        generators: PaulisLike,
+        *,
+        logical_x: PaulisLike | None = None,
+        logical_z: PaulisLike | None = None,
+        decoder: DecoderLike | None = None,
     ) -> None:
-        arguments = {"generators": generators, "logical_x": logical_x, "logical_z": logical_z}
-        written = {
-            name: parsing.written_list(value, name)
-            for name, value in arguments.items()
-            if value is not None or name == "generators"
-        }
-        everything = [item for items in written.values() for item in items]
-        if not everything:
-            raise ValueError('generators is empty. For bare qubits give an identity, such as "II".')
-        dense = (item.length for item in everything if not item.sparse)
-        n = next(dense, 0) or max(item.length for item in everything)
-        paulis = {name: [item.on(n, name) for item in items] for name, items in written.items()}
-        kept = symplectic.independent_generators(paulis["generators"], n)
-        xs, zs = symplectic.logicals(kept, paulis.get("logical_x"), paulis.get("logical_z"), n)
+        n, checks, given_x, given_z = given_operators(generators, logical_x, logical_z)
+        kept = symplectic.independent_generators(checks, n)
+        xs, zs = symplectic.logicals(kept, given_x, given_z, n)
         self._encoding = Encoding(n, tuple(kept), tuple(xs), tuple(zs))
-        self._decoder = Decoder(self._encoding, checked_rule(decoder, self._encoding))
         self._texts = tuple(tuple(p.text(n) for p in group) for group in (kept, xs, zs))
+        self._checks = self.generators
+        if kept and len(checks) > len(kept):
+            self._checks = tuple(check.text(n) for check in checks)
+        rule = checked_rule(decoder, None, self._encoding, self._checks)
+        self._decoder = Decoder(self._encoding, rule)
         self._name = f"[[{n},{len(xs)}]]"
         self._distance: int | None = None
 
@@ -75,6 +80,11 @@ class StabilizerCode:
         return self._texts[0]
 
     @property
+    def checks(self) -> tuple[str, ...]:
+        """The generators as they were given, redundant ones included."""
+        return self._checks
+
+    @property
     def logical_x(self) -> tuple[str, ...]:
         return self._texts[1]
 
@@ -92,17 +102,28 @@ class StabilizerCode:
             self._distance = distance(self._encoding)
         return self._distance
 
-    def with_decoder(self, decoder: Any) -> "StabilizerCode":
-        """The same code with another decoder."""
-        return _restore(self._texts, decoder, self._name, self._distance)
+    def with_decoder(
+        self, decoder: DecoderLike | None, *, checks: PaulisLike | None = None
+    ) -> Self:
+        """The same code with another decoder.
+
+        Args:
+            decoder: As for `StabilizerCode`.
+            checks: For a function, the stabilizers that it wants one bit each for, such as
+                `code.checks` or your own X|Z matrix. By default `code.generators`.
+        """
+        other = copy.copy(self)
+        rule = checked_rule(decoder, checks, self._encoding, self._checks)
+        other._decoder = Decoder(self._encoding, rule)
+        return other
 
     def check_matrix(self) -> Bits:
         """The generators as rows of X|Z bits, shape `(n - k, 2 * n)`."""
         return gf2.to_matrix([g.vector(self.n) for g in self._encoding.generators], 2 * self.n)
 
-    def syndrome(self, error: Any) -> str:
+    def syndrome(self, error: PauliLike) -> str:
         """One bit per generator: 1 where it anticommutes with a Pauli error."""
-        x, z, _ = parsing.written(error, "error").on(self.n, "error")
+        x, z, _ = operators.one_pauli("error", error).on(self.n, "error")
         return f"{self._encoding.syndrome(x, z) | 1 << self._encoding.m:b}"[1:]
 
     def correction(self, syndrome: str | int) -> str:
@@ -113,7 +134,7 @@ class StabilizerCode:
                 raise ValueError(f"syndrome must be {m} bits, but is {_checks.shown(syndrome)}.")
             syndrome = int("0" + syndrome, 2)
         syndrome = _checks.integer("syndrome", syndrome, 0, (1 << m) - 1)
-        if callable(self._decoder.rule):
+        if self._decoder.is_function:
             bits, _ = self._decoder.call(gf2.to_matrix([syndrome], m))
             return Pauli.from_vector(gf2.from_matrix(bits)[0], self.n).text(self.n)
         return self._decoder.error(syndrome).text(self.n)
@@ -130,29 +151,28 @@ class StabilizerCode:
         self._require_dense(2)
         return bases.move_columns(self._decoder, np.eye(1 << self.n, dtype=complex), source, target)
 
-    def change_basis(self, value: Any, *, source: str = "physical", target: str) -> Complex:
-        """A state vector, matrix or Pauli string as a dense array in another basis.
+    def change_basis(
+        self, value: OperatorLike | StateLike, *, source: str = "physical", target: str
+    ) -> Complex:
+        """A state vector or an operator, as a dense array in another basis.
 
-        The bases are `"physical"`, `"encoded"` and `"corrected"`.
+        The bases are `"physical"`, `"encoded"` and `"corrected"`. Text is read as Pauli strings.
         """
-        if isinstance(value, str) or parsing.is_object(value):
-            self._require_dense(2)
-            value = parsing.written(value, "value").on(self.n, "value").matrix(self.n)
-        array = states.vector_or_matrix("value", value, self.n)
+        array = operators.dense("value", operators.operator_or_vector("value", value), self.n)
         self._require_dense(array.ndim)
         move = bases.move_columns if array.ndim == 1 else bases.move_operator
         return move(self._decoder, array, source, target)
 
-    def encode(self, state: Any = None) -> Complex:
+    def encode(self, state: StateLike | None = None) -> Complex:
         """The physical codeword of a logical state: a vector, or for a mixed state a matrix."""
         self._require_dense(1)
-        logical = states.LogicalState(state, self.k).array
+        logical = LogicalState(state, self.k).array
         self._require_dense(logical.ndim)
         encoded = np.zeros((1 << self.n,) * logical.ndim, complex)
         encoded[(slice(None, None, 1 << self._encoding.m),) * logical.ndim] = logical
         return self.change_basis(encoded, source="encoded", target="physical")
 
-    def to_stim(self) -> Any:
+    def to_stim(self) -> "stim.Tableau":
         """The encoder as a `stim.Tableau`. Its last `n - k` Z outputs are the generators."""
         return self._encoding.tableau.copy()
 
@@ -160,21 +180,27 @@ class StabilizerCode:
         what = f"a dense {'matrix' if axes == 2 else 'state'} on {self.n} qubits"
         _limits.require_memory(what, 80 << axes * self.n, "The solvers need none.")
 
-    def _named(self, name: str, distance: int | None = None) -> "StabilizerCode":
+    def _named(self, name: str, distance: int | None = None) -> Self:
         self._name, self._distance = name, distance
         return self
 
     def _describe(self) -> Description:
-        rule: Any = self._decoder.rule
-        if isinstance(rule, Noise):
-            rule = {"noise": rule._describe()}
-        elif rule is not None:
-            rule = describe_function(rule) if callable(rule) else list(rule)
-        names = ("generators", "logical_x", "logical_z")
-        return dict(zip(names, map(list, self._texts), strict=True)) | {"decoder": rule}
+        return {
+            "generators": list(self.generators),
+            "logical_x": list(self.logical_x),
+            "logical_z": list(self.logical_z),
+            "decoder": self._decoder.describe(),
+        }
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._texts, self._decoder.rule, self._name, self._distance)
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """It pickles without its tables."""
+        texts = (self.checks, self.logical_x, self.logical_z)
+        return _restore, (texts, self._decoder.rule, self._name, self._distance)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, StabilizerCode):
@@ -185,15 +211,11 @@ class StabilizerCode:
         return hash(self._texts)
 
     def __repr__(self) -> str:
-        return f"<StabilizerCode [[{self.n},{self.k}]] {_checks.shown(' '.join(self.generators))}>"
+        generators = _checks.shown(" ".join(self.generators))
+        return f"<StabilizerCode [[{self.n},{self.k}]] {generators}, decoder: {self._decoder}>"
 
 
-def describe_function(function: object) -> Description:
-    """A user's function cannot be stored, so only its name is."""
-    return {"function": getattr(function, "__qualname__", type(function).__qualname__)}
-
-
-def checked_code(code: Any) -> StabilizerCode:
+def checked_code(code: object) -> StabilizerCode:
     if not isinstance(code, StabilizerCode):
         raise ValueError(
             "code must be a StabilizerCode, such as codes.five_qubit(), but is "
@@ -203,7 +225,8 @@ def checked_code(code: Any) -> StabilizerCode:
 
 
 def _restore(
-    texts: tuple[tuple[str, ...], ...], decoder: Any, name: str, distance: int | None
+    texts: tuple[tuple[str, ...], ...], rule: Rule, name: str, distance: int | None
 ) -> StabilizerCode:
-    code = StabilizerCode(texts[0], logical_x=texts[1], logical_z=texts[2], decoder=decoder)
+    code = StabilizerCode(texts[0], logical_x=texts[1], logical_z=texts[2])
+    code._decoder = Decoder(code._encoding, rule)
     return code._named(name, distance)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from .._algebra import gf2, pauli
+from .._algebra.pauli import Pauli
 from .._checks import shown
-from . import gf2, pauli
-from .pauli import Pauli
 
 
 def independent_generators(paulis: Sequence[Pauli], n: int) -> list[Pauli]:
@@ -92,6 +92,16 @@ def logicals(
                     f"{'one logical qubit' if i == j else 'different logical qubits'}."
                 )
     return xs, zs
+
+
+def paired(xs: Sequence[Pauli], zs: Sequence[Pauli]) -> list[Pauli] | None:
+    """Products of `zs` that each anticommute with just one of `xs`, if there are such."""
+    solver = gf2.Echelon()
+    for j, z in enumerate(zs):
+        solver.add(sum(x.anticommutes(z) << i for i, x in enumerate(xs)), 1 << j)
+    if not solver.rank == len(xs) == len(zs):
+        return None
+    return [pauli.product(zs, solver.reduce(1 << i)[1]) for i in range(len(xs))]
 
 
 def _check_logicals(name: str, given: list[Pauli], generators: Sequence[Pauli], n: int) -> None:

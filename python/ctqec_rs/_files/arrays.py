@@ -1,21 +1,21 @@
 """NumPy's binary files, read without unpickling and without trusting the sizes they claim."""
 
+import contextlib
 import io
-import lzma
 import math
 import tokenize
-import warnings
 import zipfile
 import zlib
+from collections.abc import Mapping
 
 import numpy as np
 
 from .. import _limits
-from .._code import parsing
+from .._inputs import numbers
 from .._types import Array, Bits
 
 #: What reading a damaged archive or header can raise.
-DAMAGE = (
+DAMAGE: tuple[type[Exception], ...] = (
     ArithmeticError,
     AttributeError,
     EOFError,
@@ -25,24 +25,24 @@ DAMAGE = (
     SyntaxError,
     TypeError,
     ValueError,
-    lzma.LZMAError,
     tokenize.TokenError,
     zipfile.BadZipFile,
     zlib.error,
 )
+with contextlib.suppress(ImportError):  # Python can be built without it.
+    import lzma
+
+    DAMAGE += (lzma.LZMAError,)
 
 
 def parse_npy(data: bytes) -> Array:
     file = io.BytesIO(data)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            major, _ = np.lib.format.read_magic(file)
-            read = (
-                np.lib.format.read_array_header_1_0
-                if major == 1
-                else np.lib.format.read_array_header_2_0
-            )
-            shape, fortran, dtype = read(file)
+        major, _ = np.lib.format.read_magic(file)
+        if major == 1:
+            shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
+        else:
+            shape, fortran, dtype = np.lib.format.read_array_header_2_0(file)
     except DAMAGE as error:
         raise ValueError(f"its .npy header is damaged ({error}).") from None
     if dtype.hasobject:
@@ -59,8 +59,8 @@ def parse_npy(data: bytes) -> Array:
     )
 
 
-def parse_npz(data: bytes) -> dict[str, Array]:
-    """The arrays by name, in lower case."""
+def members_of_npz(data: bytes) -> dict[str, bytes]:
+    """Each array's `.npy` file, by name in lower case."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = archive.namelist()
@@ -79,34 +79,29 @@ def parse_npz(data: bytes) -> dict[str, Array]:
         raise ValueError(
             f"its members must be arrays with different names, but are {', '.join(names)}."
         )
-    if "hx" in members and "hz" in members:  # Whatever was saved beside them is not needed.
-        members = {name: members[name] for name in ("hx", "hz")}
-    return {name: parse_npy(member) for name, member in members.items()}
+    return members
 
 
-def sparse_matrix(arrays: dict[str, Array]) -> Bits:
-    """What `scipy.sparse.save_npz` wrote."""
+def sparse_matrix(members: Mapping[str, object]) -> Bits:
+    """From the arrays that `scipy.sparse.save_npz` writes."""
     import scipy.sparse
 
     try:
+        arrays = {name: np.asarray(value) for name, value in members.items()}
         shape = (int(arrays["shape"][0]), int(arrays["shape"][1]))
-        parsing.require_shape(shape, "the matrix")
+        numbers.require_matrix_size("the matrix", shape)
         form = arrays["format"].astype(str).item()
+        places: tuple[object, ...]
         if form == "coo":
-            parts = (
-                arrays["data"],
-                tuple(arrays["coords"]) if "coords" in arrays else (arrays["row"], arrays["col"]),
-            )
+            has_coords = "coords" in arrays
+            places = (tuple(arrays["coords"]) if has_coords else (arrays["row"], arrays["col"]),)
+        elif form == "dia":
+            places = (arrays["offsets"],)
         else:
-            parts = tuple(
-                arrays[name]
-                for name in (
-                    ("data", "offsets") if form == "dia" else ("data", "indices", "indptr")
-                )
-            )  # type: ignore[assignment]
-        matrix = getattr(scipy.sparse, f"{form}_array")(parts, shape=shape)
+            places = (arrays["indices"], arrays["indptr"])
+        matrix = getattr(scipy.sparse, f"{form}_array")((arrays["data"], *places), shape=shape)
         if hasattr(matrix, "check_format"):  # SciPy trusts its indices unless asked.
             matrix.check_format(full_check=True)
     except DAMAGE as error:
         raise ValueError(f"it is not a valid SciPy sparse matrix ({error}).") from None
-    return parsing.binary_matrix(matrix, "the matrix")
+    return numbers.binary_matrix("the matrix", matrix)

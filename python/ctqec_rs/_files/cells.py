@@ -21,6 +21,8 @@ class Row(NamedTuple):
     spaced: bool
     #: Whether brackets or semicolons part the cells into groups, as in [1 0; 0 1].
     grouped: bool
+    #: Whether it stood under a header and beside a label, and so is no title.
+    is_labelled: bool = False
 
     def fault(self, cause: str) -> ValueError:
         return ValueError(f"line {self.line}: {cause}")
@@ -67,8 +69,39 @@ def rows(text: str, comments: str = "#") -> list[Row]:
 
 def without_titles(found: list[Row], is_data: Callable[[Row], bool]) -> list[Row]:
     """Drops the leading rows that could not be data, even mistyped."""
-    start = next((i for i, row in enumerate(found) if is_data(row)), len(found))
+    start = next((i for i, row in enumerate(found) if row.is_labelled or is_data(row)), len(found))
     return found[start:]
+
+
+def numbers_columns(row: Row) -> bool:
+    """Whether a row is the header 0, 1, 2, ... that pandas writes."""
+    return all(is_number(cell) and float(cell) == i for i, cell in enumerate(row.cells))
+
+
+def without_index(found: list[Row]) -> list[Row]:
+    """Drops the column of row labels that pandas writes, under an empty cell of the header."""
+    for position, header in enumerate(found[:10]):
+        body, width = found[position + 1 :], len(header.cells)
+        is_numbered = numbers_columns(header)
+        are_names = not any(is_number(cell) or _is_entry(cell) for cell in header.cells)
+        if header.indent != 1 or not (is_numbered or are_names):
+            continue
+        if not body and is_numbered:
+            raise header.fault("this is a header, and no rows follow it.")
+        fitting = sum(not row.indent and len(row.cells) == width + 1 for row in body)
+        if 2 * fitting <= len(body) and not (is_numbered and body[0].cells[0] == "0"):
+            continue
+        for row in body:
+            if len(row.cells) <= width or row.indent:
+                raise row.fault(f"a cell is empty. The header has a label and {width} more.")
+        unlabelled = [row._replace(cells=row.cells[1:], is_labelled=True) for row in body]
+        return unlabelled if is_numbered else [header._replace(indent=0), *unlabelled]
+    return found
+
+
+def _is_entry(cell: str) -> bool:
+    """Whether a cell that is no number could still be part of a generator."""
+    return not cell.upper().strip("IXYZ_.+-") or cell.lower() in ("true", "false")
 
 
 def integers(row: Row) -> list[int]:

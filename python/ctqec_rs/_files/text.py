@@ -15,10 +15,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-#: What word processors and web pages make of minus signs and spaces.
-_PLAIN = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
-)
 
 
 @contextlib.contextmanager
@@ -53,9 +49,9 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise ValueError(f"it is not valid {encoding} text (byte {error.start}).") from None
-        # Data is ASCII in every code page, so a wrong guess can only garble titles and comments.
+        # Data is ASCII in every code page, so a wrong guess can only garble titles and names.
         text = data.decode("cp1252", "replace")
-    text = re.sub(r"\r+\n|\r", "\n", text.translate(_PLAIN)).rstrip("\x1a")
+    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
     if control := re.search(r"[\x00-\x08\x0e-\x1f]", text):
         line = text.count("\n", 0, control.start()) + 1
         raise ValueError(

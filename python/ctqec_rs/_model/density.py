@@ -1,8 +1,8 @@
 """Lowering for the engines that follow a density matrix."""
 
 from .. import _limits
+from .._inputs import states
 from .._types import Spec
-from . import states
 from .model import Model
 
 #: Bytes per entry of the Pauli vector: the integrator's terms, and the matrix form if it is used.
@@ -22,8 +22,23 @@ def require_size(model: Model, *, dense: bool = False, matrix: bool = False) -> 
         _limits.require_count("Pauli decay rates", sectors << m, _MAX_SPECTRUM_TERMS, "Use sample.")
         return
     bits = n + k + (m if dense else model.coherence_rank())
-    size = ((_BYTES + _MATRIX_BYTES * matrix) << bits) + (48 << 2 * n) * (model.start is not None)
+    size = _direct_bytes(model, bits, matrix)
     _limits.require_memory(f"the density matrix of {n} qubits (2^{bits} numbers)", size, _WAY_OUT)
+
+
+def _direct_bytes(model: Model, bits: int, matrix: bool = False) -> int:
+    vectors = _BYTES + (_MATRIX_BYTES if matrix else 0) << bits
+    return vectors + (0 if model.start is None else 48 << 2 * model.code.n)
+
+
+def _krylov_bytes(model: Model) -> float:
+    budget = _limits.memory()
+    room = min(_KRYLOV_BYTES, budget / 2)
+    if model.noise._is_constant:
+        return room
+    # One segment's basis is held beside the vectors that an earlier one was integrated with.
+    bits = model.code.n + model.code.k + model.coherence_rank()
+    return min(room, max(0.0, budget - _direct_bytes(model, bits)))
 
 
 def problem_spec(model: Model, *, tolerance: float = 0.0, dense: bool = False) -> Spec:
@@ -38,5 +53,5 @@ def problem_spec(model: Model, *, tolerance: float = 0.0, dense: bool = False) -
         "dense": dense,
         "times": model.times.tobytes(),
         "tolerance": tolerance,
-        "memory": min(_KRYLOV_BYTES, _limits.memory() / 2),
+        "memory": _krylov_bytes(model),
     }

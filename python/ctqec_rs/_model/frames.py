@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import _limits
-from .._code import gf2, pauli
-from .._code.pauli import PHASES, Pauli, PauliSum
+from .. import _blas, _limits
+from .._algebra import gf2, pauli
+from .._algebra.pauli import PHASES, Pauli, PauliSum
 from .._types import Spec, Words
 from .model import Model
 
@@ -75,7 +75,8 @@ class Frames:
         size = 1 << self.k
         signs = (-1.0) ** np.bitwise_count(np.arange(size)[:, None] & np.arange(size))
         squares = self.state.expectations.reshape(size, size) ** 2
-        return (signs @ squares.T @ signs / size).tobytes()
+        with _blas.one_thread():
+            return (signs @ squares.T @ signs / size).tobytes()
 
     def _observable(self, terms: PauliSum) -> list[tuple[float, list[int]]]:
         lowered = []

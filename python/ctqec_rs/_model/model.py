@@ -1,92 +1,103 @@
 """Everything about a problem except its protocol, checked once."""
 
+import copy
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from .. import _checks, _limits
-from .._code import bases, gf2
-from .._code.pauli import PHASES, PauliSum
-from .._code.stabilizer import checked_code
-from .._types import Complex, Description, Spec
-from . import envelope, states
-from .channels import checked_noise
+from .. import _blas, _limits
+from .._algebra import gf2
+from .._algebra.pauli import PHASES, PauliSum
+from .._code import bases
+from .._code.decoder import Decoder
+from .._code.encoding import Encoding
+from .._code.logical_state import LogicalState
+from .._code.stabilizer import StabilizerCode, checked_code
+from .._inputs import states
+from .._inputs.clock import Times, checked_times
+from .._noise import pace
+from .._noise.modulation import envelope_spec
+from .._noise.noise_model import Noise, checked_noise
+from .._types import ArrayLike, Complex, Description, ObservablesLike, Spec, StateLike
 from .observables import CURVES, checked_observables
 
 
 class Model:
     def __init__(
         self,
-        code: Any,
-        noise: Any,
-        times: Any,
-        state: Any = None,
-        physical_state: Any = None,
-        observables: Any = None,
+        code: StabilizerCode,
+        noise: Noise | None,
+        times: ArrayLike | Times,
+        state: StateLike | None = None,
+        physical_state: StateLike | None = None,
+        observables: ObservablesLike | None = None,
     ) -> None:
         self.code = checked_code(code)
-        self.encoding, self.decoder = self.code._encoding, self.code._decoder
         self.noise = checked_noise(noise)
         self.parts = self.noise._parts(code.n)
-        self.times = _checks.times("times", times)
-        self.times.flags.writeable = False
+        #: The output times as the user gave them, and as they are solved for.
+        self.given_times = times if isinstance(times, Times) else checked_times("times", times)
+        self.times = self.given_times.values
         self.observables = checked_observables(observables, code.n)
         self.width = len(CURVES) + len(self.observables)
+        outputs = len(self.times) * self.width
         _limits.require_count(
-            "output values",
-            len(self.times) * self.width,
-            _limits.MAX_OUTPUT_VALUES,
-            "Use fewer times.",
+            "output values", outputs, _limits.MAX_OUTPUT_VALUES, "Use fewer times."
         )
         self.physical_state = None
         if physical_state is not None:
             self.physical_state = states.dense_state("physical_state", physical_state, code.n)
             if state is None:
                 state = self._recovered(self.physical_state)
-        self.state = states.LogicalState(state, code.k)
-        self._arguments = (
-            code,
-            noise,
-            self.times,
-            self.state.labels if self.state.labels is not None else state,
-            physical_state,
-            observables,
-        )
+        self.state = LogicalState(state, code.k)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Model, self._arguments
+    @property
+    def encoding(self) -> Encoding:
+        return self.code._encoding
+
+    @property
+    def decoder(self) -> Decoder:
+        return self.code._decoder
 
     @property
     def duration(self) -> float:
         return float(self.times[-1])
 
+    def on_steps(self, step: float | None) -> Self:
+        """This model, or a copy in which no time misses a step only by single precision."""
+        times = self.given_times.on_steps(step)
+        if times is self.times:
+            return self
+        moved = copy.copy(self)
+        moved.times = times
+        return moved
+
+    @cached_property
+    def has_hamiltonian(self) -> bool:
+        return any(part.hamiltonian for part in self.parts)
+
     @cached_property
     def is_pauli(self) -> bool:
         """Whether the state is always a codeword with a Pauli error on it."""
         singles = all(len(jump) == 1 for part in self.parts for jump in part.jumps)
-        return (
-            singles and self.physical_state is None and not any(p.hamiltonian for p in self.parts)
-        )
+        return singles and self.physical_state is None and not self.has_hamiltonian
 
     @cached_property
     def speed(self) -> float:
-        """A bound on the total rate of the noise, Hamiltonians included."""
-        total = 0.0
-        for part in self.parts:
-            rates = sum(abs(weight) ** 2 for jump in part.jumps for weight in jump.values())
-            peak = math.prod(max(map(abs, modulation.factors)) for modulation in part.modulations)
-            total += peak * (rates + sum(map(abs, part.hamiltonian.values())))
-        return total
+        """The highest total rate of the noise at any time, Hamiltonians included."""
+        return pace.speed(self.parts)
 
     def _recovered(self, physical: Complex) -> Complex:
         """The logical state that a recovery leaves."""
         logical, syndromes = 1 << self.code.k, 1 << self.encoding.m
         if physical.ndim == 1:
-            blocks = bases.move_columns(self.decoder, physical, "physical", "corrected")
-            return blocks.reshape(logical, -1) @ blocks.reshape(logical, -1).conj().T
+            moved = bases.move_columns(self.decoder, physical, "physical", "corrected")
+            blocks = moved.reshape(logical, syndromes)
+            with _blas.one_thread():
+                return blocks @ blocks.conj().T
         matrix = bases.move_operator(self.decoder, physical, "physical", "corrected")
         return np.einsum("ajbj->ab", matrix.reshape(logical, syndromes, logical, syndromes))
 
@@ -98,6 +109,11 @@ class Model:
         move = bases.move_columns if self.physical_state.ndim == 1 else bases.move_operator
         start = move(self.decoder, self.physical_state, "physical", "encoded")
         return np.where(abs(start) > 1e-15 * abs(start).max(), start, 0)
+
+    @cached_property
+    def ensembles(self) -> tuple[Spec, Spec | None]:
+        """The logical state and the start as pure states. Workers are sent these very bits."""
+        return _ensemble(self.state.array), None if self.start is None else _ensemble(self.start)
 
     def coherence_rank(self, more: Iterable[tuple[int, int]] = ()) -> int:
         """The dimension of the syndromes by which the state can differ from itself."""
@@ -116,7 +132,7 @@ class Model:
 
     @cached_property
     def envelope(self) -> Spec:
-        return envelope.spec([part.modulations for part in self.parts])
+        return envelope_spec([part.modulations for part in self.parts])
 
     def encoded(self, terms: PauliSum) -> list[Spec]:
         """A physical sum as the core takes it."""
@@ -157,3 +173,13 @@ class Model:
             "physical_state": self.physical_state,
             "observables": {name: item.description for name, item in self.observables.items()},
         }
+
+
+def _ensemble(state: Complex) -> Spec:
+    """A state as the pure states that shots start from."""
+    if state.ndim == 1:
+        return {"weights": [1.0], "vectors": state.tobytes()}
+    with _blas.one_thread():
+        weights, vectors = np.linalg.eigh(state)
+    kept = weights > 1e-14
+    return {"weights": weights[kept].tolist(), "vectors": vectors.T[kept].astype(complex).tobytes()}

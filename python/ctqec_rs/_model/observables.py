@@ -1,38 +1,48 @@
 """Users' observables, as Pauli sums on the physical qubits."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
-from .. import _checks, _limits
-from .._code import parsing, pauli
-from .._code.pauli import PHASES, PauliSum
-from . import states
+import numpy as np
+
+from .. import _checks
+from .._algebra.pauli import PauliSum
+from .._inputs import from_qiskit, operators
+from .._inputs.libraries import QUANTUM, Library, library
+from .._types import Complex, ObservablesLike
 
 CURVES = ("codeword_fidelity", "correctable_overlap", "code_population")
+#: Stores know a small sum of Qiskit's by its matrix.
+_QISKIT_MATRIX_QUBITS = 10
 
 
 class Observable(NamedTuple):
     terms: PauliSum
-    description: Any
+    description: dict[str, float] | Complex
+
+    def limits(self) -> tuple[float, float]:
+        """Two numbers between which all its eigenvalues lie."""
+        centre = self.terms.get((0, 0), 0).real
+        reach = sum(abs(weight) for key, weight in self.terms.items() if key != (0, 0))
+        lowest, highest = centre - reach, centre + reach
+        if isinstance(matrix := self.description, np.ndarray):  # Gershgorin's circles.
+            diagonal = matrix.diagonal().real
+            radii = abs(matrix).sum(axis=1) - abs(diagonal)
+            lowest = max(lowest, float((diagonal - radii).min()))
+            highest = min(highest, float((diagonal + radii).max()))
+        return lowest, max(lowest, highest)
 
 
-def checked_observables(observables: Any, n: int) -> dict[str, Observable]:
-    """From a dictionary by name, or a list, whose Pauli strings name themselves."""
+def checked_observables(observables: ObservablesLike | None, n: int) -> dict[str, Observable]:
+    """From a dictionary by name, or a list, in which a text names itself."""
     if observables is None:
         return {}
-    if isinstance(observables, str):
-        observables = [observables]
-    if isinstance(observables, list | tuple):
-        named = [
-            (item if isinstance(item, str) else str(i), item) for i, item in enumerate(observables)
-        ]
-    elif isinstance(observables, Mapping):
-        named = list(observables.items())
+    named: Iterable[tuple[object, object]]
+    if isinstance(observables, Mapping):
+        named = observables.items()
     else:
-        raise ValueError(
-            'observables must be a list or a dictionary such as {"parity": "ZZI"}, but is '
-            f"{_checks.shown(observables)}."
-        )
+        items = enumerate(_listed(observables))
+        named = ((str(item if isinstance(item, str) else i), item) for i, item in items)
     checked = {}
     for name, value in named:
         if not isinstance(name, str) or not name or name in checked:
@@ -41,25 +51,26 @@ def checked_observables(observables: Any, n: int) -> dict[str, Observable]:
     return checked
 
 
-def _observable(name: str, value: Any, n: int) -> Observable:
-    if isinstance(value, Mapping):
-        pairs = list(value.items())
-    elif isinstance(value, str) or parsing.is_object(value):
-        pairs = [(value, 1.0)]
-    else:
-        _limits.require_memory(f"{name} as a Pauli sum", 600 << 2 * n, "Give it as Pauli strings.")
-        matrix = states.vector_or_matrix(name, value, n)
-        if matrix.ndim == 1:
-            raise ValueError(f"{name} must be a matrix, but is a vector.")
-        return Observable(pauli.from_matrix(_checks.hermitian(name, matrix)), matrix)
-    terms: PauliSum = {}
-    description: dict[str, float] = {}
-    for key, given in pairs:
-        written, weight = (
-            parsing.written(key, name),
-            _checks.real(f"a coefficient of {name}", given),
+def _listed(observables: object) -> Iterable[object]:
+    is_one_object = library(observables) in QUANTUM and type(observables).__name__ != "PauliList"
+    if isinstance(observables, str) or is_one_object or getattr(observables, "ndim", 0) == 2:
+        return [observables]
+    if not isinstance(observables, Iterable):
+        raise ValueError(
+            'observables must be a list or a dictionary such as {"parity": "ZZI"}, but is '
+            f"{_checks.shown(observables)}."
         )
-        x, z, phase = written.on(n, name)
-        terms[x, z] = terms.get((x, z), 0) + weight * PHASES[phase]
-        description[written.text] = description.get(written.text, 0.0) + weight
-    return Observable(terms, description)
+    return observables
+
+
+def _observable(name: str, value: object, n: int) -> Observable:
+    is_qiskit_sum = library(value) is Library.QISKIT and type(value).__name__ == "SparsePauliOp"
+    operator = operators.read(name, value)
+    if is_qiskit_sum and operators.qubit_count(name, operator) == n <= _QISKIT_MATRIX_QUBITS:
+        operator = from_qiskit.array(name, value, as_state=False)
+    if isinstance(operator, np.ndarray):
+        operators.require_size(name, operator, n)
+        matrix = operators.hermitian_matrix(name, operator)
+        return Observable(operators.pauli_sum(name, matrix, n), matrix)
+    terms = operators.real_terms(name, operator)
+    return Observable(operators.pauli_sum(name, dict(terms), n), terms)

@@ -1,14 +1,14 @@
 """What every protocol tells the solvers."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NamedTuple
 
-from .. import _checks, _limits
+from .. import _checks
 from .._model.model import Model
 from .._model.samplers import Sampler
 from .._types import Array, Description, Spec, Words
+from .step_size import Bias, require_steps
 
 
 class Exact(NamedTuple):
@@ -27,7 +27,7 @@ class Parameters:
     #: The name in experiment files and stored results.
     _name: ClassVar[str]
 
-    def _check(self, **checks: Callable[[str, Any], Any]) -> None:
+    def _check(self, **checks: Callable[[str, object], object]) -> None:
         for name, check in checks.items():
             object.__setattr__(self, name, check(name, getattr(self, name)))
 
@@ -44,17 +44,26 @@ class Protocol(Parameters, ABC):
         return False
 
     @property
+    def _needs_dt(self) -> bool:
+        """Whether its mean is defined only in steps."""
+        return False
+
+    @property
     def _recovery_rate(self) -> float:
         """How often a shot has a full recovery to record."""
         return 0.0
 
-    def _default_dt(self, model: Model) -> float | None:
-        """The step that `sample` takes if none is given."""
-        return None
-
     def _dt(self, model: Model, dt: float | None) -> float | None:
         """Checks a positive step against the protocol, and returns the one that counts."""
         return dt
+
+    def _interval(self, dt: float | None) -> float | None:
+        """The time between its actions, if they are regular."""
+        return dt
+
+    def _check_step(self, model: Model, dt: float | None) -> None:
+        """Warns if a step is too long for the protocol to be what it stands for."""
+        return
 
     @abstractmethod
     def _exact(self, model: Model, dt: float | None) -> Exact: ...
@@ -62,42 +71,39 @@ class Protocol(Parameters, ABC):
     @abstractmethod
     def _sampler(self, model: Model, dt: float | None) -> Sampler: ...
 
-    def _trace(self, model: Model, name: str, words: Words) -> Array:
-        """One of the core's per-step records, of shape `(shots, -1)`, as users get it."""
-        return words.view("i8")
+    def _traces(self, model: Model, words: Mapping[str, Words]) -> dict[str, Array]:
+        """The core's per-step records, each of shape `(shots, -1)`, as users get them."""
+        return {name: trace.view("i8") for name, trace in words.items()}
 
 
-def checked_dt(protocol: Protocol, model: Model, dt: Any) -> float | None:
+class Continuous(Protocol):
+    """A protocol that is sampled in small steps, whose length `sample` can choose."""
+
+    def _may_refine(self) -> bool:
+        """Whether `sample` may start again with a shorter step than it first chose."""
+        return True
+
+    @abstractmethod
+    def _usual_dt(self, model: Model, speed: float) -> float:
+        """The step that its own rates call for, under noise of this total rate.
+
+        Stores of release 0.1.0 hold results under this step, so it must not change.
+        """
+
+    @abstractmethod
+    def _fitted_dt(self, model: Model, longest: float) -> float:
+        """A step of at most `longest` that also resolves the noise, the drives and any filter."""
+
+    @abstractmethod
+    def _bias(self, model: Model, dt: float) -> Bias:
+        """How far this step may leave the means from those of ever shorter steps."""
+
+
+def checked_dt(protocol: Protocol, model: Model, dt: float | None) -> float | None:
     step = protocol._dt(model, None if dt is None else _checks.positive("dt", dt))
     if step is not None:
         require_steps("dt", model, step)
     return step
-
-
-def require_steps(name: str, model: Model, step: float) -> None:
-    if model.duration / step > _limits.MAX_STEPS:
-        raise ValueError(
-            f"{name} = {step:g} makes {model.duration / step:.3g} steps, and the limit is "
-            f"{_limits.MAX_STEPS:.0e}. Use a larger {name}."
-        )
-
-
-def strength(kappa: float, dt: float, name: str = "kappa") -> float:
-    """The paper's epsilon squared."""
-    if kappa * dt > 1 + 1e-12:
-        raise ValueError(
-            f"{name} * dt must be at most 1, but is {kappa * dt:g} ({name}={kappa:g}, dt={dt:g}). "
-            f"Use dt <= {1 / kappa:g}."
-        )
-    return min(kappa * dt, 1.0)
-
-
-def round_step(rate: float, model: Model) -> float:
-    """A round step of at most `1 / rate`, so that round output times fall on steps."""
-    longest = min(1 / rate if rate else math.inf, model.duration or 1.0)
-    exponent = math.floor(math.log10(longest))
-    steps = (float(f"{digits}e{exponent}") for digits in (10, 5, 2.5, 2, 1, 0.5))
-    return next(step for step in steps if step <= longest * (1 + 1e-12))
 
 
 def needs_dt(what: str) -> ValueError:

@@ -1,18 +1,52 @@
 """What every filter tells the solvers, and the wrapper of a user's own."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .. import _checks
-from .._code import gf2
-from .._code.stabilizer import StabilizerCode, describe_function
-from .._model.channels import Noise
-from .._types import Array, Bits, Description, Spec, Words
+from .._code.batch_decoder import describe_function
+from .._code.stabilizer import StabilizerCode
+from .._code.words import PauliWords
+from .._inputs import numbers
+from .._noise.noise_model import Noise
+from .._types import ArrayLike, Description, Integers, Real, Spec, Words
 from .base import Parameters
+from .step_size import Bias
+
+#: From currents of shape `(shots, steps, measured)`, and dt, to X|Z bits for each shot and step.
+FilterFunction: TypeAlias = Callable[[Real, float], ArrayLike]
+
+
+class Setting(NamedTuple):
+    """What a filter is run on."""
+
+    code: StabilizerCode
+    noise: Noise
+    #: Each measured stabilizer, as the syndrome bits that it is the parity of.
+    masks: list[int]
+    dt: float
+    steps: int
+    active: bool
+
+    def lightest_syndromes(self) -> tuple[Integers, Words]:
+        """The patterns of measured bits that errors can show, sorted, and what explains each.
+
+        Bit i of a pattern is stabilizer i. It is explained by the syndrome whose correction is the
+        lightest of those that show it.
+        """
+        errors = self.code._decoder.errors
+        weights = np.bitwise_count((errors >> np.uint64(32) | errors).astype(np.uint32))
+        syndromes = np.argsort(weights, stable=True)
+        patterns = np.zeros(len(errors), np.int64)
+        for bit, mask in enumerate(self.masks):
+            patterns |= (np.bitwise_count(syndromes & mask) & 1).astype(np.int64) << bit
+        seen, first = np.unique(patterns, return_index=True)
+        return seen, syndromes[first].astype(np.uint64)
 
 
 class Setup(NamedTuple):
@@ -26,32 +60,33 @@ class Filter(Parameters, ABC):
     """Turns measured currents into a tracked error. The subclasses are in `ctqec_rs.filters`."""
 
     @abstractmethod
-    def _setup(self, code: StabilizerCode, noise: Noise, monitor: Spec, steps: int) -> Setup: ...
+    def _setup(self, setting: Setting) -> Setup: ...
 
+    @property
+    def _longest_dt(self) -> float:
+        """The longest step that resolves its memory."""
+        return math.inf
 
-def error_bits(code: StabilizerCode, classes: Words) -> Bits:
-    """A fixed member of each error class, as X|Z bits along a new last axis."""
-    images = code._encoding.representatives
-    bits = np.zeros((*classes.shape, 2 * code.n), np.uint8)
-    for low in range(0, len(images), 8):
-        chunk = images[low : low + 8]
-        table = gf2.to_matrix(
-            [gf2.combine(chunk, byte) for byte in range(1 << len(chunk))], 2 * code.n
-        )
-        bits ^= table[(classes >> np.uint64(low)).astype(np.uint8)]
-    return bits
+    @property
+    def _whole_steps(self) -> float | None:
+        """A time that should be a whole number of steps."""
+        return None
+
+    @abstractmethod
+    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+        """How a step changes its estimates, under noise of this rate."""
 
 
 @dataclass(frozen=True)
 class Function(Filter):
-    function: Callable[[Array, float], Any]
+    function: FilterFunction
 
     def _describe(self) -> Description:
         return describe_function(self.function)
 
-    def classes(self, code: StabilizerCode, currents: Array, dt: float) -> Words:
-        """Calls the user's function, and returns the class of each of its estimates."""
-        estimates = np.asarray(self.function(currents, dt))
+    def words(self, code: StabilizerCode, currents: Real, dt: float) -> Words:
+        """Calls the user's function, and returns each of its estimates as a word."""
+        estimates = numbers.array("the filter's answer", self.function(currents, dt))
         if estimates.shape != (wanted := (*currents.shape[:2], 2 * code.n)):
             raise ValueError(
                 f"The filter must return X|Z bits of shape {wanted} (shots, steps, 2n), but "
@@ -64,23 +99,23 @@ class Function(Filter):
                 f"The filter must return only 0 and 1, but returned {estimates[bad][0]} for shot "
                 f"{shot} of its batch at step {step}."
             )
-        classes = np.zeros(wanted[:2], np.uint64)
-        for column, image in enumerate(reversed(code._encoding.class_table)):
-            classes ^= ones[..., column] * np.uint64(image)
-        return classes
+        return PauliWords(code._decoder).of_bits(ones)
 
-    def _setup(self, code: StabilizerCode, noise: Noise, monitor: Spec, steps: int) -> Setup:
-        width = len(monitor["measured"])
+    def _setup(self, setting: Setting) -> Setup:
+        code, steps, width = setting.code, setting.steps, len(setting.masks)
 
         def hook(words: Words) -> Words:
-            return self.classes(
-                code, words.view(float).reshape(-1, steps, width), monitor["dt"]
-            ).ravel()
+            currents = words.view(float).reshape(-1, steps, width)
+            return self.words(code, currents, setting.dt).ravel()
 
         return Setup("Hook", 8 * steps * (64 * width + 16 * code.n), hook)
 
+    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+        # Nothing is known of it, so it is taken to watch for a threshold, as `Exponential` does.
+        return Bias(0.6 * math.sqrt(dt / tau), 0.3 * math.sqrt(dt / tau))
 
-def as_filter(value: Any) -> Filter:
+
+def as_filter(value: object) -> Filter:
     if isinstance(value, Filter):
         return value
     if not callable(value) or isinstance(value, type):

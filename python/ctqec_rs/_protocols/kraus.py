@@ -1,32 +1,28 @@
 """A user's own Kraus map."""
 
-from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _blas, _checks
 from .._code import bases
+from .._code.stabilizer import StabilizerCode
+from .._inputs import maps
 from .._model import samplers
 from .._model.model import Model
 from .._model.samplers import Sampler
-from .._steps.sparse import sparse_spec
-from .._types import Complex, Spec
+from .._steps.entries import sparse_spec
+from .._types import Complex, MapLike, Spec
+from .._warnings import warn
 from .base import Exact, Protocol, needs_dt
 
 
-def _checked_operators(name: str, value: Any) -> Complex:
-    if not isinstance(value, Iterable):
-        raise ValueError(f"{name} must be a list of matrices, but is {_checks.shown(value)}.")
-    matrices = [_checks.complex_array(f"{name}[{i}]", matrix) for i, matrix in enumerate(value)]
-    shapes = {matrix.shape for matrix in matrices}
-    size = matrices[0].shape[0] if matrices and matrices[0].ndim else 0
-    if shapes != {(size, size)} or size.bit_count() != 1:
+def _checked_operators(name: str, operators: Complex) -> Complex:
+    _, size, columns = operators.shape
+    if size != columns or size.bit_count() != 1:
         raise ValueError(
-            f"{name} must be square matrices of one size 2^n, but have shapes {sorted(shapes)}."
+            f"{name} must be square matrices of one size 2^n, but have shape {(size, columns)}."
         )
-    operators = np.array(matrices)
     stacked = operators.reshape(-1, size)
     total = stacked.conj().T @ stacked
     gap = abs(total - np.eye(size)).max()
@@ -42,23 +38,34 @@ def _checked_operators(name: str, value: Any) -> Complex:
     return operators
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Kraus(Protocol):
     """Any trace-preserving Kraus map, applied at each multiple of `dt`.
 
     Args:
-        operators: Matrices on all n qubits. In `sample`, an outcome is a position in this list.
-        basis: The basis they are written in: `"corrected"`, `"encoded"` or `"physical"`.
+        operators: Operators on all n qubits, or a channel of QuTiP or Qiskit. In `sample`, an
+            outcome is a position in this list.
+        basis: The basis they are written in: `"corrected"`, which is the default, `"encoded"` or
+            `"physical"`.
     """
 
-    operators: Any
+    operators: Complex
     _: KW_ONLY
     basis: str = "corrected"
     _name = "kraus"
 
-    def __post_init__(self) -> None:
-        _checks.choice("basis", self.basis, bases.BASES)
-        self._check(operators=_checked_operators)
+    def __init__(self, operators: MapLike, *, basis: str | None = None) -> None:
+        chosen = "corrected" if basis is None else _checks.choice("basis", basis, bases.BASES)
+        matrices, look_physical = maps.kraus_operators("operators", operators)
+        with _blas.one_thread():
+            object.__setattr__(self, "operators", _checked_operators("operators", matrices))
+        object.__setattr__(self, "basis", chosen)
+        if basis is None and look_physical:
+            warn(
+                "These Kraus operators are read in the corrected basis, with the logical qubits "
+                "first and then the syndrome. If they act on the physical qubits, give "
+                "basis='physical'; if not, give basis='corrected'."
+            )
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Kraus):
@@ -71,12 +78,16 @@ class Kraus(Protocol):
     def __repr__(self) -> str:
         return f"Kraus(<{len(self.operators)} operators>, basis={self.basis!r})"
 
+    @property
+    def _needs_dt(self) -> bool:
+        return True
+
     def _dt(self, model: Model, dt: float | None) -> float:
         if dt is None:
             raise needs_dt("Kraus")
         return dt
 
-    def _in_basis(self, code: Any, basis: str) -> list[Complex]:
+    def _in_basis(self, code: StabilizerCode, basis: str) -> list[Complex]:
         if (size := self.operators.shape[1]) != 1 << code.n:
             raise ValueError(
                 f"operators have size {size}, but a code of {code.n} qubits needs {1 << code.n}."
@@ -91,4 +102,5 @@ class Kraus(Protocol):
 
     def _sampler(self, model: Model, dt: float | None) -> Sampler:
         assert dt is not None
-        return samplers.circuit_steps(model, dt, {"Kraus": self._specs(model)})
+        specs = self._specs(model)
+        return samplers.circuit_steps(model, dt, lambda: {"Kraus": specs})

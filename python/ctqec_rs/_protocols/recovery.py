@@ -1,13 +1,14 @@
 """Full recoveries: at random times, at regular times, or never."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from .. import _checks
 from .._model import samplers
 from .._model.model import Model
 from .._model.samplers import Sampler
-from .base import Exact, Protocol, require_steps, strength
+from .._steps.strength import strength
+from .base import Exact, Protocol
+from .step_size import require_steps
 
 
 def mixing(kappa: float, dt: float | None) -> Exact:
@@ -71,6 +72,9 @@ class Periodic(_Recoveries):
     def _dt(self, model: Model, dt: float | None) -> None:
         require_steps("period", model, self.period)
 
+    def _interval(self, dt: float | None) -> float:
+        return self.period
+
     def _exact(self, model: Model, dt: float | None) -> Exact:
         return Exact({"Recovery": {"Stepped": {"dt": self.period, "strength": 1.0}}})
 
@@ -94,7 +98,7 @@ class NoCorrection(_Recoveries):
         return Jump(0.0)._sampler(model, None)
 
 
-def checked_protocol(protocol: Any) -> Protocol:
+def checked_protocol(protocol: object) -> Protocol:
     if protocol is not None and not isinstance(protocol, Protocol):
         raise ValueError(
             "protocol must be None or a protocol, such as protocols.HsuBrun(100.0), but is "

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from .. import _checks, _core, _limits
 from .._code.stabilizer import StabilizerCode, checked_code
@@ -12,33 +11,61 @@ from .._model.samplers import Sampler
 from .._steps import hsu_brun_channel
 from .._steps.hsu_brun import HsuBrunStep
 from .._steps.oreshkov import OreshkovStep
-from .base import Exact, Protocol, needs_dt, round_step, strength
+from .._steps.strength import strength
+from .._types import Spec
+from .._warnings import warn
+from . import step_size
+from .base import Continuous, Exact, needs_dt
 from .recovery import mixing
+from .step_size import Bias
 
 #: Above this value of eps sqrt(D), an ancilla circuit is not close to the map it stands for.
 _WEAK = 0.5
 
 
-def _epsilon(kappa: float, dt: Any) -> float:
+def _epsilon(kappa: float, dt: float) -> float:
     return math.sqrt(strength(kappa, _checks.positive("dt", dt)))
 
 
 def _warn_unless_weak(kappa: float, dt: float, m: int) -> None:
     if m < 1000 and (size := math.sqrt(kappa * dt * 2**m)) > _WEAK:
-        _checks.warn(
+        warn(
             f"eps * sqrt(2^(n-k)) = {size:.3g} is not small, so the ancilla circuit departs from "
             f"the weak map it stands for. Use dt <= {_WEAK**2 / kappa / 2**m:.3g}."
         )
 
 
-def _circuit_dt(kappa: float, model: Model) -> float:
-    """A step with eps sqrt(D) at most 0.1, which keeps the circuit within 1% of the map."""
-    model.decoder.require_table()
-    return round_step(kappa * max(1000, 100 << model.encoding.m), model)
+class _Weak(Continuous):
+    kappa: float
+
+    def _usual_dt(self, model: Model, speed: float) -> float:
+        syndromes = 1 << model.encoding.m
+        if self._is_ideal:
+            # The Kraus operators are exact for any step. Only kappa dt biases the mean.
+            steps = max(1000, min(16 * syndromes, 10_000))
+        else:
+            # With eps sqrt(D) at most 0.1, the circuit is within 1% of the map.
+            model.decoder.require_table()
+            steps = max(1000, 100 * syndromes)
+        return step_size.round_step(self.kappa * steps, model)
+
+    def _fitted_dt(self, model: Model, longest: float) -> float:
+        acts = self.kappa and model.encoding.m
+        return step_size.resolving(model, longest) if acts else longest
+
+    def _bias(self, model: Model, dt: float) -> Bias:
+        if not self.kappa or not model.encoding.m:
+            return Bias()
+        # The state is read just after a correction, and a circuit errs at order eps^2 D besides.
+        circuit = 0.0 if self._is_ideal else (1 << model.encoding.m) / 2
+        fraction = (2 + circuit) * self.kappa * dt
+        # Misread outcomes cause failures of their own, which start a step late.
+        own = Bias(fraction * (3 if getattr(self, "readout_error", 0) else 1), fraction)
+        return step_size.combined(own, step_size.aliasing(model, dt))
 
 
 @dataclass(frozen=True)
-class HsuBrun(Protocol):
+class HsuBrun(_Weak):
     """The paper's protocol, with n - k + 1 ancillas. Its mean generator is `kappa (R - 1)`.
 
     Args:
@@ -76,11 +103,13 @@ class HsuBrun(Protocol):
     def _is_ideal(self) -> bool:
         return not self.explicit_ancillas and not self.readout_error
 
-    def _default_dt(self, model: Model) -> float:
-        if not self._is_ideal:
-            return _circuit_dt(self.kappa, model)
-        # The Kraus operators are exact for any step. Only kappa dt biases the mean.
-        return round_step(self.kappa * max(1000, min(16 << model.encoding.m, 10_000)), model)
+    @property
+    def _needs_dt(self) -> bool:
+        return not self._is_ideal
+
+    def _check_step(self, model: Model, dt: float | None) -> None:
+        if dt is not None and self.explicit_ancillas and model.encoding.m:
+            _warn_unless_weak(self.kappa, dt, model.encoding.m)
 
     def _step(self, model: Model, dt: float | None) -> HsuBrunStep:
         if dt is None:
@@ -99,11 +128,11 @@ class HsuBrun(Protocol):
         if self._is_ideal:
             return samplers.weak_steps(model, dt, strength(self.kappa, dt))
         step = self._step(model, dt)
-        return samplers.circuit_steps(model, dt, step._circuit, step._ancilla_bytes())
+        return samplers.circuit_steps(model, dt, lambda: step._circuit, step._ancilla_bytes())
 
 
 @dataclass(frozen=True)
-class Oreshkov(Protocol):
+class Oreshkov(_Weak):
     """Oreshkov's protocol, with 2^(n-k) - 1 ancillas.
 
     With a `dt`, each step is his circuit, taken exactly.
@@ -146,8 +175,13 @@ class Oreshkov(Protocol):
         _warn_unless_weak(self.kappa, dt, code.n - code.k)
         return step
 
-    def _default_dt(self, model: Model) -> float:
-        return _circuit_dt(self.kappa, model)
+    @property
+    def _needs_dt(self) -> bool:
+        return self.explicit_ancillas
+
+    def _check_step(self, model: Model, dt: float | None) -> None:
+        if dt is not None and model.encoding.m:
+            _warn_unless_weak(self.kappa, dt, model.encoding.m)
 
     def _exact(self, model: Model, dt: float | None) -> Exact:
         if dt is None and self.explicit_ancillas:
@@ -172,10 +206,15 @@ class Oreshkov(Protocol):
         if not model.encoding.m:
             return samplers.full_recoveries(model, {"Poisson": {"kappa": 0.0}})
         step = self.step(model.code, dt)
-        circuit, ancilla_bytes = step._circuit, step._ancilla_bytes()
+        ancilla_bytes = step._ancilla_bytes()
         if self.optimal:
             density.require_size(model, matrix=True)
+
+        def circuit() -> Spec:
+            if not self.optimal or not self.kappa:
+                return step._circuit
             ratios = _core.evolve(density.problem_spec(model), [self._exact(model, dt).spec])[0][3]
-            circuit = {"Oreshkov": circuit["Oreshkov"] | {"ratios": ratios.tobytes()}}
+            return {"Oreshkov": step._circuit["Oreshkov"] | {"ratios": ratios.tobytes()}}
+
         sampler = samplers.circuit_steps(model, dt, circuit, ancilla_bytes)
         return sampler._replace(record_bits=step.ancilla_qubits)

@@ -9,20 +9,23 @@ import io
 import json
 import zipfile
 from collections.abc import Callable, Mapping
-from typing import IO, Any
+from typing import IO, TypeVar
 
 import numpy as np
 
 from .. import _limits
 from .._files import arrays
-from .._types import Array
+from .._types import Array, Description
+
+T = TypeVar("T")
 
 FORMAT = "ctqec_rs"
-FORMAT_VERSION = 1
+#: Version 2 gave each result its `warnings`. Those of version 1 open with none.
+FORMAT_VERSION = 2
 _HEADER = "header.json"
 
 
-def _encode(value: Any, place: Callable[[Array], str]) -> Any:
+def _encode(value: object, place: Callable[[Array], str]) -> object:
     if isinstance(value, np.ndarray):
         return {"array": place(value)}
     if isinstance(value, Mapping):
@@ -32,7 +35,7 @@ def _encode(value: Any, place: Callable[[Array], str]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(value: object, archive: zipfile.ZipFile) -> object:
     if isinstance(value, list):
         return [_decode(item, archive) for item in value]
     if not isinstance(value, dict):
@@ -42,7 +45,7 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
     return {key: _decode(item, archive) for key, item in value["map"].items()}
 
 
-def write(file: IO[bytes], kind: str, data: Any) -> None:
+def write(file: IO[bytes], kind: str, data: object) -> None:
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
 
         def place(array: Array) -> str:
@@ -55,13 +58,13 @@ def write(file: IO[bytes], kind: str, data: Any) -> None:
         archive.writestr(_HEADER, json.dumps(header | {"data": _encode(data, place)}))
 
 
-def to_bytes(kind: str, data: Any) -> bytes:
+def to_bytes(kind: str, data: object) -> bytes:
     buffer = io.BytesIO()
     write(buffer, kind, data)
     return buffer.getvalue()
 
 
-def read(file: IO[bytes], name: str, builders: Mapping[str, Callable[[Any], Any]]) -> Any:
+def read(file: IO[bytes], name: str, builders: Mapping[str, Callable[[Description], T]]) -> T:
     """Reads an archive, and builds what its kind calls for from its data."""
     try:
         with zipfile.ZipFile(file) as archive:
@@ -71,19 +74,22 @@ def read(file: IO[bytes], name: str, builders: Mapping[str, Callable[[Any], Any]
             header = json.loads(archive.read(_HEADER))
             if header["format"] != FORMAT:
                 raise ValueError(f"its format is {header['format']!r}")
-            if (version := header["format_version"]) == FORMAT_VERSION:
-                return builders[header["kind"]](_decode(header["data"], archive))
+            if (version := header["format_version"]) in range(1, FORMAT_VERSION + 1):
+                data = _decode(header["data"], archive)
+                if not isinstance(data, dict):
+                    raise TypeError("its data is no dictionary")
+                return builders[header["kind"]](data)
     except arrays.DAMAGE as error:
         raise ValueError(
             f"{name} is damaged, or was not saved by ctqec_rs ({type(error).__name__}: {error})."
         ) from None
     raise ValueError(
-        f"{name} has format version {version}, and this release reads version {FORMAT_VERSION}. "
-        "Upgrade ctqec_rs."
+        f"{name} has format version {version}, and this release reads up to version "
+        f"{FORMAT_VERSION}. Upgrade ctqec_rs."
     )
 
 
-def fingerprint(data: Any) -> str:
+def fingerprint(data: object) -> str:
     def place(array: Array) -> str:
         return f"{array.dtype.str}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
 

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +14,11 @@ from .._model.observables import CURVES
 from .._types import Array, Description, FilePath, Real
 from . import archive, plots, table
 from .atomic import replacing
+from .table import Cell
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
 
 
 class Arrays(Mapping[str, Array]):
@@ -25,9 +30,11 @@ class Arrays(Mapping[str, Array]):
             array.flags.writeable = False
 
     def __getitem__(self, key: str | int) -> Array:
-        if isinstance(key, int) and -len(self) <= key < len(self):
-            key = list(self)[key]
-        return self._arrays[key]  # type: ignore[index]
+        if isinstance(key, str):
+            return self._arrays[key]
+        if isinstance(key, int | np.integer) and -len(self) <= key < len(self):
+            return list(self._arrays.values())[key]
+        raise KeyError(key)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._arrays)
@@ -35,11 +42,31 @@ class Arrays(Mapping[str, Array]):
     def __len__(self) -> int:
         return len(self._arrays)
 
+    def __eq__(self, other: object) -> bool:
+        return same(self, other) if isinstance(other, Mapping) else NotImplemented
+
     def __repr__(self) -> str:
-        return repr(self._arrays)
+        return "{" + ", ".join(f"{name!r}: {_brief(a)}" for name, a in self._arrays.items()) + "}"
 
 
-@dataclass(frozen=True, eq=False)
+def _brief(array: Array) -> str:
+    return repr(array) if array.size <= 12 else f"<array of shape {array.shape}>"
+
+
+def same(first: object, second: object) -> bool:
+    """Whether two pieces of plain data hold the same values. NaN equals itself."""
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        are_floats = first.dtype.kind == second.dtype.kind == "f"
+        return first.dtype == second.dtype and np.array_equal(first, second, equal_nan=are_floats)
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return first.keys() == second.keys() and all(same(first[k], second[k]) for k in first)
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(same, first, second))
+    has_array = isinstance(first, np.ndarray) or isinstance(second, np.ndarray)
+    return not has_array and first == second
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Curves:
     """Quantities with one value per output time, along the last axis.
 
@@ -55,6 +82,18 @@ class Curves:
     code_population: Real
     expect: Arrays
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Curves):
+            return NotImplemented
+        return same(describe(self), describe(other))
+
+    def __hash__(self) -> int:
+        return hash(self.codeword_fidelity.shape)
+
+    def __repr__(self) -> str:
+        fields = (f"{name}={_brief(getattr(self, name))}" for name in CURVES)
+        return f"Curves({', '.join(fields)}, expect={self.expect!r})"
+
     def _named(self) -> dict[str, Real]:
         """Every curve by its column name. An observable gives way to a field of its name."""
         named = {name: getattr(self, name) for name in CURVES}
@@ -69,7 +108,7 @@ class Curves:
 RESERVED = ("times", "method", "dt", "shots", "seed", "code", "noise", "protocol")
 
 
-def _curves(model: Model, values: Real) -> tuple[Real, Real, Real, Arrays]:
+def split_curves(model: Model, values: Real) -> tuple[Real, Real, Real, Arrays]:
     """Splits the core's output, whose last axis is the quantity."""
     if model.observables:
         values = values * model.scales
@@ -83,6 +122,13 @@ def _curves(model: Model, values: Real) -> tuple[Real, Real, Real, Arrays]:
     return columns[0], columns[1], columns[2], expect
 
 
+def _decoder_name(decoder: Description | list[str] | None) -> str | None:
+    """Nothing for the default one."""
+    if isinstance(decoder, dict):
+        return str(decoder.get("function", "likeliest"))
+    return None if decoder is None else "listed"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Curves):
     """Curves over time, and how they came about.
@@ -93,6 +139,7 @@ class Result(Curves):
         dt: The step, or None if there was none.
         inputs: The code, noise, protocol, states and observables, as plain data.
         version: The release of ctqec_rs that computed it.
+        warnings: The text of each `AccuracyWarning` that came with it.
     """
 
     times: Real
@@ -100,31 +147,42 @@ class Result(Curves):
     dt: float | None
     inputs: Description
     version: str
+    warnings: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
 
     @staticmethod
     def _of(
-        model: Model, values: Real, method: str, dt: float | None, inputs: Description
+        model: Model,
+        values: Real,
+        method: str,
+        dt: float | None,
+        inputs: Description,
+        warnings: tuple[str, ...],
     ) -> "Result":
-        return Result(*_curves(model, values), model.times, method, dt, inputs, __version__)
+        curves, times = split_curves(model, values), model.given_times.values
+        return Result(*curves, times, method, dt, inputs, __version__, warnings=warnings)
 
     def _errors(self) -> dict[str, Real]:
         return {}
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self) -> dict[str, Cell]:
         return {"method": self.method} | ({} if self.dt is None else {"dt": self.dt})
 
     def table(self) -> dict[str, Real]:
-        """Columns by name, fit for `pandas.DataFrame`. Standard errors end in `_stderr`."""
+        """Columns by name. Standard errors end in `_stderr`."""
         errors = {f"{name}_stderr": values for name, values in self._errors().items()}
         return {"times": self.times} | self._named() | errors
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """`table()` as a data frame."""
+        return table.data_frame(self.table())
 
     def to_csv(self, path: FilePath) -> None:
         """Writes `table()`, one row per time."""
         table.write_csv(path, self.table())
 
-    def _printed(self) -> dict[str, list[Any]]:
+    def _printed(self) -> dict[str, list[Cell]]:
         rows, errors = table.spread(len(self.times)), self._errors()
-        columns: dict[str, list[Any]] = {"times": self.times[rows].tolist()}
+        columns: dict[str, list[Cell]] = {"times": self.times[rows].tolist()}
         for name, values in self._named().items():
             columns[name] = [
                 table.with_error(values[i], errors[name][i]) if errors else f"{values[i]:.9f}"
@@ -135,6 +193,10 @@ class Result(Curves):
     def __repr__(self) -> str:
         printed = self._printed()
         settings = [f"{name}={value}" for name, value in self._settings().items()]
+        if decoder := _decoder_name(self.inputs.get("code", {}).get("decoder")):
+            settings.append(f"decoder={decoder}")
+        if self.warnings:
+            settings.append(_checks.counted(len(self.warnings), "warning"))
         if len(printed["times"]) < len(self.times):
             settings.append(f"{len(printed['times'])} of {len(self.times)} times shown")
         return f"{type(self).__name__}: {', '.join(settings)}\n{table.format_table(printed)}"
@@ -143,10 +205,10 @@ class Result(Curves):
         self,
         path: FilePath | None = None,
         *,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         curves: str | Sequence[str] | None = None,
         label: str = "",
-    ) -> Any:
+    ) -> "Axes":
         """Draws curves against time, with bands of one standard error, and returns the axes.
 
         Args:
@@ -165,8 +227,8 @@ class Result(Curves):
         ax = ax or plots.new_axes(path is not None)
         for name in names:
             text = f"{label} {name.replace('_', ' ')}".strip()
-            plots.line(ax, self.times, named[name], errors.get(name), text)
-        return plots.finish(ax, path, "time", "mean")
+            plots.line(ax, self.times, named[name], errors.get(name), text, plots.Style())
+        return plots.finish(ax, path, "time", plots.axis_name(names))
 
     def save(self, path: FilePath) -> None:
         """Writes the whole result, atomically, for `load` to read."""
@@ -194,31 +256,10 @@ class SampledResult(Result):
     #: The means of interleaved groups of shots, from which fits get their error bars.
     _groups: Real
 
-    @classmethod
-    def _of_shots(
-        cls,
-        model: Model,
-        mean: Real,
-        stderr: Real,
-        per_shot: Real | None,
-        *,
-        records: Mapping[str, Array] | None,
-        **others: Any,
-    ) -> Self:
-        return cls(
-            *_curves(model, mean),
-            times=model.times,
-            version=__version__,
-            stderr=Curves(*_curves(model, stderr)),
-            per_shot=None if per_shot is None else Curves(*_curves(model, per_shot)),
-            records=None if records is None else Arrays(records),
-            **others,
-        )
-
     def _errors(self) -> dict[str, Real]:
         return self.stderr._named()
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self) -> dict[str, Cell]:
         return super()._settings() | {"shots": self.shots, "seed": self.seed}
 
 
@@ -230,16 +271,20 @@ def describe(curves: Curves) -> Description:
     }
 
 
-def restore(description: Description) -> Any:
+def restore(description: Description) -> Result:
     """The inverse of `describe`."""
+    values = _fields(description)
+    values["warnings"] = tuple(values.get("warnings", ()))
+    return SampledResult(**values) if "shots" in values else Result(**values)
+
+
+def _fields(description: Description) -> Description:
     values = dict(description)
     for name, value in description.items():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
         elif value is not None and name in ("stderr", "per_shot"):
-            values[name] = restore(value)
+            values[name] = Curves(**_fields(value))
         elif value is not None and name in ("expect", "records"):
             values[name] = Arrays(value)
-    return (SampledResult if "shots" in values else Result if "times" in values else Curves)(
-        **values
-    )
+    return values

@@ -3,29 +3,54 @@
 import contextlib
 import io
 import os
-import sqlite3
 from collections.abc import Iterator
-from typing import Any
 
 from .._types import Description, FilePath
 from . import archive
 
 FORMAT_VERSION = 1
-#: Raise this when a change alters the bits of any shot or corrects a result. Older pieces then stay
-#: in the file, but are never added to new ones.
-NUMERICS_REVISION = 1
 _APPLICATION_ID = int.from_bytes(b"ctqe")
 #: The range under which work that has no shots is kept.
 WHOLE = range(0)
+#: SQLite holds at most 1e9 bytes in a row, so a larger piece is cut into parts of this size.
+_PART_BYTES = 1 << 28
+
+
+def require_fingerprint(inputs: Description) -> None:
+    protocol = inputs.get("protocol", {})
+    for name, value in (("decoder", inputs["code"]["decoder"]), ("filter", protocol.get("filter"))):
+        if isinstance(value, dict) and "function" in value:
+            raise ValueError(
+                f"A store cannot tell whether the {name} function {value['function']} has "
+                "changed, and could mix its results with old ones. Leave out store=."
+            )
+
+
+def key(revision: int, question: Description) -> str:
+    """See `_solvers/history.py` for the revision."""
+    require_fingerprint(question)
+    return archive.fingerprint([revision, question])
 
 
 class Store:
     def __init__(self, path: FilePath) -> None:
-        self._name = os.fspath(path)
+        try:
+            import sqlite3
+        except ImportError:
+            raise ModuleNotFoundError(
+                "A store needs the module sqlite3, and this Python was built without it. Use "
+                "another Python, or leave out store=.",
+                name="sqlite3",
+            ) from None
+        self.name = os.fspath(path)
+        #: How many pieces have been added since it was opened.
+        self.written = 0
+        self._errors = (sqlite3.Error, UnicodeDecodeError)
         with self._explained():
-            self._connection = sqlite3.connect(
-                os.path.abspath(path), timeout=60, isolation_level=None
-            )
+            place = os.path.abspath(path)
+            self._connection = sqlite3.connect(place, timeout=60, isolation_level=None)
+        limit = self._connection.getlimit(sqlite3.SQLITE_LIMIT_LENGTH)
+        self._part_bytes = min(_PART_BYTES, limit // 2)
         try:
             self._prepare()
         except BaseException:
@@ -39,82 +64,101 @@ class Store:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, UnicodeDecodeError) as error:
+        except self._errors as error:
             code = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
             if code.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
                 raise self._damaged(str(error)) from None
             raise OSError(
-                f"Cannot use the store {self._name}: {error}. Check the folder and the free space, "
+                f"Cannot use the store {self.name}: {error}. Check the folder and the free space, "
                 "and run again; the pieces already stored are safe."
             ) from None
 
     def _damaged(self, cause: str) -> ValueError:
         return ValueError(
-            f"{self._name} is damaged, or is not a ctqec_rs store ({cause}). It is left as it is; "
+            f"{self.name} is damaged, or is not a ctqec_rs store ({cause}). It is left as it is; "
             "give another path."
         )
 
-    def _query(self, statement: str, *values: Any) -> list[Any]:
+    def _query(self, statement: str, *values: object) -> list[tuple[object, ...]]:
         with self._explained():
             return self._connection.execute(statement, values).fetchall()
 
-    def _prepare(self) -> None:
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[None]:
         self._query("BEGIN IMMEDIATE")
-        owner, version = (
-            self._query(f"PRAGMA {name}")[0][0] for name in ("application_id", "user_version")
-        )
-        if not owner and not self._query("SELECT 1 FROM sqlite_master"):
-            self._query(f"PRAGMA application_id = {_APPLICATION_ID}")
-            self._query(f"PRAGMA user_version = {FORMAT_VERSION}")
-            self._query(
-                "CREATE TABLE pieces (key TEXT, start INTEGER, stop INTEGER, data BLOB, "
-                "PRIMARY KEY (key, start, stop))"
-            )
-        elif owner != _APPLICATION_ID:
-            raise self._damaged("it is another program's database")
-        elif version != FORMAT_VERSION:
-            raise ValueError(
-                f"{self._name} has format version {version}, and this release reads version "
-                f"{FORMAT_VERSION}. Upgrade ctqec_rs."
-            )
-        self._query("COMMIT")
+        with self._explained(), self._connection:
+            yield
 
-    @staticmethod
-    def key(inputs: Description) -> str:
-        protocol = inputs.get("protocol", {})
-        for name, value in (
-            ("decoder", inputs["code"]["decoder"]),
-            ("filter", protocol.get("filter")),
-        ):
-            if isinstance(value, dict) and "function" in value:
-                raise ValueError(
-                    f"A store cannot tell whether the {name} function {value['function']} has "
-                    "changed, and could mix its results with old ones. Leave out store=."
+    def _prepare(self) -> None:
+        with self._transaction():
+            ((owner,),) = self._query("PRAGMA application_id")
+            ((version,),) = self._query("PRAGMA user_version")
+            if not owner and not self._query("SELECT 1 FROM sqlite_master"):
+                self._query(f"PRAGMA application_id = {_APPLICATION_ID}")
+                self._query(f"PRAGMA user_version = {FORMAT_VERSION}")
+                self._query(
+                    "CREATE TABLE pieces (key TEXT, start INTEGER, stop INTEGER, data BLOB, "
+                    "PRIMARY KEY (key, start, stop))"
                 )
-        return archive.fingerprint([NUMERICS_REVISION, inputs])
+            elif owner != _APPLICATION_ID:
+                raise self._damaged("it is another program's database")
+            elif version != FORMAT_VERSION:
+                raise ValueError(
+                    f"{self.name} has format version {version}, and this release reads version "
+                    f"{FORMAT_VERSION}. Upgrade ctqec_rs."
+                )
 
     def ranges(self, key: str) -> list[range]:
-        rows = self._query("SELECT start, stop FROM pieces WHERE key = ?", key)
-        if not all(isinstance(bound, int) for row in rows for bound in row):
-            raise self._damaged("a piece has no range")
-        return [range(start, stop) for start, stop in rows]
+        found = []
+        for start, stop in self._query("SELECT start, stop FROM pieces WHERE key = ?", key):
+            if not (isinstance(start, int) and isinstance(stop, int)):
+                raise self._damaged("a piece has no range")
+            found.append(range(start, stop))
+        return found
 
-    def read(self, key: str, shots: range = WHOLE) -> Any:
-        """What was written, or None."""
-        place = [key, shots.start, shots.stop]
-        for (data,) in self._query(
-            "SELECT data FROM pieces WHERE key = ? AND start = ? AND stop = ?", *place
-        ):
-            file = io.BytesIO(data if isinstance(data, bytes) else b"")
-            piece = archive.read(file, f"A piece of {self._name}", {"piece": dict})
-            if piece["place"] != place:
-                raise self._damaged("a piece is out of place")
-            return piece["value"]
-        if shots:
-            raise self._damaged("a piece is missing")
+    def _row(self, key: str, shots: range) -> bytes | None:
+        statement = "SELECT data FROM pieces WHERE key = ? AND start = ? AND stop = ?"
+        for (data,) in self._query(statement, key, shots.start, shots.stop):
+            return data if isinstance(data, bytes) else b""
         return None
 
-    def write(self, key: str, shots: range, value: Any) -> None:
-        place = [key, shots.start, shots.stop]
-        data = archive.to_bytes("piece", {"place": place, "value": value})
-        self._query("INSERT OR IGNORE INTO pieces VALUES (?, ?, ?, ?)", *place, data)
+    def _opened(self, data: bytes) -> Description:
+        return archive.read(io.BytesIO(data), f"A piece of {self.name}", {"piece": dict})
+
+    def read(self, key: str, shots: range = WHOLE) -> Description | None:
+        """What was written, under "value"; or None."""
+        if (data := self._row(key, shots)) is None:
+            if shots:
+                raise self._damaged("a piece is missing")
+            return None
+        piece = self._opened(data)
+        if "parts" in piece:
+            parts = (self._row(*_part(key, shots, i)) or b"" for i in range(piece["parts"]))
+            piece = self._opened(b"".join(parts))
+        if piece["place"] != [key, shots.start, shots.stop]:
+            raise self._damaged("a piece is out of place")
+        return piece
+
+    def write(self, key: str, shots: range, value: object) -> None:
+        """Keeps a piece, unless another process has just done so."""
+        data = archive.to_bytes("piece", {"place": [key, shots.start, shots.stop], "value": value})
+        size = self._part_bytes
+        parts = [memoryview(data)[i : i + size] for i in range(0, len(data), size)]
+        with self._transaction():
+            if len(parts) == 1:
+                self._insert(key, shots, data)
+            elif self._insert(key, shots, archive.to_bytes("piece", {"parts": len(parts)})):
+                for i, part in enumerate(parts):
+                    self._insert(*_part(key, shots, i), part)
+        self.written += 1
+
+    def _insert(self, key: str, shots: range, data: bytes | memoryview) -> bool:
+        before = self._connection.total_changes
+        self._query(
+            "INSERT OR IGNORE INTO pieces VALUES (?, ?, ?, ?)", key, shots.start, shots.stop, data
+        )
+        return self._connection.total_changes > before
+
+
+def _part(key: str, shots: range, number: int) -> tuple[str, range]:
+    return f"{key}/{shots.start}/{shots.stop}", range(number, number + 1)

@@ -2,23 +2,29 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from .._types import FilePath
+from .. import _extras
+from .._types import Array, FilePath
 from .atomic import replacing
 
-Columns = Mapping[str, Any]
+if TYPE_CHECKING:
+    import pandas
+
+Cell: TypeAlias = str | float | None
+Columns: TypeAlias = Mapping[str, Sequence[Cell] | Array]
 
 
 #: Where a spreadsheet could start a cell, and find a formula. Some split lines at semicolons.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Cell) -> Cell:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
 
@@ -33,11 +39,20 @@ def write_csv(path: FilePath, columns: Columns) -> None:
         text.detach()
 
 
+def data_frame(columns: Columns) -> "pandas.DataFrame":
+    _extras.require("pandas")
+    import pandas
+
+    return pandas.DataFrame(columns)
+
+
 def with_error(value: float, error: float) -> str:
-    return f"{value:.6f} +- {error:.6f}"
+    """With enough decimals that a small error does not show as zero."""
+    decimals = min(12, max(6, 1 - math.floor(math.log10(error)))) if error > 1e-12 else 6
+    return f"{value:.{decimals}f} +- {error:.{decimals}f}"
 
 
-def _text(value: Any) -> str:
+def _text(value: Cell) -> str:
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 

@@ -1,30 +1,35 @@
 """The exact mean."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
-from .. import _checks, _core
+from .. import _checks, _core, _progress
 from .._code.stabilizer import StabilizerCode
 from .._model import density
-from .._model.channels import Noise
 from .._model.model import Model
+from .._noise.noise_model import Noise
+from .._progress import ProgressLike
 from .._protocols.base import Exact, Protocol, checked_dt
 from .._protocols.recovery import checked_protocol
 from .._results.result import Result
-from .._types import Real, Spec
+from .._types import ArrayLike, ObservablesLike, Real, Spec, StateLike
+from .._warnings import collecting, warn_of_each
+
+TOLERANCE = 1e-9
 
 
 def evolve(
     code: StabilizerCode,
     noise: Noise | None,
     protocol: Protocol | None,
-    times: Any,
+    times: ArrayLike,
     *,
-    state: Any = None,
+    state: StateLike | None = None,
     dt: float | None = None,
-    observables: Any = None,
-    physical_state: Any = None,
-    tolerance: float = 1e-9,
+    observables: ObservablesLike | None = None,
+    physical_state: StateLike | None = None,
+    tolerance: float = TOLERANCE,
+    progress: ProgressLike = None,
 ) -> Result:
     """The exact mean state under noise and correction, counted from t = 0.
 
@@ -32,16 +37,18 @@ def evolve(
         code: The code.
         noise: The noise, or None.
         protocol: The correction, or None.
-        times: Output times, in increasing order.
+        times: Output times in increasing order, or one time.
         state: The logical state: one of `0 1 + - r l` per logical qubit, a vector, or a density
             matrix. All zeros by default.
         dt: Without it, the master equation is solved. With it, noise runs all the time and the
             protocol's Kraus map acts at each multiple of `dt`, one on an output time included.
-        observables: Physical operators by name. Each is a Pauli string, a dictionary of Pauli
-            strings and coefficients, or a Hermitian matrix.
+        observables: Hermitian operators on the physical qubits, by name or in a list. Each is a
+            Pauli string, a sum such as `"0.5*XII + ZZI"`, a matrix, or another library's operator.
         physical_state: A state of all n qubits to start from instead of a codeword. Fidelities
             then refer to `state` or, without one, to what a recovery makes of this.
         tolerance: The error allowed in the state, in trace norm.
+        progress: Whether to show a bar. By default one appears after two seconds, on a terminal or
+            in a notebook. Or a function, which is called with the work done and its total.
 
     Example:
         >>> import ctqec_rs as ct
@@ -51,45 +58,76 @@ def evolve(
         [0.94783]
     """
     model = Model(code, noise, times, state, physical_state, observables)
-    return evolve_many(model, [checked_protocol(protocol)], dt, tolerance)[0]
+    with _progress.percentage(progress):
+        (result,) = evolve_many(model, [checked_protocol(protocol)], dt, tolerance)
+    warn_of_each(result.warnings)
+    return result
+
+
+class _Lowered(NamedTuple):
+    model: Model
+    dt: float | None
+    exact: Exact
+    warnings: list[str]
+
+
+def lowered(model: Model, protocol: Protocol, dt: float | None) -> _Lowered:
+    with collecting() as warnings:
+        step = checked_dt(protocol, model, dt)
+        model = model.on_steps(protocol._interval(step))
+        return _Lowered(model, step, protocol._exact(model, step), warnings)
 
 
 def evolve_many(
-    model: Model, protocols: Sequence[Protocol], dt: Any, tolerance: Any = 1e-9
+    model: Model, protocols: Sequence[Protocol], dt: float | None, tolerance: float = TOLERANCE
 ) -> list[Result]:
     """Protocols that differ only in how often they recover share one reduced model."""
     tolerance = _checks.positive("tolerance", tolerance)
-    steps = [checked_dt(protocol, model, dt) for protocol in protocols]
-    lowered = [
-        protocol._exact(model, step) for protocol, step in zip(protocols, steps, strict=True)
-    ]
-    shared = [i for i, exact in enumerate(lowered) if not exact.matrix]
+    problems = [lowered(model, protocol, dt) for protocol in protocols]
+    groups: dict[bytes | int, list[int]] = {}
+    for i, problem in enumerate(problems):
+        times = b"" if problem.model is model else problem.model.times.tobytes()
+        groups.setdefault(i if problem.exact.matrix else times, []).append(i)
     results: dict[int, Result] = {}
-    for group in [shared, *([i] for i, exact in enumerate(lowered) if exact.matrix)]:
-        for i, (method, values) in zip(
-            group, solve(model, [lowered[i] for i in group], tolerance), strict=True
-        ):
-            inputs = model.description | {
-                "protocol": protocols[i]._describe(),
-                "tolerance": tolerance,
-            }
-            results[i] = Result._of(model, values, method, steps[i], inputs)
+    for number, group in enumerate(groups.values()):
+        with _progress.share(number, len(groups)):
+            exacts = [problems[i].exact for i in group]
+            solutions = solve(problems[group[0]].model, exacts, tolerance)
+        for i, (method, values, error) in zip(group, solutions, strict=True):
+            protocol = {"protocol": protocols[i]._describe(), "tolerance": tolerance}
+            warnings = (*problems[i].warnings, *rounding_warnings(error, tolerance))
+            inputs = model.description | protocol
+            results[i] = Result._of(model, values, method, problems[i].dt, inputs, warnings)
     return [results[i] for i in range(len(protocols))]
+
+
+class Solution(NamedTuple):
+    method: str
+    #: One row of output per time.
+    values: Real
+    #: A bound on what rounding has done to them.
+    error: float
 
 
 def solve(
     model: Model, protocols: list[Exact], tolerance: float, changes: Spec | None = None
-) -> list[tuple[str, Real]]:
-    """The method and the rows of output for each protocol. `changes` overrides the problem."""
-    if not protocols:
+) -> list[Solution]:
+    """`changes` overrides the problem."""
+    first = protocols[0]
+    density.require_size(model, dense=first.dense, matrix=first.matrix)
+    problem = density.problem_spec(model, tolerance=tolerance / 2, dense=first.dense)
+    solutions = _core.evolve(problem | (changes or {}), [protocol.spec for protocol in protocols])
+    return [
+        Solution(method, values.reshape(len(model.times), -1), error)
+        for method, values, error, _ in solutions
+    ]
+
+
+def rounding_warnings(error: float, tolerance: float) -> list[str]:
+    if error <= tolerance:
         return []
-    _, matrix, dense = protocols[0]
-    density.require_size(model, dense=dense, matrix=matrix)
-    problem = density.problem_spec(model, tolerance=tolerance / 2, dense=dense) | (changes or {})
-    solutions = _core.evolve(problem, [protocol.spec for protocol in protocols])
-    if (error := max(solution[2] for solution in solutions)) > tolerance:
-        _checks.warn(
-            f"Rounding may leave errors up to {error:.1g}, above the tolerance {tolerance:g}: the "
-            "times are very long beside the noise's own. For slow decay use logical_error_rate."
-        )
-    return [(method, values.reshape(len(model.times), -1)) for method, values, _, _ in solutions]
+    # The one digit that is shown must not fall below the bound.
+    return [
+        f"Rounding may leave errors up to {1.5 * error:.1g}, above the tolerance {tolerance:g}: "
+        "the times are very long beside the noise's own. For slow decay use logical_error_rate."
+    ]

@@ -1,81 +1,221 @@
-"""Where tasks run, here or on an executor, and how their progress is shown."""
+"""Where tasks run: here, or on an executor."""
 
+import collections
 import concurrent.futures
-import time
+import importlib
+import os
+import pickle
+import queue
+import threading
+import typing
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, cast
 
-from .. import _checks
+from .. import _checks, _progress
+from .._model.model import Model
+from .._progress import Progress
+from .._protocols.base import Protocol
+
+if TYPE_CHECKING:
+    import distributed
 
 T = TypeVar("T")
 
-#: Seconds before a progress bar appears unasked.
-_PATIENCE = 2.0
+#: How many shared values a worker keeps.
+_KEPT = 4
 
 
-def checked_executor(executor: Any) -> Any:
-    if hasattr(executor, "get_executor"):  # A Dask client.
-        return executor.get_executor(pure=False)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(
-            "executor must be a concurrent.futures executor or a Dask client, but is "
-            f"{_checks.shown(executor)}."
-        )
-    return executor
+class Submitter(typing.Protocol):
+    def submit(self, task: Callable[[], T], /) -> Future[T]: ...
 
 
-def completed(tasks: Sequence[Callable[[], T]], executor: Any) -> Iterator[tuple[int, T]]:
-    """Each task's position and value as it finishes. A failure cancels those not yet started."""
-    if executor is None:
-        yield from ((position, task()) for position, task in enumerate(tasks))
-        return
-    pending = {}
-    try:
-        for position, task in enumerate(tasks):
-            pending[executor.submit(task)] = position
-        for future in concurrent.futures.as_completed(list(pending)):
-            yield pending.pop(future), future.result()
-    finally:
-        for future in pending:
-            future.cancel()
+class DaskClient(typing.Protocol):
+    def get_executor(self, *, pure: bool) -> Submitter: ...
 
 
-class Progress:
-    """A bar on standard error. By default it appears once a run has lasted two seconds."""
+#: A `concurrent.futures` executor or a Dask client.
+ExecutorLike: TypeAlias = Submitter | DaskClient
 
-    def __init__(self, shown: Any, total: int, unit: str) -> None:
-        self._callback = shown if callable(shown) else None
-        self._shown = (
-            None if shown is None else not callable(shown) and _checks.flag("progress", shown)
-        )
-        self._total, self._unit = total, unit
-        self._began = time.monotonic()
-        self._bar: Any = None
-        self._done = 0
 
-    def report(self, partial: int) -> None:
-        """Shows the work finished so far, plus this much of a piece that is under way."""
-        done = self._done + partial
-        if self._callback:
-            self._callback(done, self._total)
-        overdue = self._shown is None and time.monotonic() > self._began + _PATIENCE
-        if self._bar is None and (self._shown or overdue):
-            from tqdm import tqdm
+class Shared(Generic[T]):
+    """A value that many tasks use, such as a code.
 
-            self._bar = tqdm(
-                total=self._total,
-                initial=done,
-                unit=self._unit,
-                leave=bool(self._shown),
-                mininterval=0.5,
+    A worker keeps the first copy that reaches it, and so the tables that this copy has built.
+    """
+
+    def __init__(self, value: T, token: bytes | None = None) -> None:
+        self.value, self._token = value, token or os.urandom(16)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _arrived, (self.value, self._token)
+
+
+_arrivals: collections.OrderedDict[bytes, object] = collections.OrderedDict()
+_arrivals_lock = threading.Lock()
+
+
+def _arrived(value: T, token: bytes) -> Shared[T]:
+    with _arrivals_lock:
+        first = _arrivals.setdefault(token, value)
+        _arrivals.move_to_end(token)
+        if len(_arrivals) > _KEPT:
+            _arrivals.popitem(last=False)
+    return Shared(cast(T, first), token)
+
+
+def _version() -> str:
+    return str(importlib.import_module("ctqec_rs").__version__)
+
+
+def _other_version(theirs: str, ours: str) -> RuntimeError:
+    return RuntimeError(
+        f"A worker runs ctqec_rs {theirs}, but the work came from {ours}. Install one version "
+        "everywhere."
+    )
+
+
+class _Task(Generic[T]):
+    """Work that checks its worker's version. In this process, it can also be told to stop."""
+
+    def __init__(self, work: Callable[[], T], version: str, stop: threading.Event | None) -> None:
+        self._work, self._version, self._stop = work, version, stop
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Task, (self._work, self._version, None)
+
+    def __call__(self) -> T:
+        if _version() != self._version:
+            raise _other_version(_version(), self._version)
+        with _progress.watching(self._check_in):
+            return self._work()
+
+    def _check_in(self, fraction: float) -> None:
+        if self._stop is not None and self._stop.is_set():
+            raise concurrent.futures.CancelledError
+
+
+class Workers:
+    """An executor, or this thread if there is none."""
+
+    def __init__(self, executor: ExecutorLike | None) -> None:
+        self._client: distributed.Client | None = None
+        self._executor: Submitter | None = None
+        if hasattr(executor, "get_executor"):
+            self._client = cast("distributed.Client", executor)
+        elif hasattr(executor, "submit"):
+            self._executor = cast(Submitter, executor)
+        elif executor is not None:
+            raise ValueError(
+                "executor must be a concurrent.futures executor or a Dask client, but is "
+                f"{_checks.shown(executor)}."
             )
-        if self._bar is not None:
-            self._bar.update(done - self._bar.n)
 
-    def finish(self, amount: int) -> None:
-        self._done += amount
-        self.report(0)
+    @property
+    def are_here(self) -> bool:
+        return self._executor is None and self._client is None
 
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+    @property
+    def are_threads(self) -> bool:
+        return isinstance(self._executor, concurrent.futures.ThreadPoolExecutor)
+
+    def require_sendable(self, model: Model, protocol: Protocol) -> None:
+        """Names a user's function that cannot be sent to the workers."""
+        dumps: Callable[[object], bytes]
+        if self._client is not None:
+            dumps = importlib.import_module("cloudpickle").dumps
+        elif isinstance(self._executor, concurrent.futures.ProcessPoolExecutor):
+            dumps = pickle.dumps
+        else:
+            return
+        functions = {
+            "decoder": getattr(model.decoder.rule, "function", None),
+            "filter": getattr(protocol, "filter", None),
+        }
+        for name, function in functions.items():
+            try:
+                dumps(function)
+            except Exception as error:
+                raise ValueError(
+                    f"The {name} {getattr(function, '__qualname__', _checks.shown(function))} "
+                    f"cannot be sent to the workers ({error}). Make it a function at the top of a "
+                    "module, which builds what it needs itself; or use threads, and no executor."
+                ) from None
+
+    def completed(
+        self, tasks: Sequence[Callable[[], T]], sizes: Sequence[int], bar: Progress
+    ) -> Iterator[tuple[int, T]]:
+        """Each task's position and value as it finishes. A failure stops the others.
+
+        A task that runs here shows on the bar how much of its size it has done.
+        """
+        if self.are_here:
+            for position, (task, size) in enumerate(zip(tasks, sizes, strict=True)):
+                with _progress.watching(bar.watcher(size)):
+                    value = task()
+                yield position, value
+        elif tasks:
+            yield from self._completed_elsewhere(tasks, bar)
+
+    def _completed_elsewhere(
+        self, tasks: Sequence[Callable[[], T]], bar: Progress
+    ) -> Iterator[tuple[int, T]]:
+        stop, pending = threading.Event(), {}
+        finished: queue.SimpleQueue[Future[T]] = queue.SimpleQueue()
+        try:
+            executor = self._executor or self._dask_executor()
+            for position, task in enumerate(tasks):
+                future = executor.submit(_Task(task, _version(), stop))
+                pending[future] = position
+                future.add_done_callback(finished.put)
+            while pending:
+                try:
+                    future = finished.get(timeout=0.5)
+                except queue.Empty:
+                    if not self._is_connected():
+                        raise ConnectionError from None
+                    bar.report(0)
+                else:
+                    yield pending.pop(future), future.result()
+        except concurrent.futures.BrokenExecutor as error:
+            error.add_note(
+                "A worker died. It may have run out of memory, or lack version "
+                f"{_version()} of ctqec_rs or the module of your decoder or filter."
+            )
+            raise
+        except Exception as error:
+            was_cancelled = isinstance(error, concurrent.futures.CancelledError)
+            if self._client is None or (self._is_connected() and not was_cancelled):
+                raise
+            raise ConnectionError(
+                "The Dask scheduler was lost, or cancelled the work. Start it and run again; a "
+                "store keeps the pieces that were finished."
+            ) from None
+        finally:
+            stop.set()
+            for future in pending:
+                future.cancel()
+
+    def _is_connected(self) -> bool:
+        return getattr(self._client, "status", "running") == "running"
+
+    def _dask_executor(self) -> Submitter:
+        """A worker of another version might not even unpack a task, so each is asked first."""
+        assert self._client is not None
+        if hasattr(self._client, "run"):
+            for theirs in self._client.run(_version_probe()).values():
+                if theirs != _version():
+                    raise _other_version(theirs, _version())
+        return cast(Submitter, self._client.get_executor(pure=False))
+
+
+def _version_probe() -> Callable[[], str]:
+    """A local function travels as its code, and so runs on any worker."""
+
+    def probe() -> str:
+        try:
+            return str(__import__("ctqec_rs").__version__)
+        except ImportError:
+            return "in no version"
+
+    return probe

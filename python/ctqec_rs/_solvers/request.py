@@ -1,71 +1,91 @@
 """One sampling problem: what is asked, how a range of its shots is run, and what they come to."""
 
-import os
-from collections.abc import Callable
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from .. import _checks, _core, _limits
+from .. import _core, _limits
 from .._core import __version__
+from .._inputs import seeds
 from .._model.model import Model
+from .._model.observables import CURVES
 from .._model.samplers import Sampler
-from .._protocols.base import Protocol, checked_dt
-from .._results.result import SampledResult
-from .._types import Array, Description
-from . import seeds
+from .._protocols.base import Continuous, Protocol, checked_dt
+from .._results.result import Arrays, Curves, SampledResult, split_curves
+from .._types import Array, Description, Real, Spec
+from .._warnings import collecting
+from . import error_bars
 from .tally import Tally, group_count
 
-
-def checked_threads(threads: Any, default: int | None = None) -> int:
-    if threads is not None:
-        return _checks.integer("threads", threads, 1, 1024)
-    return default or (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+#: Records that list events, rather than steps.
+_EVENTS = ("jumps", "recoveries")
 
 
 @dataclass(frozen=True)
 class Request:
     """It pickles as its inputs alone, and a worker lowers it anew."""
 
-    model: Model
+    #: The model with the times that the user gave.
+    given: Model
     protocol: Protocol
     dt: float | None
+    #: Whether `dt` is the solver's choice.
+    is_chosen: bool
     seed: int
     per_shot: bool = False
     records: bool = False
-    version: str = __version__
 
     @classmethod
     def of(
         cls,
         model: Model,
         protocol: Protocol,
-        dt: Any,
+        dt: float | None,
         seed: int,
         per_shot: bool = False,
         records: bool = False,
-    ) -> "Request":
-        step = checked_dt(protocol, model, protocol._default_dt(model) if dt is None else dt)
-        return cls(model, protocol, step, seed, per_shot, records)
+    ) -> Self:
+        is_chosen = False
+        if dt is None and isinstance(protocol, Continuous):
+            dt, is_chosen = protocol._fitted_dt(model, protocol._usual_dt(model, model.speed)), True
+        step = checked_dt(protocol, model, dt)
+        return cls(model, protocol, step, is_chosen, seed, per_shot, records)
+
+    def with_dt(self, dt: float) -> Self:
+        return dataclasses.replace(self, dt=checked_dt(self.protocol, self.given, dt))
 
     def __getstate__(self) -> Description:
-        return {name: value for name, value in vars(self).items() if name != "sampler"}
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @cached_property
+    def model(self) -> Model:
+        return self.given.on_steps(self.protocol._interval(self.dt))
+
+    @cached_property
+    def _lowered(self) -> tuple[Sampler, list[str]]:
+        with collecting() as warnings:
+            return self.protocol._sampler(self.model, self.dt), warnings
+
+    @property
     def sampler(self) -> Sampler:
-        return self.protocol._sampler(self.model, self.dt)
+        return self._lowered[0]
+
+    @cached_property
+    def engine(self) -> Spec:
+        with collecting():  # The sampler has given the same warnings already.
+            return self.sampler.engine()
 
     @property
     def inputs(self) -> Description:
-        return self.model.description | {"protocol": self.protocol._describe()}
+        return self.given.description | {"protocol": self.protocol._describe()}
 
     @property
-    def _steps(self) -> int:
-        return _core.steps_by(self.model.duration, self.dt) if self.dt else 0
+    def identity(self) -> Description:
+        """All that decides its shots."""
+        return self.inputs | {"times": self.given.times, "dt": self.dt, "seed": self.seed}
 
     def require_size(self, shots: int, threads: int) -> None:
         model, sampler = self.model, self.sampler
@@ -76,25 +96,21 @@ class Request:
             threads * (sampler.memory + sums),
             "Use fewer threads or times.",
         )
-        kept = 8.0 * values * self.per_shot
+        kept = 8.0 * values if self.per_shot else 0.0
         if self.records:
             _limits.require_count(
                 "bits in one recorded outcome", sampler.record_bits, 63, "Leave out records."
             )
+            steps = _core.steps_by(model.duration, self.dt) if self.dt else 0
             events = model.duration * (model.speed + self.protocol._recovery_rate)
-            kept += sampler.record_bytes * self._steps + 64 * events
+            kept += sampler.record_bytes * steps + 64 * events
         _limits.require_memory(
             f"what is kept of {shots:,} shots",
             4 * max(shots, 8) * kept,
             "Use fewer shots, or leave out per_shot and records.",
         )
 
-    def run(self, shots: range, threads: int, progress: Callable[[int], object] = int) -> Tally:
-        if self.version != __version__:
-            raise RuntimeError(
-                f"A worker runs ctqec_rs {__version__}, but the work came from {self.version}. "
-                "Install one version everywhere."
-            )
+    def run(self, shots: range, threads: int) -> Tally:
         job = {
             "key": seeds.key(self.seed),
             "shots": {"start": shots.start, "end": shots.stop},
@@ -103,40 +119,76 @@ class Request:
             "keep_curves": self.per_shot,
             "keep_records": self.records,
         }
-        sums, squares, groups, records = _core.sample(
-            self.sampler.engine, job, self.sampler.hook, progress
-        )
+        sums, squares, groups, records = _core.sample(self.engine, job, self.sampler.hook)
         return Tally(len(shots), sums, squares, groups, {shots.start: records} if records else {})
 
-    def result(self, tally: Tally) -> SampledResult:
-        model = self.model
-        shape = (len(model.times), model.width)
-        return SampledResult._of_shots(
-            model,
-            tally.mean().reshape(shape),
-            tally.stderr().reshape(shape),
-            tally.column("curves").view(float).reshape(tally.shots, *shape)
-            if self.per_shot
-            else None,
+    def mean(self, tally: Tally) -> Real:
+        """Of shape `(times, columns)`, with observables in the core's scale."""
+        return tally.mean().reshape(-1, self.model.width)
+
+    def spread(self, tally: Tally) -> Real:
+        """The standard errors that the shots' own variance gives."""
+        return tally.stderr().reshape(-1, self.model.width)
+
+    def stderr(self, tally: Tally) -> Real:
+        return error_bars.standard_errors(
+            self.model, self.protocol, self.spread(tally), tally.shots
+        )
+
+    def worst_stderr(self, tally: Tally) -> float:
+        """The largest error of the three curves, by the rule of the release that drew the shots."""
+        if tally.is_first_release:
+            return max(float(self.spread(tally)[:, : len(CURVES)].max()), 1 / tally.shots)
+        return float(self.stderr(tally)[:, : len(CURVES)].max())
+
+    def result(self, tally: Tally, warnings: list[str]) -> SampledResult:
+        model, stderr = self.model, self.stderr(tally)
+        if tally.is_first_release:
+            # They may be in print, so they come back as they were.
+            honest, stderr = stderr, self.spread(tally)
+            if (honest > 1.5 * stderr).any():
+                warnings = [*warnings, _too_few_events(tally.shots)]
+        per_shot = None
+        if self.per_shot:
+            values = tally.column("curves").view(float).reshape(tally.shots, -1, model.width)
+            per_shot = Curves(*split_curves(model, values))
+        return SampledResult(
+            *split_curves(model, self.mean(tally)),
+            times=self.given.times,
             method=self.sampler.method,
             dt=self.dt,
             inputs=self.inputs,
+            version=__version__,
+            warnings=(*self._lowered[1], *warnings),
+            stderr=Curves(*split_curves(model, stderr)),
             shots=tally.shots,
             seed=self.seed,
-            records={name: self._record(name, tally) for name in self.sampler.records}
-            if self.records
-            else None,
+            per_shot=per_shot,
+            records=Arrays(self._records(tally)) if self.records else None,
             _groups=tally.group_means(len(model.times)),
         )
 
-    def _record(self, name: str, tally: Tally) -> Array:
-        words = tally.column(name)
-        if name == "jumps":
-            labels = [label for part in self.model.parts for label in part.labels]
-            return _events(words, "operator", np.array(labels, str))
-        if name == "recoveries":
-            return _events(words, "syndrome")
-        return self.protocol._trace(self.model, name, words.reshape(tally.shots, -1))
+    def _records(self, tally: Tally) -> dict[str, Array]:
+        names, records = self.sampler.records, {}
+        if "jumps" in names:
+            labels = np.array([label for part in self.model.parts for label in part.labels], str)
+            records["jumps"] = _events(tally.column("jumps"), "operator", labels)
+        if "recoveries" in names:
+            records["recoveries"] = _events(tally.column("recoveries"), "syndrome")
+        traces = {
+            name: tally.column(name).reshape(tally.shots, -1)
+            for name in names
+            if name not in _EVENTS
+        }
+        return records | self.protocol._traces(self.model, traces)
+
+
+def _too_few_events(shots: int) -> str:
+    return (
+        "These shots were stored by release 0.1.0, and some of their error bars rest on too few "
+        f"events. No error of a probability should be taken as less than {2 / shots:.2g}. Add "
+        "shots, and all errors will allow for that."
+    )
 
 
 def _events(words: Array, name: str, labels: Array | None = None) -> Array:

@@ -21,6 +21,8 @@ class Tally:
     groups: Integers
     #: The core's records, by the first shot of each piece.
     records: dict[int, dict[str, Words]] = field(default_factory=dict)
+    #: Whether every shot was stored by release 0.1.0, whose error bars were never widened.
+    is_first_release: bool = False
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -29,6 +31,7 @@ class Tally:
             [a + b for a, b in zip(self.squares, other.squares, strict=True)],
             self.groups + other.groups,
             self.records | other.records,
+            self.is_first_release and other.is_first_release,
         )
 
     def mean(self) -> Real:
@@ -61,7 +64,13 @@ class Tally:
             "sums": self.sums,
             "squares": self.squares,
             "groups": self.groups,
+            "version": _core.__version__,
         }
+
+    @classmethod
+    def restore(cls, stored: Description) -> "Tally":
+        shots, sums, squares = stored["shots"], stored["sums"], stored["squares"]
+        return cls(shots, sums, squares, stored["groups"], {}, "version" not in stored)
 
 
 def group_sizes(shots: int, groups: int) -> Integers:

@@ -2,22 +2,22 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .. import _checks, _limits
 from .._code import bases
 from .._code.stabilizer import StabilizerCode, checked_code
-from .._protocols.base import strength
-from .._types import Complex, Spec
+from .._inputs import operators
+from .._types import Complex, MatrixLike, Spec
 from . import terms
-from .sparse import sparse_spec
+from .entries import sparse_spec
 from .step import Step, polar
+from .strength import strength
 
 
 def mixed_step(
-    code: StabilizerCode, mixing: Any, *, kappa: float, dt: float, basis: str = "corrected"
+    code: StabilizerCode, mixing: MatrixLike, *, kappa: float, dt: float, basis: str = "corrected"
 ) -> "MixedStep":
     """The weak step whose Kraus operators are mixed by a unitary, as in the paper's IIIA06.
 
@@ -34,8 +34,10 @@ def mixed_step(
     """
     m = checked_code(code).n - code.k
     squared = strength(_checks.positive("kappa", kappa), _checks.positive("dt", dt))
-    u, least = _checks.complex_array("mixing", mixing), (1 << m) + 1
-    if u.ndim != 2 or min(u.shape) < least:
+    u, least = operators.read("mixing", mixing), (1 << m) + 1
+    if isinstance(u, dict):
+        u = operators.dense("mixing", u, operators.qubit_count("mixing", u))
+    if min(u.shape) < least:
         raise ValueError(
             f"mixing must have at least 2^(n-k) + 1 = {least} rows and columns, but has shape "
             f"{u.shape}. No step has fewer outcomes, and so none has fewer than {m + 1} ancillas."
@@ -62,6 +64,9 @@ class MixedStep(Step):
     def __init__(self, code: StabilizerCode, epsilon: float, basis: str, mixing: Complex) -> None:
         super().__init__(code, epsilon, basis, (len(mixing) - 1).bit_length(), len(mixing))
         self._mixing = mixing
+
+    def _parameters(self) -> tuple[object, ...]:
+        return *super()._parameters(), self._mixing.tobytes()
 
     @cached_property
     def ancilla_state(self) -> Complex:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
-from .._types import Complex, Spec
+from .._types import Complex, Spec, StateLike
 from . import coupling, terms
 from .step import Step, polar
 
@@ -59,6 +59,9 @@ class HsuBrunStep(Step):
         m = code.n - code.k
         super().__init__(code, epsilon, basis, m + 1, 2 << m)
         self._explicit, self._readout_error = explicit, readout_error
+
+    def _parameters(self) -> tuple[object, ...]:
+        return *super()._parameters(), self._explicit, self._readout_error
 
     def _local_kraus(self, nonzero: int, sign: int) -> Local:
         rest = math.sqrt((1 - self.epsilon**2) / self.outcomes)
@@ -137,7 +140,7 @@ class HsuBrunStep(Step):
     def _circuit_measurements(self) -> Complex:
         return np.stack([self._measured_column(j) for j in range(self._syndromes)], axis=-1)
 
-    def entangle(self, state: Any) -> Complex:
+    def entangle(self, state: StateLike) -> Complex:
         """`exp(i eps H_M)` on a state vector and fresh ancillas, before they are measured."""
         self._joint_bytes()
         joint = _core.entangle(self._coupling, self._corrected_vector(state), self._syndromes)

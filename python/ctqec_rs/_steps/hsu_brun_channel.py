@@ -5,14 +5,17 @@ If outcome (sign, j) is read as (sign', j'), the operator is a multiple of the i
 depends only on which of 0, j and j' coincide.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _limits
 from .._types import Array, Complex, Spec
+from .entries import sparse_spec
 from .hsu_brun import HsuBrunStep
-from .sparse import sparse_spec
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 
 def _measurement(step: HsuBrunStep, nonzero: int, sign: int) -> tuple[complex, Complex]:
@@ -75,7 +78,7 @@ def _moments(step: HsuBrunStep, j: int, heard: int) -> tuple[float, Complex, Com
     return scalar, linear, quadratic
 
 
-def _scatter(block: Complex, places: Array, chances: Array, size: int) -> Any:
+def _scatter(block: Complex, places: Array, chances: Array, size: int) -> "scipy.sparse.csr_array":
     """The sum of copies of `block`, one for each column of `places`."""
     import scipy.sparse
 

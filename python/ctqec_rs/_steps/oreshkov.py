@@ -32,6 +32,9 @@ class OreshkovStep(Step):
         self._explicit, self._ratio = explicit, ratio
         self._angle = epsilon * math.sqrt(self.ancilla_qubits) / 2
 
+    def _parameters(self) -> tuple[object, ...]:
+        return *super()._parameters(), self._explicit, self._ratio
+
     def _directions(self) -> Real:
         """For each outcome, `|0>` and the unit sum of the `|j>` with the signs measured."""
         count = self.ancilla_qubits

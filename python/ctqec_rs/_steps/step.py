@@ -4,16 +4,14 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .. import _checks, _core, _limits
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
-from .._model import states
-from .._solvers import seeds
-from .._types import Complex, Spec
+from .._inputs import seeds, states
+from .._types import Complex, Spec, StateLike
 from . import terms
 
 MAX_TERMS = 5_000_000
@@ -129,7 +127,7 @@ class Step(ABC):
         """The Hamiltonian that generates each outcome's correction."""
         return self._dense(self._correction_hamiltonians, self.outcomes, self.code.n)
 
-    def _corrected_vector(self, state: Any) -> Complex:
+    def _corrected_vector(self, state: StateLike) -> Complex:
         vector = states.dense_state("state", state, self.code.n)
         if vector.ndim != 1:
             raise ValueError("state must be a vector. For a density matrix, use evolve with a dt.")
@@ -137,7 +135,7 @@ class Step(ABC):
             bases.move_columns(self.code._decoder, vector, self.basis, "corrected")
         )
 
-    def apply(self, state: Any, *, seed: int | None = None) -> tuple[int, Complex]:
+    def apply(self, state: StateLike, *, seed: int | None = None) -> tuple[int, Complex]:
         """Takes the step once on a state vector of n qubits.
 
         Returns:
@@ -181,6 +179,18 @@ class Step(ABC):
         return terms.Requirements(
             self.ancilla_qubits, self.outcomes, terms.count_weights(self._products(None)), weights
         )
+
+    def _parameters(self) -> tuple[object, ...]:
+        """All that decides it."""
+        return self.code, self.epsilon, self.basis
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Step):
+            return NotImplemented
+        return type(self) is type(other) and self._parameters() == other._parameters()
+
+    def __hash__(self) -> int:
+        return hash(self._parameters())
 
     def __repr__(self) -> str:
         details = f"epsilon={self.epsilon:g}, {self.ancilla_qubits} ancillas, {self.basis} basis"

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._code import pauli
+from .._algebra import pauli
+from .._algebra.pauli import PHASES, Pauli
 from .._code.decoder import Decoder
-from .._code.pauli import PHASES, Pauli
 from .._types import Complex, Integers
 
 

@@ -4,21 +4,21 @@ import inspect
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 from .. import _checks, codes
-from .._code import parsing
 from .._code.stabilizer import StabilizerCode
 from .._files.read_code import read_code
+from .._inputs import strings
+from .._types import Description
 
 _BUILT_IN = [name for name in codes.__all__ if name != "css"]
 _CALL = re.compile(r"([a-z_-]+?)(?:\(\s*(\d{0,9})\s*\)|[:=_-]?(\d{1,9}))?")
 _OPTIONS = ("logical_x", "logical_z", "decoder")
-_FILE_OPTIONS = ("hz_file", "layout", "order", "n")
+_FILE_OPTIONS = ("hz_file", "layout", "order", "n", "first_qubit", "entry")
 
 
 def named_code(
-    name: str, folder: Path, hz_file: str | None = None, **options: Any
+    name: str, folder: Path, hz_file: str | None, options: Description
 ) -> StabilizerCode:
     """A built-in code such as `steane` or `surface(3)`, a file, or generators in one text."""
     call = _CALL.fullmatch(name.strip().lower())
@@ -28,7 +28,7 @@ def named_code(
     words = name.replace(",", " ").split()
     if hz_file is not None or os.path.exists(folder / name):
         return read_code(folder / name, None if hz_file is None else folder / hz_file, **options)
-    if words and all(map(parsing.is_pauli, words)):
+    if words and all(map(strings.is_pauli, words)):
         return read_code(words, **options)
     if "." in name or os.sep in name:
         raise FileNotFoundError(f"There is no code file {folder / name}.")
@@ -36,7 +36,7 @@ def named_code(
     raise ValueError(f"Unknown code {name!r}.")
 
 
-def _built_in(family: str, size: str | None, options: dict[str, Any]) -> StabilizerCode:
+def _built_in(family: str, size: str | None, options: Description) -> StabilizerCode:
     make = getattr(codes, family)
     if bool(inspect.signature(make).parameters) != bool(size):
         raise ValueError(
@@ -49,10 +49,10 @@ def _built_in(family: str, size: str | None, options: dict[str, Any]) -> Stabili
     return code.with_decoder(options["decoder"]) if "decoder" in options else code
 
 
-def code_from(value: Any, folder: Path) -> list[StabilizerCode]:
+def code_from(value: object, folder: Path) -> list[StabilizerCode]:
     """The codes of an experiment's `code` key. A list of Pauli strings is one code."""
     if isinstance(value, str):
-        return [named_code(value, folder)]
+        return [named_code(value, folder, None, {})]
     if isinstance(value, dict):
         return [_from_table(dict(value), folder)]
     if not isinstance(value, list) or not value:
@@ -61,12 +61,12 @@ def code_from(value: Any, folder: Path) -> list[StabilizerCode]:
             f"{_checks.shown(value)}."
         )
     # One generator among them marks them all as generators, so that a mistyped one is reported.
-    if any(isinstance(item, str) and parsing.is_pauli(item) for item in value):
-        return [StabilizerCode(value)]
+    if any(isinstance(item, str) and strings.is_pauli(item) for item in value):
+        return [read_code(value)]
     return [code for item in value for code in code_from(item, folder)]
 
 
-def _from_table(table: dict[str, Any], folder: Path) -> StabilizerCode:
+def _from_table(table: Description, folder: Path) -> StabilizerCode:
     sources = ("name", "file", "generators")
     for key, value in table.items():
         _checks.choice("key in code:", key, (*sources, "label", *_OPTIONS, *_FILE_OPTIONS))
@@ -80,5 +80,5 @@ def _from_table(table: dict[str, Any], folder: Path) -> StabilizerCode:
             raise ValueError("hz_file goes with file, not with generators.")
         code = read_code(source.split() if isinstance(source, str) else source, **table)
     else:
-        code = named_code(source, folder, **table)
+        code = named_code(source, folder, table.pop("hz_file", None), table)
     return code if label is None else code._named(label, code._distance)

@@ -1,0 +1,5 @@
+"""The `ctqec` command."""
+
+from .commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,139 @@
+"""The flags of `ctqec run`, as the experiment that they stand for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import click
+
+from .._study.noise_tables import NOISES
+from .._types import Description
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    """The flags that an experiment file replaces."""
+
+    code: Sequence[str]
+    hz_file: str | None
+    layout: str | None
+    order: str | None
+    entry: str | None
+    first_qubit: int | None
+    noise: Sequence[str]
+    protocol: Sequence[str]
+    kappa: Sequence[str]
+    period: Sequence[str]
+    set: Sequence[str]
+    state: str | None
+    time: float | None
+    points: int | None
+    observable: Sequence[str]
+    dt: float | None
+
+    def given(self) -> list[str]:
+        names = (name for name, value in vars(self).items() if value not in (None, ()))
+        return ["--" + name.replace("_", "-") for name in names]
+
+    def document(self) -> Description:
+        self._require_a_question()
+        reading = {
+            name: value
+            for name in ("hz_file", "layout", "order", "entry", "first_qubit")
+            if (value := getattr(self, name)) is not None
+        }
+        points = 101 if self.points is None else self.points
+        values = {
+            "code": [{"name": name} | reading for name in self.code],
+            "noise": _noise(self.noise),
+            "protocol": self._protocols(),
+            "times": None if self.time is None else {"stop": self.time, "points": points},
+            "state": self.state,
+            "dt": self.dt,
+            "observables": list(self.observable) or None,
+        }
+        return {name: value for name, value in values.items() if value is not None}
+
+    def _require_a_question(self) -> None:
+        if not self.code:
+            raise click.UsageError(
+                "Give an experiment file, or flags such as: --code five_qubit --noise "
+                "depolarizing=1 --kappa 100 --time 1"
+            )
+        if self.time is not None:
+            return
+        if self.points is not None:
+            raise click.UsageError("--points needs --time.")
+        if not self.noise:
+            raise click.UsageError(
+                "A logical error rate needs --noise, as in --noise depolarizing=1."
+            )
+        if not (self.kappa or self.period or self.protocol or self.set):
+            raise click.UsageError(
+                "A logical error rate needs --kappa or --period. For curves with no correction, "
+                "give --time."
+            )
+
+    def _protocols(self) -> list[Description]:
+        texts = {"kappa": list(self.kappa), "period": list(self.period)}
+        for text in self.set:
+            key, value = _assignment("--set", text)
+            texts.setdefault(key, []).append(value)
+        # A repeated flag is a sweep, as a list with commas is.
+        table: Description = {}
+        for key, values in texts.items():
+            name, _, inner = key.partition(".")
+            if name == "filter":
+                table.setdefault(name, {})[inner or "name"] = _value(",".join(values))
+            elif values:
+                table[key] = _value(",".join(values))
+        names = ",".join(self.protocol).replace("-", "_").split(",") if self.protocol else []
+        if not names:
+            usual = {"kappa": "hsu_brun", "period": "periodic"}
+            names = [name for key, name in usual.items() if key in table] or ["none"]
+        if len(names) == 1:
+            return [table | {"name": names[0].strip()}]
+        return _each_with_its_own([name.strip() for name in names], table)
+
+
+def _each_with_its_own(names: list[str], table: Description) -> list[Description]:
+    """Beside other protocols, periodic takes only its period, and none takes nothing."""
+    periods = {key: value for key, value in table.items() if key == "period"}
+    others = {key: value for key, value in table.items() if key != "period"}
+    own = [{"periodic": periods, "none": {}}.get(name, others) for name in names]
+    if unused := table.keys() - {key for parameters in own for key in parameters}:
+        raise click.UsageError(f"None of these protocols takes {unused.pop()}.")
+    return [parameters | {"name": name} for name, parameters in zip(names, own, strict=True)]
+
+
+def _value(text: str) -> object:
+    """A number, a truth value or a word; or with commas, a list of them."""
+    if "," in text:
+        return [_value(item) for item in text.split(",")]
+    try:
+        return float(text)
+    except ValueError:
+        return {"true": True, "false": False}.get(text.lower(), text.strip())
+
+
+def _assignment(flag: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key and equals and value):
+        raise ValueError(f"{flag} takes NAME=VALUE, but was given {text!r}.")
+    name, dot, inner = key.strip().partition(".")
+    return name.replace("-", "_") + dot + inner, value
+
+
+def _noise(assignments: Sequence[str]) -> Description:
+    """Each assignment is a term of its own, so repeated names add. Only t1 and t2 pair up."""
+    terms: dict[str, list[Description]] = {}
+    for text in assignments:
+        key, value = _assignment("--noise", text)
+        name, _, inner = key.partition(".")
+        earlier = terms.setdefault(name, [])
+        if name in NOISES and (operator := NOISES[name].operator) and not inner:
+            earlier.append({operator: value})
+        elif name == "relaxation" and earlier and inner not in earlier[-1]:
+            earlier[-1][inner] = _value(value)
+        else:
+            earlier.append({inner or "rate": _value(value)})
+    return terms

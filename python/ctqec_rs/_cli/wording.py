@@ -1,0 +1,52 @@
+"""The library's messages, in the command line's own terms."""
+
+import re
+
+#: Advice that names a call or an argument, and what to type instead.
+_ADVICE = (
+    (r"Use sample and fit_decay\.", "Give --time and --shots, for curves."),
+    (r"Use logical_channel(, or evolve and fit_decay)?\.", "Give --time, for curves."),
+    (r"Use evolve and fit_decay\.", "Give --time, for curves."),
+    (r"Give a dt to logical_channel.*", "Give --time and --dt, for curves."),
+    (r"(Compare by|Use) logical_channel (instead|to see both)", r"Give --time \2"),
+    (
+        r"logical_error_rate is defined by full recoveries: .* under Pauli noise\.",
+        "Without --time, the protocol must be jump, periodic, an ideal hsu_brun, or a constant "
+        "oreshkov under Pauli noise.",
+    ),
+    (r"For slow decay use logical_error_rate", "For slow decay, leave out --time"),
+    (r"Use sample\b", "Give --shots"),
+    (r"\bUse protocol=None", "Leave out --protocol"),
+    (r"read them with read_code\(\.\.\., first_qubit=1\)", "give --first-qubit 1"),
+    (r", in sweep\[i\]\.warnings", ""),
+    (r"\bhz_path\b", "the second file (--hz-file in ctqec run)"),
+    (r"\b(dt|store)=\.", r"--\1."),
+    (r"\bTry dt=", "Try --dt "),
+    (r"\b(layout|order|entry)='([^']*)'", r"--\1 \2"),
+    (r"\bfirst_qubit=(\d)", r"--first-qubit \1"),
+    (r"\btarget_stderr\b", "--target-stderr"),
+)
+#: The keys of an experiment file, for a model that was given by flags.
+_KEYS = (
+    (r"\[protocol\] (\w+) needs the key '(kappa|period)'", r"--protocol \1 needs --\2"),
+    (r"\[protocol\] (\w+) needs the key '(\w+)'", r"--protocol \1 needs --set \2=VALUE"),
+    (r"\[protocol\] filter (\w+) needs the key '(\w+)'", r"\1 needs --set filter.\2=VALUE"),
+    (r"\[noise\] (\w+) needs the key '(\w+)'", r"--noise \1 needs --noise \1.\2=VALUE"),
+    (r"Unknown key in \[protocol\] none:", "Without --protocol, there is no parameter"),
+    (r"Unknown key in \[protocol\]( \w+)*:", r"Unknown parameter of --protocol\1:"),
+    (r"Unknown name in \[protocol\]:", "Unknown --protocol"),
+    (r"Unknown key in \[noise\]", "Unknown --noise"),
+    (r"\[(noise|protocol)\]", r"--\1"),
+    (r"\btimes\.stop\b", "--time"),
+    (r"\btimes\.points\b", "--points"),
+    (r"^observables has", "--observable has"),
+    (r"^(state|dt|shots|seed) has no meaning", r"--\1 has no meaning"),
+    (r"without times\. Give times", "without --time. Give --time"),
+    (r"without shots\. Give shots", "without --shots. Give --shots"),
+)
+
+
+def for_the_shell(message: str, *, from_flags: bool) -> str:
+    for pattern, replacement in _ADVICE + (_KEYS if from_flags else ()):
+        message = re.sub(pattern, replacement, message)
+    return message

@@ -17,7 +17,7 @@ install: $(VENV)/.built
 
 test: $(VENV)/.group-test
 	cargo test --locked --release
-	$(BIN)/pytest -q
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.group-lint
 	$(BIN)/ruff check .

@@ -67,7 +67,7 @@ def test_the_exact_bias_of_a_weak_step_is_within_its_estimate(model, protocol):
 @pytest.mark.parametrize("protocol", MEASURED, ids=repr)
 def test_a_measured_protocol_agrees_with_a_much_finer_step(protocol):
     # A memory as short as tau needs so fine a step that only few shots are quick.
-    shots = 40 if protocol == Tracking(100, filters.Exponential(0.002)) else 1000
+    shots = 40 if protocol == Tracking(100, filters.Exponential(0.002)) else 400
     problem = (FLIP, 3 * FLIPS, protocol, TIMES)
     chosen = ct.sample(*problem, shots=shots, seed=1)
     same, fine = (

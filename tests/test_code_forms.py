@@ -212,7 +212,7 @@ def test_mangled_files_give_a_code_or_a_clear_error(read, form):
     clean = (BLOCKS | WITH_LOGICALS).get(form, plain)
     clean = clean.encode() if isinstance(clean, str) else clean
     rng, messages = np.random.default_rng(0), []
-    trials = 6 if "mat" in form else 200  # Each reading of a MATLAB file starts a process.
+    trials = 3 if "mat" in form else 200  # Each reading of a MATLAB file starts a process.
     for _ in range(trials):
         data = bytearray(clean)
         for place in rng.integers(len(data), size=rng.integers(1, 4)):

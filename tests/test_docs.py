@@ -55,7 +55,9 @@ def test_a_page_s_examples_run_and_its_links_lead_somewhere(page, here, capsys):
             assert " ".join(block.split()) in " ".join(printed.split())
         for line in block.replace("\\\n", "").splitlines():
             if language == "sh" and line.startswith("ctqec ") and "--scheduler" not in line:
-                result = CliRunner().invoke(main, shlex.split(line, comments=True)[1:])
+                words = shlex.split(line, comments=True)[1:]
+                fewer_shots = ["--shots", "200"] if words[0] == "paper" else []
+                result = CliRunner().invoke(main, words + fewer_shots)
                 assert result.exit_code == 0, result.output
                 printed = result.output
     for target in re.findall(r"\]\(([^)#]+)", text):

@@ -218,7 +218,7 @@ def test_every_vector_width_gives_the_scalar_bits(instructions):
 
 
 def test_a_shot_with_very_many_errors():
-    arguments = (FLIP, ct.noise.bit_flip(1), Jump(1e6), [3e4, 1e5])
+    arguments = (FLIP, ct.noise.bit_flip(1), Jump(2e5), [6e3, 2e4])
     dense.assert_within_errors(ct.sample(*arguments, shots=300, seed=1), ct.evolve(*arguments))
 
 

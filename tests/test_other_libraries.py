@@ -286,3 +286,52 @@ def test_converted_objects_are_saved(here):
     found = ct.sweep(FLIP, model, Jump(5), 1, observables=QISKIT_SUM, store="store")
     found.save("saved")
     assert ct.load("saved") == found
+
+
+def test_a_pauli_list_of_qiskit_serves_as_observables_and_as_decoder():
+    found = ct.evolve(
+        FLIP, noise.bit_flip([1, 0, 0]), None, 1, observables=qi.PauliList(["IIZ", "ZII"])
+    )
+    assert_allclose([found.expect["0"], found.expect["1"]], [[np.exp(-2)], [1]])
+    expected = FLIP.with_decoder(["XXI", "IXI", "XII"])
+    assert FLIP.with_decoder(qi.PauliList(["IXX", "IXI", "IIX"])) == expected
+    assert ct.read_code(["ZZI", "ZIZ"], decoder=qi.PauliList(["IXX"])).generators == ("ZZI", "ZIZ")
+
+
+@pytest.mark.parametrize(
+    "operation", [stim.Tableau(2), qi.Clifford(QuantumCircuit(2)), QuantumCircuit(2)]
+)
+def test_an_operation_is_no_list_of_generators(operation):
+    with pytest.raises(ValueError, match="list of its stabilizers"):
+        ct.StabilizerCode(operation)
+
+
+@pytest.mark.parametrize("operator", [qutip.sigmax(), qi.Pauli("X"), stim.Tableau(1)])
+def test_an_operator_that_can_be_called_is_no_function(operator):
+    with pytest.raises(ValueError, match="factors must be a list"):
+        noise.bit_flip(1).modulated([0, 1], operator)
+    with pytest.raises(ValueError, match="filter must be"):
+        ct.protocols.Tracking(1, operator)
+    with pytest.raises(ValueError, match="noise must be"):
+        ct.sweep(FLIP, [operator], None, 1)
+
+
+def test_a_coefficient_of_qutip_is_a_function():
+    ramp = noise.bit_flip(1).modulated([0, 1], qutip.coefficient(lambda t: 2 * t))
+    assert ct.evolve(FLIP, ramp, None, 1, observables="Z0").expect["Z0"] == pytest.approx(
+        np.exp(-2)
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: ct.evolve(FLIP, None, None, True), "list of real numbers"),
+        (lambda: ct.evolve(FLIP, None, None, "1"), "list of real numbers"),
+        (lambda: ct.evolve(FLIP, None, None, 1, observables={"ZZI": 1}), "a single sum is"),
+        (lambda: noise.bit_flip(pd.DataFrame({"rate": [1, 2, 3]})), "but is a table"),
+    ],
+)
+def test_near_misses_are_named(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()

@@ -9,6 +9,7 @@ from .. import _core, _limits
 from .._algebra import gf2, pauli
 from .._algebra.pauli import Pauli
 from .._inputs import paulis, strings
+from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise
 from .._types import Bits, Complex, Description, Integers, PaulisLike, Spec, Words
 from .batch_decoder import BatchDecoder, DecodingFunction
@@ -35,7 +36,7 @@ def checked_rule(
     encoding: Encoding,
     given_checks: tuple[str, ...],
 ) -> Rule:
-    if callable(decoder):
+    if callable(decoder) and not is_operator(decoder):
         return BatchDecoder.of(decoder, checks, encoding, given_checks)
     if checks is not None:
         raise ValueError("checks says which bits a function is given, but decoder is no function.")

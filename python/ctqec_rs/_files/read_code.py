@@ -7,6 +7,7 @@ from pathlib import Path
 from .. import _checks, _limits
 from .._code.decoder import DecoderLike
 from .._code.stabilizer import StabilizerCode
+from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise
 from .._types import FilePath, PaulisLike
 from . import arrays, json_codes, matlab, named, other_formats, readings, text, text_codes
@@ -69,7 +70,7 @@ def read_code(
             for name, value in (("logical_x", logical_x), ("logical_z", logical_z))
         )
         code = StabilizerCode(code.checks or "I" * code.n, logical_x=xs, logical_z=zs)
-    if not (decoder is None or callable(decoder) or isinstance(decoder, Noise)):
+    if is_operator(decoder) or not (callable(decoder) or isinstance(decoder, Noise | None)):
         decoder = named.counted_from("decoder", decoder, options.first_qubit)
     code = code.with_decoder(decoder)
     return code._named(Path(files[0]).stem) if files else code

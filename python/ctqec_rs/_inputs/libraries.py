@@ -45,6 +45,11 @@ def library(value: object) -> Library:
     return Library.PLAIN if hasattr(cls, "__array_namespace__") else Library.UNKNOWN
 
 
+def is_operator(value: object) -> bool:
+    """Whether it is an object of QuTiP, Qiskit or stim. Many can be called, yet are no function."""
+    return library(value) in QUANTUM and "Coefficient" not in type(value).__name__
+
+
 def type_name(value: object) -> str:
     """Such as "qiskit.Choi"."""
     return f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"

@@ -66,7 +66,7 @@ def real_list(name: str, value: object) -> Real:
     """One or more real numbers."""
     found = np.atleast_1d(complex_array(name, value))
     is_real = not found.imag.any() or abs(found.imag).max() <= _checks.ROUNDING * abs(found).max()
-    if found.ndim != 1 or not found.size or not is_real:
+    if found.ndim != 1 or not found.size or not is_real or isinstance(value, bool | str):
         raise ValueError(f"{name} must be a non-empty list of real numbers, but is {shown(value)}.")
     return found.real + 0.0
 
@@ -92,6 +92,8 @@ def one_or_each(
     items = value if isinstance(value, list | tuple) else array(name, value).tolist()
     if not isinstance(items, list | tuple):
         return check(name, items)
+    if items and isinstance(items[0], list | tuple):
+        raise ValueError(f"{name} must be one number or one list of them, but is a table.")
     if library(value) is Library.PANDAS and hasattr(value, "index"):
         _warn_if_shuffled(name, cast("pandas.Series", value).index.tolist())
     return tuple(check(f"{name}[{i}]", item) for i, item in enumerate(items))

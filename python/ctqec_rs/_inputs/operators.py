@@ -24,6 +24,8 @@ Operator: TypeAlias = Terms | Complex
 #: A sparse matrix larger than this is turned into Pauli strings without being made dense.
 _DENSE_SIZE = 1 << 12
 _TERM_BYTES = 600
+#: These stand for a unitary as often as for the state that it prepares.
+_CLIFFORDS = ("Tableau", "Clifford", "QuantumCircuit")
 
 
 def read(name: str, value: object) -> Operator:
@@ -203,6 +205,11 @@ def one_pauli(name: str, value: object) -> Written:
         return strings.parse(name, value)
     if library(value) not in (Library.QISKIT, Library.QUTIP, Library.STIM):
         raise ValueError(f"{name}: expected a Pauli string such as 'XZZXI', not {shown(value)}.")
+    if type(value).__name__ in _CLIFFORDS:
+        raise ValueError(
+            f"{name}: expected a Pauli string, but a {type_name(value)} is an operation on qubits. "
+            "For the state that it prepares, give the list of its stabilizers."
+        )
     terms = list(as_terms(name, read(name, value)).items())
     if len(terms) != 1:
         raise ValueError(

@@ -1,6 +1,7 @@
 """Users' observables, as Pauli sums on the physical qubits."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Number
 from typing import NamedTuple
 
 import numpy as np
@@ -47,13 +48,20 @@ def checked_observables(observables: ObservablesLike | None, n: int) -> dict[str
     for name, value in named:
         if not isinstance(name, str) or not name or name in checked:
             raise ValueError(f"observables need different names in text, but one is {name!r}.")
+        if isinstance(value, Number):
+            raise ValueError(
+                f"observable {name!r} is the number {value}. A dictionary of observables gives "
+                'each one by its name, so a single sum is {"total": {"ZZI": 1, "IZZ": 1}}.'
+            )
         checked[name] = _observable(f"observable {name!r}", value, n)
     return checked
 
 
 def _listed(observables: object) -> Iterable[object]:
-    is_one_object = library(observables) in QUANTUM and type(observables).__name__ != "PauliList"
-    if isinstance(observables, str) or is_one_object or getattr(observables, "ndim", 0) == 2:
+    source = library(observables)
+    if source is Library.QISKIT and type(observables).__name__ == "PauliList":
+        return from_qiskit.members(observables) or []
+    if isinstance(observables, str) or source in QUANTUM or getattr(observables, "ndim", 0) == 2:
         return [observables]
     if not isinstance(observables, Iterable):
         raise ValueError(

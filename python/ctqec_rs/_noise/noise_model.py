@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from .. import _checks
 from .._inputs import numbers
+from .._inputs.libraries import is_operator
 from .._types import ArrayLike, Description
 from .modulation import MAX_CURVED_FACTORS, MAX_FACTORS, Modulation
 from .sources import Part, Source
@@ -111,7 +112,7 @@ class Noise:
                 time, which is tabulated now, to 1e-12 of its peak, and never called again.
         """
         points = numbers.times("times", times)
-        if callable(factors):
+        if callable(factors) and not is_operator(factors):
             modulation, lowest = tabulated(points, factors)
             # A function such as 1 - cos(t) may dip below zero by rounding.
             self._require_rates_stay_positive(lowest + 1e-15 * modulation.peak)
@@ -175,7 +176,11 @@ def checked_noise(noise: object) -> Noise:
     if noise is None:
         return Noise()
     if not isinstance(noise, Noise):
-        hint = " A function of the code is taken by sweep." if callable(noise) else ""
+        hint = ""
+        if is_operator(noise):
+            hint = " An operator goes into noise.hamiltonian or noise.lindblad."
+        elif callable(noise):
+            hint = " A function of the code is taken by sweep."
         raise ValueError(
             "noise must be None or a noise model, such as noise.depolarizing(1.0), but is "
             f"{_checks.shown(noise)}.{hint}"

@@ -13,6 +13,7 @@ from .._code.batch_decoder import describe_function
 from .._code.stabilizer import StabilizerCode
 from .._code.words import PauliWords
 from .._inputs import numbers
+from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise
 from .._types import ArrayLike, Description, Integers, Real, Spec, Words
 from .base import Parameters
@@ -118,7 +119,7 @@ class Function(Filter):
 def as_filter(value: object) -> Filter:
     if isinstance(value, Filter):
         return value
-    if not callable(value) or isinstance(value, type):
+    if not callable(value) or is_operator(value) or isinstance(value, type):
         raise ValueError(
             "filter must be one such as filters.Bayesian(), or a function filter(currents, dt), "
             f"but is {_checks.shown(value)}."

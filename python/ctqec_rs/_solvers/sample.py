@@ -150,10 +150,11 @@ def _result(drawing: Drawing, request: Request, tally: Tally, warnings: list[str
     reached = request.worst_stderr(tally)
     if drawing.target is not None and not reached <= drawing.target:
         needed = tally.shots * (reached / drawing.target) ** 2
-        warnings = [
-            *warnings,
-            f"target_stderr = {drawing.target:g} was not reached: after all {tally.shots:,} shots "
-            f"the largest standard error is {reached:.3g}."
-            + (f" It may take up to {needed:.2g} shots." if tally.shots > 1 else ""),
-        ]
+        cause = (
+            f"after all {tally.shots:,} shots the largest standard error is {reached:.3g}. "
+            f"It may take up to {needed:.2g} shots."
+        )
+        if tally.shots == 1:
+            cause = "one shot has no standard error."
+        warnings = [*warnings, f"target_stderr = {drawing.target:g} was not reached: {cause}"]
     return request.result(tally, warnings)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 from .._code.stabilizer import StabilizerCode, checked_code
+from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise, checked_noise
 from .._protocols.base import Protocol
 from .._protocols.recovery import checked_protocol
@@ -33,7 +34,7 @@ def codes_axis(codes: object) -> list[Entry[StabilizerCode]]:
 
 def noises_axis(noises: object) -> list[Entry[Noise | NoiseOfCode]]:
     def checked(noise: object) -> Noise | NoiseOfCode:
-        return noise if callable(noise) else checked_noise(noise)
+        return noise if callable(noise) and not is_operator(noise) else checked_noise(noise)
 
     return _axis("noise", noises, checked, _noise_columns)
 

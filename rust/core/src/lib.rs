@@ -1,8 +1,11 @@
 //! Numerics for continuous-time quantum error correction.
 //!
 //! Everything here works in the encoded basis: a basis state is `logical << m | syndrome`, with
-//! `k` logical and `m = n - k` syndrome bits. Callers validate their input and check that the
-//! problem fits in memory; this crate loops.
+//! `k` logical and `m = n - k` syndrome bits. Callers validate their input, choose the engine
+//! and check that the problem fits in memory; this crate loops.
+//!
+//! In comments, `A'` is the adjoint of `A`, `a.b` is the number of bits that `a` and `b` share, and
+//! `D = 2^m` is the number of syndromes.
 
 pub mod code;
 mod envelope;
@@ -12,9 +15,14 @@ pub mod kernel;
 mod noise;
 mod packed;
 mod pauli;
+pub mod pauli_vector;
+pub mod probes;
 pub mod protocol;
 pub mod sample;
 
 pub use error::{Error, Poll, Progress, Result};
 pub use num_complex::Complex64 as C64;
 pub use packed::Packed;
+
+/// Codeword fidelity, correctable overlap and code population come first in every row of output.
+const CURVES: usize = 3;

@@ -2,28 +2,12 @@
 
 use serde::Deserialize;
 
-use super::space::Space;
-use crate::kernel::vector::{Line, Vector, flat, flat_mut};
+use crate::kernel::vector::{Line, flat, flat_mut};
 use crate::kernel::walsh;
+use crate::pauli_vector::space::Space;
 use crate::protocol::kraus::Sparse;
 use crate::protocol::oreshkov::Mean;
 use crate::{C64, Poll, Result};
-
-/// The Pauli vector of a dense, row-major matrix in the encoded basis.
-pub fn pauli_vector(space: &Space, rho: &[C64]) -> Vector {
-    let size = 1 << space.code.n;
-    let mut vector = space.zeros();
-    let rows = flat_mut(&mut vector)[..space.size()].chunks_exact_mut(size);
-    for (number, row) in rows.enumerate() {
-        let x = space.pauli(number * size).0 as usize;
-        for (column, entry) in row.iter_mut().enumerate() {
-            let value = rho[(column ^ x) * size + column];
-            *entry = value.re + value.im;
-        }
-        walsh::transform(row);
-    }
-    vector
-}
 
 /// The entries `<a, j ^ flip| rho |b, j>`, laid out as `[flip][a][b][j]` for the space's flips.
 pub struct Matrix<'a> {

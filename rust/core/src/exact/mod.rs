@@ -1,15 +1,17 @@
 //! The exact mean: the master equation, or Kraus stepping at a finite step.
+//!
+//! The caller names the [`Engine`]. On a Pauli vector there are two integrators. [`krylov`] is tried
+//! first wherever the noise is flat and the protocol is a recovery, and gives way to [`direct`] once
+//! its basis has cost more than that would. How large the basis must be shows only as it grows.
 
-mod arnoldi;
+pub(crate) mod arnoldi;
 mod direct;
 mod krylov;
 mod ladder;
-pub(crate) mod matrix;
-pub mod probe;
+mod matrix;
+mod model;
 pub mod rate;
-pub(crate) mod readout;
 mod reduced;
-pub(crate) mod space;
 mod spectrum;
 
 use serde::Deserialize;
@@ -17,35 +19,30 @@ use serde::Deserialize;
 use self::direct::Direct;
 use self::krylov::{Krylov, Stretch};
 use self::matrix::LowRankChannel;
-use self::readout::Readout;
-use self::reduced::Schedule;
-use self::space::Space;
-use crate::code::Code;
-use crate::envelope::Envelope;
-use crate::kernel::vector::{Line, Vector};
-use crate::kernel::xor_sum::XorSum;
-use crate::noise::Noise;
-use crate::pauli::{Span, Term};
+use self::model::Model;
+use self::reduced::{Run, Schedule};
+use crate::kernel::vector::Vector;
+use crate::pauli_vector::System;
 use crate::protocol::kraus::Sparse;
-use crate::{C64, Packed, Poll, Progress, Result};
+use crate::{Packed, Poll, Progress, Result};
 
 #[derive(Deserialize)]
 pub struct Problem {
-    pub(crate) code: Code,
-    pub(crate) noise: Noise,
-    /// The logical state that fidelities refer to, as its Pauli vector.
-    pub(crate) target: Packed<f64>,
-    /// The dense encoded-basis matrix to start from, if not the target's codeword.
-    pub(crate) start: Option<Packed<C64>>,
-    pub(crate) observables: Vec<Vec<Term>>,
+    system: System,
+    engine: Engine,
     /// Whether each row of output ends with the logical state after recovery.
     recovered: bool,
-    /// Whether the protocol can make coherences between any two syndromes.
-    dense: bool,
     times: Packed<f64>,
     tolerance: f64,
     /// The bytes that a Krylov basis may take.
     memory: f64,
+}
+
+#[derive(Clone, Copy, Deserialize, PartialEq)]
+pub enum Engine {
+    /// For recoveries on a codeword under constant Pauli noise.
+    Spectrum,
+    PauliVector,
 }
 
 #[derive(Deserialize)]
@@ -103,84 +100,6 @@ impl Solution {
     }
 }
 
-impl Problem {
-    /// The smallest space that holds the evolution, given any further `coherences`.
-    pub(crate) fn space(&self, coherences: impl Iterator<Item = u64>) -> Space<'_> {
-        let code = &self.code;
-        if self.dense {
-            return Space { code, coherences: Span::full(code.m()) };
-        }
-        let noise = self.noise.parts.iter().flat_map(|part| space::coherences(part, code));
-        let entries = self.start.iter().flat_map(|rho| rho.iter().enumerate());
-        let start = entries
-            .filter(|(_, entry)| **entry != C64::ZERO)
-            .map(|(i, _)| (i ^ i >> code.n) as u64);
-        let all = noise.chain(start).chain(coherences).map(|x| x % code.syndromes() as u64);
-        Space { code, coherences: Span::of(all) }
-    }
-
-    pub(crate) fn start_in(&self, space: &Space, readout: &Readout) -> Vector {
-        self.start
-            .as_ref()
-            .map_or_else(|| readout.codeword(space), |rho| matrix::pauli_vector(space, rho))
-    }
-
-    fn has_spectrum(&self) -> bool {
-        let mut parts = self.noise.parts.iter();
-        let pauli = parts.all(|part| {
-            part.hamiltonian.is_empty() && part.jumps.iter().all(|jump| jump.len() == 1)
-        });
-        pauli && self.noise.envelope.is_constant() && self.start.is_none()
-    }
-}
-
-/// A problem with its noise compiled for its space.
-struct Model<'a> {
-    space: Space<'a>,
-    parts: Vec<XorSum>,
-    norms: Vec<f64>,
-    envelope: &'a Envelope,
-    readout: Readout<'a>,
-    memory: f64,
-}
-
-impl<'a> Model<'a> {
-    fn new(problem: &'a Problem) -> Self {
-        let space = problem.space(std::iter::empty());
-        let parts: Vec<_> = problem.noise.parts.iter().map(|part| space.generator(part)).collect();
-        Self {
-            readout: Readout::new(&space, &problem.target, &problem.observables, problem.recovered),
-            norms: parts.iter().map(|part| part.norm).collect(),
-            envelope: &problem.noise.envelope,
-            memory: problem.memory,
-            space,
-            parts,
-        }
-    }
-
-    fn bound(&self, segment: usize) -> f64 {
-        self.envelope.bound(segment, &self.norms)
-    }
-
-    /// Multiplications per entry in one application of the noise.
-    fn cost(&self, segment: usize) -> f64 {
-        self.envelope.factors[segment].iter().map(|factor| self.parts[factor.part].cost()).sum()
-    }
-
-    /// Applies the noise of a segment in which it is flat.
-    fn apply_flat(&self, segment: usize, input: &[Line]) -> Vector {
-        let mut image = self.space.zeros();
-        for factor in &self.envelope.factors[segment] {
-            self.parts[factor.part].add(factor.powers[0], 0, input, &mut image);
-        }
-        image
-    }
-
-    fn rounding(&self, segment: usize, duration: f64) -> f64 {
-        f64::EPSILON * self.bound(segment) * duration
-    }
-}
-
 /// Solves one problem under each of several protocols, sharing what work it can.
 pub fn evolve(
     problem: &Problem,
@@ -189,32 +108,41 @@ pub fn evolve(
     progress: Progress,
 ) -> Result<Vec<Solution>> {
     let schedules: Option<Vec<_>> = protocols.iter().map(Protocol::schedule).collect();
-    if let Some(schedules) = schedules.as_ref().filter(|_| problem.has_spectrum()) {
-        return spectrum::solve(problem, schedules, poll, progress);
+    if problem.engine == Engine::Spectrum {
+        let schedules = schedules.expect("the spectrum engine is given only recoveries");
+        return spectrum::solve(problem, &schedules, poll, progress);
     }
     let model = Model::new(problem);
-    let start = problem.start_in(&model.space, &model.readout);
+    let start = problem.system.start_in(&model.space, &model.readout);
     let duration = problem.times[problem.times.len() - 1];
-    let mut runs: Vec<_> = protocols.iter().map(|_| None).collect();
-    let shared = schedules.filter(|_| model.envelope.is_constant());
-    if let Some(schedules) = &shared {
+
+    // Under constant noise, one Krylov space serves all the schedules.
+    let mut shared_runs: Option<Vec<Option<Run>>> = None;
+    if let Some(schedules) = schedules
+        && model.envelope.is_constant()
+    {
         let stretch = Stretch { from: 0.0, times: &problem.times, tolerance: problem.tolerance };
-        runs = Krylov::solve(&model, &start, schedules, stretch, poll, progress)?.1;
+        let (_, runs) = Krylov::solve(&model, &start, &schedules, stretch, poll, progress)?;
+        shared_runs = Some(runs);
     }
-    let error = model.rounding(0, duration);
+
     let mut solutions = Vec::new();
-    for (done, (protocol, run)) in protocols.iter().zip(runs).enumerate() {
-        let reached =
-            |time: f64| progress((done as f64 + time / duration) / protocols.len() as f64);
-        let mut solution = Solution { error, ..Solution::new(Method::Taylor, Vec::new()) };
-        if let Some(run) = run {
-            (solution.method, solution.values) = (Method::Krylov, run.values);
-        } else if shared.is_some() {
-            let mut direct = Direct::new(&model, protocol, start.clone(), poll, &reached);
-            direct.run(0.0, &problem.times, &mut solution)?;
-        } else {
-            solution = by_segments(problem, &model, protocol, &start, poll, &reached)?;
-        }
+    for (i, protocol) in protocols.iter().enumerate() {
+        let reached = |time: f64| progress((i as f64 + time / duration) / protocols.len() as f64);
+        let Some(runs) = &mut shared_runs else {
+            solutions.push(by_segments(problem, &model, protocol, &start, poll, &reached)?);
+            continue;
+        };
+        let mut solution = match runs[i].take() {
+            Some(run) => Solution::new(Method::Krylov, run.values),
+            None => {
+                let mut solution = Solution::new(Method::Taylor, Vec::new());
+                let mut direct = Direct::new(&model, protocol, start.clone(), poll, &reached);
+                direct.run(0.0, &problem.times, &mut solution)?;
+                solution
+            }
+        };
+        solution.error = model.rounding(0, duration);
         solutions.push(solution);
     }
     Ok(solutions)
@@ -239,7 +167,8 @@ fn by_segments(
         let (due, later) = times.split_at(times.partition_point(|&time| time <= to));
         let stops = [due, &[to]].concat();
         let mut reduced = None;
-        if let Some(schedule) = protocol.schedule().filter(|_| model.envelope.degree(segment) == 0)
+        if let Some(schedule) = protocol.schedule()
+            && model.envelope.degree(segment) == 0
         {
             let stretch = Stretch { from, times: &stops, tolerance };
             let progress = |fraction: f64| reached(from + fraction * (to - from));
@@ -254,6 +183,7 @@ fn by_segments(
             solution.method = Method::Taylor;
             direct.run(from, &stops, &mut solution)?;
         }
+        // The segment's end was only a stop, and no output time.
         solution.values.truncate(solution.values.len() - model.readout.width());
         solution.error += model.rounding(segment, to - from);
         times = later;

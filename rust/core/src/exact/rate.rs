@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use nalgebra::{DMatrix, DVector};
 
 use super::arnoldi::Basis;
-use super::{Model, Problem, spectrum};
+use super::{Engine, Model, Problem, spectrum};
 use crate::{Error, Poll, Progress, Result};
 
 const MAX_VECTORS: usize = 200;
@@ -32,12 +32,12 @@ pub fn logical_error_rates(
     poll: Poll,
     progress: Progress,
 ) -> Result<Vec<Rates>> {
-    if problem.has_spectrum() {
-        let decays = spectrum::logical_error_rates(problem, kappas, poll, progress)?;
+    if problem.engine == Engine::Spectrum {
+        let decays = spectrum::logical_error_rates(&problem.system, kappas, poll, progress)?;
         return Ok(decays.into_iter().map(|decay| Rates { decay, rotation: 0.0 }).collect());
     }
     let model = Model::new(problem);
-    let paulis = problem.code.logical_paulis();
+    let paulis = problem.system.code.logical_paulis();
     let mut decays = vec![0.0; kappas.len()];
     // Per kappa, the channel less its transpose, above the diagonal. Most entries are zero.
     let mut skews = vec![BTreeMap::new(); kappas.len()];

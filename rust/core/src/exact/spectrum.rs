@@ -9,13 +9,14 @@ use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::readout::{CURVES, real_weight, recovery_weights};
 use super::reduced::{Reduced, Schedule};
 use super::{Method, Problem, Solution};
 use crate::code::Code;
 use crate::kernel::walsh;
 use crate::pauli::{Term, sign};
-use crate::{Poll, Progress, Result};
+use crate::pauli_vector::System;
+use crate::pauli_vector::readout::{real_weight, recovery_weights};
+use crate::{CURVES, Poll, Progress, Result};
 
 const MAX_DISTINCT: usize = 96;
 /// Nodes per panel. Panels double in width, which holds `exp(-rate * t)` to 1e-14 for every `t`.
@@ -204,7 +205,7 @@ struct Spectrum<'a> {
 }
 
 impl<'a> Spectrum<'a> {
-    fn new(Problem { code, noise, .. }: &'a Problem) -> Self {
+    fn new(System { code, noise, .. }: &'a System) -> Self {
         let mut errors = Vec::new();
         for factor in &noise.envelope.factors[0] {
             for jump in &noise.parts[factor.part].jumps {
@@ -240,12 +241,13 @@ fn logical_part(code: &Code, term: &Term) -> usize {
 /// The logical error rate for each of `kappas`, all positive. The sum cancels, so its error is up
 /// to 1e-12 times the lesser of kappa and the noise's total rate.
 pub fn logical_error_rates(
-    problem: &Problem,
+    system: &System,
     kappas: &[f64],
     poll: Poll,
     progress: Progress,
 ) -> Result<Vec<f64>> {
-    let (mut spectrum, paulis) = (Spectrum::new(problem), problem.code.logical_paulis());
+    let mut spectrum = Spectrum::new(system);
+    let paulis = system.code.logical_paulis();
     let memory = 40.0 / kappas.iter().copied().fold(f64::INFINITY, f64::min);
     let mut rates = vec![0.0; kappas.len()];
     for logical in 1..paulis {
@@ -263,12 +265,12 @@ pub fn logical_error_rates(
 /// One sector's part in the curves and observables, and then its recovered value. Adds a node for
 /// each observed Pauli whose rate has none.
 fn readout(
-    problem: &Problem,
+    system: &System,
     sector: &Sector,
     logical: usize,
     nodes: &mut Vec<Node>,
 ) -> DMatrix<f64> {
-    let Problem { code, target, observables, .. } = problem;
+    let System { code, target, observables, .. } = system;
     let share = target[logical] / code.logical_states() as f64;
     // Each entry adds a weight times one node's value to one row.
     let mut entries = Vec::new();
@@ -303,21 +305,22 @@ pub fn solve(
     poll: Poll,
     progress: Progress,
 ) -> Result<Vec<Solution>> {
-    let Problem { times, target, .. } = problem;
+    let Problem { system, times, .. } = problem;
+    let target = &system.target;
     let duration = times[times.len() - 1];
     let memory =
         schedules.iter().map(|schedule| duration.min(40.0 / schedule.rate())).fold(0.0, f64::max);
-    let shown = CURVES + problem.observables.len();
+    let shown = CURVES + system.observables.len();
     let width = shown + if problem.recovered { target.len() } else { 0 };
     let blank = |_| Solution::new(Method::Spectrum, vec![0.0; times.len() * width]);
     let mut solutions: Vec<_> = schedules.iter().map(blank).collect();
-    let mut spectrum = Spectrum::new(problem);
+    let mut spectrum = Spectrum::new(system);
     let present: Vec<_> = (0..target.len()).filter(|&logical| target[logical] != 0.0).collect();
     for (done, &logical) in present.iter().enumerate() {
         progress(done as f64 / present.len() as f64);
         let sector = spectrum.sector(logical);
         let Nodes { mut nodes, interpolated } = sector.nodes(memory, poll)?;
-        let readout = readout(problem, &sector, logical, &mut nodes);
+        let readout = readout(system, &sector, logical, &mut nodes);
         let reduced = reduce(&nodes, target[logical], readout);
         let cancelling: f64 = nodes.iter().map(|node| (node.recovered * node.rate).abs()).sum();
         let shift = f64::EPSILON * ROUNDINGS * (cancelling + interpolated);

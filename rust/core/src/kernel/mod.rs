@@ -6,7 +6,6 @@
 
 pub(crate) mod dense;
 pub(crate) mod math;
-pub mod peak;
 pub(crate) mod taylor;
 pub(crate) mod vector;
 pub(crate) mod walsh;

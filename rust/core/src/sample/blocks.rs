@@ -15,10 +15,9 @@ use super::random::{Key, Random, Stream};
 use super::tally::{Records, Tally};
 use super::weak::{NEGLIGIBLE, WeakStep};
 use crate::code::Code;
-use crate::exact::readout::CURVES;
 use crate::pauli::{Term, sign};
 use crate::protocol::steps_by;
-use crate::{C64, Packed, Poll, Result};
+use crate::{C64, CURVES, Packed, Poll, Result};
 
 #[derive(Deserialize)]
 pub struct Blocks {

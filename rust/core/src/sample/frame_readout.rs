@@ -5,9 +5,9 @@
 
 use serde::Deserialize;
 
+use crate::CURVES;
 use crate::Packed;
 use crate::code::Code;
-use crate::exact::readout::CURVES;
 use crate::pauli::sign;
 
 #[derive(Deserialize)]

@@ -13,8 +13,7 @@ use super::frame_readout::FrameReadout;
 use super::random::{Key, Random, Stream};
 use super::tally::Tally;
 use super::{Hook, Recoveries};
-use crate::exact::readout::CURVES;
-use crate::{Packed, Poll, Result};
+use crate::{CURVES, Packed, Poll, Result};
 
 /// The caller's decoder gets the syndromes of at least this many shots, if there is room.
 const BATCH: u64 = 128;

@@ -17,7 +17,7 @@ use crate::{Poll, Result};
 
 impl Flow for &Program<'_> {
     fn envelope(&self) -> &Envelope {
-        &self.problem.noise.envelope
+        &self.system.noise.envelope
     }
 
     fn bound(&self, segment: usize) -> f64 {

@@ -5,7 +5,7 @@ use fearless_simd::Simd;
 use super::classes::Classes;
 use super::density::Density;
 use super::tracker::Tracker;
-use super::{DiffusiveSampler, Response, System};
+use super::{DiffusiveSampler, Qubits, Response};
 use crate::kernel::dispatch;
 use crate::kernel::vector::{LANES, Line, Vector};
 use crate::protocol::steps_by;
@@ -27,14 +27,14 @@ pub struct Outcome {
     pub trace: Option<Trace>,
 }
 
-enum Qubits<'a> {
+enum States<'a> {
     Density(Box<Density<'a>>),
     Classes(Box<Classes<'a>>),
 }
 
 struct Group<'a> {
     sampler: &'a DiffusiveSampler<'a>,
-    qubits: Qubits<'a>,
+    states: States<'a>,
     tracker: Option<Tracker<'a>>,
     random: Lanes,
     currents: Vector,
@@ -54,12 +54,12 @@ pub fn run(
     poll: Poll,
 ) -> Result<Outcome> {
     let (problem, monitor) = (sampler.problem, &sampler.problem.monitor);
-    let qubits = match (&sampler.program, &problem.system) {
-        (Some(program), _) => Qubits::Density(Box::new(Density::new(program, monitor))),
-        (None, System::Classes(model)) => {
-            Qubits::Classes(Box::new(Classes::new(model, monitor, key, first_shot)))
+    let states = match (&sampler.program, &problem.qubits) {
+        (Some(program), _) => States::Density(Box::new(Density::new(program, monitor))),
+        (None, Qubits::Classes(model)) => {
+            States::Classes(Box::new(Classes::new(model, monitor, key, first_shot)))
         }
-        (None, System::Density { .. }) => unreachable!("a density matrix has a program"),
+        (None, Qubits::Density { .. }) => unreachable!("a density matrix has a program"),
     };
     let (tracker, controls) = match &problem.response {
         Response::Feedback { controls, .. } => (None, controls.len()),
@@ -67,7 +67,7 @@ pub fn run(
     };
     let mut group = Group {
         sampler,
-        qubits,
+        states,
         tracker,
         random: Lanes::new(key, first_shot),
         currents: vec![Line::ZERO; monitor.measured.len()],
@@ -103,12 +103,12 @@ impl Group<'_> {
             }
             let time = (step + 1) as f64 * monitor.dt;
             // Classes give the currents of uncorrected qubits, and a density matrix the real ones.
-            let real = match &mut self.qubits {
-                Qubits::Classes(classes) => {
+            let real = match &mut self.states {
+                States::Classes(classes) => {
                     classes.measure(simd, time, &mut self.random, &mut self.currents);
                     false
                 }
-                Qubits::Density(density) => {
+                States::Density(density) => {
                     density.measure(simd, time, &mut self.random, &mut self.currents, self.poll)?;
                     if controls > 0 {
                         density.feedback_signs(simd, &mut self.signs[slot..]);
@@ -136,8 +136,8 @@ impl Group<'_> {
                 }
             }
             let change = tracker.update(simd, step, &self.currents);
-            if let (Some(change), true, Qubits::Density(density)) =
-                (change, active, &mut self.qubits)
+            if let (Some(change), true, States::Density(density)) =
+                (change, active, &mut self.states)
             {
                 for (lane, word) in change.into_iter().enumerate().filter(|(_, word)| *word != 0) {
                     density.conjugate(lane, problem.pauli(word));
@@ -145,7 +145,7 @@ impl Group<'_> {
             }
             if let Some(trace) = &mut self.trace {
                 trace.estimates.push(tracker.estimates);
-                if let Qubits::Classes(classes) = &self.qubits {
+                if let States::Classes(classes) = &self.states {
                     trace.errors.push(classes.errors);
                 }
             }
@@ -156,14 +156,14 @@ impl Group<'_> {
     fn read(&mut self, time: f64, done: u64, values: &mut [Vec<f64>; LANES]) -> Result<()> {
         let problem = self.sampler.problem;
         let tracked = self.tracker.as_ref().map_or([0; LANES], |tracker| tracker.in_force);
-        match (&mut self.qubits, &problem.system) {
-            (Qubits::Classes(classes), System::Classes(model)) => {
+        match (&mut self.states, &problem.qubits) {
+            (States::Classes(classes), Qubits::Classes(model)) => {
                 classes.drift(time);
                 for (lane, values) in values.iter_mut().enumerate() {
                     model.readout.read_class(classes.errors[lane] ^ tracked[lane], values);
                 }
             }
-            (Qubits::Density(density), _) => {
+            (States::Density(density), _) => {
                 if time - done as f64 * problem.monitor.dt > 1e-14 * time {
                     density.drift(time, self.poll)?;
                 }
@@ -175,7 +175,7 @@ impl Group<'_> {
                     );
                 }
             }
-            (Qubits::Classes(_), System::Density { .. }) => {
+            (States::Classes(_), Qubits::Density { .. }) => {
                 unreachable!("classes come from a class model")
             }
         }

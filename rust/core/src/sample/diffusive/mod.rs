@@ -23,9 +23,9 @@ use super::Hook;
 use super::driver::Sampler;
 use super::random::Key;
 use super::tally::Tally;
-use crate::exact::Problem;
 use crate::kernel::vector::LANES;
 use crate::pauli::Term;
+use crate::pauli_vector::System;
 use crate::protocol::steps_by;
 use crate::{Error, Packed, Poll, Result};
 
@@ -63,10 +63,10 @@ impl Monitor {
 }
 
 #[derive(Deserialize)]
-enum System {
+enum Qubits {
     Classes(ClassModel),
     Density {
-        problem: Problem,
+        system: System,
         /// Per syndrome, the stabilizer by which a passive filter's correction differs from the
         /// word of its estimate. Empty if the words are the corrections.
         stabilizers: Packed<u64>,
@@ -82,7 +82,7 @@ enum Response {
 #[derive(Deserialize)]
 pub struct Diffusive {
     monitor: Monitor,
-    system: System,
+    qubits: Qubits,
     response: Response,
     times: Packed<f64>,
 }
@@ -102,8 +102,8 @@ impl Diffusive {
     /// make up its error class; and then its Z part on the syndrome qubits, which says which member
     /// of the class it is.
     fn pauli(&self, word: u64) -> (u64, u64) {
-        let System::Density { problem, stabilizers } = &self.system else { return (0, 0) };
-        let (m, k) = (problem.code.m(), problem.code.k);
+        let Qubits::Density { system, stabilizers } = &self.qubits else { return (0, 0) };
+        let (m, k) = (system.code.m(), system.code.k);
         let field = |shift: usize, bits: usize| (word >> shift) % (1 << bits);
         let syndrome = field(0, m);
         let member = field(m + 2 * k, m) ^ stabilizers.get(syndrome as usize).unwrap_or(&0);
@@ -126,11 +126,11 @@ impl<'a> DiffusiveSampler<'a> {
         } else {
             &[]
         };
-        let program = match &problem.system {
-            System::Density { problem: system, .. } => {
+        let program = match &problem.qubits {
+            Qubits::Density { system, .. } => {
                 Some(Program::new(system, &problem.monitor, controls, poll)?)
             }
-            System::Classes(_) => None,
+            Qubits::Classes(_) => None,
         };
         let hook = hook.filter(|_| {
             matches!(problem.response, Response::Tracking(Tracking { filter: Filter::Hook, .. }))
@@ -192,8 +192,8 @@ impl<'a> DiffusiveSampler<'a> {
 
 impl Sampler for DiffusiveSampler<'_> {
     fn shape(&self) -> (usize, usize) {
-        let width = match (&self.program, &self.problem.system) {
-            (_, System::Classes(model)) => model.readout.width(),
+        let width = match (&self.program, &self.problem.qubits) {
+            (_, Qubits::Classes(model)) => model.readout.width(),
             (program, _) => program.as_ref().map_or(0, |program| program.readout.width()),
         };
         (self.problem.times.len(), width)

@@ -4,13 +4,13 @@
 //! Pauli noise is diagonal.
 
 use super::Monitor;
-use crate::exact::Problem;
-use crate::exact::readout::Readout;
-use crate::exact::space::Space;
 use crate::kernel::vector::flat;
 use crate::kernel::xor_sum::Flip;
 use crate::noise::Part;
 use crate::pauli::{Term, parity, sign};
+use crate::pauli_vector::System;
+use crate::pauli_vector::readout::Readout;
+use crate::pauli_vector::space::Space;
 use crate::{Poll, Result};
 
 const ABSENT: u32 = u32::MAX;
@@ -65,7 +65,7 @@ pub struct Control {
 }
 
 pub struct Program<'a> {
-    pub problem: &'a Problem,
+    pub system: &'a System,
     pub space: Space<'a>,
     pub readout: Readout<'a>,
     /// The index in the space of each component. The first is the identity.
@@ -98,17 +98,17 @@ fn images(space: &Space, flips: &[Flip], from: usize, mut visit: impl FnMut(usiz
 
 impl<'a> Program<'a> {
     pub fn new(
-        problem: &'a Problem,
+        system: &'a System,
         monitor: &Monitor,
         controls: &[Term],
         poll: Poll,
     ) -> Result<Self> {
-        let space = problem.space(controls.iter().map(|control| control.x));
-        let readout = Readout::new(&space, &problem.target, &problem.observables, false);
-        let start = problem.start_in(&space, &readout);
+        let space = system.space();
+        let readout = Readout::new(&space, &system.target, &system.observables, false);
+        let start = system.start_in(&space, &readout);
         let rotation =
             |&control| space.flips(&Part { hamiltonian: vec![control], jumps: Vec::new() });
-        let parts: Vec<_> = problem.noise.parts.iter().map(|part| space.flips(part)).collect();
+        let parts: Vec<_> = system.noise.parts.iter().map(|part| space.flips(part)).collect();
         let rotations: Vec<_> = controls.iter().map(rotation).collect();
         let commutes = |index: usize, stabilizer: u64| !parity(space.pauli(index).0 & stabilizer);
 
@@ -146,7 +146,7 @@ impl<'a> Program<'a> {
                     control.pairs.extend((rate > 0.0).then_some([from, position]));
                     control
                         .signal
-                        .extend((to < problem.code.syndromes()).then_some((from, rate.signum())));
+                        .extend((to < system.code.syndromes()).then_some((from, rate.signum())));
                 });
             }
             for (measured, &mask) in measured
@@ -176,13 +176,13 @@ impl<'a> Program<'a> {
                 .collect()
         };
         Ok(Self {
-            problem,
+            system,
             start: components.iter().map(|&index| flat(&start)[index]).collect(),
             norms: parts
                 .iter()
                 .map(|flips| flips.iter().map(|flip| flip.weight.abs()).sum())
                 .collect(),
-            whole_step: diagonal(problem, &noise, components.len())
+            whole_step: diagonal(system, &noise, components.len())
                 .map(|rates| Round::new(&measured, decayed(rates))),
             round: Round::new(&measured, dephasing),
             noise,
@@ -195,8 +195,8 @@ impl<'a> Program<'a> {
 }
 
 /// The decay rate of each component, if the noise is constant and does nothing else.
-fn diagonal(problem: &Problem, noise: &[Vec<(u32, u32, f64)>], size: usize) -> Option<Vec<f64>> {
-    let envelope = &problem.noise.envelope;
+fn diagonal(system: &System, noise: &[Vec<(u32, u32, f64)>], size: usize) -> Option<Vec<f64>> {
+    let envelope = &system.noise.envelope;
     let mut rates = vec![0.0; size];
     for factor in &envelope.factors[0] {
         for &(to, from, rate) in &noise[factor.part] {

@@ -17,12 +17,10 @@ use super::ensemble::Ensemble;
 use super::random::Key;
 use super::tally::Tally;
 use crate::code::Code;
-use crate::exact::readout::CURVES;
-use crate::exact::space::coherences;
 use crate::kernel::xor_sum::XorSum;
 use crate::noise::Noise;
 use crate::pauli::{Span, Term};
-use crate::{C64, Packed, Poll, Result};
+use crate::{CURVES, Packed, Poll, Result};
 
 #[derive(Deserialize)]
 pub struct Wave {
@@ -33,6 +31,8 @@ pub struct Wave {
     /// The encoded-basis state to start from, if not the target's codeword.
     start: Option<Ensemble>,
     observables: Vec<Vec<Term>>,
+    /// A basis of the syndromes within which everything but a jump keeps the state.
+    coherences: Vec<u64>,
     correction: Correction,
     times: Packed<f64>,
 }
@@ -57,28 +57,9 @@ pub struct WaveSampler<'a> {
     observables: Vec<Vec<Move>>,
 }
 
-impl Wave {
-    /// The smallest subspace of syndromes within which everything but a jump keeps the state.
-    fn span(&self) -> Span {
-        if let Correction::Circuit { .. } = self.correction {
-            return Span::full(self.code.m());
-        }
-        let mut span =
-            Span::of(self.noise.parts.iter().flat_map(|part| coherences(part, &self.code)));
-        for vector in self.start.iter().flat_map(Ensemble::vectors) {
-            let mut support = (0..vector.len()).filter(|&index| vector[index] != C64::ZERO);
-            let first = support.next().unwrap_or(0);
-            support.for_each(|index| {
-                _ = span.insert(((index ^ first) % self.code.syndromes()) as u64)
-            });
-        }
-        span
-    }
-}
-
 impl<'a> WaveSampler<'a> {
     pub fn new(problem: &'a Wave) -> Self {
-        let layout = Layout::new(&problem.code, problem.span());
+        let layout = Layout::new(&problem.code, Span::of(problem.coherences.iter().copied()));
         let single = |terms: &[Term]| layout.compile(terms).swap_remove(0);
         let parts = &problem.noise.parts;
         let drifts: Vec<_> = parts.iter().map(|part| single(&part.drift()).action).collect();

@@ -7,8 +7,10 @@
 
 use std::collections::BTreeMap;
 
+use crate::C64;
 use crate::code::Code;
-use crate::kernel::vector::{LANES, Line, Vector};
+use crate::kernel::vector::{LANES, Line, Vector, flat_mut};
+use crate::kernel::walsh;
 use crate::kernel::xor_sum::{Flip, MIN_LINES, XorSum};
 use crate::noise::Part;
 use crate::pauli::{Span, Term, parity, sign};
@@ -16,14 +18,6 @@ use crate::pauli::{Span, Term, parity, sign};
 pub struct Space<'a> {
     pub code: &'a Code,
     pub coherences: Span,
-}
-
-/// The syndromes by which a part of the noise separates the two sides of a matrix.
-pub fn coherences(part: &Part, code: &Code) -> impl Iterator<Item = u64> {
-    let coherent = part.hamiltonian.iter().map(|term| term.x);
-    let jumps = part.jumps.iter().flat_map(|jump| jump.iter().map(|term| term.x ^ jump[0].x));
-    let syndromes = code.syndromes() as u64;
-    coherent.chain(jumps).map(move |x| x % syndromes)
 }
 
 impl Space<'_> {
@@ -50,6 +44,22 @@ impl Space<'_> {
         let (Code { n, k, .. }, index) = (self.code, index as u64);
         let logical = (index >> n) % (1 << k);
         (logical << (n - k) | self.coherences.embed(index >> (n + k)), index % (1 << n))
+    }
+
+    /// The Pauli vector of a dense, row-major matrix in the encoded basis.
+    pub fn vector_of(&self, rho: &[C64]) -> Vector {
+        let size = 1 << self.code.n;
+        let mut vector = self.zeros();
+        let rows = flat_mut(&mut vector)[..self.size()].chunks_exact_mut(size);
+        for (number, row) in rows.enumerate() {
+            let x = self.pauli(number * size).0 as usize;
+            for (column, entry) in row.iter_mut().enumerate() {
+                let value = rho[(column ^ x) * size + column];
+                *entry = value.re + value.im;
+            }
+            walsh::transform(row);
+        }
+        vector
     }
 
     /// The mask whose parity with an index `v` is that of `z.x_v + x.z_v`.

@@ -1,13 +1,11 @@
 //! Recovery, and the numbers that are read from a Pauli vector. All are linear.
 
 use super::space::Space;
+use crate::CURVES;
 use crate::code::Code;
 use crate::kernel::vector::{Line, Vector, flat, flat_mut};
 use crate::kernel::walsh;
 use crate::pauli::{Term, parity, sign};
-
-/// Codeword fidelity, correctable overlap and code population come first in every row of output.
-pub const CURVES: usize = 3;
 
 /// Fills `weights` so that `sum_z weights[z] * r[logical, z]` is the expectation of a logical
 /// Pauli after recovery.

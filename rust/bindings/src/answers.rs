@@ -1,0 +1,81 @@
+//! The core's answers, each of which reaches Python as a dictionary of its fields.
+
+use std::collections::BTreeMap;
+
+use ctqec_core::{exact, sample};
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::prelude::*;
+
+pub type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+#[derive(IntoPyObject)]
+pub struct Solution<'py> {
+    method: &'static str,
+    values: Array<'py, f64>,
+    error: f64,
+    ratios: Array<'py, f64>,
+}
+
+impl<'py> Solution<'py> {
+    pub fn new(py: Python<'py>, solution: exact::Solution) -> Self {
+        Self {
+            method: match solution.method {
+                exact::Method::Spectrum => "pauli_spectrum",
+                exact::Method::Krylov => "krylov",
+                exact::Method::Taylor => "taylor",
+            },
+            values: solution.values.into_pyarray(py),
+            error: solution.error,
+            ratios: solution.ratios.into_pyarray(py),
+        }
+    }
+}
+
+#[derive(IntoPyObject)]
+pub struct Rates {
+    decay: f64,
+    rotation: f64,
+}
+
+impl From<exact::rate::Rates> for Rates {
+    fn from(rates: exact::rate::Rates) -> Self {
+        Self { decay: rates.decay, rotation: rates.rotation }
+    }
+}
+
+#[derive(IntoPyObject)]
+pub struct Tally<'py> {
+    sums: Vec<i128>,
+    squares: Vec<i128>,
+    groups: Array<'py, i64>,
+    records: BTreeMap<&'static str, Array<'py, u64>>,
+}
+
+impl<'py> Tally<'py> {
+    pub fn new(py: Python<'py>, tally: sample::Tally) -> Self {
+        let columns = tally.records.0.into_iter();
+        Self {
+            sums: tally.sums,
+            squares: tally.squares,
+            groups: tally.groups.into_pyarray(py),
+            records: columns.map(|(name, column)| (name, column.into_pyarray(py))).collect(),
+        }
+    }
+}
+
+#[derive(IntoPyObject)]
+pub struct Replay<'py> {
+    estimates: Array<'py, u64>,
+    classes: Array<'py, u64>,
+    probabilities: Array<'py, f64>,
+}
+
+impl<'py> Replay<'py> {
+    pub fn new(py: Python<'py>, replay: sample::diffusive::Replay) -> Self {
+        Self {
+            estimates: replay.estimates.into_pyarray(py),
+            classes: replay.classes.into_pyarray(py),
+            probabilities: replay.probabilities.into_pyarray(py),
+        }
+    }
+}

@@ -27,12 +27,10 @@ for place in SIZES:
 def test_noise_kernel(measure, place):
     n, size = SIZES[place]
     noise = largest.general(n)
-    spec, work = (
-        density.problem_spec(Model(ct.codes.repetition(n), noise, [1])),
-        f"noise kernel {place}",
-    )
+    spec = density.problem_spec(Model(ct.codes.repetition(n), noise, [1]))["system"]
+    work = f"noise kernel {place}"
     operations, loaded = measure(
-        work, "seconds", lambda: _core.probe_generator(spec, (1 << 29) // size)
+        work, "seconds", lambda: _core.probes.generator(spec, (1 << 29) // size)
     )
     seconds = ledger.FIGURES[work]["seconds"]
     ledger.FIGURES[work] |= {
@@ -49,7 +47,7 @@ def test_orthogonalisation(measure, place):
     read = measure(
         f"orthogonalisation {place}",
         "per byte read",
-        lambda: _core.probe_orthogonalisation(size // 64, VECTORS, rounds),
+        lambda: _core.probes.orthogonalisation(size // 64, VECTORS, rounds),
         2 * rounds * VECTORS * size,
     )
     assert read == 2 * rounds * VECTORS * size
@@ -57,10 +55,13 @@ def test_orthogonalisation(measure, place):
 
 @pytest.mark.parametrize("place", SIZES)
 def test_peak_arithmetic(measure, place):
-    count = _core.peak_arithmetic(10**7)
+    count = _core.probes.arithmetic(10**7)
     assert (
         measure(
-            f"noise kernel {place}", "peak arithmetic", lambda: _core.peak_arithmetic(10**7), count
+            f"noise kernel {place}",
+            "peak arithmetic",
+            lambda: _core.probes.arithmetic(10**7),
+            count,
         )
         == count
     )
@@ -71,7 +72,7 @@ def test_peak_loads(measure, place):
     side = "peak loads from first cache"
     assert (
         measure(
-            f"noise kernel {place}", side, lambda: _core.peak_streaming(1 << 15, 1 << 17), 1 << 32
+            f"noise kernel {place}", side, lambda: _core.probes.streaming(1 << 15, 1 << 17), 1 << 32
         )
         == 1 << 32
     )
@@ -85,7 +86,7 @@ def test_peak_streaming(measure, place):
         measure(
             f"orthogonalisation {place}",
             "peak streaming",
-            lambda: _core.peak_streaming(size, rounds),
+            lambda: _core.probes.streaming(size, rounds),
             size * rounds,
         )
         == size * rounds

@@ -19,8 +19,6 @@ Flags: TypeAlias = NDArray[np.bool_]
 Words: TypeAlias = NDArray[np.uint64]
 FilePath: TypeAlias = str | os.PathLike[str]
 
-#: An argument of the Rust core.
-Spec: TypeAlias = dict[str, Any]
 #: Plain data that can be stored: dictionaries, lists, text, numbers and arrays.
 Description: TypeAlias = dict[str, Any]
 

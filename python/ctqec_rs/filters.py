@@ -19,7 +19,8 @@ from ._noise.modulation import envelope_spec
 from ._noise.noise_model import Noise, PauliError, checked_noise
 from ._protocols.filter import Filter, Setting, Setup
 from ._protocols.step_size import Bias
-from ._types import Description, Spec
+from ._specs import diffusive
+from ._types import Description
 from ._warnings import warn
 
 __all__ = ["Bayesian", "Boxcar", "DoubleThreshold", "Exponential", "HalfBoxcar"]
@@ -59,12 +60,12 @@ class Bayesian(Filter):
         _limits.require_memory(
             f"a filter over 2^{rank} error classes", 160 << rank, "Use Boxcar or Exponential."
         )
-        prior = {
-            "errors": [(e.part, word, e.rate) for e, word in zip(errors, classes, strict=True)],
-            "envelope": envelope_spec([part.modulations for part in parts]),
-            "moves": _moves(errors, classes, own.tolist()) if setting.active else [],
-        }
-        return Setup({"Bayesian": prior}, 160 << rank)
+        prior = diffusive.Prior(
+            errors=[(e.part, word, e.rate) for e, word in zip(errors, classes, strict=True)],
+            envelope=envelope_spec([part.modulations for part in parts]),
+            moves=_moves(errors, classes, own.tolist()) if setting.active else [],
+        )
+        return Setup(diffusive.BuiltInFilter(Bayesian=prior), 160 << rank)
 
     def _bias(self, dt: float, tau: float, speed: float) -> Bias:
         return Bias(of_failures=0.15 * dt / tau)
@@ -85,20 +86,21 @@ class _Thresholds(Filter):
     """A filter that finds which signs have changed, and records the decoder's correction."""
 
     @abstractmethod
-    def _rule(self, setting: Setting) -> Spec: ...
+    def _rule(self, setting: Setting) -> diffusive.Rule: ...
 
     def _setup(self, setting: Setting) -> Setup:
         masks, decoder = setting.masks, setting.code._decoder
         bits = max(len(masks), decoder.encoding.m)
         _limits.require_memory(f"a table of 2^{len(masks)} sign patterns", 64 << bits)
-        rule = {type(self).__name__: self._rule(setting)}
+        rule = self._rule(setting)
         patterns, syndromes = setting.lightest_syndromes()
         words = PauliWords(decoder)
         chosen = words.corrections(syndromes)
         # A pattern that no error shows is noise, and calls for nothing.
         corrections = np.zeros(1 << len(masks), np.uint64)
         corrections[patterns] = chosen if setting.active else words.linear(chosen)
-        return Setup({"Thresholds": {"rule": rule, "corrections": corrections.tobytes()}})
+        spec = diffusive.Thresholds(rule=rule, corrections=corrections.tobytes())
+        return Setup(diffusive.BuiltInFilter(Thresholds=spec))
 
 
 class _Windows(_Thresholds):
@@ -154,8 +156,11 @@ class Boxcar(_Windows):
     def __post_init__(self) -> None:
         self._check(window=_checks.positive, threshold=_checks.real)
 
-    def _rule(self, setting: Setting) -> Spec:
-        return {"window": self._steps(setting.dt), "threshold": self.threshold}
+    def _rule(self, setting: Setting) -> diffusive.Rule:
+        rule = diffusive.WindowAndThreshold(
+            window=self._steps(setting.dt), threshold=self.threshold
+        )
+        return diffusive.Rule(Boxcar=rule)
 
 
 @dataclass(frozen=True)
@@ -176,9 +181,9 @@ class HalfBoxcar(_Windows):
     def _whole_steps(self) -> float:
         return self.window / 2
 
-    def _rule(self, setting: Setting) -> Spec:
+    def _rule(self, setting: Setting) -> diffusive.Rule:
         self._require_two_parities(setting)
-        return {"window": self._steps(setting.dt, 2)}
+        return diffusive.Rule(HalfBoxcar=diffusive.Window(window=self._steps(setting.dt, 2)))
 
 
 @dataclass(frozen=True)
@@ -197,9 +202,12 @@ class DoubleThreshold(_Windows):
     def __post_init__(self) -> None:
         self._check(window=_checks.positive, threshold=_checks.real)
 
-    def _rule(self, setting: Setting) -> Spec:
+    def _rule(self, setting: Setting) -> diffusive.Rule:
         self._require_two_parities(setting)
-        return {"window": self._steps(setting.dt), "threshold": self.threshold}
+        rule = diffusive.WindowAndThreshold(
+            window=self._steps(setting.dt), threshold=self.threshold
+        )
+        return diffusive.Rule(DoubleThreshold=rule)
 
 
 @dataclass(frozen=True)
@@ -228,9 +236,12 @@ class Exponential(_Thresholds):
                 f"guard must be at least threshold = {self.threshold:g}, but is {self.guard:g}."
             )
 
-    def _rule(self, setting: Setting) -> Spec:
+    def _rule(self, setting: Setting) -> diffusive.Rule:
         smoothing = -math.expm1(-setting.dt / self.time_constant)
-        return {"smoothing": smoothing, "threshold": self.threshold, "guard": self.guard}
+        rule = diffusive.Exponential(
+            smoothing=smoothing, threshold=self.threshold, guard=self.guard
+        )
+        return diffusive.Rule(Exponential=rule)
 
     @property
     def _longest_dt(self) -> float:

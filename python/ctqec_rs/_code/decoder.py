@@ -11,7 +11,8 @@ from .._algebra.pauli import Pauli
 from .._inputs import paulis, strings
 from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise
-from .._types import Bits, Complex, Description, Integers, PaulisLike, Spec, Words
+from .._specs import common
+from .._types import Bits, Complex, Description, Integers, PaulisLike, Words
 from .batch_decoder import BatchDecoder, DecodingFunction
 from .encoding import Encoding
 
@@ -117,12 +118,12 @@ class Decoder:
         return Pauli.hermitian(*divmod(int(self.errors[syndrome]), 1 << 32))
 
     @cached_property
-    def spec(self) -> Spec:
+    def spec(self) -> common.Code:
         return self._spec(self.errors)
 
-    def _spec(self, errors: Words) -> Spec:
+    def _spec(self, errors: Words) -> common.Code:
         table = _core.corrections(self.encoding.spec, errors)
-        return {"n": self.encoding.n, "k": self.encoding.k, "table": table}
+        return common.Code(n=self.encoding.n, k=self.encoding.k, table=table)
 
     def logical_effects(self) -> tuple[Integers, Integers, Integers]:
         """The `x`, `z` and `phase` of what each syndrome's error does to the logical qubits."""
@@ -145,7 +146,7 @@ class Decoder:
             for qubit in range(encoding.n)
         )
         classes = [(encoding.error_class(x, z), rate) for _, x, z, rate in rates]
-        problem = {"code": self._spec(errors), "errors": classes}
+        problem = common.PauliNoise(code=self._spec(errors), errors=classes)
         changes = _core.likeliest_changes(problem, min(1.0, 0.1 / busiest))
         products = np.zeros(len(errors), np.uint64)
         for bit, logical in enumerate(reversed(encoding.logical_x + encoding.logical_z)):

@@ -9,7 +9,8 @@ import stim
 
 from .._algebra import gf2, pauli
 from .._algebra.pauli import Pauli
-from .._types import Complex, Spec
+from .._specs import common
+from .._types import Complex
 from . import symplectic
 
 
@@ -77,9 +78,10 @@ class Encoding:
         return pauli.product(self._images, x << self.n | z)
 
     @cached_property
-    def spec(self) -> Spec:
-        images = [{"x": x, "z": z, "phase": phase} for x, z, phase in self._images]
-        return {"k": self.k, "images": list(zip(images[self.n :], images[: self.n], strict=True))}
+    def spec(self) -> common.Encoder:
+        images = [common.Image(x=x, z=z, phase=phase) for x, z, phase in self._images]
+        of_z, of_x = images[: self.n], images[self.n :]
+        return common.Encoder(k=self.k, images=list(zip(of_x, of_z, strict=True)))
 
     @cached_property
     def _gates(self) -> list[tuple[str, list[int]]]:

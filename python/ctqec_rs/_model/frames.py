@@ -5,13 +5,14 @@ import numpy as np
 from .. import _blas, _limits
 from .._algebra import gf2, pauli
 from .._algebra.pauli import PHASES, Pauli, PauliSum
-from .._types import Spec, Words
+from .._specs import pauli_errors
+from .._types import Words
 from .model import Model
 
 
-def process_spec(model: Model) -> Spec:
+def process_spec(model: Model) -> pauli_errors.ErrorProcess:
     rates = [[abs(w) ** 2 for jump in part.jumps for w in jump.values()] for part in model.parts]
-    return {"rates": rates, "envelope": model.envelope}
+    return pauli_errors.ErrorProcess(rates=rates, envelope=model.envelope)
 
 
 def error_classes(model: Model) -> list[int]:
@@ -42,9 +43,8 @@ class Frames:
 
     def _pack(self, syndrome: int, checks: int) -> list[int]:
         bits = checks << 64 * self.syndrome_words | syndrome
-        return [
-            bits >> 64 * i & (1 << 64) - 1 for i in range(self.syndrome_words + self.check_words)
-        ]
+        count = self.syndrome_words + self.check_words
+        return [(bits >> 64 * word) % 2**64 for word in range(count)]
 
     def errors(self) -> bytes:
         parts = (divmod(error, 1 << self.m) for error in error_classes(self.model))
@@ -53,14 +53,14 @@ class Frames:
         ]
         return np.array(frames, np.uint64).tobytes()
 
-    def readout_spec(self, *, table: bool) -> Spec:
-        return {
-            "syndrome_words": self.syndrome_words,
-            "check_words": self.check_words,
-            "fidelities": self._fidelities() if self.state.labels is None else None,
-            "observables": list(map(self._observable, self.model.scaled_observables())),
-            "table": (self.model.decoder.spec, self._check_tables()) if table else None,
-        }
+    def readout_spec(self, *, table: bool) -> pauli_errors.FrameReadout:
+        return pauli_errors.FrameReadout(
+            syndrome_words=self.syndrome_words,
+            check_words=self.check_words,
+            fidelities=self._fidelities() if self.state.labels is None else None,
+            observables=[self._observable(terms) for terms in self.model.scaled_observables()],
+            table=(self.model.decoder.spec, self._check_tables()) if table else None,
+        )
 
     def _check_tables(self) -> list[list[int]]:
         """The checks of each logical X, and of each logical Z."""

@@ -2,14 +2,12 @@
 
 import copy
 import math
-from collections.abc import Iterable
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from .. import _blas, _limits
-from .._algebra import gf2
 from .._algebra.pauli import PHASES, PauliSum
 from .._code import bases
 from .._code.decoder import Decoder
@@ -21,7 +19,9 @@ from .._inputs.clock import Times, checked_times
 from .._noise import pace
 from .._noise.modulation import envelope_spec
 from .._noise.noise_model import Noise, checked_noise
-from .._types import ArrayLike, Complex, Description, ObservablesLike, Spec, StateLike
+from .._specs import common
+from .._types import ArrayLike, Complex, Description, ObservablesLike, StateLike
+from .ensemble import Ensemble
 from .observables import CURVES, checked_observables
 
 
@@ -111,47 +111,36 @@ class Model:
         return np.where(abs(start) > 1e-15 * abs(start).max(), start, 0)
 
     @cached_property
-    def ensembles(self) -> tuple[Spec, Spec | None]:
+    def ensembles(self) -> tuple[Ensemble, Ensemble | None]:
         """The logical state and the start as pure states. Workers are sent these very bits."""
-        return _ensemble(self.state.array), None if self.start is None else _ensemble(self.start)
-
-    def coherence_rank(self, more: Iterable[tuple[int, int]] = ()) -> int:
-        """The dimension of the syndromes by which the state can differ from itself."""
-        paulis = list(more)
-        for part in self.parts:
-            paulis += part.hamiltonian
-            for (x, z), *others in part.jumps:
-                paulis += [(x ^ other_x, z ^ other_z) for other_x, other_z in others]
-        span = gf2.Echelon(self.encoding.syndrome(x, z) for x, z in paulis)
-        if self.start is not None:
-            support = np.nonzero(self.start)
-            differences = support[0] ^ (support[1] if self.start.ndim == 2 else support[0][0])
-            for syndrome in np.unique(differences % (1 << self.encoding.m)).tolist():
-                span.add(syndrome)
-        return span.rank
+        start = None if self.start is None else Ensemble.of(self.start)
+        return Ensemble.of(self.state.array), start
 
     @cached_property
-    def envelope(self) -> Spec:
+    def envelope(self) -> common.Envelope:
         return envelope_spec([part.modulations for part in self.parts])
 
-    def encoded(self, terms: PauliSum) -> list[Spec]:
+    def encoded(self, terms: PauliSum) -> list[common.Term]:
         """A physical sum as the core takes it."""
         specs = []
         for key, weight in terms.items():
             x, z, phase = self.encoding.encoded(*key)
             weight *= PHASES[phase]
-            specs.append({"x": x, "z": z, "weight": (weight.real, weight.imag)})
+            specs.append(common.Term(x=x, z=z, weight=(weight.real, weight.imag)))
         return specs
 
-    def noise_spec(self) -> Spec:
+    def noise_spec(self) -> common.Noise:
         parts = [
-            {
-                "hamiltonian": self.encoded(part.hamiltonian),
-                "jumps": list(map(self.encoded, part.jumps)),
-            }
+            common.Part(
+                hamiltonian=self.encoded(part.hamiltonian),
+                jumps=[self.encoded(jump) for jump in part.jumps],
+            )
             for part in self.parts
         ]
-        return {"parts": parts, "envelope": self.envelope}
+        return common.Noise(parts=parts, envelope=self.envelope)
+
+    def observable_specs(self) -> list[list[common.Term]]:
+        return [self.encoded(terms) for terms in self.scaled_observables()]
 
     @cached_property
     def scales(self) -> list[float]:
@@ -173,13 +162,3 @@ class Model:
             "physical_state": self.physical_state,
             "observables": {name: item.description for name, item in self.observables.items()},
         }
-
-
-def _ensemble(state: Complex) -> Spec:
-    """A state as the pure states that shots start from."""
-    if state.ndim == 1:
-        return {"weights": [1.0], "vectors": state.tobytes()}
-    with _blas.one_thread():
-        weights, vectors = np.linalg.eigh(state)
-    kept = weights > 1e-14
-    return {"weights": weights[kept].tolist(), "vectors": vectors.T[kept].astype(complex).tobytes()}

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Description, Real, Spec
+from .._specs import common
+from .._types import Description, Real
 
 #: The most factors in a product, and the most of them that come from functions. Together they keep
 #: its degree well below the order of the core's Taylor series.
@@ -106,17 +107,17 @@ def polynomial(modulations: Sequence[Modulation], start: float) -> list[float]:
     return product
 
 
-def envelope_spec(parts: Sequence[Sequence[Modulation]]) -> Spec:
+def envelope_spec(parts: Sequence[Sequence[Modulation]]) -> common.Envelope:
     """Time cut into segments at every point, each with the parts that act in it."""
     breaks = {time for modulations in parts for factor in modulations for time in factor.times}
     starts = sorted(breaks | {0.0})
-    factors: list[list[Spec]] = [[] for _ in starts]
+    factors: list[list[common.Factor]] = [[] for _ in starts]
     for part, modulations in enumerate(parts):
         for segment in _segments_in_support(modulations, starts):
             powers = polynomial(modulations, starts[segment])
             if any(powers):
-                factors[segment].append({"part": part, "powers": powers})
-    return {"starts": starts, "factors": factors}
+                factors[segment].append(common.Factor(part=part, powers=powers))
+    return common.Envelope(starts=starts, factors=factors)
 
 
 def _segments_in_support(modulations: Sequence[Modulation], starts: list[float]) -> Iterator[int]:

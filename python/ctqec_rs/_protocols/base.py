@@ -5,20 +5,19 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple
 
 from .. import _checks
+from .._model.density import Form
 from .._model.model import Model
 from .._model.samplers import Sampler
-from .._types import Array, Description, Spec, Words
+from .._specs import exact
+from .._types import Array, Description, Words
 from .step_size import Bias, require_steps
 
 
 class Exact(NamedTuple):
     """A protocol as the exact solver takes it."""
 
-    spec: Spec
-    #: Whether it acts on the matrix form of the state.
-    matrix: bool = False
-    #: Whether it can make coherences between any two syndromes.
-    dense: bool = False
+    spec: exact.Protocol
+    form: Form = Form.PAULIS
 
 
 class Parameters:
@@ -66,10 +65,12 @@ class Protocol(Parameters, ABC):
         return
 
     @abstractmethod
-    def _exact(self, model: Model, dt: float | None) -> Exact: ...
+    def _exact(self, model: Model, dt: float | None) -> Exact:
+        """Its mean: a generator without `dt`, and a map at each multiple of it otherwise."""
 
     @abstractmethod
-    def _sampler(self, model: Model, dt: float | None) -> Sampler: ...
+    def _sampler(self, model: Model, dt: float | None) -> Sampler:
+        """The cheapest engine that draws its trajectories under this model."""
 
     def _traces(self, model: Model, words: Mapping[str, Words]) -> dict[str, Array]:
         """The core's per-step records, each of shape `(shots, -1)`, as users get them."""

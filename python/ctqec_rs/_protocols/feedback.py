@@ -6,11 +6,12 @@ from .. import _checks, _limits
 from .._algebra import pauli
 from .._algebra.pauli import PHASES, Pauli
 from .._code.stabilizer import StabilizerCode
-from .._model import density
+from .._model import coherences, density
 from .._model.model import Model
 from .._model.samplers import Sampler
+from .._specs import diffusive, sampling
 from .._steps.strength import strength
-from .._types import ArrayLike, PaulisLike, Spec
+from .._types import ArrayLike, PaulisLike
 from . import step_size
 from .measurement import LANE_BYTES, Monitored, checked_paulis, paulis_on
 from .step_size import Bias
@@ -91,14 +92,16 @@ class ADL(Monitored):
         monitor = self._monitor(model.code, dt, model.duration)
         terms = [model.encoded({(x, z): PHASES[phase]})[0] for x, z, phase in controls]
 
-        def engine() -> Spec:
-            problem = {
-                "monitor": monitor,
-                "system": {"Density": {"problem": density.problem_spec(model), "stabilizers": b""}},
-                "response": {"Feedback": {"gain": self.gain, "controls": terms}},
-                "times": model.times.tobytes(),
-            }
-            return {"Diffusive": problem}
+        def engine() -> sampling.Engine:
+            system = density.system_spec(model, coherences.of_density_matrix(model, controls))
+            feedback = diffusive.Feedback(gain=self.gain, controls=terms)
+            problem = diffusive.Diffusive(
+                monitor=monitor,
+                qubits=diffusive.Qubits(Density=diffusive.Density(system=system, stabilizers=b"")),
+                response=diffusive.Response(Feedback=feedback),
+                times=model.times.tobytes(),
+            )
+            return sampling.Engine(Diffusive=problem)
 
         return Sampler(
             "conditioned_state",

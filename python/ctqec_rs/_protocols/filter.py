@@ -15,7 +15,8 @@ from .._code.words import PauliWords
 from .._inputs import numbers
 from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise
-from .._types import ArrayLike, Description, Integers, Real, Spec, Words
+from .._specs import diffusive
+from .._types import ArrayLike, Description, Integers, Real, Words
 from .base import Parameters
 from .step_size import Bias
 
@@ -51,7 +52,7 @@ class Setting(NamedTuple):
 
 
 class Setup(NamedTuple):
-    spec: Spec | str
+    spec: diffusive.Filter
     #: What each thread needs, in bytes.
     memory: int = 0
     hook: Callable[[Words], Words] | None = None

@@ -9,10 +9,12 @@ from .._code import bases
 from .._code.stabilizer import StabilizerCode
 from .._inputs import maps
 from .._model import samplers
+from .._model.density import Form
 from .._model.model import Model
 from .._model.samplers import Sampler
+from .._specs import circuits, common, exact
 from .._steps.entries import sparse_spec
-from .._types import Complex, MapLike, Spec
+from .._types import Complex, MapLike
 from .._warnings import warn
 from .base import Exact, Protocol, needs_dt
 
@@ -94,13 +96,15 @@ class Kraus(Protocol):
             )
         return [bases.move_operator(code._decoder, k, self.basis, basis) for k in self.operators]
 
-    def _specs(self, model: Model) -> list[Spec]:
+    def _specs(self, model: Model) -> list[common.Sparse]:
         return [sparse_spec(matrix) for matrix in self._in_basis(model.code, "corrected")]
 
     def _exact(self, model: Model, dt: float | None) -> Exact:
-        return Exact({"Kraus": {"dt": dt, "operators": self._specs(model)}}, True, True)
+        assert dt is not None
+        spec = exact.Kraus(dt=dt, operators=self._specs(model))
+        return Exact(exact.Protocol(Kraus=spec), Form.DENSE_MATRIX)
 
     def _sampler(self, model: Model, dt: float | None) -> Sampler:
         assert dt is not None
         specs = self._specs(model)
-        return samplers.circuit_steps(model, dt, lambda: {"Kraus": specs})
+        return samplers.circuit_steps(model, dt, lambda: circuits.Circuit(Kraus=specs))

@@ -9,9 +9,11 @@ from .. import _checks, _limits
 from .._algebra.pauli import Pauli
 from .._code.stabilizer import StabilizerCode
 from .._inputs import clock, numbers, paulis, strings
+from .._model import coherences
 from .._model.model import Model
+from .._specs import diffusive
 from .._steps.strength import strength
-from .._types import Array, ArrayLike, Description, PaulisLike, Real, Spec, Words
+from .._types import Array, ArrayLike, Description, PaulisLike, Real, Words
 from .base import Continuous, Exact
 
 #: Bytes per Pauli component: eight lanes, and an index for each operator that acts on it.
@@ -93,14 +95,14 @@ class Monitored(Continuous):
     def _delay_steps(self, dt: float, duration: float) -> int:
         return clock.steps_covering(min(self.delay, duration + dt), dt)
 
-    def _monitor(self, code: StabilizerCode, dt: float, duration: float) -> Spec:
-        return {
-            "measured": self._masks(code),
-            "rates": self._rates(code).tolist(),
-            "efficiency": self.efficiency,
-            "dt": dt,
-            "delay": self._delay_steps(dt, duration),
-        }
+    def _monitor(self, code: StabilizerCode, dt: float, duration: float) -> diffusive.Monitor:
+        return diffusive.Monitor(
+            measured=self._masks(code),
+            rates=self._rates(code).tolist(),
+            efficiency=self.efficiency,
+            dt=dt,
+            delay=self._delay_steps(dt, duration),
+        )
 
     def _dt(self, model: Model, dt: float | None) -> float | None:
         if dt is not None:
@@ -116,10 +118,10 @@ class Monitored(Continuous):
     def _density_bytes(self, model: Model, controls: list[Pauli]) -> int:
         """What a thread needs to follow the density matrix. Refuses too much."""
         n, m = model.code.n, model.encoding.m
-        bits = n + model.code.k + model.coherence_rank(control[:2] for control in controls)
+        bits = n + model.code.k + len(coherences.of_density_matrix(model, controls))
         terms = 1 if model.is_pauli and model.noise._is_constant else 16
         operators = len(controls) + m + sum(len(p.jumps) + len(p.hamiltonian) for p in model.parts)
-        size = (terms + 1) * LANE_BYTES + operators * _INDEX_BYTES << bits
+        size = ((terms + 1) * LANE_BYTES + operators * _INDEX_BYTES) << bits
         what = f"the conditioned density matrices of {n} qubits (2^{bits} numbers each)"
         _limits.require_memory(what, size, "Tracking under Pauli noise needs no state.")
         model.decoder.require_table()

@@ -6,6 +6,7 @@ from .. import _checks
 from .._model import samplers
 from .._model.model import Model
 from .._model.samplers import Sampler
+from .._specs import common, exact, sampling
 from .._steps.strength import strength
 from .base import Exact, Protocol
 from .step_size import require_steps
@@ -14,8 +15,14 @@ from .step_size import require_steps
 def mixing(kappa: float, dt: float | None) -> Exact:
     """The generator `kappa (R - 1)`, or its step."""
     if dt is None:
-        return Exact({"Recovery": {"Continuous": {"kappa": kappa}}})
-    return Exact({"Recovery": {"Stepped": {"dt": dt, "strength": strength(kappa, dt)}}})
+        schedule = exact.Schedule(Continuous=common.Rate(kappa=kappa))
+        return Exact(exact.Protocol(Recovery=schedule))
+    return _stepped(dt, strength(kappa, dt))
+
+
+def _stepped(dt: float, strength: float) -> Exact:
+    schedule = exact.Schedule(Stepped=common.WeakSteps(dt=dt, strength=strength))
+    return Exact(exact.Protocol(Recovery=schedule))
 
 
 class _Recoveries(Protocol):
@@ -49,10 +56,11 @@ class Jump(_Recoveries):
 
     def _sampler(self, model: Model, dt: float | None) -> Sampler:
         if dt is None:
-            return samplers.full_recoveries(model, {"Poisson": {"kappa": self.kappa}})
-        return samplers.full_recoveries(
-            model, {"Stepped": {"dt": dt, "chance": strength(self.kappa, dt)}}
-        )
+            recoveries = sampling.Recoveries(Poisson=common.Rate(kappa=self.kappa))
+        else:
+            chances = sampling.Chances(dt=dt, chance=strength(self.kappa, dt))
+            recoveries = sampling.Recoveries(Stepped=chances)
+        return samplers.full_recoveries(model, recoveries)
 
 
 @dataclass(frozen=True)
@@ -76,10 +84,11 @@ class Periodic(_Recoveries):
         return self.period
 
     def _exact(self, model: Model, dt: float | None) -> Exact:
-        return Exact({"Recovery": {"Stepped": {"dt": self.period, "strength": 1.0}}})
+        return _stepped(self.period, 1.0)
 
     def _sampler(self, model: Model, dt: float | None) -> Sampler:
-        return samplers.full_recoveries(model, {"Stepped": {"dt": self.period, "chance": 1.0}})
+        always = sampling.Chances(dt=self.period, chance=1.0)
+        return samplers.full_recoveries(model, sampling.Recoveries(Stepped=always))
 
 
 @dataclass(frozen=True)
@@ -104,4 +113,4 @@ def checked_protocol(protocol: object) -> Protocol:
             "protocol must be None or a protocol, such as protocols.HsuBrun(100.0), but is "
             f"{_checks.shown(protocol)}."
         )
-    return protocol or NoCorrection()
+    return NoCorrection() if protocol is None else protocol

@@ -8,10 +8,11 @@ import numpy as np
 
 from .. import _checks, _core
 from .._code.words import PauliWords
-from .._model import density, frames
+from .._model import coherences, density, frames
 from .._model.model import Model
 from .._model.samplers import Sampler
-from .._types import Array, ArrayLike, Description, PaulisLike, Spec, Words
+from .._specs import diffusive, sampling
+from .._types import Array, ArrayLike, Description, PaulisLike, Words
 from . import step_size
 from .filter import Filter, FilterFunction, Function, Setting, as_filter
 from .measurement import Monitored
@@ -105,14 +106,15 @@ class Tracking(Monitored):
         setting = Setting(model.code, model.noise, monitor["measured"], dt, steps, self.active)
         setup = self._filter._setup(setting)
 
-        def engine() -> Spec:
-            problem = {
-                "monitor": monitor,
-                "system": self._system(model),
-                "response": {"Tracking": {"filter": setup.spec, "active": self.active}},
-                "times": model.times.tobytes(),
-            }
-            return {"Diffusive": problem}
+        def engine() -> sampling.Engine:
+            tracking = diffusive.Tracking(filter=setup.spec, active=self.active)
+            problem = diffusive.Diffusive(
+                monitor=monitor,
+                qubits=self._qubits(model),
+                response=diffusive.Response(Tracking=tracking),
+                times=model.times.tobytes(),
+            )
+            return sampling.Engine(Diffusive=problem)
 
         return Sampler(
             "error_classes" if model.is_pauli else "conditioned_state",
@@ -123,21 +125,22 @@ class Tracking(Monitored):
             record_bytes=8 * len(setting.masks) + 16 + 4 * model.code.n,
         )
 
-    def _system(self, model: Model) -> Spec:
+    def _qubits(self, model: Model) -> diffusive.Qubits:
         if model.is_pauli:
-            classes = {
-                "readout": frames.Frames(model).readout_spec(table=True),
-                "process": frames.process_spec(model),
-                "errors": frames.error_classes(model),
-            }
-            return {"Classes": classes}
+            classes = diffusive.ClassModel(
+                readout=frames.Frames(model).readout_spec(table=True),
+                process=frames.process_spec(model),
+                errors=frames.error_classes(model),
+            )
+            return diffusive.Qubits(Classes=classes)
         stabilizers = np.zeros(0, np.uint64)
         if self._names_classes:
             words = PauliWords(model.decoder)
             corrections = words.corrections(np.arange(1 << model.encoding.m, dtype=np.uint64))
             stabilizers = words.members(corrections ^ words.linear(corrections))
-        problem = density.problem_spec(model)
-        return {"Density": {"problem": problem, "stabilizers": stabilizers.tobytes()}}
+        system = density.system_spec(model, coherences.of_density_matrix(model))
+        matrices = diffusive.Density(system=system, stabilizers=stabilizers.tobytes())
+        return diffusive.Qubits(Density=matrices)
 
     def _traces(self, model: Model, words: Mapping[str, Words]) -> dict[str, Array]:
         paulis = PauliWords(model.decoder)

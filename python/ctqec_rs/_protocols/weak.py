@@ -6,17 +6,18 @@ from dataclasses import KW_ONLY, dataclass
 from .. import _checks, _core, _limits
 from .._code.stabilizer import StabilizerCode, checked_code
 from .._model import density, samplers
+from .._model.density import Form
 from .._model.model import Model
 from .._model.samplers import Sampler
+from .._specs import circuits, exact
 from .._steps import hsu_brun_channel
 from .._steps.hsu_brun import HsuBrunStep
 from .._steps.oreshkov import OreshkovStep
 from .._steps.strength import strength
-from .._types import Spec
 from .._warnings import warn
 from . import step_size
 from .base import Continuous, Exact, needs_dt
-from .recovery import mixing
+from .recovery import NoCorrection, mixing
 from .step_size import Bias
 
 #: Above this value of eps sqrt(D), an ancilla circuit is not close to the map it stands for.
@@ -111,23 +112,21 @@ class HsuBrun(_Weak):
         if dt is not None and self.explicit_ancillas and model.encoding.m:
             _warn_unless_weak(self.kappa, dt, model.encoding.m)
 
-    def _step(self, model: Model, dt: float | None) -> HsuBrunStep:
-        if dt is None:
-            raise needs_dt("HsuBrun with explicit_ancillas or readout_error")
-        return self.step(model.code, dt)
-
     def _exact(self, model: Model, dt: float | None) -> Exact:
         if self._is_ideal or not model.encoding.m:
             return mixing(self.kappa, dt)
-        step = self._step(model, dt)
-        density.require_size(model, dense=True, matrix=True)
-        return Exact({"LowRank": {"dt": dt, "channel": hsu_brun_channel.spec(step)}}, True, True)
+        if dt is None:
+            raise needs_dt("HsuBrun with explicit_ancillas or readout_error")
+        step = self.step(model.code, dt)
+        density.require_size(model, Form.DENSE_MATRIX)
+        spec = exact.LowRank(dt=dt, channel=hsu_brun_channel.spec(step))
+        return Exact(exact.Protocol(LowRank=spec), Form.DENSE_MATRIX)
 
     def _sampler(self, model: Model, dt: float | None) -> Sampler:
         assert dt is not None
         if self._is_ideal:
             return samplers.weak_steps(model, dt, strength(self.kappa, dt))
-        step = self._step(model, dt)
+        step = self.step(model.code, dt)
         return samplers.circuit_steps(model, dt, lambda: step._circuit, step._ancilla_bytes())
 
 
@@ -197,24 +196,25 @@ class Oreshkov(_Weak):
                 _limits.require_memory(
                     "the angle of every step", 32 * model.duration / dt, "Use a larger dt."
                 )
-        return Exact(
-            {"Oreshkov": {"kappa": self.kappa, "optimal": self.optimal, "dt": dt}}, matrix=True
-        )
+        spec = exact.Oreshkov(kappa=self.kappa, optimal=self.optimal, dt=dt)
+        return Exact(exact.Protocol(Oreshkov=spec), Form.MATRIX)
 
     def _sampler(self, model: Model, dt: float | None) -> Sampler:
         assert dt is not None
         if not model.encoding.m:
-            return samplers.full_recoveries(model, {"Poisson": {"kappa": 0.0}})
+            return NoCorrection()._sampler(model, None)
         step = self.step(model.code, dt)
         ancilla_bytes = step._ancilla_bytes()
         if self.optimal:
-            density.require_size(model, matrix=True)
+            density.require_size(model, Form.MATRIX)
 
-        def circuit() -> Spec:
+        def circuit() -> circuits.Circuit:
             if not self.optimal or not self.kappa:
                 return step._circuit
-            ratios = _core.evolve(density.problem_spec(model), [self._exact(model, dt).spec])[0][3]
-            return {"Oreshkov": step._circuit["Oreshkov"] | {"ratios": ratios.tobytes()}}
+            # The best angle of each step follows from the mean, which is solved for first.
+            problem = density.problem_spec(model, Form.MATRIX)
+            (mean,) = _core.evolve(problem, [self._exact(model, dt).spec])
+            return step._circuit_with(mean["ratios"])
 
         sampler = samplers.circuit_steps(model, dt, circuit, ancilla_bytes)
         return sampler._replace(record_bits=step.ancilla_qubits)

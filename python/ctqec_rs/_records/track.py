@@ -12,6 +12,7 @@ from .._noise import pace
 from .._noise.noise_model import Noise, checked_noise
 from .._protocols.filter import Function, Setting
 from .._protocols.tracking import Tracking
+from .._specs import diffusive
 from .._types import ArrayLike, Bits, Real, Words
 from ..filters import Bayesian
 from . import consistency
@@ -164,14 +165,14 @@ def _replay(
     if probabilities:
         size = setup.memory // 8 * shape[0] * shape[1]
         _limits.require_memory("the probabilities", size, "Pass fewer shots at a time.")
-    estimates, classes, chances = _core.replay(
-        {"filter": setup.spec, "active": setting.active},
+    replay = _core.replay(
+        diffusive.Tracking(filter=setup.spec, active=setting.active),
         protocol._monitor(setting.code, setting.dt, setting.steps * setting.dt),
         currents.ravel(),
         setting.steps,
         probabilities,
     )
-    return estimates.reshape(shape), classes, chances
+    return replay["estimates"].reshape(shape), replay["classes"], replay["probabilities"]
 
 
 def _applied_signs(protocol: Tracking, setting: Setting, estimates: Words) -> Real:

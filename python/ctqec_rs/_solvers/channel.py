@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .. import _checks, _limits, _progress
+from .. import _checks, _core, _limits, _progress
 from .._code.stabilizer import StabilizerCode
+from .._model import density
 from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
@@ -12,7 +13,7 @@ from .._protocols.recovery import checked_protocol
 from .._protocols.weak import Oreshkov
 from .._types import Real
 from .._warnings import warn_of_each
-from .evolve import TOLERANCE, lowered, rounding_warnings, solve
+from .evolve import TOLERANCE, lowered, rounding_warnings
 
 
 def logical_channel(
@@ -47,13 +48,15 @@ def transfer_matrix(model: Model, protocol: Exact, tolerance: float) -> tuple[Re
     """The channel at the model's one time, and a bound on its rounding."""
     k = model.code.k
     _limits.require_count("entries of the channel", 16**k, _limits.MAX_OUTPUT_VALUES)
+    problem = density.problem_spec(model, protocol.form, tolerance / 2)
+    problem["recovered"] = True
     columns, error = [], 0.0
     for number, unit in enumerate(np.eye(4**k)):
+        problem["system"]["target"] = unit.tobytes()
         with _progress.share(number, 4**k):
-            changes = {"target": unit.tobytes(), "recovered": True}
-            (solution,) = solve(model, [protocol], tolerance, changes)
-        columns.append(solution.values[0, model.width :])
-        error = max(error, solution.error)
+            (solution,) = _core.evolve(problem, [protocol.spec])
+        columns.append(solution["values"][model.width :])
+        error = max(error, solution["error"])
     # The X and Z bits of each Pauli, in the order I, X, Y, Z.
     x = z = np.zeros(1, int)
     for _ in range(k):

@@ -12,7 +12,7 @@ from .._progress import ProgressLike
 from .._protocols.base import Exact, Protocol, checked_dt
 from .._protocols.recovery import checked_protocol
 from .._results.result import Result
-from .._types import ArrayLike, ObservablesLike, Real, Spec, StateLike
+from .._types import ArrayLike, ObservablesLike, StateLike
 from .._warnings import collecting, warn_of_each
 
 TOLERANCE = 1e-9
@@ -84,43 +84,34 @@ def evolve_many(
     """Protocols that differ only in how often they recover share one reduced model."""
     tolerance = _checks.positive("tolerance", tolerance)
     problems = [lowered(model, protocol, dt) for protocol in protocols]
-    groups: dict[bytes | int, list[int]] = {}
-    for i, problem in enumerate(problems):
-        times = b"" if problem.model is model else problem.model.times.tobytes()
-        groups.setdefault(i if problem.exact.matrix else times, []).append(i)
     results: dict[int, Result] = {}
-    for number, group in enumerate(groups.values()):
+    groups = _sharing_work(model, problems)
+    for number, group in enumerate(groups):
+        first = problems[group[0]]
         with _progress.share(number, len(groups)):
-            exacts = [problems[i].exact for i in group]
-            solutions = solve(problems[group[0]].model, exacts, tolerance)
-        for i, (method, values, error) in zip(group, solutions, strict=True):
+            spec = density.problem_spec(first.model, first.exact.form, tolerance / 2)
+            solutions = _core.evolve(spec, [problems[i].exact.spec for i in group])
+        for i, solution in zip(group, solutions, strict=True):
+            values = solution["values"].reshape(len(model.times), -1)
             protocol = {"protocol": protocols[i]._describe(), "tolerance": tolerance}
-            warnings = (*problems[i].warnings, *rounding_warnings(error, tolerance))
             inputs = model.description | protocol
-            results[i] = Result._of(model, values, method, problems[i].dt, inputs, warnings)
+            warnings = (*problems[i].warnings, *rounding_warnings(solution["error"], tolerance))
+            method, step = solution["method"], problems[i].dt
+            results[i] = Result._of(model, values, method, step, inputs, warnings)
     return [results[i] for i in range(len(protocols))]
 
 
-class Solution(NamedTuple):
-    method: str
-    #: One row of output per time.
-    values: Real
-    #: A bound on what rounding has done to them.
-    error: float
-
-
-def solve(
-    model: Model, protocols: list[Exact], tolerance: float, changes: Spec | None = None
-) -> list[Solution]:
-    """`changes` overrides the problem."""
-    first = protocols[0]
-    density.require_size(model, dense=first.dense, matrix=first.matrix)
-    problem = density.problem_spec(model, tolerance=tolerance / 2, dense=first.dense)
-    solutions = _core.evolve(problem | (changes or {}), [protocol.spec for protocol in protocols])
-    return [
-        Solution(method, values.reshape(len(model.times), -1), error)
-        for method, values, error, _ in solutions
-    ]
+def _sharing_work(model: Model, problems: Sequence[_Lowered]) -> list[list[int]]:
+    """The numbers of the problems, in groups: recoveries with the same times go together."""
+    alone: list[list[int]] = []
+    by_times: dict[bytes, list[int]] = {}
+    for i, problem in enumerate(problems):
+        if problem.exact.form is not density.Form.PAULIS:
+            alone.append([i])
+        else:
+            moved_times = b"" if problem.model is model else problem.model.times.tobytes()
+            by_times.setdefault(moved_times, []).append(i)
+    return sorted([*alone, *by_times.values()])
 
 
 def rounding_warnings(error: float, tolerance: float) -> list[str]:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._code.words import PauliWords
+from .._model import coherences
 from .._model.model import Model
 from .._protocols.base import Protocol
 from .._protocols.feedback import ADL
@@ -69,7 +70,11 @@ def _searches_for_errors(question: Question) -> bool:
 def _applied_another_member(question: Question) -> bool:
     """A filter's correction was applied times a stabilizer, which shows between syndromes."""
     model, protocol, _ = question
-    if not isinstance(protocol, Tracking) or model.is_pauli or not model.coherence_rank():
+    if (
+        not isinstance(protocol, Tracking)
+        or model.is_pauli
+        or not coherences.of_density_matrix(model)
+    ):
         return False
     words, m = PauliWords(model.decoder), model.encoding.m
     if not protocol.active:

@@ -18,6 +18,7 @@ from .._protocols.measurement import Monitored
 from .._protocols.recovery import Jump, Periodic, checked_protocol, mixing
 from .._protocols.weak import HsuBrun, Oreshkov
 from .._results.sweep_result import Rate
+from .._specs import common
 from .._warnings import warn_of_each
 from .channel import transfer_matrix
 
@@ -149,12 +150,14 @@ def _continuous(model: Model, wanted: set[float]) -> dict[float, _Rates]:
     kappas = sorted(wanted - {0.0})
     if not kappas or not model.code.k:
         return found
-    density.require_size(model)
     solved = _core.logical_error_rates(density.problem_spec(model), kappas)
-    for kappa, (decay, rotation) in zip(kappas, solved, strict=True):
+    for kappa, rates in zip(kappas, solved, strict=True):
+        decay = rates["decay"]
+        # The engine's sum cancels. Where that costs too much, a slower one of positive terms
+        # serves.
         if model.is_pauli and decay * _RELATIVE < 1e-12 * min(kappa, model.speed):
             decay = kappa * _mean_failure(model, kappa)
-        found[kappa] = _Rates(decay, rotation)
+        found[kappa] = _Rates(decay, rates["rotation"])
     return found
 
 
@@ -177,7 +180,7 @@ def _failure(model: Model) -> Callable[[Sequence[float]], list[float]]:
         (model.encoding.error_class(x, z), rate)
         for _, x, z, rate in model.noise._twirled(model.code.n)
     ]
-    problem = {"code": model.decoder.spec, "errors": errors}
+    problem = common.PauliNoise(code=model.decoder.spec, errors=errors)
     return lambda times: _core.failure_probabilities(problem, times)
 
 

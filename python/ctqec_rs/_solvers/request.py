@@ -15,7 +15,8 @@ from .._model.observables import CURVES
 from .._model.samplers import Sampler
 from .._protocols.base import Continuous, Protocol, checked_dt
 from .._results.result import Arrays, Curves, SampledResult, split_curves
-from .._types import Array, Description, Real, Spec
+from .._specs import sampling
+from .._types import Array, Description, Real
 from .._warnings import collecting
 from . import error_bars
 from .tally import Tally, group_count
@@ -74,7 +75,7 @@ class Request:
         return self._lowered[0]
 
     @cached_property
-    def engine(self) -> Spec:
+    def engine(self) -> sampling.Engine:
         with collecting():  # The sampler has given the same warnings already.
             return self.sampler.engine()
 
@@ -111,16 +112,17 @@ class Request:
         )
 
     def run(self, shots: range, threads: int) -> Tally:
-        job = {
-            "key": seeds.key(self.seed),
-            "shots": {"start": shots.start, "end": shots.stop},
-            "threads": threads,
-            "groups": group_count(len(self.model.times)),
-            "keep_curves": self.per_shot,
-            "keep_records": self.records,
-        }
-        sums, squares, groups, records = _core.sample(self.engine, job, self.sampler.hook)
-        return Tally(len(shots), sums, squares, groups, {shots.start: records} if records else {})
+        job = sampling.Job(
+            key=seeds.key(self.seed),
+            shots=sampling.Range(start=shots.start, end=shots.stop),
+            threads=threads,
+            groups=group_count(len(self.model.times)),
+            keep_curves=self.per_shot,
+            keep_records=self.records,
+        )
+        drawn = _core.sample(self.engine, job, self.sampler.hook)
+        records = {shots.start: drawn["records"]} if drawn["records"] else {}
+        return Tally(len(shots), drawn["sums"], drawn["squares"], drawn["groups"], records)
 
     def mean(self, tally: Tally) -> Real:
         """Of shape `(times, columns)`, with observables in the core's scale."""

@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Real, Spec
+from .._specs import circuits
+from .._types import Real
 
 
 def block(syndromes: int) -> Real:
@@ -27,7 +28,7 @@ def ancilla_operator(syndromes: int, j: int) -> Real:
     return signed @ block(syndromes) @ signed.T
 
 
-def spec(syndromes: int, epsilon: float) -> Spec:
+def spec(syndromes: int, epsilon: float) -> circuits.Coupling:
     """The functions of `G = sum B_j B_j'` that make up `exp(i eps H_M)`.
 
     G treats all l > 0 alike. So it splits into a 4 x 4 block on `|0>` and their even sum, and a
@@ -41,15 +42,15 @@ def spec(syndromes: int, epsilon: float) -> Spec:
     even = np.block([[count * x[0, 0], row], [row.T, same + (count - 1) * different]])
     spectra = [np.linalg.eigh(matrix) for matrix in (even, same - different)]
 
-    def entries(function: Callable[[Real], Real]) -> list[float]:
+    def entries(function: Callable[[Real], Real]) -> circuits.Symmetric:
         f, odd = (v * function(epsilon * np.sqrt(w.clip(0))) @ v.T for w, v in spectra)
         off = (f[2:, 2:] - odd) / count
         kinds = [f[:2, :2], f[:2, 2:] / np.sqrt(count), f[2:, :2] / np.sqrt(count), off + odd, off]
         return np.stack(kinds, axis=-1).tolist()
 
-    return {
-        "block": b.tolist(),
-        "cosine": entries(np.cos),
-        "sine": entries(lambda angle: epsilon * np.sinc(angle / np.pi)),
-        "versine": entries(lambda angle: -0.5 * (epsilon * np.sinc(angle / (2 * np.pi))) ** 2),
-    }
+    return circuits.Coupling(
+        block=b.tolist(),
+        cosine=entries(np.cos),
+        sine=entries(lambda angle: epsilon * np.sinc(angle / np.pi)),
+        versine=entries(lambda angle: -0.5 * (epsilon * np.sinc(angle / (2 * np.pi))) ** 2),
+    )

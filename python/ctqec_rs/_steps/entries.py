@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._types import Complex, Spec
+from .._specs import common
+from .._types import Complex
 
 if TYPE_CHECKING:
     import scipy.sparse
 
 
-def sparse_spec(matrix: "Complex | scipy.sparse.sparray") -> Spec:
+def sparse_spec(matrix: "Complex | scipy.sparse.sparray") -> common.Sparse:
     """From a SciPy matrix, or a dense one, in which what rounding has left of a zero is dropped."""
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(abs(matrix) > 1e-16 * abs(matrix).max())
@@ -18,8 +19,8 @@ def sparse_spec(matrix: "Complex | scipy.sparse.sparray") -> Spec:
     else:
         entries = matrix.tocoo()
         rows, columns, values = entries.row, entries.col, entries.data
-    return {
-        "rows": rows.astype(np.uint32).tobytes(),
-        "columns": columns.astype(np.uint32).tobytes(),
-        "values": values.astype(complex).tobytes(),
-    }
+    return common.Sparse(
+        rows=rows.astype(np.uint32).tobytes(),
+        columns=columns.astype(np.uint32).tobytes(),
+        values=values.astype(complex).tobytes(),
+    )

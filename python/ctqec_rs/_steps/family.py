@@ -9,7 +9,8 @@ from .. import _checks, _limits
 from .._code import bases
 from .._code.stabilizer import StabilizerCode, checked_code
 from .._inputs import operators
-from .._types import Complex, MatrixLike, Spec
+from .._specs import circuits
+from .._types import Complex, MatrixLike
 from . import terms
 from .entries import sparse_spec
 from .step import Step, polar
@@ -115,8 +116,9 @@ class MixedStep(Step):
         return (turn - turn.conj().T) / (1j * self.epsilon)
 
     @cached_property
-    def _circuit(self) -> Spec:
-        return {"Kraus": [sparse_spec(np.kron(np.eye(1 << self.code.k), k)) for k in self._kraus()]}
+    def _circuit(self) -> circuits.Circuit:
+        logical = np.eye(1 << self.code.k)
+        return circuits.Circuit(Kraus=[sparse_spec(np.kron(logical, k)) for k in self._kraus()])
 
     def _products(self, outcome: int | None) -> Iterable[terms.Product]:
         qubits = self.code.n + self.ancilla_qubits * (outcome is None)

@@ -10,7 +10,8 @@ import numpy as np
 from .. import _core
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
-from .._types import Complex, Spec, StateLike
+from .._specs import circuits
+from .._types import Complex, StateLike
 from . import coupling, terms
 from .step import Step, polar
 
@@ -38,9 +39,10 @@ def _transition(nonzero: int) -> Complex:
     return np.eye(1 + nonzero, k=nonzero, dtype=complex)
 
 
-def _family_spec(family: Family) -> list[list[Spec]]:
-    def spec(local: Local) -> Spec:
-        return {"rest": local.rest, "block": local.block.view(float).reshape(2, 2, 2).tolist()}
+def _family_spec(family: Family) -> circuits.ByOutcome:
+    def spec(local: Local) -> circuits.Local:
+        block = [[(entry.real, entry.imag) for entry in row] for row in local.block.tolist()]
+        return circuits.Local(rest=local.rest, block=block)
 
     return [[spec(family(nonzero, sign)) for sign in range(2)] for nonzero in range(2)]
 
@@ -120,7 +122,7 @@ class HsuBrunStep(Step):
         return blocks.reshape(2 * size**2, -1)
 
     @cached_property
-    def _coupling(self) -> Spec:
+    def _coupling(self) -> circuits.Coupling:
         return coupling.spec(self._syndromes, self.epsilon)
 
     def _measured_column(self, syndrome: int) -> Complex:
@@ -151,19 +153,18 @@ class HsuBrunStep(Step):
         return self._joint_bytes() if self._explicit else 0
 
     @cached_property
-    def _circuit(self) -> Spec:
+    def _circuit(self) -> circuits.Circuit:
         if self._explicit:
-            measurement: Spec = {"Explicit": self._coupling}
+            measurement = circuits.Measurement(Explicit=self._coupling)
         else:
-            measurement = {"Polar": (self.epsilon**2, _family_spec(self._local_measurement))}
-        corrections = _family_spec(self._applied_correction)
-        return {
-            "HsuBrun": {
-                "measurement": measurement,
-                "corrections": corrections,
-                "readout_error": self._readout_error,
-            }
-        }
+            factors = _family_spec(self._local_measurement)
+            measurement = circuits.Measurement(Polar=(self.epsilon**2, factors))
+        step = circuits.HsuBrun(
+            measurement=measurement,
+            corrections=_family_spec(self._applied_correction),
+            readout_error=self._readout_error,
+        )
+        return circuits.Circuit(HsuBrun=step)
 
     def _products(self, outcome: int | None) -> Iterable[terms.Product]:
         size, decoder = self._syndromes, self.code._decoder

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _limits
-from .._types import Array, Complex, Spec
+from .._specs import exact
+from .._types import Array, Complex
 from .entries import sparse_spec
 from .hsu_brun import HsuBrunStep
 
@@ -37,7 +38,7 @@ def _measurement(step: HsuBrunStep, nonzero: int, sign: int) -> tuple[complex, C
     return identity, to_vectors @ entries @ to_vectors.T
 
 
-def spec(step: HsuBrunStep) -> Spec:
+def spec(step: HsuBrunStep) -> exact.LowRankChannel:
     import scipy.sparse
 
     size, error = step._syndromes, step._readout_error
@@ -58,7 +59,7 @@ def spec(step: HsuBrunStep) -> Spec:
         left += _scatter(linear, places, chance, size + 1)
         squared = (places[:, None] * (size + 1) + places).reshape(16, -1)
         pairs += _scatter(quadratic, squared, chance, (size + 1) ** 2)
-    return {"identity": identity, "left": sparse_spec(left), "pairs": sparse_spec(pairs)}
+    return exact.LowRankChannel(identity=identity, left=sparse_spec(left), pairs=sparse_spec(pairs))
 
 
 def _moments(step: HsuBrunStep, j: int, heard: int) -> tuple[float, Complex, Complex]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import _limits
 from .._code.stabilizer import StabilizerCode
-from .._types import Complex, Real, Spec
+from .._specs import circuits
+from .._types import Complex, Real
 from . import terms
 from .step import Step
 
@@ -84,9 +85,15 @@ class OreshkovStep(Step):
         return self._joint_bytes() if self._explicit else 0
 
     @property
-    def _circuit(self) -> Spec:
-        ratios = np.array([self._ratio]).tobytes()
-        return {"Oreshkov": {"epsilon": self.epsilon, "explicit": self._explicit, "ratios": ratios}}
+    def _circuit(self) -> circuits.Circuit:
+        return self._circuit_with(np.array([self._ratio]))
+
+    def _circuit_with(self, ratios: Real) -> circuits.Circuit:
+        """With a correction angle for each step, relative to the measurement's."""
+        step = circuits.Oreshkov(
+            epsilon=self.epsilon, explicit=self._explicit, ratios=ratios.tobytes()
+        )
+        return circuits.Circuit(Oreshkov=step)
 
     def _products(self, outcome: int | None) -> Iterable[terms.Product]:
         count = self.ancilla_qubits

@@ -11,7 +11,8 @@ from .. import _checks, _core, _limits
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
 from .._inputs import seeds, states
-from .._types import Complex, Spec, StateLike
+from .._specs import circuits
+from .._types import Complex, StateLike
 from . import terms
 
 MAX_TERMS = 5_000_000
@@ -65,7 +66,7 @@ class Step(ABC):
 
     @property
     @abstractmethod
-    def _circuit(self) -> Spec: ...
+    def _circuit(self) -> circuits.Circuit: ...
 
     def _ancilla_bytes(self) -> int:
         """The memory that simulated ancillas take. Refuses too many."""

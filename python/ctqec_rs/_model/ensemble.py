@@ -1,0 +1,27 @@
+"""A state as the pure states that shots start from."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .. import _blas
+from .._specs import sampling
+from .._types import Complex
+
+
+class Ensemble(NamedTuple):
+    weights: list[float]
+    #: One row for each weight.
+    vectors: Complex
+
+    @classmethod
+    def of(cls, state: Complex) -> Self:
+        if state.ndim == 1:
+            return cls([1.0], state[None])
+        with _blas.one_thread():
+            weights, vectors = np.linalg.eigh(state)
+        kept = weights > 1e-14
+        return cls(weights[kept].tolist(), vectors.T[kept].astype(complex))
+
+    def spec(self) -> sampling.Ensemble:
+        return sampling.Ensemble(weights=self.weights, vectors=self.vectors.tobytes())

@@ -1,0 +1,83 @@
+"""Codes, operators and noise, which every engine takes."""
+
+from typing import TypeAlias, TypedDict
+
+#: Its real and its imaginary part.
+ComplexNumber: TypeAlias = tuple[float, float]
+
+
+class Image(TypedDict):
+    x: int
+    z: int
+    phase: int
+
+
+class Encoder(TypedDict):
+    k: int
+    images: list[tuple[Image, Image]]
+
+
+class Code(TypedDict):
+    n: int
+    k: int
+    table: bytes
+
+
+class Term(TypedDict):
+    x: int
+    z: int
+    weight: ComplexNumber
+
+
+class Sparse(TypedDict):
+    rows: bytes
+    columns: bytes
+    values: bytes
+
+
+class Factor(TypedDict):
+    part: int
+    powers: list[float]
+
+
+class Envelope(TypedDict):
+    starts: list[float]
+    factors: list[list[Factor]]
+
+
+class Part(TypedDict):
+    hamiltonian: list[Term]
+    jumps: list[list[Term]]
+
+
+class Noise(TypedDict):
+    parts: list[Part]
+    envelope: Envelope
+
+
+class PauliNoise(TypedDict):
+    code: Code
+    #: The class and rate of each error.
+    errors: list[tuple[int, float]]
+
+
+class System(TypedDict):
+    code: Code
+    noise: Noise
+    target: bytes
+    start: bytes | None
+    observables: list[list[Term]]
+    coherences: list[int]
+
+
+class Rate(TypedDict):
+    """Recoveries at this rate: `Schedule::Continuous` and `Recoveries::Poisson`."""
+
+    kappa: float
+
+
+class WeakSteps(TypedDict):
+    """A fraction of a recovery at each step: `Schedule::Stepped` and `Correction::Weak`."""
+
+    dt: float
+    strength: float

@@ -1,0 +1,101 @@
+"""Continuous measurement: `ctqec_core::sample::diffusive`."""
+
+from typing import Literal, TypeAlias, TypedDict
+
+from .._types import Real, Words
+from .common import Envelope, System, Term
+from .pauli_errors import ErrorProcess, FrameReadout
+
+
+class Monitor(TypedDict):
+    measured: list[int]
+    rates: list[float]
+    efficiency: float
+    dt: float
+    delay: int
+
+
+class Prior(TypedDict):
+    #: The part, class and rate of each error.
+    errors: list[tuple[int, int, float]]
+    envelope: Envelope
+    moves: list[tuple[int, int]]
+
+
+class Window(TypedDict):
+    window: int
+
+
+class WindowAndThreshold(TypedDict):
+    window: int
+    threshold: float
+
+
+class Exponential(TypedDict):
+    smoothing: float
+    threshold: float
+    guard: float
+
+
+class Rule(TypedDict, total=False):
+    Boxcar: WindowAndThreshold
+    HalfBoxcar: Window
+    DoubleThreshold: WindowAndThreshold
+    Exponential: Exponential
+
+
+class Thresholds(TypedDict):
+    rule: Rule
+    corrections: bytes
+
+
+class BuiltInFilter(TypedDict, total=False):
+    Bayesian: Prior
+    Thresholds: Thresholds
+
+
+Filter: TypeAlias = BuiltInFilter | Literal["Hook"]
+
+
+class Tracking(TypedDict):
+    filter: Filter
+    active: bool
+
+
+class Feedback(TypedDict):
+    gain: float
+    controls: list[Term]
+
+
+class Response(TypedDict, total=False):
+    Feedback: Feedback
+    Tracking: Tracking
+
+
+class ClassModel(TypedDict):
+    readout: FrameReadout
+    process: ErrorProcess
+    errors: list[int]
+
+
+class Density(TypedDict):
+    system: System
+    stabilizers: bytes
+
+
+class Qubits(TypedDict, total=False):
+    Classes: ClassModel
+    Density: Density
+
+
+class Diffusive(TypedDict):
+    monitor: Monitor
+    qubits: Qubits
+    response: Response
+    times: bytes
+
+
+class Replay(TypedDict):
+    estimates: Words
+    classes: Words
+    probabilities: Real

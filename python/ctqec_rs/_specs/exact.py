@@ -1,0 +1,63 @@
+"""The exact engines: `ctqec_core::exact`."""
+
+from typing import Literal, TypeAlias, TypedDict
+
+from .._types import Real
+from .common import Rate, Sparse, System, WeakSteps
+
+Engine: TypeAlias = Literal["Spectrum", "PauliVector"]
+
+
+class Problem(TypedDict):
+    system: System
+    engine: Engine
+    recovered: bool
+    times: bytes
+    tolerance: float
+    memory: float
+
+
+class Schedule(TypedDict, total=False):
+    Continuous: Rate
+    Stepped: WeakSteps
+
+
+class Oreshkov(TypedDict):
+    kappa: float
+    optimal: bool
+    dt: float | None
+
+
+class LowRankChannel(TypedDict):
+    identity: float
+    left: Sparse
+    pairs: Sparse
+
+
+class LowRank(TypedDict):
+    dt: float
+    channel: LowRankChannel
+
+
+class Kraus(TypedDict):
+    dt: float
+    operators: list[Sparse]
+
+
+class Protocol(TypedDict, total=False):
+    Recovery: Schedule
+    Oreshkov: Oreshkov
+    LowRank: LowRank
+    Kraus: Kraus
+
+
+class Solution(TypedDict):
+    method: str
+    values: Real
+    error: float
+    ratios: Real
+
+
+class Rates(TypedDict):
+    decay: float
+    rotation: float

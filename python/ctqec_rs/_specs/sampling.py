@@ -1,0 +1,94 @@
+"""The samplers and their driver: `ctqec_core::sample`."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+from .._types import Integers, Words
+from .circuits import Circuit
+from .common import Code, Noise, Rate, Term, WeakSteps
+from .diffusive import Diffusive
+from .pauli_errors import ErrorProcess, FrameReadout
+
+
+class Chances(TypedDict):
+    dt: float
+    chance: float
+
+
+class Recoveries(TypedDict, total=False):
+    Poisson: Rate
+    Stepped: Chances
+
+
+class Frames(TypedDict):
+    readout: FrameReadout
+    process: ErrorProcess
+    errors: bytes
+    recoveries: Recoveries
+    times: bytes
+
+
+class Ensemble(TypedDict):
+    weights: list[float]
+    vectors: bytes
+
+
+class Blocks(TypedDict):
+    code: Code
+    target: Ensemble
+    process: ErrorProcess
+    errors: list[Term]
+    observables: list[list[Term]]
+    dt: float
+    strength: float
+    times: bytes
+
+
+class CircuitSteps(TypedDict):
+    dt: float
+    circuit: Circuit
+
+
+class Correction(TypedDict, total=False):
+    Full: Recoveries
+    Weak: WeakSteps
+    Circuit: CircuitSteps
+
+
+class Wave(TypedDict):
+    code: Code
+    noise: Noise
+    target: Ensemble
+    start: Ensemble | None
+    observables: list[list[Term]]
+    coherences: list[int]
+    correction: Correction
+    times: bytes
+
+
+class Engine(TypedDict, total=False):
+    Frames: Frames
+    Blocks: Blocks
+    Wave: Wave
+    Diffusive: Diffusive
+
+
+class Range(TypedDict):
+    start: int
+    end: int
+
+
+class Job(TypedDict):
+    key: Sequence[int]
+    shots: Range
+    threads: int
+    groups: int
+    keep_curves: bool
+    keep_records: bool
+
+
+class Tally(TypedDict):
+    sums: list[int]
+    squares: list[int]
+    groups: Integers
+    records: dict[str, Words]

@@ -19,6 +19,8 @@ pub mod pauli_vector;
 pub mod probes;
 pub mod protocol;
 pub mod sample;
+#[cfg(test)]
+mod twins;
 
 pub use error::{Error, Poll, Progress, Result};
 pub use num_complex::Complex64 as C64;

@@ -127,7 +127,9 @@ impl Span {
         for &vector in &self.basis {
             let half = members.len();
             members.extend_from_within(..);
-            members[half..].iter_mut().for_each(|member| *member ^= vector);
+            for member in members[half..].iter_mut() {
+                *member ^= vector;
+            }
         }
         members
     }

@@ -1,6 +1,12 @@
 //! Probabilities of error classes under Pauli noise, as sums of positive terms only.
 //!
 //! A class is an error up to stabilizers: `logical << m | syndrome`, with `logical = x << k | z`.
+//!
+//! After a time `t`, an error of rate `r` has acted an odd number of times with the chance
+//! `p = (1 - exp(-2 r t)) / 2`. Errors are taken in turn, and each moves that share of every class to
+//! another. Two flips on the bit-flip code give `[1, 0] -> [1-p, p] -> [(1-p)^2, p(1-p), p(1-p), p^2]`.
+//! The chance of failure is the sum over the classes that the table does not correct, so it keeps its
+//! precision however small it is.
 
 use serde::Deserialize;
 
@@ -85,6 +91,7 @@ fn convolve(probabilities: &mut [f64], span: &Span, weights: [f64; 4]) {
             probabilities[member] = (weights[0] * p[i] + weights[1] * p[i ^ 1])
                 + (weights[2] * p[i ^ 2] + weights[3] * p[i ^ 3]);
         }
+        // The next number with those bits clear.
         first = ((first | pivots) + 1) & !pivots;
     }
 }
@@ -120,17 +127,17 @@ impl PauliNoise {
             if syndrome % 4096 == 0 {
                 poll()?;
             }
-            let mut best = (0, 0.0);
+            let (mut likeliest, mut highest) = (0, 0.0);
             for change in 0..self.code.logical_paulis() {
                 let logical = correction.logical(self.code.k) ^ change;
                 let position = distribution.position(logical, syndrome);
                 let probability = distribution.probabilities.get(position).copied().unwrap_or(0.0);
                 // Classes that tie up to rounding keep the table's choice.
-                if probability > best.1 * (1.0 + 1e-9) {
-                    best = (change as u32, probability);
+                if probability > highest * (1.0 + 1e-9) {
+                    (likeliest, highest) = (change as u32, probability);
                 }
             }
-            changes.push(best.0);
+            changes.push(likeliest);
         }
         Ok(changes)
     }
@@ -141,6 +148,7 @@ mod tests {
     use super::*;
     use crate::Packed;
     use crate::code::Correction;
+    use crate::twins::*;
 
     #[test]
     fn the_bit_flip_code_fails_on_two_flips_however_rare() {
@@ -154,5 +162,30 @@ mod tests {
             let p = -0.5 * (-2.0 * time).exp_m1();
             assert!((found / (3.0 * p * p - 2.0 * p * p * p) - 1.0).abs() < 1e-14);
         }
+    }
+
+    #[test]
+    fn failures_match_the_sum_over_all_sets_of_errors() {
+        let mut draws = Draws::new(1);
+        let code = draws.code(5, 1);
+        let errors: Vec<_> = (0..9).map(|_| (draws.below(64), draws.real().abs())).collect();
+        let mut expected = 0.0;
+        for set in 0..1 << errors.len() {
+            let (mut class, mut chance) = (0, 1.0);
+            for (i, &(error, rate)) in errors.iter().enumerate() {
+                let odd = 0.5 - 0.5 * (-2.0 * rate * 0.3).exp();
+                if set >> i & 1 == 1 {
+                    class ^= error as usize;
+                    chance *= odd;
+                } else {
+                    chance *= 1.0 - odd;
+                }
+            }
+            if class / 16 != code.table[class % 16].logical(1) {
+                expected += chance;
+            }
+        }
+        let found = PauliNoise { code, errors }.failure_probabilities(&[0.3], &never_stop).unwrap();
+        assert_close(&found, &[expected], 1e-14);
     }
 }

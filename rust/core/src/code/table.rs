@@ -1,4 +1,9 @@
 //! Decoder tables. A physical Pauli is one word here, `x << 32 | z`.
+//!
+//! The lightest error for each syndrome is found one qubit at a time: the best error on the first
+//! qubits either leaves the next one alone, or gains an X, Y or Z there. For the bit-flip code, the
+//! last qubit reaches syndrome `01` with weight 1. The middle one adds `10` with weight 1 and `11`
+//! with weight 2, which the first then lowers to 1.
 
 use std::ops::{Add, Shl};
 
@@ -110,6 +115,7 @@ where
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::twins::*;
 
     #[test]
     fn the_bit_flip_code_corrects_single_flips() {
@@ -121,5 +127,25 @@ mod tests {
         assert_eq!(errors, encoder.search::<u128>(&|| Ok(())).unwrap());
         let table = encoder.corrections(&errors, &|| Ok(())).unwrap();
         assert_eq!(table.iter().map(|entry| entry.0).collect::<Vec<_>>(), [0, 0, 0, 1]);
+    }
+
+    #[test]
+    fn the_search_matches_trying_every_error() {
+        let mut draws = Draws::new(1);
+        // Z on the first four qubits alone reaches every syndrome.
+        let pair =
+            |qubit: usize| [draws.below(16), 1 << (qubit % 4)].map(|x| Image { x, z: 0, phase: 0 });
+        let encoder = Encoder { k: 1, images: (0..5).map(pair).collect() };
+        let mut errors: Vec<(u64, u64)> = (0..1024).map(|both| (both / 32, both % 32)).collect();
+        errors.sort_by_key(|&(x, z)| ((x | z).count_ones(), (x & z).count_ones(), x, z));
+        let part = |bits: u64, axis: usize| {
+            set_bits(bits).fold(0, |sum, qubit| sum ^ encoder.images[qubit][axis].x)
+        };
+        for (found, syndrome) in encoder.lightest_errors(&never_stop).unwrap().into_iter().zip(0..)
+        {
+            let (x, z) =
+                errors.iter().find(|&&(x, z)| part(x, 0) ^ part(z, 1) == syndrome).unwrap();
+            assert_eq!(found, (x << 32) | z);
+        }
     }
 }

@@ -31,7 +31,9 @@ pub fn add_product(matrix: &DMatrix<f64>, input: &[f64], out: &mut [f64]) {
         4 => small::<_, 4>(simd, entries, input, out),
         _ => for (input, out) in input.chunks_exact(inner).zip(out.chunks_exact_mut(rows)) {
             for (column, factor) in entries.chunks_exact(rows).zip(input) {
-                out.iter_mut().zip(column).for_each(|(out, entry)| *out += entry * factor);
+                for (out, entry) in out.iter_mut().zip(column) {
+                    *out += entry * factor;
+                }
             }
         },
     });
@@ -53,6 +55,25 @@ fn small<S: Simd, const LINES: usize>(simd: S, entries: &[f64], input: &[f64], o
         }
         for (i, out) in out.iter_mut().enumerate() {
             (f64x8::load_array_ref(simd, out) + (sums[0][i] + sums[1][i])).store_array(out);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::twins::*;
+
+    #[test]
+    fn every_size_matches_the_general_product() {
+        let mut draws = Draws::new(1);
+        for (rows, columns) in [(8, 1), (16, 3), (24, 2), (32, 5), (40, 1), (40, 4)] {
+            let mut random = |rows, columns| DMatrix::from_fn(rows, columns, |_, _| draws.real());
+            let (matrix, input, mut out) =
+                (random(rows, 16), random(16, columns), random(rows, columns));
+            let expected = &out + &matrix * &input;
+            add_product(&matrix, input.as_slice(), out.as_mut_slice());
+            assert_close(out.as_slice(), expected.as_slice(), 1e-14);
         }
     }
 }

@@ -1,4 +1,11 @@
 //! A Taylor-series integrator. It chooses order and step, and its terms give dense output.
+//!
+//! For `y' = L y` and a step `h`, term `j` is `h L / j` times term `j - 1`. With `L = -1` and `h = 1`
+//! they are `y, -y, y/2, -y/6, ...`. Their sum is `y(h)`, and with term `j` weighted by `s^j` it is
+//! `y(s h)`, so output times cost no further application of `L`. Terms are added until they are
+//! negligible; if the highest order is reached first, only a fraction of the step is taken.
+//!
+//! Where `L` is scaled by a polynomial in time, its power `q` acts on term `j - 1 - q`.
 
 use fearless_simd::{f64x8, prelude::*};
 

@@ -1,4 +1,12 @@
 //! The Walsh-Hadamard transform.
+//!
+//! It takes the weights of bit patterns to their sums with the sign of every parity, which is how
+//! a function of syndromes becomes a sum of stabilizers. One pass of sums and differences per bit
+//! does it:
+//!
+//! ```text
+//! [a, b, c, d] -> [a+b, a-b, c+d, c-d] -> [a+b+c+d, a-b+c-d, a+b-c-d, a-b-c+d]
+//! ```
 
 use fearless_simd::Simd;
 
@@ -14,7 +22,9 @@ pub fn transform(values: &mut [f64]) {
         return;
     }
     let half = values.len() / 2;
-    values.chunks_exact_mut(half).for_each(transform);
+    let (low, high) = values.split_at_mut(half);
+    transform(low);
+    transform(high);
     dispatch!(simd => butterflies(simd, values, half));
 }
 
@@ -82,6 +92,7 @@ fn split_butterflies<S: Simd>(_: S, plus: &mut [f64], minus: &mut [f64], stride:
 #[cfg(test)]
 mod tests {
     use crate::pauli::sign;
+    use crate::twins::*;
 
     #[test]
     fn a_tiny_term_survives_beside_a_large_one() {
@@ -104,5 +115,15 @@ mod tests {
             super::transform(&mut values);
             assert!(values.iter().enumerate().all(|(z, &v)| v == sign((z & spike) as u64)));
         }
+    }
+
+    #[test]
+    fn random_values_match_the_definition() {
+        let mut draws = Draws::new(1);
+        let values: Vec<_> = (0..128).map(|_| draws.real()).collect();
+        let entry = |z: u64| values.iter().zip(0..).map(|(value, i)| value * sign(z & i)).sum();
+        let mut found = values.clone();
+        super::transform(&mut found);
+        assert_close(&found, &(0..128).map(entry).collect::<Vec<f64>>(), 1e-13);
     }
 }

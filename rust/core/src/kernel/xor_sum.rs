@@ -1,4 +1,31 @@
 //! Sums of signed index flips: how a Pauli sum acts on a state, or a Lindbladian on a Pauli vector.
+//!
+//! A [`Flip`] sends entry `v` to `v ^ mask`, with a weight and a sign. Applying flips one by one would
+//! read the vector once for each. Instead, flips with one mask are added up first, and each line of
+//! eight entries is then multiplied once by eight summed weights.
+//!
+//! Take 32 entries, so that an index is two bits of line and three of lane, and these two flips:
+//!
+//! ```text
+//! mask 01_001, signs 00_000, weight 2
+//! mask 01_001, signs 10_010, weight 3
+//! ```
+//!
+//! Both send line `l` to `l ^ 1` and lane `i` to `i ^ 1`, so they form one [`Group`]. Its weight is
+//! 2 + 3 or 2 - 3, by bit 1 of the lane and bit 1 of the line:
+//!
+//! ```text
+//! lines 0 and 1 (class 0):   5  5 -1 -1  5  5 -1 -1
+//! lines 2 and 3 (class 1):  -1 -1  5  5 -1 -1  5  5
+//! ```
+//!
+//! However long the vector is, these two rows are all that is stored. The parities of a line's
+//! number that pick its row are its *class*. A [`Pass`] applies many groups to one block of output
+//! lines while that stays in registers.
+//!
+//! Two more signs can enter. The *context* is a number that the caller gives with each application,
+//! and that sign masks see as further bits of the index. The *twist* is a stored sign for each
+//! entry, for what is not a parity of the index.
 
 use std::collections::BTreeMap;
 
@@ -13,8 +40,11 @@ pub const MIN_LINES: usize = 4;
 /// Sign masks see the caller's context from this bit up.
 pub const CONTEXT_SHIFT: u32 = 36;
 
+/// The most parities that a group's weight may depend on.
 const MAX_RANK: usize = 4;
+/// Lines of output that are summed in registers together.
 const MAX_BLOCK: usize = 8;
+/// Groups per pass: their classes, a byte each, fill one register.
 const PASS: usize = 64;
 
 /// `out[v ^ mask] += weight * (-1)^(signs.v) * input[v]`.
@@ -30,9 +60,11 @@ pub struct Flip {
 /// Flips with one mask, whose summed weight depends on a few parities of the line number. Those
 /// parities are the line's class.
 struct Group {
+    /// The mask, split into its line number and its lane.
     lines: usize,
     lanes: usize,
     twisted: bool,
+    /// The masks of those parities.
     span: Span,
     /// One byte per line of a block: its class, to be XORed with the class of the block.
     classes: u64,
@@ -52,7 +84,9 @@ impl Group {
             let lanes: [f64; LANES] = std::array::from_fn(|i| weight * sign(flip.signs & i as u64));
             for (class, line) in weights.iter_mut().enumerate().take(1 << span.rank()) {
                 let factor = sign(coordinates & class as u64);
-                line.0.iter_mut().zip(lanes).for_each(|(sum, lane)| *sum += factor * lane);
+                for (sum, lane) in line.0.iter_mut().zip(lanes) {
+                    *sum += factor * lane;
+                }
             }
         }
         let classes = std::array::from_fn(|line| span.pull_back(line as u64) as u8);
@@ -83,7 +117,9 @@ impl Pass {
         let mut changes = vec![[0; PASS]; 64];
         for (number, group) in groups.iter().enumerate() {
             for (i, mask) in group.span.basis.iter().enumerate() {
-                set_bits(*mask).for_each(|bit| changes[bit][number] |= 1 << i);
+                for bit in set_bits(*mask) {
+                    changes[bit][number] |= 1 << i;
+                }
             }
         }
         Self { twisted: groups.partition_point(|group| group.twisted), groups, changes }
@@ -92,7 +128,9 @@ impl Pass {
     #[inline(always)]
     fn toggle(&self, bits: u64, classes: &mut [u8; PASS]) {
         for bit in set_bits(bits) {
-            classes.iter_mut().zip(&self.changes[bit]).for_each(|(class, change)| *class ^= change);
+            for (class, change) in classes.iter_mut().zip(&self.changes[bit]) {
+                *class ^= change;
+            }
         }
     }
 }
@@ -154,6 +192,7 @@ impl XorSum {
         let input = input.as_chunks::<BLOCK>().0;
         let (twisted, plain) = pass.groups.split_at(pass.twisted);
         for (block, out) in out.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
+            // The classes follow the bits in which this block's number differs from the last one's.
             pass.toggle(((block ^ block.saturating_sub(1)) * BLOCK) as u64, &mut classes);
             let mut sums = [f64x8::splat(simd, 0.0); BLOCK];
             if !twisted.is_empty() {
@@ -170,17 +209,19 @@ impl XorSum {
     }
 }
 
+/// Sorts flips into groups: the twisted ones first, and then by how they move the lanes.
 fn group(flips: &[Flip]) -> impl Iterator<Item = Group> {
     let mut by_mask: BTreeMap<_, Vec<(Span, Vec<Flip>)>> = BTreeMap::new();
     for flip in flips {
         let open = by_mask.entry((!flip.twisted, flip.mask % LANES as u64, flip.mask)).or_default();
         let fits = |span: &Span| span.rank() < MAX_RANK || span.split(flip.signs >> 3).1 == 0;
         let position = open.iter().position(|(span, _)| fits(span)).unwrap_or_else(|| {
-            open.push(Default::default());
+            open.push((Span::default(), Vec::new()));
             open.len() - 1
         });
-        open[position].0.insert(flip.signs >> 3);
-        open[position].1.push(*flip);
+        let (span, members) = &mut open[position];
+        span.insert(flip.signs >> 3);
+        members.push(*flip);
     }
     by_mask.into_values().flatten().map(|(span, flips)| Group::new(span, &flips))
 }
@@ -248,7 +289,9 @@ fn accumulate<S: Simd, const BLOCK: usize, const ORDER: usize>(
 fn shuffle<S: Simd, const BLOCK: usize>(simd: S, sums: &mut [f64x8<S>; BLOCK], lanes: usize) {
     let bytes = u8x64::from_fn(simd, |byte| byte as u8) ^ (8 * lanes) as u8;
     if S::f64s::LEN == LANES {
-        sums.iter_mut().for_each(|sum| *sum = sum.swizzle_dyn(bytes));
+        for sum in sums.iter_mut() {
+            *sum = sum.swizzle_dyn(bytes);
+        }
         return;
     }
     // Narrower registers shuffle freely only within 16 bytes.

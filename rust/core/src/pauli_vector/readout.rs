@@ -72,7 +72,9 @@ impl<'a> Recovery<'a> {
     /// Adds `scale` times the codeword with these logical expectations.
     pub fn add_codeword(&self, scale: f64, logical: &[f64], out: &mut [Line]) {
         for (block, value) in flat_mut(out).chunks_exact_mut(self.code.syndromes()).zip(logical) {
-            block.iter_mut().for_each(|entry| *entry += scale * value);
+            for entry in block.iter_mut() {
+                *entry += scale * value;
+            }
         }
     }
 }

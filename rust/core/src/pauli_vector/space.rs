@@ -4,6 +4,11 @@
 //! parity of `x.z`. The syndrome part of `x` is confined to a subspace: the span of the syndromes
 //! by which the noise can separate the two sides of the matrix. Under Pauli noise that is zero
 //! alone. An index is `coordinates << (n + k) | logical x << n | z`.
+//!
+//! For one bare qubit the vector is `[1, <Z>, <X>, <Y>]`. Multiplying Paulis XORs their indices, so
+//! every Lindbladian is a sum of signed index flips. The jump operator `Z` gives two flips with mask
+//! zero, `-1 + (-1)^x`, which damp `<X>` and `<Y>` at rate 2. The Hamiltonian `Z` gives flips with
+//! the mask of `Z`, which swap those two with opposite signs.
 
 use std::collections::BTreeMap;
 
@@ -92,7 +97,11 @@ impl Space<'_> {
             add(Term::IDENTITY, term.adjoint());
         }
         for jump in &part.jumps {
-            jump.iter().for_each(|&a| jump.iter().for_each(|b| add(a, b.adjoint())));
+            for &a in jump {
+                for b in jump {
+                    add(a, b.adjoint());
+                }
+            }
         }
         sums.retain(|_, weight| *weight != 0.0);
         let flip = |((mask, signs, twisted), weight)| Flip { mask, signs, weight, twisted };
@@ -103,12 +112,14 @@ impl Space<'_> {
         XorSum::new(&self.flips(part), || self.twist())
     }
 
+    /// [`Self::is_twisted`] of every index, one bit each.
     fn twist(&self) -> Vec<u8> {
         let mut bits = vec![0; self.lines()];
         let row = 1 << self.code.n;
         if row < LANES {
-            (0..self.size())
-                .for_each(|v| bits[v / LANES] |= u8::from(self.is_twisted(v)) << (v % LANES));
+            for v in 0..self.size() {
+                bits[v / LANES] |= u8::from(self.is_twisted(v)) << (v % LANES);
+            }
             return bits;
         }
         for (number, bits) in bits.chunks_exact_mut(row / LANES).take(self.size() / row).enumerate()
@@ -120,5 +131,32 @@ impl Space<'_> {
             }
         }
         bits
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::vector::flat;
+    use crate::twins::*;
+
+    #[test]
+    fn the_generator_matches_a_dense_lindbladian() {
+        let mut draws = Draws::new(1);
+        for (n, k) in [(1, 1), (2, 0), (3, 1), (4, 2)] {
+            let code = draws.code(n, k);
+            let space = Space { code: &code, coherences: Span::full(n - k) };
+            let (part, rho) = (draws.general_noise(n), draws.density_matrix(1 << n));
+            let mut found = space.zeros();
+            space.generator(&part).add(1.0, 0, &space.vector_of(&row_major(&rho)), &mut found);
+            let change = Lindbladian::of(&part, n).apply(&rho);
+            let expectation = |index: usize| {
+                let (x, z) = space.pauli(index);
+                let weight = if parity(x & z) { C64::I } else { C64::ONE };
+                (dense(&[Term { x, z, weight }], n) * &change).trace().re
+            };
+            let expected: Vec<_> = (0..space.size()).map(expectation).collect();
+            assert_close(&flat(&found)[..space.size()], &expected, 1e-13);
+        }
     }
 }

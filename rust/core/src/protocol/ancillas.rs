@@ -5,6 +5,9 @@
 //! the ancillas alone, and one pass that applies the `B_j'`.
 //!
 //! An ancilla state is `sign * D + l`. The joint state is laid out as `[logical][syndrome][ancilla]`.
+//!
+//! For a single number `B`, that is the rotation `[[cos(eps B), i sin(eps B)], [i sin(eps B), cos(eps B)]]`
+//! written as `[[cos, i sine B], [i B sine, 1 + B versine B]]`, with the functions of [`Coupling`].
 
 use fearless_simd::Simd;
 use serde::Deserialize;
@@ -143,4 +146,56 @@ fn sum(values: &[C64]) -> C64 {
         }
     }
     sums.iter().chain(rest).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::twins::*;
+    use std::array::from_fn;
+
+    const D: usize = 4;
+
+    fn matrix_of(operator: &Symmetric) -> Matrix {
+        Matrix::from_fn(2 * D, 2 * D, |row, column| {
+            let kind = match (row % D, column % D) {
+                (0, 0) => 0,
+                (0, _) => 1,
+                (_, 0) => 2,
+                (a, b) if a == b => 3,
+                _ => 4,
+            };
+            operator.0[row / D][column / D][kind].into()
+        })
+    }
+
+    fn ancilla_operator(coupling: &Coupling, j: usize) -> Matrix {
+        let vectors = Matrix::from_fn(2 * D, 6, |state, vector| {
+            let kind = [0, j].iter().position(|&l| l == state % D).unwrap_or(2);
+            f64::from(vector == 3 * (state / D) + kind).into()
+        });
+        &vectors * Matrix::from_fn(6, 6, |a, b| coupling.block[a][b].into()) * vectors.transpose()
+    }
+
+    #[test]
+    fn the_two_passes_match_dense_ancilla_operators() {
+        let mut draws = Draws::new(1);
+        let block = from_fn(|_| from_fn(|_| draws.real()));
+        let [cosine, sine, versine] =
+            from_fn(|_| Symmetric(from_fn(|_| from_fn(|_| from_fn(|_| draws.real())))));
+        let [cos, sin, ver] = [&cosine, &sine, &versine].map(matrix_of);
+        let coupling = Coupling { block, cosine, sine, versine };
+        let state = draws.matrix(D, 1);
+        let before = |j: usize| Matrix::from_element(2 * D, 1, state[j] / (2.0 * D as f64).sqrt());
+
+        let gathered: Matrix = (1..D).map(|j| ancilla_operator(&coupling, j) * before(j)).sum();
+        let returned = &sin * before(0) * C64::I + ver * &gathered;
+        let mut expected = row_major(&(cos * before(0) + sin * gathered * C64::I));
+        for j in 1..D {
+            expected.extend(&(before(j) + ancilla_operator(&coupling, j).transpose() * &returned));
+        }
+        let mut found = Vec::new();
+        coupling.entangle(state.as_slice(), D, &mut found);
+        assert_close(&found, &expected, 1e-12);
+    }
 }

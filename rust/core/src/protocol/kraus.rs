@@ -14,6 +14,16 @@ pub struct Sparse {
 }
 
 impl Sparse {
+    #[cfg(test)]
+    pub fn of(matrix: &nalgebra::DMatrix<C64>) -> Self {
+        let (height, count) = (matrix.nrows() as u32, matrix.len() as u32);
+        Self {
+            rows: Packed((0..count).map(|i| i % height).collect()),
+            columns: Packed((0..count).map(|i| i / height).collect()),
+            values: Packed(matrix.as_slice().to_vec()),
+        }
+    }
+
     #[inline(always)]
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, C64)> {
         let positions = self.rows.iter().zip(self.columns.iter());
@@ -51,4 +61,19 @@ pub fn apply_channel(operators: &[Sparse], rho: &mut [C64], size: usize, poll: P
     }
     rho.copy_from_slice(&sum);
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::twins::*;
+
+    #[test]
+    fn a_channel_matches_dense_products() {
+        let mut draws = Draws::new(1);
+        let (operators, rho) = ([draws.matrix(4, 4), draws.matrix(4, 4)], draws.density_matrix(4));
+        let mut found = row_major(&rho);
+        apply_channel(&operators.each_ref().map(Sparse::of), &mut found, 4, &never_stop).unwrap();
+        assert_close(&found, &row_major(&channel(&operators, &rho)), 1e-14);
+    }
 }

@@ -3,6 +3,8 @@
 //! An outcome is a sign `s_j` for each of the `N` non-zero syndromes. Its Kraus operator is a
 //! 2 x 2 block on `|0>` and `|s> = sum(s_j |j>) / sqrt(N)`, and a multiple of the identity on the
 //! rest. Averages over outcomes need only the moments of random signs.
+//!
+//! For example, `|s><s|` averages to the identity over `N`, as `s_j s_l` averages to zero for `j != l`.
 
 use crate::{Error, Result};
 
@@ -93,4 +95,43 @@ pub fn optimal_ratio((a, b): (f64, f64), time: f64) -> Result<f64> {
          (D - 1) * fidelity = {a:.4e} to stay above overlap - fidelity = {b:.4e}. \
          Use optimal=False, or stop earlier"
     )))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::C64;
+    use crate::pauli::sign;
+    use crate::twins::{Draws, Matrix, assert_close, channel};
+
+    #[test]
+    fn the_mean_of_a_step_matches_the_sum_over_all_signs() {
+        let kraus = Outcome::correction(0.3).after(Outcome::measurement(0.4, 4));
+        let operator = |signs: u64| {
+            let entry = |j: usize, column: usize| match (j, column) {
+                (0, 0) => 1.0,
+                (1.., 1) => sign(signs >> (j - 1) & 1) / 3f64.sqrt(),
+                _ => 0.0,
+            };
+            let plane = Matrix::from_fn(4, 2, |j, column| entry(j, column).into());
+            let block = Matrix::from_fn(2, 2, |i, j| kraus.block[i][j].into());
+            let rest = Matrix::identity(4, 4) - &plane * plane.transpose();
+            (&plane * block * plane.transpose() + rest * C64::from(kraus.rest))
+                / C64::from(8f64.sqrt())
+        };
+        let rho = Draws::new(1).density_matrix(4);
+        let expected = channel(&(0..8).map(operator).collect::<Vec<_>>(), &rho);
+
+        let Mean { origin, diagonal, edge, bulk } = Mean::step(kraus, 4);
+        let others = rho.trace() - rho[(0, 0)];
+        let found = Matrix::from_fn(4, 4, |j, l| match (j, l) {
+            (0, 0) => rho[(0, 0)] * origin[0] + others * origin[1],
+            _ if j == l => {
+                rho[(j, j)] * diagonal[0] + rho[(0, 0)] * diagonal[1] + others * diagonal[2]
+            }
+            (0, _) | (_, 0) => rho[(j, l)] * edge[0] + rho[(l, j)] * edge[1],
+            _ => rho[(j, l)] * bulk[0] + rho[(l, j)] * bulk[1],
+        });
+        assert_close(found.as_slice(), expected.as_slice(), 1e-14);
+    }
 }

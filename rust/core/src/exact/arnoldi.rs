@@ -1,4 +1,8 @@
 //! An orthonormal basis that grows by applying an operator to its own vectors in turn.
+//!
+//! For the operator that swaps two entries, start from `(1, 0)`. Its image `(0, 1)` is new, and joins
+//! the basis. The image of that is `(1, 0)` again, so the basis is closed, and the operator's matrix
+//! in it is `[[0, 1], [1, 0]]`.
 
 use nalgebra::DMatrix;
 
@@ -33,7 +37,9 @@ impl Basis {
         // Gram-Schmidt, repeated while cancellation may have spoilt it.
         while norm > negligible {
             let overlaps = self.project_out(&mut vector, poll)?;
-            coordinates.iter_mut().zip(overlaps).for_each(|(sum, overlap)| *sum += overlap);
+            for (sum, overlap) in coordinates.iter_mut().zip(overlaps) {
+                *sum += overlap;
+            }
             let before = std::mem::replace(&mut norm, norm_squared(&vector).sqrt());
             if norm > 0.5 * before && norm > negligible {
                 scale(&mut vector, norm.recip());
@@ -81,5 +87,33 @@ impl Basis {
         let entry =
             |row: usize, column: usize| self.images[column].get(row).copied().unwrap_or(0.0);
         DMatrix::from_fn(self.vectors.len(), self.expanded(), entry)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::vector::{flat, flat_mut};
+    use crate::twins::*;
+
+    #[test]
+    fn the_basis_is_orthonormal_and_its_matrix_is_the_operator() {
+        let mut draws = Draws::new(1);
+        let operator = DMatrix::from_fn(16, 16, |_, _| draws.real());
+        let mut basis = Basis::default();
+        basis.insert(vec![Line::splat(1.0); 2], 0.0, &never_stop).unwrap();
+        while !basis.is_closed() {
+            let image = &operator * DMatrix::from_column_slice(16, 1, flat(basis.next()));
+            let mut lines = vec![Line::ZERO; 2];
+            flat_mut(&mut lines).copy_from_slice(image.as_slice());
+            basis.expand(lines, 16.0, &never_stop).unwrap();
+        }
+        let vectors = DMatrix::from_fn(16, 16, |row, column| flat(&basis.vectors[column])[row]);
+        assert!((vectors.transpose() * &vectors).is_identity(1e-14));
+        assert_close(
+            (&vectors * basis.matrix()).as_slice(),
+            (operator * vectors).as_slice(),
+            1e-13,
+        );
     }
 }

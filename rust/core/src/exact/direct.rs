@@ -21,13 +21,19 @@ pub fn work(model: &Model, segment: usize, schedule: Schedule, duration: f64) ->
     (4.0 * MAX_ORDER as f64 + for_noise + for_recovery) * each
 }
 
+/// One order's series coefficients of Oreshkov's `a - b`, of `p = a / (a - b)` and of `p^2`.
+struct Optimum {
+    gap: f64,
+    p: f64,
+    p_squared: f64,
+}
+
 struct Generator<'a> {
     model: &'a Model<'a>,
     protocol: &'a Protocol,
     matrix: Option<Matrix<'a>>,
     time: f64,
-    /// Series coefficients of Oreshkov's `a - b`, of `p = a / (a - b)` and of `p^2`.
-    optimum: Vec<[f64; 3]>,
+    optimum: Vec<Optimum>,
     poll: Poll<'a>,
 }
 
@@ -37,7 +43,7 @@ impl Flow for Generator<'_> {
     }
 
     fn bound(&self, segment: usize) -> f64 {
-        let gain = self.optimum.first().map_or(1.0, |series| 4.0 * series[2]);
+        let gain = self.optimum.first().map_or(1.0, |now| 4.0 * now.p_squared);
         self.model.bound(segment) + 2.0 * gain * self.protocol.continuous_rate()
     }
 
@@ -90,20 +96,21 @@ impl<'a> Generator<'a> {
         }
         let series = &mut self.optimum;
         series.truncate(order);
-        series.push([a - b, 0.0, 0.0]);
-        let known: f64 = (0..order).map(|i| series[i][1] * series[order - i][0]).sum();
-        series[order][1] = (a - known) / series[0][0];
-        series[order][2] = (0..=order).map(|i| series[i][1] * series[order - i][1]).sum();
+        series.push(Optimum { gap: a - b, p: 0.0, p_squared: 0.0 });
+        let known: f64 = (0..order).map(|i| series[i].p * series[order - i].gap).sum();
+        series[order].p = (a - known) / series[0].gap;
+        series[order].p_squared = (0..=order).map(|i| series[i].p * series[order - i].p).sum();
 
+        let mut times_p = self.model.space.zeros();
+        let mut times_p_squared = self.model.space.zeros();
+        for (coefficients, term) in series.iter().zip(terms.iter().rev()) {
+            add_scaled(&mut times_p, coefficients.p, term);
+            add_scaled(&mut times_p_squared, coefficients.p_squared, term);
+        }
         // With q = 1 - p, the weights (p^2, q^2, pq) are linear in 1, p and p^2.
         self.add_oreshkov([0.0, scale, 0.0], &terms[order], out);
-        for (power, weights) in [(1, [0.0, -2.0 * scale, scale]), (2, [scale, scale, -scale])] {
-            let mut product = self.model.space.zeros();
-            for (coefficients, term) in self.optimum.iter().zip(terms.iter().rev()) {
-                add_scaled(&mut product, coefficients[power], term);
-            }
-            self.add_oreshkov(weights, &product, out);
-        }
+        self.add_oreshkov([0.0, -2.0 * scale, scale], &times_p, out);
+        self.add_oreshkov([scale, scale, -scale], &times_p_squared, out);
         Ok(())
     }
 
@@ -192,24 +199,27 @@ impl<'a> Direct<'a> {
         while self.generator.time < end {
             let from = self.generator.time;
             let to = self.series.expand(&mut self.generator, from, end)?;
+            // Reading is linear, so the terms are read once for all the times that they cover.
             let mut readings = Vec::new();
             while let Some(time) = times.next_if(|&&time| time < to) {
                 if readings.is_empty() {
-                    self.series.terms().iter().for_each(|term| readout.read(term, &mut readings));
+                    for term in self.series.terms().iter() {
+                        readout.read(term, &mut readings);
+                    }
                 }
-                values.extend((0..readout.width()).map(|column| {
+                for column in 0..readout.width() {
                     let coefficients = readings[column..].iter().step_by(readout.width());
-                    coefficients
-                        .zip(self.series.powers(time - from))
-                        .map(|(c, power)| c * power)
-                        .sum::<f64>()
-                }));
+                    let powers = self.series.powers(time - from);
+                    values.push(coefficients.zip(powers).map(|(c, power)| c * power).sum());
+                }
             }
             self.series.advance(to - from);
             self.generator.time = to;
             (self.reached)(to);
         }
-        times.for_each(|_| readout.read(self.series.state(), values));
+        for _ in times {
+            readout.read(self.series.state(), values);
+        }
         Ok(())
     }
 }

@@ -3,6 +3,11 @@
 //! Recovery maps everything into the operators on the code space. The Krylov space of the noise
 //! alone, started from those and the state, is therefore closed under recovery, and one such space
 //! serves every kappa. The codeword of a logical Pauli joins it only once the evolution gets there.
+//!
+//! Take the bit-flip code in `|000>` under flips. The basis starts with two codewords, those of the
+//! logical `I` and `Z`. Applying the noise to each adds one vector, the even mixture of its three
+//! single flips, and after that nothing is new. Four numbers then stand for the whole state. Most
+//! noise never closes, so the basis grows until the flow out of it is below the tolerance.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -47,8 +52,15 @@ impl<'a> Krylov<'a> {
     ) -> Result<(Self, Vec<Option<Run>>)> {
         let segment = model.envelope.segment(from);
         let duration = times[times.len() - 1] - from;
-        let (basis, codewords, start, readings, recovered) = Default::default();
-        let mut krylov = Self { model, segment, basis, codewords, start, readings, recovered };
+        let mut krylov = Self {
+            model,
+            segment,
+            basis: Basis::default(),
+            codewords: Vec::new(),
+            start: Vec::new(),
+            readings: Vec::new(),
+            recovered: Vec::new(),
+        };
         let mut runs: Vec<_> = schedules.iter().map(|_| None).collect();
         // Slow recovery needs the deepest space, so the slowest open schedule leads.
         let mut open: Vec<_> = (0..schedules.len()).collect();
@@ -87,15 +99,16 @@ impl<'a> Krylov<'a> {
         let mut needed: Vec<_> = (0..model.space.code.logical_paulis())
             .map(|logical| recovery.involves(logical, vector))
             .collect();
-        self.codewords.iter().flatten().for_each(|&logical| needed[logical] = false);
+        for &logical in self.codewords.iter().flatten() {
+            needed[logical] = false;
+        }
         let vectors =
             self.basis.vectors.len() + needed.iter().filter(|needed| **needed).count() + 1;
         let (count, size) = (vectors as f64, model.space.size() as f64);
+        // Applying the noise, orthogonalising, and exponentiating the model.
         let cost = count * size * (model.cost(self.segment) + 2.0 * count) + 20.0 * count.powi(3);
-        if vectors > MAX_VECTORS
-            || 8.0 * count * (size + 64.0 * count) > model.memory
-            || cost > work
-        {
+        let bytes = 8.0 * count * (size + 64.0 * count);
+        if vectors > MAX_VECTORS || bytes > model.memory || cost > work {
             return false;
         }
         // No earlier vector involves them, so they are orthogonal to the basis as they are.

@@ -2,15 +2,25 @@
 //!
 //! Each power is kept less the identity. Slow dynamics then keep their relative precision beside
 //! fast ones, however many squarings there are.
+//!
+//! With `E = M - 1`, squaring is `E -> 2 E + E^2`. A decay of `1e-20` per step would be lost in `M`,
+//! which rounds to one, but `E` becomes `-2e-20`, `-4e-20` and so on. Thirteen steps are then the
+//! rungs of length 8, 4 and 1.
 
 use nalgebra::DMatrix;
 
 use crate::kernel::dense::add_product;
 use crate::{Poll, Result};
 
+pub struct Rung {
+    pub length: f64,
+    /// What advancing by `length` adds to a state.
+    pub change: DMatrix<f64>,
+}
+
 /// `M^(2^j) - 1` for `j = 0, 1, ...`, where `M` advances by `unit`. Rungs are made on demand.
 pub struct Ladder {
-    rungs: Vec<(f64, DMatrix<f64>)>,
+    rungs: Vec<Rung>,
     /// The rung last climbed, which evenly spaced times use again and again.
     usual: usize,
     spare: Vec<f64>,
@@ -18,19 +28,21 @@ pub struct Ladder {
 
 impl Ladder {
     pub fn new(unit: f64, step: DMatrix<f64>) -> Self {
-        Self { spare: vec![0.0; step.nrows()], rungs: vec![(unit, step)], usual: 0 }
+        let spare = vec![0.0; step.nrows()];
+        Self { rungs: vec![Rung { length: unit, change: step }], usual: 0, spare }
     }
 
-    /// The length and matrix of each rung that is no longer than `length`.
-    pub fn rungs(&mut self, length: f64, poll: Poll) -> Result<&[(f64, DMatrix<f64>)]> {
-        while let Some((unit, last)) = self.rungs.last().filter(|(unit, _)| 2.0 * unit <= length) {
+    /// The rungs that are no longer than `length`.
+    pub fn rungs(&mut self, length: f64, poll: Poll) -> Result<&[Rung]> {
+        while let Some(last) = self.rungs.last()
+            && 2.0 * last.length <= length
+        {
             poll()?;
-            let mut next = last.clone();
-            next.as_mut_slice().iter_mut().for_each(|entry| *entry *= 2.0);
-            add_product(last, last.as_slice(), next.as_mut_slice());
-            self.rungs.push((2.0 * unit, next));
+            let mut change = &last.change * 2.0;
+            add_product(&last.change, last.change.as_slice(), change.as_mut_slice());
+            self.rungs.push(Rung { length: 2.0 * last.length, change });
         }
-        Ok(&self.rungs[..self.rungs.partition_point(|(unit, _)| *unit <= length)])
+        Ok(&self.rungs[..self.rungs.partition_point(|rung| rung.length <= length)])
     }
 
     /// Advances by as much of `length` as the rungs allow, overshooting by at most `slack`.
@@ -38,18 +50,18 @@ impl Ladder {
     pub fn climb(&mut self, state: &mut [f64], length: f64, slack: f64, poll: Poll) -> Result<f64> {
         let mut covered = 0.0;
         while length - covered > slack {
-            if (self.rungs[self.usual].0 - (length - covered)).abs() > slack {
-                let Some(highest) =
-                    self.rungs(length - covered + slack, poll)?.len().checked_sub(1)
-                else {
+            let left = length - covered;
+            if (self.rungs[self.usual].length - left).abs() > slack {
+                let fitting = self.rungs(left + slack, poll)?.len();
+                if fitting == 0 {
                     break;
-                };
-                self.usual = highest;
+                }
+                self.usual = fitting - 1;
             }
-            let (unit, rung) = &self.rungs[self.usual];
+            let rung = &self.rungs[self.usual];
             self.spare.copy_from_slice(state);
-            add_product(rung, &self.spare, state);
-            covered += unit;
+            add_product(&rung.change, &self.spare, state);
+            covered += rung.length;
         }
         Ok(covered)
     }
@@ -62,10 +74,10 @@ impl Ladder {
         size: impl Fn(&[f64]) -> f64,
         poll: Poll,
     ) -> Result<f64> {
-        let at = |(unit, rung): &(f64, DMatrix<f64>)| {
+        let at = |rung: &Rung| {
             let mut later = state.to_vec();
-            add_product(rung, state, &mut later);
-            unit * size(&later)
+            add_product(&rung.change, state, &mut later);
+            rung.length * size(&later)
         };
         Ok(self.rungs(length, poll)?.iter().map(at).sum())
     }
@@ -101,14 +113,13 @@ impl Propagator {
             let mut sum = DMatrix::zeros(size, size);
             for (power, order) in powers.iter().zip(first + 1..) {
                 let weight = ((1..=order).product::<usize>() as f64).recip();
-                sum.as_mut_slice()
-                    .iter_mut()
-                    .zip(power.as_slice())
-                    .for_each(|(sum, entry)| *sum += entry * weight);
+                for (sum, entry) in sum.as_mut_slice().iter_mut().zip(power.as_slice()) {
+                    *sum += entry * weight;
+                }
             }
-            series
-                .iter()
-                .for_each(|higher| add_product(&powers[3], higher.as_slice(), sum.as_mut_slice()));
+            if let Some(higher) = &series {
+                add_product(&powers[3], higher.as_slice(), sum.as_mut_slice());
+            }
             series = Some(sum);
         }
         Self { generator, ladder: Ladder::new(unit, series.unwrap_or_default()) }
@@ -129,13 +140,48 @@ impl Propagator {
         let (mut term, scaled) = (state.to_vec(), &mut self.ladder.spare);
         for order in 1..=ORDER {
             let factor = (length - covered) / order as f64;
-            scaled
-                .iter_mut()
-                .zip(&mut term)
-                .for_each(|(scaled, term)| *scaled = std::mem::take(term) * factor);
+            for (scaled, term) in scaled.iter_mut().zip(&mut term) {
+                *scaled = std::mem::take(term) * factor;
+            }
             add_product(&self.generator, scaled, &mut term);
-            state.iter_mut().zip(&term).for_each(|(sum, term)| *sum += term);
+            for (sum, term) in state.iter_mut().zip(&term) {
+                *sum += term;
+            }
         }
         Ok(length)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::twins::*;
+
+    #[test]
+    fn any_length_matches_many_short_steps() {
+        let mut draws = Draws::new(1);
+        let generator = DMatrix::from_fn(8, 8, |_, _| draws.real());
+        let mut propagator = Propagator::new(generator.clone(), 0.5);
+        for length in [0.5, 0.001, 1.7] {
+            let mut expected = DMatrix::from_element(8, 1, 1.0);
+            for _ in 0..200 {
+                let mut term = expected.clone();
+                for order in 1..=8 {
+                    term = &generator * term * (length / f64::from(200 * order));
+                    expected += &term;
+                }
+            }
+            let mut found = [1.0; 8];
+            propagator.advance(&mut found, length, 0.0, &never_stop).unwrap();
+            assert_close(&found, expected.as_slice(), 1e-12);
+        }
+    }
+
+    #[test]
+    fn a_decay_far_below_rounding_adds_up() {
+        let mut ladder = Ladder::new(1.0, DMatrix::from_diagonal_element(8, 8, -1e-20));
+        let mut state = [1.0; 8];
+        ladder.climb(&mut state, 1e20, 0.0, &never_stop).unwrap();
+        assert_close(&state, &[(-1f64).exp(); 8], 1e-14);
     }
 }

@@ -1,4 +1,8 @@
 //! The density matrix in the corrected basis, for protocols that are not simple on Pauli vectors.
+//!
+//! The Paulis with one X part hold the matrix entries whose row and column differ by that part, and
+//! a Walsh transform over their Z parts gives them. For one qubit, `[1, <Z>]` gives the diagonal and
+//! `[<X>, <Y>]` the two corners. The decoder's table then permutes each syndrome's logical states.
 
 use serde::Deserialize;
 
@@ -37,8 +41,9 @@ impl<'a> Matrix<'a> {
                 let ((left, a), (right, b)) =
                     (code.table[j ^ flip].encoded(a), code.table[j].encoded(b));
                 let row = (slab * states + (a ^ b)) << n;
-                let places = (row | b << m | j, row | a << m | j ^ flip);
-                visit(entry, left.conj() * right, &mut self.encoded, places.0, places.1);
+                let here = row | (b << m) | j;
+                let across = row | (a << m) | (j ^ flip);
+                visit(entry, left.conj() * right, &mut self.encoded, here, across);
             }
         }
     }
@@ -46,7 +51,9 @@ impl<'a> Matrix<'a> {
     pub fn load(&mut self, vector: &[Line]) {
         let size = 1 << self.space.code.n;
         self.encoded.copy_from_slice(&flat(vector)[..self.entries.len()]);
-        self.encoded.chunks_exact_mut(size).for_each(walsh::transform);
+        for row in self.encoded.chunks_exact_mut(size) {
+            walsh::transform(row);
+        }
         let scale = 0.5 / size as f64;
         self.visit(|entry, phase, encoded, here, across| {
             let (here, across) = (encoded[here], encoded[across]);
@@ -60,8 +67,12 @@ impl<'a> Matrix<'a> {
             let value = *entry * phase.conj();
             encoded[here] = value.re + value.im;
         });
-        self.encoded.chunks_exact_mut(1 << self.space.code.n).for_each(walsh::transform);
-        flat_mut(out).iter_mut().zip(&self.encoded).for_each(|(out, value)| *out += value);
+        for row in self.encoded.chunks_exact_mut(1 << self.space.code.n) {
+            walsh::transform(row);
+        }
+        for (out, value) in flat_mut(out).iter_mut().zip(&self.encoded) {
+            *out += value;
+        }
     }
 
     pub fn apply_mean(&mut self, map: &Mean) {
@@ -71,7 +82,9 @@ impl<'a> Matrix<'a> {
             if flip == 0 {
                 let (origin, others) = (entries[0], entries[1..].iter().sum::<C64>());
                 let shared = origin * map.diagonal[1] + others * map.diagonal[2];
-                entries.iter_mut().for_each(|entry| *entry = *entry * map.diagonal[0] + shared);
+                for entry in entries.iter_mut() {
+                    *entry = *entry * map.diagonal[0] + shared;
+                }
                 entries[0] = origin * map.origin[0] + others * map.origin[1];
                 continue;
             }
@@ -89,12 +102,18 @@ impl<'a> Matrix<'a> {
         let (n, m, k) = (code.n, code.m(), code.k);
         let place = |index: usize| {
             let (j, b, a) = (index % (1 << m), (index >> m) % (1 << k), (index >> n) % (1 << k));
-            (a << m | j ^ index >> (n + k)) << n | b << m | j
+            let flip = index >> (n + k);
+            let (row, column) = ((a << m) | (j ^ flip), (b << m) | j);
+            (row << n) | column
         };
         let mut dense = vec![C64::ZERO; self.entries.len()];
-        self.entries.iter().enumerate().for_each(|(index, &entry)| dense[place(index)] = entry);
+        for (index, &entry) in self.entries.iter().enumerate() {
+            dense[place(index)] = entry;
+        }
         change(&mut dense)?;
-        self.entries.iter_mut().enumerate().for_each(|(index, entry)| *entry = dense[place(index)]);
+        for (index, entry) in self.entries.iter_mut().enumerate() {
+            *entry = dense[place(index)];
+        }
         Ok(())
     }
 }
@@ -149,5 +168,29 @@ impl LowRankChannel {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::twins::{self, Draws, assert_close, never_stop, row_major};
+
+    #[test]
+    fn a_low_rank_channel_matches_its_definition() {
+        let mut draws = Draws::new(1);
+        let (left, pair, rho) = (draws.matrix(5, 5), draws.matrix(5, 5), draws.density_matrix(4));
+        // Each syndrome, and then the sum of the non-zero ones.
+        let vectors =
+            twins::Matrix::from_fn(4, 5, |j, i| f64::from(i == j || (i == 4 && j > 0)).into());
+        let [a, b] = [&left, &pair].map(|matrix| &vectors * matrix * vectors.transpose());
+        let expected =
+            &rho * C64::from(0.7) + &a * &rho + &rho * a.adjoint() + &b * &rho * b.adjoint();
+
+        let pairs = Sparse::of(&pair.kronecker(&pair.conjugate()));
+        let channel = LowRankChannel { identity: 0.7, left: Sparse::of(&left), pairs };
+        let mut found = row_major(&rho);
+        channel.apply(&mut found, 4, &never_stop).unwrap();
+        assert_close(&found, &row_major(&expected), 1e-13);
     }
 }

@@ -13,6 +13,8 @@ mod model;
 pub mod rate;
 mod reduced;
 mod spectrum;
+#[cfg(test)]
+mod tests;
 
 use serde::Deserialize;
 

@@ -4,6 +4,10 @@
 //! encodes and `C` recovers. Its distance from the identity is `C (kappa - L)^-1 L B`, which is
 //! solved for directly, so that the rate is never formed as `1 - F`. The systems for all kappa
 //! share one Krylov space, also across restarts.
+//!
+//! For the bit-flip code under flips at rate 1, the logical `Y` and `Z` each lose
+//! `12 / ((kappa + 2)(kappa + 6))` between two recoveries, and `X` loses nothing. The rate is `kappa`
+//! times the mean loss of all four Paulis: `6 kappa / ((kappa + 2)(kappa + 6))`.
 
 use std::collections::BTreeMap;
 

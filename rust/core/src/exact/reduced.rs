@@ -3,6 +3,9 @@
 //! Some coordinates are the state after recovery and the rest are what recovery removes, so
 //! `R - 1` is exactly `-1` on the rest. With the ladder's form of powers, that keeps
 //! rounding errors at the scale of the noise, however large kappa is.
+//!
+//! For one qubit held in `|0>` against flips at rate 1, the coordinates are the trace and the weight
+//! `w` in `|1>`. Noise gives `w' = trace - 2 w`, and recovery only adds `-kappa w`.
 
 use nalgebra::DMatrix;
 use serde::Deserialize;
@@ -108,7 +111,7 @@ impl Reduced {
         let mut rows = vec![0.0; states.len() / self.start.len() * self.readout.nrows()];
         add_product(&self.readout, states, &mut rows);
         for row in rows.chunks_exact(self.readout.nrows()) {
-            row.iter().take(self.outputs).for_each(|&value| values.push(value));
+            values.extend(row.iter().take(self.outputs));
         }
     }
 
@@ -121,12 +124,17 @@ impl Reduced {
         poll: Poll,
     ) -> Result<()> {
         let mut generator = self.noise.clone();
-        self.removed.iter().for_each(|&i| generator[(i, i)] -= kappa);
+        for &i in &self.removed {
+            generator[(i, i)] -= kappa;
+        }
         let mut propagator = Propagator::new(generator, usual_gap(from, times));
         let leak = |state: &[f64]| sizes_under(&self.leak, state)[0];
         let mut states = Vec::with_capacity(BATCH.min(times.len()) * self.start.len());
-        // `lag` is how far rounding has left the state behind the last output time.
-        let (mut previous, mut lag, mut leaking) = (from, 0.0, (from, 0.0));
+        let mut previous = from;
+        // How far rounding has left the state behind the last output time.
+        let mut lag = 0.0;
+        // When the leak was last measured, and its size then.
+        let (mut leak_time, mut leak_size) = (from, 0.0);
         for times in times.chunks(BATCH) {
             poll()?;
             states.clear();
@@ -142,8 +150,8 @@ impl Reduced {
                 states.extend(&run.last);
             }
             for (&time, now) in times.iter().zip(sizes_under(&self.leak, &states)) {
-                run.error += (time - leaking.0) * now.max(leaking.1);
-                leaking = (time, now);
+                run.error += (time - leak_time) * now.max(leak_size);
+                (leak_time, leak_size) = (time, now);
             }
             self.read(&states, &mut run.values);
         }
@@ -161,7 +169,7 @@ impl Reduced {
     ) -> Result<()> {
         let mut noise = Propagator::new(self.noise.clone(), dt);
         let rungs = noise.ladder.rungs(dt, poll)?;
-        let mut step = rungs[rungs.len() - 1].1.clone();
+        let mut step = rungs[rungs.len() - 1].change.clone();
         for &i in &self.removed {
             step.row_mut(i).scale_mut(1.0 - strength);
             step[(i, i)] -= strength;
@@ -170,16 +178,17 @@ impl Reduced {
         // The leak in one whole step, as a function of the state at its start.
         let rows = self.leak.nrows();
         let mut whole = DMatrix::zeros(rows * rungs.len(), self.leak.ncols());
-        for (i, (length, rung)) in rungs.iter().enumerate() {
-            whole
-                .rows_mut(i * rows, rows)
-                .copy_from(&((&self.leak + &self.leak * rung) * (2.0 * length)));
+        for (i, rung) in rungs.iter().enumerate() {
+            let later = &self.leak + &self.leak * &rung.change;
+            whole.rows_mut(i * rows, rows).copy_from(&(later * (2.0 * rung.length)));
         }
         let leak = |state: &[f64]| sizes_under(&whole, state)[0];
 
         let mut state = self.start.clone();
         let first = steps_by(from, dt);
-        let (mut done, mut at, mut leaking) = (first, from, leak(&state));
+        // `state` is that after step number `done`, at the time `at`.
+        let (mut done, mut at) = (first, from);
+        let mut leaking = leak(&state);
         run.error = leaking;
         for &time in times {
             poll()?;
@@ -187,7 +196,9 @@ impl Reduced {
             if due > done && done == first {
                 done += 1;
                 noise.advance(&mut state, done as f64 * dt - from, ROUNDING * dt, poll)?;
-                self.removed.iter().for_each(|&i| state[i] *= 1.0 - strength);
+                for &i in &self.removed {
+                    state[i] *= 1.0 - strength;
+                }
                 at = done as f64 * dt;
             }
             if due > done {
@@ -198,7 +209,8 @@ impl Reduced {
                 steps.climb(&mut state, count, 0.0, poll)?;
                 let now = leak(&state);
                 run.error += count * now.max(leaking);
-                (done, at, leaking) = (due, due as f64 * dt, now);
+                (done, at) = (due, due as f64 * dt);
+                leaking = now;
             }
             run.last.clone_from(&state);
             noise.advance(&mut run.last, time - at, ROUNDING * (time - from), poll)?;

@@ -4,6 +4,11 @@
 //! those that share a logical part. Paulis of equal rate evolve alike, so each logical Pauli gives
 //! a small model with one coordinate per distinct rate. Where there are too many, the dependence
 //! on the rate is interpolated through Chebyshev nodes.
+//!
+//! Take the bit-flip code with flips at rate 1, and the logical `Z`. Times the stabilizers it is
+//! `ZII`, `IZI` or `IIZ`, which decay at rate 2, or `ZZZ`, which decays at rate 6. A majority vote
+//! reads `(ZII + IZI + IIZ - ZZZ) / 2`, and recovery sets all four to that value. So this
+//! [`Sector`] has two [`Node`]s: rate 2 with weight 3/2, and rate 6 with weight -1/2.
 
 use std::f64::consts::PI;
 
@@ -132,6 +137,7 @@ impl Sector<'_> {
             _ => (0.75 * first * (i as f64).exp2(), 0.25 * first * (i as f64).exp2()),
         };
         let panels: Vec<_> = (0..=halvings).map(panel).collect();
+        // Per panel and Chebyshev polynomial, its sum over the rates with their weights and without.
         let mut moments = vec![[[0.0; 2]; NODES]; panels.len()];
         let mut nodes = Vec::new();
         let mut squares = 0.0;
@@ -143,10 +149,12 @@ impl Sector<'_> {
                     nodes.push(Node { rate, recovered: weight, inside });
                     continue;
                 }
+                // Panels double in width, so the binary exponent says which one holds a rate.
                 let exponent = ((rate / first).to_bits() >> 52) as usize;
                 let i = exponent.saturating_sub(1022).min(halvings);
-                squares += (weight * panels[i].1).powi(2);
-                let x = (rate - panels[i].0) / panels[i].1;
+                let (centre, half) = panels[i];
+                squares += (weight * half).powi(2);
+                let x = (rate - centre) / half;
                 let (mut previous, mut chebyshev) = (x, 1.0);
                 for sum in &mut sums[i] {
                     *sum = [sum[0] + weight * chebyshev, sum[1] + chebyshev];
@@ -154,7 +162,9 @@ impl Sector<'_> {
                 }
             }
             let pairs = moments.as_flattened_mut().iter_mut().zip(sums.as_flattened());
-            pairs.for_each(|(total, sum)| *total = [total[0] + sum[0], total[1] + sum[1]]);
+            for (total, sum) in pairs {
+                *total = [total[0] + sum[0], total[1] + sum[1]];
+            }
             true
         })?;
         for ((centre, half), moments) in
@@ -184,12 +194,8 @@ fn reduce(nodes: &[Node], start: f64, readout: DMatrix<f64>) -> Reduced {
         if i == 0 { 0.0 } else { nodes[i - 1].recovered * nodes[i - 1].rate }
     });
     loss[0] = loss.sum();
-    let mut noise =
-        DMatrix::from_fn(
-            size,
-            size,
-            |row, column| if row == 0 { -loss[column] } else { loss[column] },
-        );
+    let entry = |row: usize, column: usize| if row == 0 { -loss[column] } else { loss[column] };
+    let mut noise = DMatrix::from_fn(size, size, entry);
     for (node, i) in nodes.iter().zip(1..) {
         noise[(i, 0)] -= node.rate;
         noise[(i, i)] -= node.rate;
@@ -285,8 +291,11 @@ fn readout(
         for term in terms.iter().filter(belongs) {
             let rate = sector.rate(term.z as usize % code.syndromes());
             let known = nodes.iter().position(|node| node.rate == rate);
-            entries.push((row, known.unwrap_or(nodes.len()), real_weight(term)));
-            nodes.extend(known.is_none().then_some(Node { rate, recovered: 0.0, inside: 0.0 }));
+            let node = known.unwrap_or_else(|| {
+                nodes.push(Node { rate, recovered: 0.0, inside: 0.0 });
+                nodes.len() - 1
+            });
+            entries.push((row, node, real_weight(term)));
         }
     }
     let shown = CURVES + observables.len();
@@ -329,7 +338,9 @@ pub fn solve(
             for (row, part) in
                 solution.values.chunks_exact_mut(width).zip(run.values.chunks_exact(shown + 1))
             {
-                row[..shown].iter_mut().zip(part).for_each(|(sum, value)| *sum += value);
+                for (sum, value) in row[..shown].iter_mut().zip(part) {
+                    *sum += value;
+                }
                 if problem.recovered {
                     row[shown + logical] = part[shown];
                 }

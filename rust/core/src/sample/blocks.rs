@@ -3,6 +3,11 @@
 //! The state is a short list of syndrome blocks in the corrected basis. A step adds a multiple of
 //! one block to that of syndrome zero, and an error relabels them all, so nothing here grows with
 //! the number of qubits.
+//!
+//! A codeword `|psi>|0>` is one block. An error moves it to `|psi>|j>`. Steps then do nothing until
+//! one draws `j`, which gives `|psi>(|j> +- i eps sqrt(D) |0>)` up to the norm. The amplitude of `|0>`
+//! takes a random walk from there until it outweighs the other, and the block of `j` is dropped once
+//! it is below rounding.
 
 use std::ops::Range;
 
@@ -10,7 +15,7 @@ use serde::Deserialize;
 
 use super::driver::Sampler;
 use super::ensemble::Ensemble;
-use super::errors::ErrorProcess;
+use super::error_process::ErrorProcess;
 use super::random::{Key, Random, Stream};
 use super::tally::{Records, Tally};
 use super::weak::{NEGLIGIBLE, WeakStep};
@@ -41,11 +46,12 @@ struct State {
 }
 
 impl State {
+    fn block_size(&self) -> usize {
+        self.amplitudes.len() / self.weights.len()
+    }
+
     fn blocks(&self) -> impl Iterator<Item = (usize, &[C64])> {
-        self.syndromes
-            .iter()
-            .copied()
-            .zip(self.amplitudes.chunks_exact(self.amplitudes.len() / self.weights.len()))
+        self.syndromes.iter().copied().zip(self.amplitudes.chunks_exact(self.block_size()))
     }
 
     /// Writes this state times a Pauli into `out`.
@@ -73,15 +79,19 @@ impl State {
         }
     }
 
+    /// Leaves only the block of syndrome zero.
     fn reset(&mut self, origin: impl Iterator<Item = C64>, weight: f64) {
-        self.syndromes.splice(.., [0]);
-        self.weights.splice(.., [weight]);
-        self.amplitudes.splice(.., origin);
+        self.syndromes.clear();
+        self.syndromes.push(0);
+        self.weights.clear();
+        self.weights.push(weight);
+        self.amplitudes.clear();
+        self.amplitudes.extend(origin);
     }
 
     /// Normalises, and drops the blocks that have decayed away.
     fn tidy(&mut self) {
-        let size = self.amplitudes.len() / self.weights.len();
+        let size = self.block_size();
         let inverse = self.weights.iter().sum::<f64>().recip();
         self.scale(0, inverse.sqrt());
         for slot in (1..self.weights.len()).rev() {
@@ -95,17 +105,24 @@ impl State {
 
     /// Scales the blocks from `first` on.
     fn scale(&mut self, first: usize, factor: f64) {
-        let size = self.amplitudes.len() / self.weights.len();
-        self.amplitudes[first * size..].iter_mut().for_each(|amplitude| *amplitude *= factor);
-        self.weights[first..].iter_mut().for_each(|weight| *weight *= factor * factor);
+        let size = self.block_size();
+        for amplitude in self.amplitudes[first * size..].iter_mut() {
+            *amplitude *= factor;
+        }
+        for weight in self.weights[first..].iter_mut() {
+            *weight *= factor * factor;
+        }
     }
 }
+
+const ANY_SIZE: usize = 0;
 
 struct Shot<'a> {
     step: WeakStep,
     state: State,
     spare: State,
     random: Random,
+    /// Draws the outcomes of idle steps, which only the records need.
     filler: Random,
     /// The number of the last step taken, and of the next one that changes the state.
     done: u64,
@@ -128,10 +145,12 @@ impl Shot<'_> {
     fn step_until(&mut self, last: u64) -> Result<()> {
         while self.active <= last {
             (self.poll)()?;
-            match self.state.amplitudes.len() / self.state.weights.len() {
-                _ if self.outcomes.is_some() => self.burst::<0, true>(last),
-                2 => self.burst::<2, false>(last),
-                _ => self.burst::<0, false>(last),
+            if self.outcomes.is_some() {
+                self.burst::<ANY_SIZE, true>(last);
+            } else if self.state.block_size() == 2 {
+                self.burst::<2, false>(last);
+            } else {
+                self.burst::<ANY_SIZE, false>(last);
             }
         }
         self.record_idle(last);
@@ -140,10 +159,10 @@ impl Shot<'_> {
     }
 
     /// Takes active steps up to `last`, or until the state needs tidying. `SIZE` is that of a
-    /// block, or zero if not known when compiling.
+    /// block, if it is known when compiling.
     fn burst<const SIZE: usize, const RECORD: bool>(&mut self, last: u64) {
         let (step, occupied) = (self.step, self.state.weights.len());
-        let size = if SIZE == 0 { self.state.amplitudes.len() / occupied } else { SIZE };
+        let size = if SIZE == ANY_SIZE { self.state.block_size() } else { SIZE };
         let idle_scale = step.idle_scale(occupied);
         let others: f64 = self.state.weights[1..].iter().sum();
         // A weak step divides the state by `keep` and so touches only the first block.
@@ -160,6 +179,7 @@ impl Shot<'_> {
             let overlap =
                 (0..size).map(|a| (amplitudes[a].conj() * amplitudes[slot * size + a]).im).sum();
             let minus = step.is_minus(self.random.uniform(), norm, weights[slot], overlap);
+            // The sign is random, so setting its bit is much faster than a branch.
             let factor = f64::from_bits(gain.to_bits() | u64::from(minus) << 63);
             let mut weight = 0.0;
             for a in 0..size {
@@ -205,17 +225,25 @@ impl Blocks {
             state.blocks().map(|(_, block)| self.target.fidelity(|a| block[a]) * inverse);
         let fidelity = fidelities.next().unwrap_or(0.0);
         values.extend([fidelity, fidelity + fidelities.sum::<f64>(), state.weights[0] * inverse]);
-        let mut expectation = |term: &Term| {
-            state.times(&self.code, term, spare);
-            let matching =
-                |(syndrome, ket)| Some((state.blocks().find(|block| block.0 == syndrome)?.1, ket));
-            let pairs =
-                spare.blocks().filter_map(matching).flat_map(|(bra, ket)| bra.iter().zip(ket));
-            (term.weight * pairs.map(|(bra, ket)| bra.conj() * ket).sum::<C64>()).re * inverse
-        };
-        values.extend(
-            self.observables.iter().map(|terms| terms.iter().map(&mut expectation).sum::<f64>()),
-        );
+        for terms in &self.observables {
+            let parts = terms.iter().map(|term| self.expectation(term, state, spare) * inverse);
+            values.push(parts.sum());
+        }
+    }
+
+    /// The real part of a term's expectation, times the state's squared norm.
+    fn expectation(&self, term: &Term, state: &State, image: &mut State) -> f64 {
+        state.times(&self.code, term, image);
+        let mut overlap = C64::ZERO;
+        for (syndrome, ket) in image.blocks() {
+            let Some((_, bra)) = state.blocks().find(|&(other, _)| other == syndrome) else {
+                continue;
+            };
+            for (bra, ket) in bra.iter().zip(ket) {
+                overlap += bra.conj() * ket;
+            }
+        }
+        (term.weight * overlap).re
     }
 
     fn follow(
@@ -226,16 +254,18 @@ impl Blocks {
         values: &mut Vec<f64>,
     ) -> Result<()> {
         shot.state.reset(self.target.draw(&mut shot.random).iter().copied(), 1.0);
-        let mut error = self.process.next(0.0, &mut shot.random);
+        let (mut error_time, mut error) = self.process.next(0.0, &mut shot.random);
         for &time in self.times.iter() {
-            while error.0 <= time {
+            while error_time <= time {
                 (shot.poll)()?;
-                shot.step_until(steps_by(error.0, self.dt))?;
-                records.iter_mut().for_each(|records| records.jump(number, error.0, error.1));
-                shot.state.times(&self.code, &self.errors[error.1], &mut shot.spare);
+                shot.step_until(steps_by(error_time, self.dt))?;
+                if let Some(records) = &mut records {
+                    records.jump(number, error_time, error);
+                }
+                shot.state.times(&self.code, &self.errors[error], &mut shot.spare);
                 std::mem::swap(&mut shot.state, &mut shot.spare);
                 shot.schedule();
-                error = self.process.next(error.0, &mut shot.random);
+                (error_time, error) = self.process.next(error_time, &mut shot.random);
             }
             shot.step_until(steps_by(time, self.dt))?;
             self.read(&shot.state, &mut shot.spare, values);
@@ -253,7 +283,9 @@ impl Sampler for Blocks {
     }
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
-        let (mut state, mut spare, mut values) = Default::default();
+        let mut state = State::default();
+        let mut spare = State::default();
+        let mut values = Vec::new();
         for number in shots {
             let mut shot = Shot {
                 step: WeakStep::new(self.strength, self.code.syndromes()),
@@ -272,5 +304,38 @@ impl Sampler for Blocks {
             (state, spare) = (shot.state, shot.spare);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::twins::*;
+
+    /// The state as one vector in the encoded basis.
+    fn encoded(code: &Code, state: &State) -> Matrix {
+        let mut vector = Matrix::zeros(1 << code.n, 1);
+        for (syndrome, block) in state.blocks() {
+            for (a, amplitude) in block.iter().enumerate() {
+                let (phase, logical) = code.table[syndrome].encoded(a);
+                vector[(logical << code.m()) | syndrome] = phase * amplitude;
+            }
+        }
+        vector
+    }
+
+    #[test]
+    fn a_pauli_moves_blocks_as_its_matrix_does() {
+        let mut draws = Draws::new(1);
+        let code = draws.code(5, 2);
+        let amplitudes = (0..12).map(|_| draws.complex()).collect();
+        let state = State { syndromes: vec![0, 5, 2], amplitudes, weights: vec![1.0; 3] };
+        let mut image = State::default();
+        for _ in 0..50 {
+            let pauli = Term { weight: C64::ONE, ..draws.term(5) };
+            state.times(&code, &pauli, &mut image);
+            let expected = dense(&[pauli], 5) * encoded(&code, &state);
+            assert_close(encoded(&code, &image).as_slice(), expected.as_slice(), 1e-15);
+        }
     }
 }

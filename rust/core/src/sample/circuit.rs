@@ -29,7 +29,9 @@ impl ByOutcome {
         let Local { rest, block } = self.0[usize::from(j > 0)][outcome / syndromes];
         for part in state.chunks_exact_mut(syndromes) {
             let added = block.map(|row| row[0] * part[0] + row[1] * part[j]);
-            part.iter_mut().for_each(|amplitude| *amplitude *= rest);
+            for amplitude in part.iter_mut() {
+                *amplitude *= rest;
+            }
             part[0] += added[0];
             part[j] += added[1];
         }
@@ -133,7 +135,9 @@ impl Circuit {
         let outcome =
             self.apply(state, syndromes, 0, &mut random, &mut Scratch::default(), poll)?;
         let factor = norm_squared(state).sqrt().recip();
-        state.iter_mut().for_each(|amplitude| *amplitude *= factor);
+        for amplitude in state.iter_mut() {
+            *amplitude *= factor;
+        }
         Ok(outcome)
     }
 }
@@ -153,11 +157,15 @@ impl Measurement {
                 weights.clear();
                 weights.resize(2 * syndromes, 0.0);
                 dispatch!(_ => for row in joint.chunks_exact(2 * syndromes) {
-                    weights.iter_mut().zip(row).for_each(|(weight, amplitude)| *weight += amplitude.norm_sqr());
+                    for (weight, amplitude) in weights.iter_mut().zip(row) {
+                        *weight += amplitude.norm_sqr();
+                    }
                 });
                 let outcome = random.choose(weights);
                 let kept = joint[outcome..].iter().step_by(2 * syndromes);
-                state.iter_mut().zip(kept).for_each(|(amplitude, kept)| *amplitude = *kept);
+                for (amplitude, kept) in state.iter_mut().zip(kept) {
+                    *amplitude = *kept;
+                }
                 outcome
             }
             Self::Polar(strength, operators) => {
@@ -204,9 +212,9 @@ fn apply_block(
         let before = components(signs, part);
         let after = block.map(|row| row[0] * before[0] + row[1] * before[1]);
         let shared = (after[1] - before[1] * rest) / ((syndromes - 1) as f64).sqrt();
-        part.iter_mut()
-            .enumerate()
-            .for_each(|(j, amplitude)| *amplitude = *amplitude * rest + shared * sign_of(signs, j));
+        for (j, amplitude) in part.iter_mut().enumerate() {
+            *amplitude = *amplitude * rest + shared * sign_of(signs, j);
+        }
         part[0] = after[0];
     }
 }
@@ -275,10 +283,12 @@ fn measure_oreshkov_ancillas(
         let cross: f64 = plus.iter().zip(&*minus).map(|(a, b)| (a.conj() * b).re).sum();
         let one = (random.uniform() - 0.5) * (norm_squared(plus) + norm_squared(minus)) >= cross;
         let factor = sign(one.into());
-        plus.iter_mut().zip(&*minus).for_each(|(a, b)| *a = (*a + b * factor) * 0.5);
+        for (a, b) in plus.iter_mut().zip(&*minus) {
+            *a = (*a + b * factor) * 0.5;
+        }
         joint.truncate(half);
         outcome |= u64::from(one) << ancilla;
     }
     state.copy_from_slice(joint);
-    scratch.signs.splice(.., [outcome << 1]);
+    scratch.signs = vec![outcome << 1];
 }

@@ -108,7 +108,11 @@ pub fn drive(
         }
         loop {
             let outcome = match receiver.recv_timeout(PROGRESS_TIME) {
-                Ok(share) => share.map(|share| shares.push(share)),
+                Ok(Ok(share)) => {
+                    shares.push(share);
+                    Ok(())
+                }
+                Ok(Err(error)) => Err(error),
                 Err(RecvTimeoutError::Timeout) if failure.is_some() => Ok(()),
                 Err(RecvTimeoutError::Timeout) => progress(shared.done.load(Relaxed)),
                 Err(RecvTimeoutError::Disconnected) => break,
@@ -119,7 +123,10 @@ pub fn drive(
             }
         }
     });
-    failure.map_or_else(|| Ok(merge(shares)), Err)
+    match failure {
+        Some(error) => Err(error),
+        None => Ok(merge(shares)),
+    }
 }
 
 fn merge(mut shares: Vec<Share>) -> Tally {

@@ -2,13 +2,17 @@
 //!
 //! A recovery clears the syndrome whatever the decoder answers, so many stretches of many shots are
 //! drawn first and decoded together.
+//!
+//! A shot of the bit-flip code might go: flip qubit 0, flip qubit 1, recover, end. That is four
+//! stretches, with the errors none, `X0`, `X0 X1` and none. The decoder answers `X2` to the third, so
+//! the recovery leaves a logical `X`, which stays in the shot's residue from then on.
 
 use std::ops::Range;
 
 use serde::Deserialize;
 
 use super::driver::Sampler;
-use super::errors::ErrorProcess;
+use super::error_process::ErrorProcess;
 use super::frame_readout::FrameReadout;
 use super::random::{Key, Random, Stream};
 use super::tally::Tally;
@@ -39,18 +43,24 @@ struct Stretch {
     recovered: bool,
 }
 
-/// Stretches that await decoding, and how far the shots before them have been tallied. The slices
-/// are scratch space whose sizes the compiler knows in the common case.
-struct History<'a> {
+/// Working space. Where it is on the stack, the compiler knows its sizes and unrolls the loops.
+struct Scratch<'a> {
+    /// The errors since the last recovery, of the shot being drawn.
+    drawn: &'a mut [u64],
+    /// Those of the stretch being tallied, with `residue` added.
+    tallied: &'a mut [u64],
+    /// The logical error that the recoveries of the shot being tallied have left.
+    residue: &'a mut [u64],
+    row: &'a mut [f64],
+}
+
+/// Stretches that await decoding, and how far the shots before them have been tallied.
+struct Backlog {
     stretches: Vec<Stretch>,
     /// One frame per stretch.
     frames: Vec<u64>,
     shot: u64,
     shown: usize,
-    /// The logical error that the shot's recoveries have left.
-    residue: &'a mut [u64],
-    frame: &'a mut [u64],
-    row: &'a mut [f64],
 }
 
 pub struct FrameSampler<'a> {
@@ -80,8 +90,10 @@ impl<'a> FrameSampler<'a> {
     /// How many output times come before `time`.
     #[inline(always)]
     fn shown_before(&self, time: f64) -> usize {
-        let mut shown =
-            self.index[(time * self.density).min((self.index.len() - 1) as f64) as i64 as usize];
+        let cell = (time * self.density).min((self.index.len() - 1) as f64);
+        // Converting through a signed integer is one instruction.
+        let mut shown = self.index[cell as i64 as usize];
+        // Most cells hold at most one time, which this passes without a branch.
         shown += usize::from(self.times[shown] < time);
         while self.times[shown] < time {
             shown += 1;
@@ -95,70 +107,80 @@ impl<'a> FrameSampler<'a> {
         &self,
         key: &Key,
         shots: Range<u64>,
-        frame: &mut [u64],
-        (residue, spare, row): (&mut [u64], &mut [u64], &mut [f64]),
+        scratch: &mut Scratch,
         tally: &mut Tally,
         poll: Poll,
     ) -> Result<()> {
         let Frames { process, errors, recoveries, times, .. } = self.problem;
-        let (stretches, frames) = Default::default();
-        let mut history =
-            History { stretches, frames, shot: shots.start, shown: 0, residue, frame: spare, row };
+        let words = scratch.drawn.len();
+        let mut backlog =
+            Backlog { stretches: Vec::new(), frames: Vec::new(), shot: shots.start, shown: 0 };
         tally.begin(shots.start);
         for shot in shots {
             let mut random = Random::new(key, shot, Stream::Dynamics);
             let mut filler = tally.records().map(|_| Random::new(key, shot, Stream::Records));
-            let (mut error, mut recovery, mut idle) =
-                (process.next(0.0, &mut random), f64::INFINITY, 0.0);
-            frame.fill(0);
+            let (mut error_time, mut error) = process.next(0.0, &mut random);
+            // Infinite while there is nothing to recover from.
+            let mut recovery_time = f64::INFINITY;
+            // Recoveries that do nothing are in the records up to here.
+            let mut idle_time = 0.0;
+            scratch.drawn.fill(0);
             loop {
-                if history.frames.len() >= ROOM {
+                if backlog.frames.len() >= ROOM {
                     poll()?;
-                    self.settle(&mut history, tally)?;
+                    self.settle(&mut backlog, scratch, tally)?;
                 }
                 let stretch = Stretch {
-                    shown: self.shown_before(error.0.min(recovery)),
-                    recovered: recovery <= error.0,
+                    shown: self.shown_before(error_time.min(recovery_time)),
+                    recovered: recovery_time <= error_time,
                 };
-                history.stretches.push(stretch);
-                history.frames.extend_from_slice(frame);
-                while let (Some(filler), true) = (&mut filler, recovery.is_infinite()) {
-                    idle = recoveries.next(idle, filler);
-                    if !recoveries.is_due(idle, error.0.min(times[times.len() - 1])) {
-                        break;
+                backlog.stretches.push(stretch);
+                backlog.frames.extend_from_slice(scratch.drawn);
+                if let Some(filler) = &mut filler
+                    && recovery_time.is_infinite()
+                {
+                    let until = error_time.min(times[times.len() - 1]);
+                    idle_time = recoveries.next(idle_time, filler);
+                    while recoveries.is_due(idle_time, until) {
+                        tally.records.recovery(shot, idle_time, 0);
+                        idle_time = recoveries.next(idle_time, filler);
                     }
-                    tally.records.recovery(shot, idle, 0);
                 }
                 if stretch.shown == times.len() {
                     break;
                 } else if stretch.recovered {
-                    tally
-                        .records()
-                        .into_iter()
-                        .for_each(|records| records.recovery(shot, recovery, frame[0]));
-                    frame.fill(0);
-                    (recovery, idle) = (f64::INFINITY, recovery);
-                } else {
-                    tally
-                        .records()
-                        .into_iter()
-                        .for_each(|records| records.jump(shot, error.0, error.1));
-                    toggle(frame, &errors[error.1 * frame.len()..][..frame.len()]);
-                    if recovery.is_infinite() {
-                        recovery = recoveries.next(error.0, &mut random);
+                    if let Some(records) = tally.records() {
+                        records.recovery(shot, recovery_time, scratch.drawn[0]);
                     }
-                    error = process.next(error.0, &mut random);
+                    scratch.drawn.fill(0);
+                    idle_time = recovery_time;
+                    recovery_time = f64::INFINITY;
+                } else {
+                    if let Some(records) = tally.records() {
+                        records.jump(shot, error_time, error);
+                    }
+                    toggle(scratch.drawn, &errors[error * words..][..words]);
+                    if recovery_time.is_infinite() {
+                        recovery_time = recoveries.next(error_time, &mut random);
+                    }
+                    (error_time, error) = process.next(error_time, &mut random);
                 }
             }
         }
-        self.settle(&mut history, tally)
+        self.settle(&mut backlog, scratch, tally)
     }
 
     /// Decodes the stretches gathered so far, and tallies them.
     #[inline(always)]
-    fn settle(&self, history: &mut History, tally: &mut Tally) -> Result<()> {
+    fn settle(
+        &self,
+        backlog: &mut Backlog,
+        scratch: &mut Scratch,
+        tally: &mut Tally,
+    ) -> Result<()> {
         let Frames { readout, times, .. } = self.problem;
-        let History { stretches, frames, shot, shown, residue, frame, row } = history;
+        let Backlog { stretches, frames, shot, shown } = backlog;
+        let Scratch { tallied: frame, residue, row, .. } = scratch;
         let (words, checks) = (frame.len(), residue.len());
         let syndromes = frames.chunks_exact(words).map(|frame| &frame[..words - checks]);
         let corrections = match self.decoder {
@@ -191,7 +213,9 @@ impl<'a> FrameSampler<'a> {
 
 #[inline(always)]
 fn toggle(words: &mut [u64], others: &[u64]) {
-    words.iter_mut().zip(others).for_each(|(word, other)| *word ^= other);
+    for (word, other) in words.iter_mut().zip(others) {
+        *word ^= other;
+    }
 }
 
 impl Sampler for FrameSampler<'_> {
@@ -205,27 +229,23 @@ impl Sampler for FrameSampler<'_> {
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
         let readout = &self.problem.readout;
-        match (readout.syndrome_words + readout.check_words, readout.check_words, readout.width()) {
-            (2, 1, CURVES) => self.draw(
-                key,
-                shots,
-                &mut [0; 2],
-                (&mut [0], &mut [0; 2], &mut [0.0; CURVES]),
-                tally,
-                poll,
-            ),
-            (words, checks, width) => {
-                let (mut residue, mut spare, mut row) =
-                    (vec![0; checks], vec![0; words], vec![0.0; width]);
-                self.draw(
-                    key,
-                    shots,
-                    &mut vec![0; words],
-                    (&mut residue, &mut spare, &mut row),
-                    tally,
-                    poll,
-                )
-            }
+        let checks = readout.check_words;
+        let words = readout.syndrome_words + checks;
+        if (words, checks, readout.width()) == (2, 1, CURVES) {
+            let mut on_stack = Scratch {
+                drawn: &mut [0; 2],
+                tallied: &mut [0; 2],
+                residue: &mut [0],
+                row: &mut [0.0; CURVES],
+            };
+            return self.draw(key, shots, &mut on_stack, tally, poll);
         }
+        let mut on_heap = Scratch {
+            drawn: &mut vec![0; words],
+            tallied: &mut vec![0; words],
+            residue: &mut vec![0; checks],
+            row: &mut vec![0.0; readout.width()],
+        };
+        self.draw(key, shots, &mut on_heap, tally, poll)
     }
 }

@@ -5,7 +5,7 @@ pub mod circuit;
 pub mod diffusive;
 mod driver;
 mod ensemble;
-mod errors;
+mod error_process;
 mod frame_readout;
 mod frames;
 mod random;

@@ -2,6 +2,9 @@
 //!
 //! Values are rounded to 48 fractional bits and summed as integers. The sums are then exact: they
 //! do not depend on how shots are shared out, and the variance suffers no cancellation.
+//!
+//! A shot whose value is `1, 1, 0, 0` at four times adds `+1` at the first and `-1` at the third, and
+//! touches nothing else. Running sums at the end turn these changes into totals.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -124,24 +127,65 @@ impl Tally {
     /// Adds a whole shot, with one row per time.
     pub fn add(&mut self, shot: u64, values: &[f64]) -> Result<()> {
         self.begin(shot);
-        let mut rows = values.chunks_exact(self.current.len()).enumerate();
-        rows.try_for_each(|(time, row)| self.hold(time..time + 1, row))
+        for (time, row) in values.chunks_exact(self.current.len()).enumerate() {
+            self.hold(time..time + 1, row)?;
+        }
+        Ok(())
     }
 
     /// Turns the changes into totals.
     pub fn finish(&mut self) {
         let width = self.current.len();
         for totals in [&mut self.sums, &mut self.squares] {
-            (width..totals.len()).for_each(|i| totals[i] += totals[i - width]);
+            for i in width..totals.len() {
+                totals[i] += totals[i - width];
+            }
         }
         for totals in self.groups.chunks_exact_mut(self.times * GROUPED) {
-            (GROUPED..totals.len()).for_each(|i| totals[i] += totals[i - GROUPED]);
+            for i in GROUPED..totals.len() {
+                totals[i] += totals[i - GROUPED];
+            }
         }
     }
 
     pub fn add_sums(&mut self, other: &Self) {
-        self.sums.iter_mut().zip(&other.sums).for_each(|(sum, other)| *sum += other);
-        self.squares.iter_mut().zip(&other.squares).for_each(|(sum, other)| *sum += other);
-        self.groups.iter_mut().zip(&other.groups).for_each(|(sum, other)| *sum += other);
+        for (sum, other) in self.sums.iter_mut().zip(&other.sums) {
+            *sum += other;
+        }
+        for (sum, other) in self.squares.iter_mut().zip(&other.squares) {
+            *sum += other;
+        }
+        for (sum, other) in self.groups.iter_mut().zip(&other.groups) {
+            *sum += other;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::twins::Draws;
+
+    #[test]
+    fn held_changes_add_up_to_the_plain_sums() {
+        let mut draws = Draws::new(1);
+        let mut tally = Tally::new(6, 3, 2, false, false);
+        let (mut sums, mut squares) = (vec![0; 18], vec![0; 18]);
+        for shot in 0..20 {
+            tally.begin(shot);
+            let change = draws.below(6) as usize;
+            for times in [0..change, change..6] {
+                let row = [draws.real(), draws.real(), draws.real()];
+                tally.hold(times.clone(), &row).unwrap();
+                for i in 3 * times.start..3 * times.end {
+                    let value =
+                        (row[i % 3] * 2f64.powi(FRACTION_BITS as i32)).round_ties_even() as i128;
+                    sums[i] += value;
+                    squares[i] += value * value;
+                }
+            }
+        }
+        tally.finish();
+        assert_eq!((tally.sums, tally.squares), (sums, squares));
     }
 }

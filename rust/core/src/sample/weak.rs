@@ -4,6 +4,8 @@
 //! constant. The syndrome `j` is uniform, except with probability `eps^2`, when it follows the Born
 //! rule. A step that draws a syndrome the state has no weight in leaves the state as it is, so a
 //! run of such steps is counted with one geometric draw.
+//!
+//! With `D = 16`, a small `eps` and two syndromes occupied, one step in eight is active.
 
 use super::random::{Random, pick};
 
@@ -75,5 +77,35 @@ impl WeakStep {
                 return outcome as u64;
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::C64;
+    use crate::pauli::sign;
+    use crate::twins::*;
+
+    #[test]
+    fn outcomes_follow_the_born_rule_of_the_kraus_operators() {
+        let state = Draws::new(1).matrix(4, 1).normalize();
+        let step = WeakStep::new(0.2, 4);
+        let grid = || (0..2000).map(|i| (f64::from(i) + 0.5) / 2000.0);
+        let mut found = [0.0; 8];
+        for first in grid() {
+            let j = step.choose(4, first, || (state.iter().map(C64::norm_sqr), 1.0));
+            let overlap = (state[0].conj() * state[j]).im;
+            for second in grid() {
+                let minus = step.is_minus(second, 1.0, state[j].norm_sqr(), overlap);
+                found[step.outcome(minus, j) as usize] += 1.0 / 2000f64.powi(2);
+            }
+        }
+        let chance = |outcome: usize| {
+            let mut kraus = Matrix::identity(4, 4) * C64::from(0.8f64.sqrt());
+            kraus[(0, outcome % 4)] += C64::I * sign(outcome as u64 / 4) * (0.2f64 * 4.0).sqrt();
+            (kraus * &state).norm_squared() / 8.0
+        };
+        assert_close(&found, &std::array::from_fn::<_, 8, _>(chance), 1e-3);
     }
 }

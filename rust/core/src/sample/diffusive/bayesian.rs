@@ -1,4 +1,10 @@
 //! The hidden Markov filter over error classes.
+//!
+//! Each step first moves probability between the classes that one error joins, and then weights each
+//! class by the likelihood of the currents. A sample `I` multiplies the classes whose eigenvalue has
+//! the other sign by `exp(-2 |I| dt / tau)`. For the bit-flip code with flips at rate `r`, the first
+//! step takes `III` to about `III + r dt (XII + IXI + IIX)`. If the current of `ZZI` then stays
+//! negative, `XII` and `IXI` gain on `III`, and the other current decides between them.
 
 use std::collections::BTreeMap;
 
@@ -160,6 +166,8 @@ impl<'a> Bayesian<'a> {
 
         let probabilities = &mut self.probabilities[..classes];
         for &(flip, odds) in &self.flips {
+            // Each pair once: `i` runs through the classes in which the flip's top bit is clear.
+            // Masking with `last` changes nothing, and spares the bounds checks.
             let (low, last) = ((1 << flip.ilog2()) - 1, classes - 1);
             for i in (0..classes / 2).map(|pair| pair + (pair & !low)) {
                 let (i, j) = (i & last, (i ^ flip) & last);
@@ -197,7 +205,9 @@ impl<'a> Bayesian<'a> {
             // A power of two changes no ratio, so one lane's record cannot affect another's bits.
             let inverse =
                 one / (largest.bitcast::<u64x8<S>>() & (0x7ff << 52)).bitcast::<f64x8<S>>();
-            probabilities.iter_mut().for_each(|line| line.store(line.load(simd) * inverse));
+            for line in probabilities.iter_mut() {
+                line.store(line.load(simd) * inverse);
+            }
         }
         let changed = !likeliest.simd_eq(self.likeliest.load(simd)).all_true();
         if changed {
@@ -227,6 +237,53 @@ impl<'a> Bayesian<'a> {
         let total: f64 = lines.iter().map(|line| line.0[lane]).sum();
         for (out, line) in out.iter_mut().zip(lines) {
             *out = line.0[lane] / total;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pauli::sign;
+    use crate::sample::diffusive::tracker::{Filter, Tracking, replay};
+    use crate::twins::*;
+
+    #[test]
+    fn probabilities_match_the_plain_forward_algorithm() {
+        let mut draws = Draws::new(1);
+        let monitor = Monitor {
+            measured: vec![0b01, 0b10],
+            rates: vec![2.0, 3.0],
+            efficiency: 1.0,
+            dt: 0.02,
+            delay: 0,
+        };
+        let errors = vec![(0, 0b0001, 1.0), (0, 0b0110, 0.5), (0, 0b1011, 2.0), (0, 0b1000, 0.7)];
+        let envelope = Envelope::of_one_part(&[0.0], &[&[1.0]]);
+        let filter =
+            Filter::Bayesian(Prior { errors: errors.clone(), envelope, moves: Vec::new() });
+        let currents: Vec<_> = (0..2 * 50).map(|_| 4.0 * draws.real()).collect();
+        let tracking = Tracking { filter, active: false };
+        let found = replay(&tracking, &monitor, &currents, 50, true, &never_stop).unwrap();
+
+        let mut chances: [f64; 16] = std::array::from_fn(|class| f64::from(class == 0));
+        for (step, samples) in currents.chunks(2).enumerate() {
+            for &(_, error, rate) in &errors {
+                let odd = 0.5 - 0.5 * (-2.0 * rate * monitor.dt).exp();
+                chances = std::array::from_fn(|i| {
+                    (1.0 - odd) * chances[i] + odd * chances[i ^ error as usize]
+                });
+            }
+            for (chance, class) in chances.iter_mut().zip(0..) {
+                for (channel, sample) in samples.iter().enumerate() {
+                    let deviation = sample - sign(class & monitor.measured[channel]);
+                    *chance *= (-0.5 * (deviation / monitor.spread(channel)).powi(2)).exp();
+                }
+            }
+            let total: f64 = chances.iter().sum();
+            let expected: Vec<_> =
+                found.classes.iter().map(|&class| chances[class as usize] / total).collect();
+            assert_close(&found.probabilities[16 * step..][..16], &expected, 1e-12);
         }
     }
 }

@@ -204,3 +204,55 @@ fn mix<S: Simd>(
     state[first].store(a.fused(own, b * to_first));
     state[second].store(b.fused(own, a * to_second));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::C64;
+    use crate::pauli::Term;
+    use crate::twins::{self, *};
+
+    #[test]
+    fn a_lane_follows_the_dense_maps_of_its_own_currents() {
+        let mut draws = Draws::new(1);
+        let monitor = Monitor {
+            measured: vec![0b01, 0b10],
+            rates: vec![2.0, 3.0],
+            efficiency: 1.0,
+            dt: 0.02,
+            delay: 0,
+        };
+        let observables: Vec<_> = (0..6).map(|_| draws.hermitian_term(3)).collect();
+        let system = system(draws.code(3, 1), draws.general_noise(3), &observables);
+        let control = Term { x: 0b101, ..Term::IDENTITY };
+        let program = Program::new(&system, &monitor, &[control], &never_stop).unwrap();
+        let mut density = Density::new(&program, &monitor);
+        let mut random = Lanes::new(&[1, 2, 3, 4], 0);
+
+        let noise = Lindbladian::of(&system.noise.parts[0], 3);
+        let (lane, angle, mut rho) = (5, 0.1f64, origin(8));
+        for step in 1..=10 {
+            let mut currents = [Line::ZERO; 2];
+            dispatch!(simd => {
+                let time = f64::from(step) * monitor.dt;
+                density.measure(simd, time, &mut random, &mut currents, &never_stop).unwrap();
+                density.rotate(simd, &[Line::splat(1.0)], (2.0 * angle).sin_cos());
+            });
+            rho = noise.evolve(rho, monitor.dt, 5);
+            for (channel, &z) in monitor.measured.iter().enumerate() {
+                let half = 0.5 * currents[channel].0[lane] * monitor.sharpness(channel);
+                let terms = [
+                    Term::IDENTITY.scaled(half.cosh().into()),
+                    Term { x: 0, z, weight: half.sinh().into() },
+                ];
+                rho = twins::channel(&[dense(&terms, 3)], &rho);
+            }
+            let terms =
+                [Term::IDENTITY.scaled(angle.cos().into()), control.scaled(-C64::I * angle.sin())];
+            rho = twins::channel(&[dense(&terms, 3)], &rho) / rho.trace();
+        }
+        let mut found = Vec::new();
+        density.read(lane, (0, 0), &mut found);
+        assert_close(&found, &row(&system, &rho), 1e-11);
+    }
+}

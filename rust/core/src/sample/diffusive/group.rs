@@ -2,7 +2,7 @@
 
 use fearless_simd::Simd;
 
-use super::classes::Classes;
+use super::class_shots::Classes;
 use super::density::Density;
 use super::tracker::Tracker;
 use super::{DiffusiveSampler, Qubits, Response};
@@ -10,6 +10,7 @@ use crate::kernel::dispatch;
 use crate::kernel::vector::{LANES, Line, Vector};
 use crate::protocol::steps_by;
 use crate::sample::random::{Key, Lanes};
+use crate::sample::tally::Records;
 use crate::{Poll, Result};
 
 /// What a group did at each step.
@@ -20,6 +21,15 @@ pub struct Trace {
     pub filtered: Vector,
     pub errors: Vec<[u64; LANES]>,
     pub estimates: Vec<[u64; LANES]>,
+}
+
+impl Trace {
+    /// Appends one lane's shot to the records.
+    pub fn record(&self, lane: usize, records: &mut Records) {
+        records.extend_reals("currents", self.currents.iter().map(|line| line.0[lane]));
+        records.column("errors").extend(self.errors.iter().map(|classes| classes[lane]));
+        records.column("estimates").extend(self.estimates.iter().map(|classes| classes[lane]));
+    }
 }
 
 pub struct Outcome {
@@ -122,7 +132,9 @@ impl Group<'_> {
                 }
             };
             let Some(tracker) = &mut self.tracker else {
-                self.trace.iter_mut().for_each(|trace| trace.currents.extend(&self.currents));
+                if let Some(trace) = &mut self.trace {
+                    trace.currents.extend(&self.currents);
+                }
                 continue;
             };
             if active && real {
@@ -136,8 +148,9 @@ impl Group<'_> {
                 }
             }
             let change = tracker.update(simd, step, &self.currents);
-            if let (Some(change), true, States::Density(density)) =
-                (change, active, &mut self.states)
+            if active
+                && let Some(change) = change
+                && let States::Density(density) = &mut self.states
             {
                 for (lane, word) in change.into_iter().enumerate().filter(|(_, word)| *word != 0) {
                     density.conjugate(lane, problem.pauli(word));
@@ -168,11 +181,8 @@ impl Group<'_> {
                     density.drift(time, self.poll)?;
                 }
                 for (lane, values) in values.iter_mut().enumerate() {
-                    density.read(
-                        lane,
-                        problem.pauli(if problem.is_active() { 0 } else { tracked[lane] }),
-                        values,
-                    );
+                    let unapplied = if problem.is_active() { 0 } else { tracked[lane] };
+                    density.read(lane, problem.pauli(unapplied), values);
                 }
             }
             (States::Classes(_), Qubits::Density { .. }) => {

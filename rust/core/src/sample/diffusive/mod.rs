@@ -3,7 +3,7 @@
 //! Shots always run in the same groups of eight, so that each depends on its number alone.
 
 mod bayesian;
-mod classes;
+mod class_shots;
 mod density;
 mod group;
 mod program;
@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use serde::Deserialize;
 
-use self::classes::ClassModel;
+use self::class_shots::ClassModel;
 use self::group::Outcome;
 use self::program::Program;
 use self::tracker::Filter;
@@ -121,10 +121,9 @@ pub struct DiffusiveSampler<'a> {
 
 impl<'a> DiffusiveSampler<'a> {
     pub fn new(problem: &'a Diffusive, hook: Option<&'a dyn Hook>, poll: Poll) -> Result<Self> {
-        let controls = if let Response::Feedback { controls, .. } = &problem.response {
-            &controls[..]
-        } else {
-            &[]
+        let controls = match &problem.response {
+            Response::Feedback { controls, .. } => controls.as_slice(),
+            Response::Tracking(_) => &[],
         };
         let program = match &problem.qubits {
             Qubits::Density { system, .. } => {
@@ -135,13 +134,9 @@ impl<'a> DiffusiveSampler<'a> {
         let hook = hook.filter(|_| {
             matches!(problem.response, Response::Tracking(Tracking { filter: Filter::Hook, .. }))
         });
-        let poll_mask = if problem.monitor.measured.len() <= 4
-            && program.as_ref().is_none_or(|p| p.start.len() < 5000)
-        {
-            63
-        } else {
-            0
-        };
+        let is_small = program.as_ref().is_none_or(|program| program.start.len() < 5000);
+        let is_quick = is_small && problem.monitor.measured.len() <= 4;
+        let poll_mask = if is_quick { 63 } else { 0 };
         Ok(Self { problem, program, hook, poll_mask })
     }
 
@@ -166,9 +161,9 @@ impl<'a> DiffusiveSampler<'a> {
             let outcomes = firsts.iter().zip(&scripts).map(run).collect::<Result<Vec<_>>>()?;
             let mut currents = Vec::with_capacity(firsts.len() * LANES * steps * width);
             for trace in outcomes.iter().filter_map(|outcome| outcome.trace.as_ref()) {
-                (0..LANES).for_each(|lane| {
-                    currents.extend(trace.filtered.iter().map(|line| line.0[lane].to_bits()))
-                });
+                for lane in 0..LANES {
+                    currents.extend(trace.filtered.iter().map(|line| line.0[lane].to_bits()));
+                }
             }
             if steps == 0 || seen.as_ref() == Some(&currents) {
                 return Ok(outcomes);
@@ -216,21 +211,14 @@ impl Sampler for DiffusiveSampler<'_> {
                 }
             };
             for (&first, outcome) in firsts.iter().zip(outcomes) {
-                for (lane, shot) in
-                    (first..).take(LANES).enumerate().filter(|(_, shot)| shots.contains(shot))
-                {
+                for lane in 0..LANES {
+                    let shot = first + lane as u64;
+                    if !shots.contains(&shot) {
+                        continue;
+                    }
                     tally.add(shot, &outcome.values[lane])?;
                     if let (Some(records), Some(trace)) = (tally.records(), &outcome.trace) {
-                        records.extend_reals(
-                            "currents",
-                            trace.currents.iter().map(|line| line.0[lane]),
-                        );
-                        records
-                            .column("errors")
-                            .extend(trace.errors.iter().map(|classes| classes[lane]));
-                        records
-                            .column("estimates")
-                            .extend(trace.estimates.iter().map(|classes| classes[lane]));
+                        trace.record(lane, records);
                     }
                 }
             }

@@ -2,6 +2,11 @@
 //!
 //! In the Pauli basis a measurement and a feedback rotation each mix components in pairs, and
 //! Pauli noise is diagonal.
+//!
+//! Measuring `ZZI` with the result `I` takes the pair `(1, <ZZI>)` to `(c + s <ZZI>, s + c <ZZI>)`,
+//! where `c` and `s` are the cosh and sinh of `I dt / tau`; likewise `(<ZII>, <IZI>)`. The control
+//! `XII` turns the pair `(<ZZI>, <YZI>)`. Following such pairs from the start finds every component
+//! that can ever be non-zero, which is often a small part of them all.
 
 use super::Monitor;
 use crate::kernel::vector::flat;
@@ -96,6 +101,39 @@ fn images(space: &Space, flips: &[Flip], from: usize, mut visit: impl FnMut(usiz
     }
 }
 
+/// The components reached so far, numbered in the order in which they were found.
+struct Reached {
+    /// The index in the space of each component.
+    components: Vec<usize>,
+    /// The component at each index of the space, or `ABSENT`.
+    numbers: Vec<u32>,
+}
+
+impl Reached {
+    /// The number of the component at this index, which is added if it is new.
+    fn number(&mut self, index: usize) -> u32 {
+        if self.numbers[index] == ABSENT {
+            self.numbers[index] = self.components.len() as u32;
+            self.components.push(index);
+        }
+        self.numbers[index]
+    }
+}
+
+fn commutes(space: &Space, index: usize, stabilizer: u64) -> bool {
+    let (x, _) = space.pauli(index);
+    !parity(x & stabilizer)
+}
+
+/// What the undetected part of the signals leaves of a component after one step.
+fn undephased(space: &Space, monitor: &Monitor, index: usize) -> f64 {
+    // Rates are taken relative to the highest, so that equal ones add up without rounding.
+    let highest = monitor.rates.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    let lost = 2.0 * highest * (1.0 - monitor.efficiency) * monitor.dt;
+    let blind = monitor.channels().filter(|&i| !commutes(space, index, monitor.measured[i]));
+    libm::exp(-lost * blind.map(|i| monitor.rates[i] / highest).sum::<f64>())
+}
+
 impl<'a> Program<'a> {
     pub fn new(
         system: &'a System,
@@ -110,81 +148,67 @@ impl<'a> Program<'a> {
             |&control| space.flips(&Part { hamiltonian: vec![control], jumps: Vec::new() });
         let parts: Vec<_> = system.noise.parts.iter().map(|part| space.flips(part)).collect();
         let rotations: Vec<_> = controls.iter().map(rotation).collect();
-        let commutes = |index: usize, stabilizer: u64| !parity(space.pauli(index).0 & stabilizer);
 
-        let mut positions = vec![ABSENT; space.size()];
-        let mut components = Vec::new();
-        let mut position = |index: usize, components: &mut Vec<usize>| {
-            if positions[index] == ABSENT {
-                positions[index] = components.len() as u32;
-                components.push(index);
-            }
-            positions[index]
-        };
-        (0..space.size())
-            .filter(|&index| flat(&start)[index] != 0.0)
-            .for_each(|index| _ = position(index, &mut components));
-        let measured = |&mask: &u64| Measured {
-            expectation: position(mask as usize, &mut components) as usize,
-            pairs: Vec::new(),
-        };
-        let mut measured: Vec<_> = monitor.measured.iter().map(measured).collect();
+        let mut reached = Reached { components: Vec::new(), numbers: vec![ABSENT; space.size()] };
+        for index in (0..space.size()).filter(|&index| flat(&start)[index] != 0.0) {
+            reached.number(index);
+        }
+        let mut measured = Vec::new();
+        for &mask in &monitor.measured {
+            let expectation = reached.number(mask as usize) as usize;
+            measured.push(Measured { expectation, pairs: Vec::new() });
+        }
         let mut controls: Vec<_> =
             controls.iter().map(|_| Control { pairs: Vec::new(), signal: Vec::new() }).collect();
         let mut noise = vec![Vec::new(); parts.len()];
+
+        // Each component in turn adds those that noise, rotations and measurements take it to.
         let mut from = 0;
-        while let Some(&index) = components.get(from as usize) {
+        while let Some(&index) = reached.components.get(from as usize) {
             poll()?;
             for (entries, flips) in noise.iter_mut().zip(&parts) {
                 images(&space, flips, index, |to, rate| {
-                    entries.push((position(to, &mut components), from, rate))
+                    entries.push((reached.number(to), from, rate))
                 });
             }
             for (control, flips) in controls.iter_mut().zip(&rotations) {
                 images(&space, flips, index, |to, rate| {
-                    let position = position(to, &mut components);
-                    control.pairs.extend((rate > 0.0).then_some([from, position]));
-                    control
-                        .signal
-                        .extend((to < system.code.syndromes()).then_some((from, rate.signum())));
+                    let other = reached.number(to);
+                    if rate > 0.0 {
+                        control.pairs.push([from, other]);
+                    }
+                    // The stabilizers come first, and their mean is the code population.
+                    if to < system.code.syndromes() {
+                        control.signal.push((from, rate.signum()));
+                    }
                 });
             }
-            for (measured, &mask) in measured
-                .iter_mut()
-                .zip(&monitor.measured)
-                .filter(|(_, mask)| commutes(index, **mask))
-            {
-                let other = position(index ^ mask as usize, &mut components);
-                measured.pairs.extend((from < other).then_some([from, other]));
+            for (measured, &mask) in measured.iter_mut().zip(&monitor.measured) {
+                if commutes(&space, index, mask) {
+                    let other = reached.number(index ^ mask as usize);
+                    if from < other {
+                        measured.pairs.push([from, other]);
+                    }
+                }
             }
             from += 1;
         }
 
-        // Rates are taken relative to the highest, so that equal ones add up without rounding.
-        let highest = monitor.rates.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let lost = 2.0 * highest * (1.0 - monitor.efficiency) * monitor.dt;
-        let dephasing = |&index: &usize| {
-            let blind = monitor.channels().filter(|&i| !commutes(index, monitor.measured[i]));
-            libm::exp(-lost * blind.map(|i| monitor.rates[i] / highest).sum::<f64>())
-        };
-        let dephasing: Vec<_> = components.iter().map(dephasing).collect();
-        let decayed = |rates: Vec<f64>| {
-            rates
-                .iter()
-                .zip(&dephasing)
-                .map(|(rate, kept)| kept * libm::exp(rate * monitor.dt))
-                .collect()
-        };
+        let components = reached.components;
+        let kept: Vec<_> =
+            components.iter().map(|&index| undephased(&space, monitor, index)).collect();
+        let whole_step = diagonal(system, &noise, components.len()).map(|rates| {
+            let decayed =
+                kept.iter().zip(rates).map(|(kept, rate)| kept * libm::exp(rate * monitor.dt));
+            Round::new(&measured, decayed.collect())
+        });
+        let norm = |flips: &Vec<Flip>| flips.iter().map(|flip| flip.weight.abs()).sum();
         Ok(Self {
             system,
             start: components.iter().map(|&index| flat(&start)[index]).collect(),
-            norms: parts
-                .iter()
-                .map(|flips| flips.iter().map(|flip| flip.weight.abs()).sum())
-                .collect(),
-            whole_step: diagonal(system, &noise, components.len())
-                .map(|rates| Round::new(&measured, decayed(rates))),
-            round: Round::new(&measured, dephasing),
+            norms: parts.iter().map(norm).collect(),
+            whole_step,
+            round: Round::new(&measured, kept),
             noise,
             components,
             controls,

@@ -1,4 +1,8 @@
 //! Filters that smooth each current and compare it with thresholds.
+//!
+//! Currents are first multiplied by the signs that the estimate implies, so with a right estimate
+//! all average `+1`. If a boxcar on the bit-flip code ends a window with the averages `-0.8` and `0.9`,
+//! the first stabilizer has changed. It records that pattern's correction, and expects the new sign.
 
 use fearless_simd::prelude::*;
 use serde::Deserialize;
@@ -90,7 +94,11 @@ impl<'a> Smoother<'a> {
                     low |= below;
                     undecided |= average.simd_lt(guard).to_bitmask() & !below;
                 }
-                return low & !undecided != 0 && self.fire(low & !undecided, threshold, estimates);
+                let firing = low & !undecided;
+                if firing != 0 {
+                    self.fire(firing, threshold, estimates);
+                }
+                return firing != 0;
             }
             Rule::Boxcar { window, .. }
             | Rule::HalfBoxcar { window }
@@ -103,9 +111,14 @@ impl<'a> Smoother<'a> {
         if self.filled == window / 2 {
             self.first_half.clone_from(&self.sums);
         }
-        self.filled == window && self.close_window(estimates)
+        let is_full = self.filled == window;
+        if is_full {
+            self.close_window(estimates);
+        }
+        is_full
     }
 
+    /// The stabilizers whose sums are below the threshold, as bits.
     fn pattern(&self, lane: usize, threshold: f64) -> usize {
         self.sums.iter().enumerate().map(|(i, sum)| usize::from(sum.0[lane] < threshold) << i).sum()
     }
@@ -118,19 +131,20 @@ impl<'a> Smoother<'a> {
     }
 
     #[cold]
-    fn fire(&mut self, lanes: u64, threshold: f64, estimates: &mut [u64; LANES]) -> bool {
+    fn fire(&mut self, lanes: u64, threshold: f64, estimates: &mut [u64; LANES]) {
         for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
             let class = self.filter.corrections[self.pattern(lane, threshold)];
             if class != 0 {
                 self.record(lane, class, estimates);
-                self.sums.iter_mut().for_each(|sum| sum.0[lane] = 1.0);
+                for sum in &mut self.sums {
+                    sum.0[lane] = 1.0;
+                }
             }
         }
-        true
     }
 
     #[cold]
-    fn close_window(&mut self, estimates: &mut [u64; LANES]) -> bool {
+    fn close_window(&mut self, estimates: &mut [u64; LANES]) {
         let (corrections, length) = (&self.filter.corrections, self.filled as f64);
         for lane in 0..LANES {
             let class = match self.filter.rule {
@@ -149,7 +163,6 @@ impl<'a> Smoother<'a> {
         }
         self.sums.fill(Line::ZERO);
         self.filled = 0;
-        true
     }
 
     fn half_boxcar(&mut self, lane: usize) -> u64 {
@@ -170,5 +183,47 @@ impl<'a> Smoother<'a> {
         self.last_pattern[lane] = if merged { 0 } else { pattern };
         let corrections = &self.filter.corrections;
         if merged { corrections[last] ^ corrections[BOTH] } else { corrections[pattern] }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sample::diffusive::tracker::{Filter, Tracking, replay};
+    use crate::twins::*;
+
+    #[test]
+    fn eight_lanes_of_boxcar_match_one_shot_at_a_time() {
+        let mut draws = Draws::new(1);
+        let monitor = Monitor {
+            measured: vec![0b01, 0b10],
+            rates: vec![2.0, 3.0],
+            efficiency: 1.0,
+            dt: 0.02,
+            delay: 0,
+        };
+        let corrections = [0, 0b001, 0b010, 0b111];
+        let rule = Rule::Boxcar { window: 5, threshold: 0.1 };
+        let filter =
+            Filter::Thresholds(Thresholds { rule, corrections: Packed(corrections.to_vec()) });
+        let (shots, steps) = (11, 40);
+        let currents: Vec<_> = (0..2 * shots * steps).map(|_| draws.real()).collect();
+        let tracking = Tracking { filter, active: false };
+        let found = replay(&tracking, &monitor, &currents, steps, false, &never_stop).unwrap();
+
+        let mut expected = Vec::new();
+        for record in currents.chunks(2 * steps) {
+            let mut estimate = 0;
+            for window in record.chunks(2 * 5) {
+                expected.extend([estimate; 4]);
+                let changed = |channel: usize| {
+                    let mean = window[channel..].iter().step_by(2).sum::<f64>() / 5.0;
+                    usize::from(mean * sign(estimate & monitor.measured[channel]) < 0.1)
+                };
+                estimate ^= corrections[changed(0) + 2 * changed(1)];
+                expected.push(estimate);
+            }
+        }
+        assert_eq!(found.estimates, expected);
     }
 }

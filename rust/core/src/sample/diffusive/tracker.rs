@@ -94,13 +94,16 @@ impl<'a> Tracker<'a> {
         if changed {
             self.pending.push_back((step.saturating_add(self.monitor.delay), self.estimates));
         }
-        self.pending.front().is_some_and(|next| next.0 == step).then(|| self.enforce())
+        match self.pending.front() {
+            Some(&(due, estimates)) if due == step => Some(self.enforce(estimates)),
+            _ => None,
+        }
     }
 
     #[cold]
-    fn enforce(&mut self) -> [u64; LANES] {
-        let before = self.in_force;
-        self.in_force = self.pending.pop_front().map_or(before, |next| next.1);
+    fn enforce(&mut self, estimates: [u64; LANES]) -> [u64; LANES] {
+        self.pending.pop_front();
+        let before = std::mem::replace(&mut self.in_force, estimates);
         for (signs, mask) in self.signs.iter_mut().zip(&self.monitor.measured) {
             signs.0 = self.in_force.map(|class| sign(mask & class));
         }

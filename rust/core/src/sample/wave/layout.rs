@@ -3,6 +3,10 @@
 //! Between jumps the noise moves a state only within a subspace of syndromes, and a jump moves it
 //! to another coset of that subspace. A state is therefore a few sectors, one per occupied coset.
 //! Within a sector an index is `imaginary << (k + rank) | logical << rank | coordinates`.
+//!
+//! Take the bit-flip code under a Hamiltonian `X2`, whose syndrome is `01`. The state starts in the
+//! sector `{00, 01}`. A jump `X1`, with syndrome `10`, takes it to `{10, 11}`: the same amplitudes with
+//! the offset `10`. An operator's signs see the offset as the context of its [`XorSum`].
 
 use std::collections::BTreeMap;
 
@@ -98,5 +102,38 @@ impl<'a> Layout<'a> {
             .step_by(self.members.len())
             .map(|x| x * x)
             .sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::twins::*;
+
+    #[test]
+    fn moves_between_sectors_match_the_dense_operator() {
+        let mut draws = Draws::new(1);
+        let code = draws.code(5, 1);
+        let layout = Layout::new(&code, Span::of([0b0110, 0b0011]));
+        let offset = layout.span.split(0b1001).1;
+        // The encoded-basis index of each amplitude of a sector.
+        let place =
+            |offset: u64, i: usize| ((i / 4) << 4) | (offset ^ layout.members[i % 4]) as usize;
+        let (mut sector, mut vector) = (vec![Line::ZERO; layout.lines], Matrix::zeros(32, 1));
+        for i in 0..layout.size() {
+            vector[place(offset, i)] = draws.complex();
+            layout.set_encoded(&mut sector, i, vector[place(offset, i)]);
+        }
+        let terms: Vec<_> = (0..12).map(|_| draws.term(5)).collect();
+        let mut found = [C64::ZERO; 32];
+        for Move { shift, action } in layout.compile(&terms) {
+            let mut image = vec![Line::ZERO; layout.lines];
+            action.add(1.0, offset, &sector, &mut image);
+            let (real, imaginary) = flat(&image).split_at(layout.size());
+            for i in 0..layout.size() {
+                found[place(offset ^ shift, i)] += C64::new(real[i], imaginary[i]);
+            }
+        }
+        assert_close(&found, (dense(&terms, 5) * vector).as_slice(), 1e-14);
     }
 }

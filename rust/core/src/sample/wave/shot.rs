@@ -16,6 +16,7 @@ pub struct Shot<'a> {
     key: &'a Key,
     number: u64,
     random: Random,
+    /// Draws the outcomes of idle steps, which only the records need.
     filler: Random,
     /// The outcome of each step so far, if they are kept.
     outcomes: Option<Vec<u64>>,
@@ -24,20 +25,24 @@ pub struct Shot<'a> {
     poll: Poll<'a>,
 }
 
+/// Steps of length `dt` that are known to leave the state as it is, up to number `last`.
+#[derive(Clone, Copy)]
+struct Idle {
+    dt: f64,
+    last: u64,
+}
+
 impl<'a> Shot<'a> {
     pub fn new(sampler: &'a WaveSampler<'a>, key: &'a Key, poll: Poll<'a>) -> Self {
-        let (random, filler) =
-            (Random::new(key, 0, Stream::Dynamics), Random::new(key, 0, Stream::Records));
-        let (number, outcomes, scratch, blocks) = Default::default();
         Self {
             state: State::new(sampler),
             key,
-            number,
-            random,
-            filler,
-            outcomes,
-            scratch,
-            blocks,
+            number: 0,
+            random: Random::new(key, 0, Stream::Dynamics),
+            filler: Random::new(key, 0, Stream::Records),
+            outcomes: None,
+            scratch: Scratch::default(),
+            blocks: [Vec::new(), Vec::new()],
             poll,
         }
     }
@@ -62,20 +67,20 @@ impl<'a> Shot<'a> {
         let mut next = self.next_step(0);
         for &time in problem.times.iter() {
             while next <= steps_by(time, dt) {
-                self.drift(
-                    (next as f64 * dt).min(time),
-                    next as f64 * dt,
-                    Some((dt, next - 1)),
-                    &mut records,
-                )?;
+                let step_time = next as f64 * dt;
+                let idle = Idle { dt, last: next - 1 };
+                self.drift(step_time.min(time), step_time, Some(idle), &mut records)?;
                 let outcome = match circuit {
                     Some(circuit) => self.circuit_step(circuit, next - 1)?,
                     None => self.weak_step(),
                 };
-                self.outcomes.iter_mut().for_each(|outcomes| outcomes.push(outcome));
+                if let Some(outcomes) = &mut self.outcomes {
+                    outcomes.push(outcome);
+                }
                 next = self.next_step(next);
             }
-            self.drift(time, next as f64 * dt, Some((dt, next - 1)), &mut records)?;
+            let idle = Idle { dt, last: next - 1 };
+            self.drift(time, next as f64 * dt, Some(idle), &mut records)?;
             self.state.read(values);
         }
         if let (Some(records), Some(outcomes)) = (records, self.outcomes.take()) {
@@ -95,9 +100,9 @@ impl<'a> Shot<'a> {
             while recoveries.is_due(next, time) {
                 self.drift(next.min(time), next, None, &mut records)?;
                 let syndrome = self.state.recover(&mut self.random);
-                records
-                    .iter_mut()
-                    .for_each(|records| records.recovery(self.number, next, syndrome));
+                if let Some(records) = &mut records {
+                    records.recovery(self.number, next, syndrome);
+                }
                 next = recoveries.next(next, &mut self.random);
             }
             self.drift(time, next, None, &mut records)?;
@@ -106,12 +111,12 @@ impl<'a> Shot<'a> {
         Ok(())
     }
 
-    /// Evolves under noise. `idle` holds the step length and the last step known to be idle.
+    /// Evolves under noise up to `to`. The next correction comes at the time `correction`.
     fn drift(
         &mut self,
         to: f64,
         correction: f64,
-        idle: Option<(f64, u64)>,
+        idle: Option<Idle>,
         records: &mut Option<&mut Records>,
     ) -> Result<()> {
         (self.poll)()?;
@@ -121,11 +126,14 @@ impl<'a> Shot<'a> {
             // A jump moves the sectors, and the steps before it were idle with respect to the old ones.
             let before = self.outcomes.as_ref().map(|_| self.state.offsets.clone());
             let jump = self.state.drift(to, horizon, &mut self.random, self.poll)?;
-            if let (Some(offsets), Some((dt, last))) = (before, idle) {
-                self.record_idle(steps_by(jump.map_or(to, |jump| jump.0), dt).min(last), &offsets);
+            if let (Some(offsets), Some(Idle { dt, last })) = (before, idle) {
+                let reached = jump.map_or(to, |(time, _)| time);
+                self.record_idle(steps_by(reached, dt).min(last), &offsets);
             }
             let Some((time, operator)) = jump else { return Ok(()) };
-            records.iter_mut().for_each(|records| records.jump(self.number, time, operator));
+            if let Some(records) = records {
+                records.jump(self.number, time, operator);
+            }
         }
     }
 

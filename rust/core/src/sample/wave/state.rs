@@ -1,4 +1,8 @@
 //! One trajectory's state, and its evolution under noise alone.
+//!
+//! Between jumps it follows `-iH - sum(L'L) / 2`, and its squared norm is the chance of no jump so
+//! far. For `|1>` under damping at rate 1 that is `exp(-t)`, so a drawn threshold of 1/2 puts the jump
+//! at `t = ln 2`.
 
 use std::ops::Range;
 
@@ -6,7 +10,7 @@ use super::WaveSampler;
 use crate::envelope::Envelope;
 use crate::kernel::taylor::{Flow, Series};
 use crate::kernel::vector::{Line, Vector, dot, norm_squared, scale};
-use crate::sample::random::Random;
+use crate::sample::random::{Random, pick};
 use crate::sample::weak::NEGLIGIBLE;
 use crate::{C64, Poll, Result};
 
@@ -55,19 +59,17 @@ pub struct State<'a> {
 
 impl<'a> State<'a> {
     pub fn new(sampler: &'a WaveSampler<'a>) -> Self {
-        let (amplitudes, covered, offsets, spare, weights, block) = Default::default();
-        let series = Series::new(Vec::new(), TOLERANCE);
         Self {
             sampler,
-            amplitudes,
-            series,
-            covered,
-            offsets,
+            amplitudes: Vec::new(),
+            series: Series::new(Vec::new(), TOLERANCE),
+            covered: 0.0..0.0,
+            offsets: Vec::new(),
             time: 0.0,
             threshold: 0.0,
-            spare,
-            weights,
-            block,
+            spare: Vec::new(),
+            weights: Vec::new(),
+            block: Vec::new(),
         }
     }
 
@@ -171,22 +173,27 @@ impl<'a> State<'a> {
     /// When the norm meets the threshold, by the Illinois method. Leaves that state in `spare`.
     fn find_jump(&mut self, earliest: f64, latest: f64) -> f64 {
         let excess = |vector: &[Line]| norm_squared(vector) / self.threshold - 1.0;
-        let (mut old, mut new) =
-            ((earliest, excess(&self.amplitudes)), (latest, excess(&self.spare)));
+        let (mut old_time, mut old_excess) = (earliest, excess(&self.amplitudes));
+        let (mut new_time, mut new_excess) = (latest, excess(&self.spare));
         for _ in 0..100 {
-            if new.1.abs() <= TOLERANCE || new.1 == old.1 {
+            if new_excess.abs() <= TOLERANCE || new_excess == old_excess {
                 break;
             }
-            let elapsed =
-                (new.0 - new.1 * (new.0 - old.0) / (new.1 - old.1)).clamp(earliest, latest);
+            let secant = new_time - new_excess * (new_time - old_time) / (new_excess - old_excess);
+            let elapsed = secant.clamp(earliest, latest);
             self.series.evaluate(elapsed, &mut self.spare);
             let value = excess(&self.spare);
-            old = if value * new.1 < 0.0 { new } else { (old.0, 0.5 * old.1) };
-            new = (elapsed, value);
+            if value * new_excess < 0.0 {
+                (old_time, old_excess) = (new_time, new_excess);
+            } else {
+                old_excess *= 0.5;
+            }
+            (new_time, new_excess) = (elapsed, value);
         }
-        new.0
+        new_time
     }
 
+    /// Writes the state times a jump operator into `spare`, and returns its squared norm.
     fn image(&mut self, operator: usize) -> f64 {
         let lines = self.sampler.layout.lines;
         self.spare.fill(Line::ZERO);
@@ -217,9 +224,9 @@ impl<'a> State<'a> {
         if let Some(operator) = operator {
             self.image(operator);
             std::mem::swap(&mut self.amplitudes, &mut self.spare);
-            self.offsets
-                .iter_mut()
-                .for_each(|offset| *offset ^= self.sampler.jumps[operator].shift);
+            for offset in &mut self.offsets {
+                *offset ^= self.sampler.jumps[operator].shift;
+            }
         }
         let norm = self.norm_squared();
         scale(&mut self.amplitudes, norm.sqrt().recip());
@@ -250,7 +257,7 @@ impl<'a> State<'a> {
     pub fn recover(&mut self, random: &mut Random) -> u64 {
         let norm = self.norm_squared();
         let mut block = std::mem::take(&mut self.block);
-        let chosen = crate::sample::random::pick(random.uniform() * norm, self.block_weights());
+        let chosen = pick(random.uniform() * norm, self.block_weights());
         let syndrome = self.block(chosen, &mut block);
         let factor = (norm / block.iter().map(C64::norm_sqr).sum::<f64>()).sqrt();
         self.empty();
@@ -265,17 +272,18 @@ impl<'a> State<'a> {
     pub fn read(&mut self, values: &mut Vec<f64>) {
         let WaveSampler { problem, layout, observables, .. } = self.sampler;
         let inverse = self.norm_squared().recip();
-        let mut curves = [0.0; 3];
+        let (mut codeword_fidelity, mut overlap, mut population) = (0.0, 0.0, 0.0);
         for (sector, &offset) in self.amplitudes.chunks_exact(layout.lines).zip(&self.offsets) {
             let fidelity = |coordinates| {
                 problem.target.fidelity(|a| layout.get(sector, offset, coordinates, a))
             };
-            curves[1] += (0..layout.members.len()).map(fidelity).sum::<f64>();
+            overlap += (0..layout.members.len()).map(fidelity).sum::<f64>();
             if offset == 0 {
-                (curves[0], curves[2]) = (fidelity(0), layout.weight(sector, 0));
+                codeword_fidelity = fidelity(0);
+                population = layout.weight(sector, 0);
             }
         }
-        values.extend(curves.map(|curve| curve * inverse));
+        values.extend([codeword_fidelity, overlap, population].map(|curve| curve * inverse));
         self.spare.resize(layout.lines, Line::ZERO);
         for moves in observables {
             let mut sum = 0.0;

@@ -3,6 +3,9 @@
 //! Candidates arrive at each segment's highest rate, and each is kept with the ratio of the true
 //! rate to that. The expected number of candidates before each segment is tabulated, so a wait
 //! that crosses many segments is one binary search.
+//!
+//! For a rate that ramps from 0 to 2 over one unit of time, candidates arrive at rate 2, and one at
+//! time `t` is kept with the chance `t`.
 
 use rand_distr::weighted::WeightedAliasIndex;
 use serde::Deserialize;

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::Monitor;
 use crate::kernel::vector::{Fused, LANES, Line};
 use crate::pauli::sign;
-use crate::sample::errors::ErrorProcess;
+use crate::sample::error_process::ErrorProcess;
 use crate::sample::frame_readout::FrameReadout;
 use crate::sample::random::{Key, Lanes, Random, Stream};
 

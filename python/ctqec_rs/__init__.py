@@ -11,6 +11,9 @@ from ._analysis.fit import fit_decay
 from ._code.stabilizer import StabilizerCode
 from ._core import __version__
 from ._files.read_code import read_code
+from ._noise.noise_model import Noise
+from ._protocols.base import Protocol
+from ._protocols.filter import Filter
 from ._records.calibration import calibrate
 from ._records.track import track
 from ._results.result import Result, SampledResult
@@ -25,6 +28,9 @@ from ._warnings import AccuracyWarning
 
 __all__ = [
     "AccuracyWarning",
+    "Filter",
+    "Noise",
+    "Protocol",
     "Result",
     "SampledResult",
     "StabilizerCode",

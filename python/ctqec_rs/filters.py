@@ -23,7 +23,7 @@ from ._specs import diffusive
 from ._types import Description
 from ._warnings import warn
 
-__all__ = ["Bayesian", "Boxcar", "DoubleThreshold", "Exponential", "HalfBoxcar"]
+__all__ = ["Bayesian", "Boxcar", "DoubleThreshold", "Exponential", "Filter", "HalfBoxcar"]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Ways of correcting errors. The solvers also take `None`, for no correction."""
 
+from ._protocols.base import Protocol
 from ._protocols.feedback import ADL
 from ._protocols.kraus import Kraus
 from ._protocols.recovery import Jump, Periodic
@@ -7,4 +8,14 @@ from ._protocols.tracking import Tracking
 from ._protocols.weak import HsuBrun, Oreshkov
 from ._steps.family import mixed_step
 
-__all__ = ["ADL", "HsuBrun", "Jump", "Kraus", "Oreshkov", "Periodic", "Tracking", "mixed_step"]
+__all__ = [
+    "ADL",
+    "HsuBrun",
+    "Jump",
+    "Kraus",
+    "Oreshkov",
+    "Periodic",
+    "Protocol",
+    "Tracking",
+    "mixed_step",
+]

@@ -25,7 +25,7 @@ def ket_bra(i, j, size):
 
 
 def assert_solves_the_equations(hamiltonian, size):
-    """IIIC15 to IIIC19."""
+    """Section III C, equations (59) to (63)."""
     assert_allclose(hamiltonian, hamiltonian.conj().T, atol=1e-13)
     first, second = (
         h.reshape(size, 2 * size, size, 2 * size).sum(axis=3)

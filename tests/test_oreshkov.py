@@ -47,7 +47,7 @@ def test_the_printed_sign_drives_the_state_out_of_the_code_space():
             - (abs(Oreshkov(1).step(syndrome_only(2), 1e-4, ratio=ratio).kraus[:, 0, 0]) ** 2).sum()
         )
 
-    # Equation IVA15: the code space loses 3 (eps - delta)^2 / 4.
+    # Section IV A, equation (91): the code space loses 3 (eps - delta)^2 / 4.
     assert_allclose([leaves(1), leaves(0.5), leaves(-1)], [0, 0.1875e-4, 3e-4], atol=1e-7)
 
 
@@ -127,7 +127,7 @@ def test_it_equals_hsu_brun_only_without_coherences():
 
 
 def test_the_gain_of_optimal_correction_has_the_corrected_denominator():
-    """Equation IVA28 divides by 3 w0^2, not by its square."""
+    """Equation (100) of section IV A divides by 3 w0^2, not by its square."""
     w0, w1, w2, w3 = 0.797, 0.002, 0.001, 0.2
     flips = np.bitwise_count(np.arange(8))
     start = np.diag(np.array([w0, w1 / 3, w2 / 3, w3])[flips])

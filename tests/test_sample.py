@@ -34,7 +34,7 @@ def run(name, **options):
 
 
 def papers_kraus(code, epsilon):
-    """Equations IIIC01 and IIIC02, in the physical basis."""
+    """Equations (45) and (46) of section III C, in the physical basis."""
     recoveries, one = dense.recovery(code), np.eye(2**code.n)
     size = len(recoveries)
     return [

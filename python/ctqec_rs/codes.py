@@ -86,9 +86,8 @@ def surface(d: int) -> StabilizerCode:
             inside = 0 < (column if letter == "X" else row) < d
             if inside and (row + column) % 2 == (letter == "Z"):
                 corners = [(r, c) for r in (row - 1, row) for c in (column - 1, column)]
-                checks.append(
-                    _on(letter, (r * d + c for r, c in corners if 0 <= r < d > c >= 0), n)
-                )
+                qubits = [r * d + c for r, c in corners if 0 <= r < d and 0 <= c < d]
+                checks.append(_on(letter, qubits, n))
     return _code(f"surface({d})", checks, _on("X", range(0, n, d), n), _on("Z", range(d), n), d)
 
 

@@ -54,7 +54,7 @@ class Echelon:
 
 def to_matrix(vectors: Sequence[int], width: int) -> Bits:
     """One row per vector, most significant bit first."""
-    size = -(-width // 8)
+    size = (width + 7) // 8
     packed = np.frombuffer(b"".join(vector.to_bytes(size) for vector in vectors), np.uint8)
     return np.unpackbits(packed.reshape(len(vectors), size), axis=1)[:, 8 * size - width :]
 
@@ -66,6 +66,5 @@ def from_matrix(matrix: Bits) -> list[int]:
 
 def product(left: Bits, right: Bits) -> Bits:
     # Single precision counts exactly up to 2^24, and goes through BLAS.
-    return ((left.astype(np.float32) @ right.astype(np.float32)).astype(np.int32) & 1).astype(
-        np.uint8
-    )
+    counts = left.astype(np.float32) @ right.astype(np.float32)
+    return (counts.astype(np.int32) & 1).astype(np.uint8)

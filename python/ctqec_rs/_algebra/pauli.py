@@ -32,7 +32,7 @@ class Pauli(NamedTuple):
 
     def vector(self, n: int) -> int:
         """The bits X|Z."""
-        return self.x << n | self.z
+        return (self.x << n) | self.z
 
     @property
     def weight(self) -> int:
@@ -48,7 +48,7 @@ class Pauli(NamedTuple):
         return Pauli(self.x ^ other.x, self.z ^ other.z, phase % 4)
 
     def anticommutes(self, other: "Pauli") -> bool:
-        return (self.x & other.z ^ self.z & other.x).bit_count() % 2 == 1
+        return ((self.x & other.z) ^ (self.z & other.x)).bit_count() % 2 == 1
 
     def letters(self, n: int) -> str:
         # Read as hexadecimal, each bit gets a digit of its own, and digits add without carrying.
@@ -57,7 +57,8 @@ class Pauli(NamedTuple):
 
     def text(self, n: int) -> str:
         """A Hermitian Pauli as letters, after a minus sign if it has one."""
-        return "-" * (self.coefficient == -1) + self.letters(n)
+        sign = "-" if self.coefficient == -1 else ""
+        return sign + self.letters(n)
 
     def matrix(self, n: int) -> Complex:
         return to_matrix({(self.x, self.z): PHASES[self.phase]}, n)
@@ -84,7 +85,7 @@ def commutation_table(paulis: Sequence[Pauli], n: int) -> list[int]:
     """For each bit of an X|Z vector, which `paulis` it anticommutes with, the first highest."""
     table = [0] * (2 * n)
     for position, pauli in enumerate(reversed(paulis)):
-        for bit in gf2.set_bits(pauli.z << n | pauli.x):
+        for bit in gf2.set_bits((pauli.z << n) | pauli.x):
             table[bit] |= 1 << position
     return table
 
@@ -117,5 +118,6 @@ def coefficients_of_rows(rows: Complex) -> Complex:
 
 def from_matrix(matrix: Complex) -> PauliSum:
     table = coefficients(matrix)
-    x, z = np.nonzero(table)
-    return dict(zip(zip(x.tolist(), z.tolist(), strict=True), table[x, z].tolist(), strict=True))
+    places = np.argwhere(table).tolist()
+    weights = table[table != 0].tolist()
+    return {(x, z): weight for (x, z), weight in zip(places, weights, strict=True)}

@@ -107,12 +107,11 @@ def correction_strength(
         case Jump() | HsuBrun(readout_error=0) | Oreshkov(optimal=False):
             # Each takes a state of non-zero syndrome to an orthogonal one at rate kappa, and no
             # state changes faster.
-            return 2 * protocol.kappa * (code.n > code.k)
+            return 2 * protocol.kappa if code.n > code.k else 0.0
         case Kraus():
             operators = [np.eye(1 << code.n) + 0j, *protocol._in_basis(code, protocol.basis)]
-            return _sum_norm(
-                operators, np.diag([-1.0 + 0j] + [1.0] * (len(operators) - 1))
-            ) / _checks.positive("dt", dt)
+            less_identity = np.diag([-1.0 + 0j] + [1.0] * (len(operators) - 1))
+            return _sum_norm(operators, less_identity) / _checks.positive("dt", dt)
         case Monitored():
             return _monitored_strength(code, protocol, signs)
     raise ValueError(
@@ -125,7 +124,7 @@ def _monitored_strength(
     code: StabilizerCode, protocol: Monitored, signs: ArrayLike | None
 ) -> float:
     _limits.require_count("input dimensions for a diamond norm", 1 << code.n, _MAX_INPUT)
-    protocol._masks(code)
+    protocol._masks(code)  # This refuses what is no stabilizer.
     measured = [stabilizer.matrix(code.n) for stabilizer in protocol._measured(code)]
     feedback = np.zeros_like(measured[0])
     if isinstance(protocol, ADL):

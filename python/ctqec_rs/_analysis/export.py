@@ -58,7 +58,9 @@ class QutipModel:
 
         options = {"atol": 1e-12, "rtol": 1e-11, "nsteps": 10**7, "method": "dop853"}
         solver = qutip.MESolver(self.hamiltonian, self.c_ops, options=options)
-        rho, now, done, rows = self.state, 0.0, 0, []
+        rho, now = self.state, 0.0
+        done = 0
+        rows = []
 
         def advance(end: float) -> None:
             nonlocal rho, now
@@ -88,15 +90,13 @@ def to_qutip(
     physical_state: StateLike | None = None,
 ) -> QutipModel:
     """The model that `evolve` would solve with these arguments, as QuTiP objects."""
-    model, protocol = (
-        Model(code, noise, [0.0], state, physical_state, observables),
-        checked_protocol(protocol),
-    )
+    model = Model(code, noise, [0.0], state, physical_state, observables)
+    protocol = checked_protocol(protocol)
     _limits.require_memory(
-        f"QuTiP operators on {code.n} qubits", 64 << 3 * code.n - code.k, "Check a smaller code."
+        f"QuTiP operators on {code.n} qubits", 64 << (3 * code.n - code.k), "Check a smaller code."
     )
     dt = checked_dt(protocol, model, dt)
-    protocol._exact(model, dt)
+    protocol._exact(model, dt)  # This refuses what evolve would.
     return _Export(model).build(protocol, dt)
 
 
@@ -145,8 +145,8 @@ class _Export:
             else self.qobj(states.density_matrix(model.physical_state))
         )
         others = {
-            name + "_" * (name in CURVES): self.qobj(pauli.to_matrix(o.terms, n))
-            for name, o in model.observables.items()
+            f"{name}_" if name in CURVES else name: self.qobj(pauli.to_matrix(observable.terms, n))
+            for name, observable in model.observables.items()
         }
         breaks = [] if model.noise._is_constant else model.envelope["starts"]
         kraus = None if dt is None else self.stepped(protocol, dt)
@@ -180,7 +180,7 @@ class _Export:
     def continuous(self, protocol: Protocol) -> list[Qobj | QobjEvo]:
         if not isinstance(protocol, Jump | HsuBrun | Oreshkov):
             return []
-        first = isinstance(protocol, Oreshkov)
+        first = 1 if isinstance(protocol, Oreshkov) else 0
         downs = [
             self.physical(protocol.kappa**0.5 * self.transition(0, j))
             for j in range(first, self.syndromes)

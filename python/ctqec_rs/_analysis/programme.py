@@ -57,7 +57,7 @@ def largest_fidelity(lefts: Complex, rights: Complex, weights: Real) -> float:
         constraints += [
             state >> 0,
             cvxpy.real(cvxpy.trace(state)) == 1,
-            (image + image.H) / 2 - corner >> 0,
+            ((image + image.H) / 2 - corner) >> 0,
         ]
     objective = cvxpy.real(cvxpy.trace(np.diag(weights) @ block[:rank, rank:]))
     return _optimum(cvxpy.Problem(cvxpy.Maximize(objective), constraints), max(size, 2 * rank))

@@ -11,16 +11,21 @@ BASES = ("physical", "encoded", "corrected")
 
 def move_columns(decoder: Decoder, array: Complex, source: str, target: str) -> Complex:
     """Changes the basis of the first axis."""
-    start, end = (BASES.index(_checks.choice("basis", basis, BASES)) for basis in (source, target))
-    if start == 0 < end:
+    for basis in (source, target):
+        _checks.choice("basis", basis, BASES)
+    if source == target:
+        return array
+    # The way leads through the encoded basis.
+    if source == "physical":
         array = decoder.encoding.apply(array, inverse=True)
-    if (start == 2) != (end == 2):
+    if "corrected" in (source, target):
         indices, phases = decoder.corrected_basis()
         phases = phases.reshape(-1, *[1] * (array.ndim - 1))
-        array = (
-            phases.conj() * array[indices] if end == 2 else (phases * array)[np.argsort(indices)]
-        )
-    if end == 0 < start:
+        if target == "corrected":
+            array = phases.conj() * array[indices]
+        else:
+            array = (phases * array)[np.argsort(indices)]
+    if target == "physical":
         array = decoder.encoding.apply(array)
     return array
 

@@ -88,7 +88,7 @@ class Decoder:
 
     def require_table(self) -> None:
         n, k, m = self.encoding.n, self.encoding.k, self.encoding.m
-        size = (40 << m) + (8 << n + k) * isinstance(self.rule, Noise)
+        size = (40 << m) + (8 << (n + k)) * isinstance(self.rule, Noise)
         _limits.require_memory(f"a decoder table of 2^{m} syndromes", size, _WAY_OUT)
         for what, count, limit in (
             ("qubits", n, MAX_TABLE_QUBITS),
@@ -111,7 +111,7 @@ class Decoder:
             for text in reversed(self.rule):
                 x, z, _ = strings.parse("decoder", text).pauli
                 if syndrome := self.encoding.syndrome(x, z):
-                    errors[syndrome] = x << 32 | z
+                    errors[syndrome] = (x << 32) | z
         return errors
 
     def error(self, syndrome: int) -> Pauli:
@@ -128,21 +128,21 @@ class Decoder:
     def logical_effects(self) -> tuple[Integers, Integers, Integers]:
         """The `x`, `z` and `phase` of what each syndrome's error does to the logical qubits."""
         table = np.frombuffer(self.spec["table"], np.uint32).astype(np.int64)
-        return table & 0x7FFF, table >> 15 & 0x7FFF, table >> 30
+        return table & 0x7FFF, (table >> 15) & 0x7FFF, table >> 30
 
     def corrected_basis(self) -> tuple[Integers, Complex]:
         """Each corrected-basis state as an encoded-basis index and a phase."""
         x, z, phase = self.logical_effects()
         logical = np.arange(1 << self.encoding.k)[:, None]
         turns = (phase + 2 * np.bitwise_count(z & logical)) % 4
-        indices = (logical ^ x) << self.encoding.m | np.arange(len(x))
+        indices = ((logical ^ x) << self.encoding.m) | np.arange(len(x))
         return indices.ravel(), np.array(pauli.PHASES)[turns].ravel()
 
     def _likeliest_changes(self, noise: Noise, errors: Words) -> Words:
         encoding = self.encoding
         rates = noise._twirled(encoding.n)
         busiest = max(
-            sum(rate for _, x, z, rate in rates if (x | z) >> qubit & 1)
+            sum(rate for _, x, z, rate in rates if ((x | z) >> qubit) & 1)
             for qubit in range(encoding.n)
         )
         classes = [(encoding.error_class(x, z), rate) for _, x, z, rate in rates]
@@ -150,13 +150,13 @@ class Decoder:
         changes = _core.likeliest_changes(problem, min(1.0, 0.1 / busiest))
         products = np.zeros(len(errors), np.uint64)
         for bit, logical in enumerate(reversed(encoding.logical_x + encoding.logical_z)):
-            products[changes >> bit & 1 == 1] ^= np.uint64(logical.x << 32 | logical.z)
+            products[(changes >> bit) & 1 == 1] ^= np.uint64((logical.x << 32) | logical.z)
         return products
 
     def _ask(self, start: int) -> Words:
         n, m = self.encoding.n, self.encoding.m
         syndromes = np.arange(start, min(start + _BATCH, 1 << m))
-        bits = (syndromes[:, None] >> np.arange(m)[::-1] & 1).astype(np.uint8)
+        bits = ((syndromes[:, None] >> np.arange(m)[::-1]) & 1).astype(np.uint8)
         places = np.concatenate([np.arange(n)[::-1] + 32, np.arange(n)[::-1]]).astype(np.uint64)
         return self.call(bits)[0] @ (np.uint64(1) << places)
 

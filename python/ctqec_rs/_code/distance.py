@@ -18,9 +18,12 @@ MAX_ERRORS = 15_000_000
 
 def distance(encoding: Encoding) -> int:
     n, m = encoding.n, encoding.m
-    # With no logical qubits the distance is that of the stabilizers, so every error is distinct.
-    bits = [c if encoding.k else 1 << m + i | c for i, c in enumerate(encoding.class_table)]
+    bits = encoding.class_table
+    if not encoding.k:
+        # The distance is then that of the stabilizers, so every error counts as distinct.
+        bits = [(1 << (m + i)) | error_class for i, error_class in enumerate(bits)]
     xs, zs = bits[n:], bits[:n]
+    # An alphabet lists the errors that each qubit may have. A CSS code takes X and Z apart.
     if all(not generator.x or not generator.z for generator in encoding.generators):
         alphabets = [[[x] for x in xs], [[z] for z in zs]]
     else:
@@ -30,7 +33,7 @@ def distance(encoding: Encoding) -> int:
         letters = len(alphabets[0][0])
         return len(alphabets) * sum(math.comb(n, w) * letters**w for w in range(weight + 1))
 
-    known = encoding.logical_x + encoding.logical_z or encoding.generators
+    known = encoding.logical_x + encoding.logical_z if encoding.k else encoding.generators
     bound = min(operator.weight for operator in known)
     allowed = MAX_ERRORS if bound < 60 and count(bound // 2) <= MAX_ERRORS else QUICK_ERRORS
     searches = [_search(alphabet, m) for alphabet in alphabets]
@@ -41,8 +44,9 @@ def distance(encoding: Encoding) -> int:
                 f"could list {about(count(min(bound // 2, 100)))} errors; the limit is "
                 f"{MAX_ERRORS:,}. Giving light logical operators can shorten it."
             )
-        if found := [d for search in searches if (d := next(search))]:
-            return min(found)
+        found = [next(search) for search in searches]
+        if any(found):
+            return min(length for length in found if length)
     return bound
 
 
@@ -55,10 +59,11 @@ def _search(alphabet: list[list[int]], m: int) -> Iterator[int]:
     for weight in range(1, len(alphabet) + 1):
         heavier: list[int] = []
         for qubit, letters in enumerate(alphabet):
-            prefix, ends[qubit] = errors[: ends[qubit]], len(heavier)
+            prefix = errors[: ends[qubit]]
+            ends[qubit] = len(heavier)
             heavier += [error ^ letter for letter in letters for error in prefix]
         errors = heavier
         if any(seen.get(error & mask, error) != error for error in errors):
             yield 2 * weight - 1
         clash = any(seen.setdefault(error & mask, error) != error for error in errors)
-        yield 2 * weight * clash
+        yield 2 * weight if clash else 0

@@ -37,7 +37,7 @@ class Encoding:
 
     def error_class(self, x: int, z: int) -> int:
         """An error up to stabilizers: its logical X, logical Z and syndrome bits, in that order."""
-        return gf2.combine(self.class_table, x << self.n | z)
+        return gf2.combine(self.class_table, (x << self.n) | z)
 
     def syndrome(self, x: int, z: int) -> int:
         return self.error_class(x, z) % (1 << self.m)
@@ -75,7 +75,7 @@ class Encoding:
 
     def encoded(self, x: int, z: int) -> Pauli:
         """The physical operator `X^x Z^z` in the encoded basis."""
-        return pauli.product(self._images, x << self.n | z)
+        return pauli.product(self._images, (x << self.n) | z)
 
     @cached_property
     def spec(self) -> common.Encoder:

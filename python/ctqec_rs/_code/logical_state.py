@@ -47,19 +47,23 @@ class LogicalState:
     @functools.cached_property
     def expectations(self) -> Real:
         """At `x << k | z`, the expectation of `X^x Z^z`, times i where that is not Hermitian."""
-        _limits.require_memory(f"the Pauli vector of {self.k} logical qubits", 80 << 2 * self.k)
+        _limits.require_memory(f"the Pauli vector of {self.k} logical qubits", 80 << (2 * self.k))
         if self.labels is None:
             table = pauli.coefficients(states.density_matrix(self.array)).ravel()
             return (table.real + table.imag) * (1 << self.k)
-        vector = np.zeros(1 << 2 * self.k)
+        vector = np.zeros(1 << (2 * self.k))
         stabilizers = [pauli.IDENTITY]
         for generator in self.stabilizers():
             stabilizers += [other.times(generator) for other in stabilizers]
         for x, z, phase in stabilizers:
-            vector[x << self.k | z] = 1 if phase < 2 else -1
+            vector[(x << self.k) | z] = 1 if phase < 2 else -1
         return vector
 
     def stabilizers(self) -> list[Pauli]:
         """For a state given by labels, the Pauli that each logical qubit is an eigenstate of."""
-        axes = (_AXES[label] for label in reversed(self.labels or ""))
-        return [Pauli(x << i, z << i, (x & z) + 1 - sign) for i, (x, z, sign) in enumerate(axes)]
+        found = []
+        for bit, label in enumerate(reversed(self.labels or "")):
+            x, z, sign = _AXES[label]
+            phase = (x & z) + (0 if sign > 0 else 2)
+            found.append(Pauli(x << bit, z << bit, phase))
+        return found

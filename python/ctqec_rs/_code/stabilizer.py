@@ -124,7 +124,7 @@ class StabilizerCode:
     def syndrome(self, error: PauliLike) -> str:
         """One bit per generator: 1 where it anticommutes with a Pauli error."""
         x, z, _ = operators.one_pauli("error", error).on(self.n, "error")
-        return f"{self._encoding.syndrome(x, z) | 1 << self._encoding.m:b}"[1:]
+        return f"{self._encoding.syndrome(x, z) | (1 << self._encoding.m):b}"[1:]
 
     def correction(self, syndrome: str | int) -> str:
         """The decoder's Pauli for a syndrome, given as bits or as their number."""
@@ -178,7 +178,7 @@ class StabilizerCode:
 
     def _require_dense(self, axes: int) -> None:
         what = f"a dense {'matrix' if axes == 2 else 'state'} on {self.n} qubits"
-        _limits.require_memory(what, 80 << axes * self.n, "The solvers need none.")
+        _limits.require_memory(what, 80 << (axes * self.n), "The solvers need none.")
 
     def _named(self, name: str, distance: int | None = None) -> Self:
         self._name, self._distance = name, distance

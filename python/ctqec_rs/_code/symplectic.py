@@ -49,7 +49,8 @@ def partners(paulis: Sequence[Pauli], others: Sequence[Pauli], n: int) -> list[P
     solver, _ = _eliminate([*others, *paulis], n)
     found: list[Pauli] = []
     for i in range(len(paulis)):
-        partner = Pauli.from_vector(solver.reduce(1 << len(paulis) - 1 - i)[1], n)
+        _, vector = solver.reduce(1 << (len(paulis) - 1 - i))
+        partner = Pauli.from_vector(vector, n)
         for earlier, own in zip(found, paulis, strict=False):
             if partner.anticommutes(earlier):
                 partner = partner.times(own)
@@ -59,7 +60,7 @@ def partners(paulis: Sequence[Pauli], others: Sequence[Pauli], n: int) -> list[P
 
 def _find_logicals(generators: Sequence[Pauli], n: int) -> tuple[list[Pauli], list[Pauli]]:
     known = gf2.Echelon(generator.vector(n) for generator in generators)
-    commuting = _eliminate(generators, n)[1]
+    _, commuting = _eliminate(generators, n)
     left = [Pauli.from_vector(vector, n) for vector in commuting if known.add(vector) is None]
     xs, zs = [], []
     while left:

@@ -38,10 +38,10 @@ class PauliWords:
         n, m = self._encoding.n, self._encoding.m
         members = (self._encoding.encoded(*divmod(1 << bit, 1 << n)).z for bit in range(2 * n))
         pairs = zip(members, self._encoding.class_table, strict=True)
-        return [z % (1 << m) << self._class_bits | error_class for z, error_class in pairs]
+        return [((z % (1 << m)) << self._class_bits) | error_class for z, error_class in pairs]
 
     def of(self, x: int, z: int) -> int:
-        return gf2.combine(self._of_each_bit, x << self._encoding.n | z)
+        return gf2.combine(self._of_each_bit, (x << self._encoding.n) | z)
 
     def of_bits(self, bits: Bits) -> Words:
         """From X|Z bits along the last axis."""

@@ -81,7 +81,7 @@ def choi(name: str, value: object) -> tuple[Complex, int]:
     from qiskit import quantum_info as qi
 
     qubits = getattr(value, "num_qubits", None) or 0
-    _limits.require_memory(f"the Choi matrix of {name}", 64 << 4 * qubits)
+    _limits.require_memory(f"the Choi matrix of {name}", 64 << (4 * qubits))
     try:
         found = qi.Choi(value)
     except QiskitError as error:

@@ -80,7 +80,7 @@ def _terms(name: str, value: object) -> Terms | None:
 
 
 def _clifford_matrix(name: str, tableau: stim.Tableau) -> Complex:
-    _limits.require_memory(f"{name} as a dense array", 48 << 2 * len(tableau))
+    _limits.require_memory(f"{name} as a dense array", 48 << (2 * len(tableau)))
     # stim gives single precision. The entries are of one size, at multiples of 45 degrees.
     rough = tableau.to_unitary_matrix(endian="big").astype(complex)
     filled = abs(rough) > 0.5 * abs(rough).max()
@@ -95,7 +95,7 @@ def _sparse_terms(name: str, matrix: "scipy.sparse.sparray") -> Terms:
     values = numbers.complex_array(name, entries.data)
     flips = entries.row ^ entries.col
     distinct = np.unique(flips)
-    _limits.require_memory(f"{name} as a Pauli sum", 64 * len(distinct) << n, _AS_STRINGS)
+    _limits.require_memory(f"{name} as a Pauli sum", (64 * len(distinct)) << n, _AS_STRINGS)
     rows = np.zeros((len(distinct), 1 << n), complex)
     rows[np.searchsorted(distinct, flips), entries.col] = values
     return _spelt(name, pauli.coefficients_of_rows(rows), distinct.tolist(), n)
@@ -160,7 +160,7 @@ def pauli_sum(name: str, operator: Operator, n: int) -> PauliSum:
     """The operator on a code of n qubits."""
     if isinstance(operator, np.ndarray):
         require_size(name, operator, n)
-        _limits.require_memory(f"{name} as a Pauli sum", _TERM_BYTES << 2 * n, _AS_STRINGS)
+        _limits.require_memory(f"{name} as a Pauli sum", _TERM_BYTES << (2 * n), _AS_STRINGS)
         return pauli.from_matrix(operator)
     found: PauliSum = {}
     for text, coefficient in operator.items():
@@ -174,7 +174,7 @@ def dense(name: str, operator: Operator, n: int) -> Complex:
     if isinstance(operator, np.ndarray):
         require_size(name, operator, n)
         return operator
-    _limits.require_memory(f"{name} as a dense matrix on {n} qubits", 80 << 2 * n)
+    _limits.require_memory(f"{name} as a dense matrix on {n} qubits", 80 << (2 * n))
     return pauli.to_matrix(pauli_sum(name, operator, n), n)
 
 

@@ -47,7 +47,7 @@ class Written(NamedTuple):
                 f"{owner} {n}."
             )
         x, z, phase = self.pauli
-        return Pauli(x << n - self.length, z << n - self.length, phase)
+        return Pauli(x << (n - self.length), z << (n - self.length), phase)
 
     @property
     def names_qubit_zero(self) -> bool:
@@ -111,7 +111,7 @@ def _sparse_product(name: str, text: str) -> tuple[int, Pauli]:
     length, pauli = max(letters) + 1, IDENTITY
     _limits.require_count(f"qubits in {name}", length, _limits.MAX_QUBITS)
     for qubit, letter in letters.items():
-        bit = 1 << length - 1 - qubit
+        bit = 1 << (length - 1 - qubit)
         pauli = pauli.times(Pauli.hermitian(bit * (letter in "XY"), bit * (letter in "YZ")))
     return length, pauli
 

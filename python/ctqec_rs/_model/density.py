@@ -54,7 +54,7 @@ def require_size(model: Model, form: Form = Form.PAULIS) -> None:
 
 def _direct_bytes(model: Model, bits: int, form: Form) -> int:
     per_entry = _BYTES if form is Form.PAULIS else _BYTES + _MATRIX_BYTES
-    start = 0 if model.start is None else 48 << 2 * model.code.n
+    start = 0 if model.start is None else 48 << (2 * model.code.n)
     return (per_entry << bits) + start
 
 

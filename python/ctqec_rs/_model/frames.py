@@ -21,7 +21,7 @@ def error_classes(model: Model) -> list[int]:
 
 
 def _words(bits: int) -> int:
-    return max(1, -(-bits // 64))
+    return max(1, (bits + 63) // 64)
 
 
 class Frames:
@@ -42,9 +42,9 @@ class Frames:
         self.syndrome_words, self.check_words = _words(self.m), _words(self.count)
 
     def _pack(self, syndrome: int, checks: int) -> list[int]:
-        bits = checks << 64 * self.syndrome_words | syndrome
+        bits = (checks << (64 * self.syndrome_words)) | syndrome
         count = self.syndrome_words + self.check_words
-        return [(bits >> 64 * word) % 2**64 for word in range(count)]
+        return [(bits >> (64 * word)) % 2**64 for word in range(count)]
 
     def errors(self) -> bytes:
         parts = (divmod(error, 1 << self.m) for error in error_classes(self.model))
@@ -71,7 +71,7 @@ class Frames:
 
     def _fidelities(self) -> bytes:
         """`Tr(rho P rho P)` for each logical Pauli P."""
-        _limits.require_memory(f"the fidelities of {self.k} logical qubits", 120 << 2 * self.k)
+        _limits.require_memory(f"the fidelities of {self.k} logical qubits", 120 << (2 * self.k))
         size = 1 << self.k
         signs = (-1.0) ** np.bitwise_count(np.arange(size)[:, None] & np.arange(size))
         squares = self.state.expectations.reshape(size, size) ** 2
@@ -94,9 +94,9 @@ class Frames:
         x, z, phase = logical
         if self.state.labels is None:
             value = (
-                self.state.expectations[x << self.k | z] * PHASES[phase - (x & z).bit_count() % 2]
+                self.state.expectations[(x << self.k) | z] * PHASES[phase - (x & z).bit_count() % 2]
             )
-            return complex(value), z << self.k | x
+            return complex(value), (z << self.k) | x
         stabilizer = pauli.product(self.state.stabilizers(), x | z)
         return PHASES[phase - stabilizer.phase] * (stabilizer[:2] == (x, z)), x | z
 

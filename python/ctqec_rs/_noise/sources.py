@@ -232,7 +232,7 @@ class MatrixJump(Source):
 
         def spread(bits: int) -> int:
             shifts = (n - 1 - qubit for qubit in reversed(self.qubits))
-            return sum((bits >> i & 1) << shift for i, shift in enumerate(shifts))
+            return sum(((bits >> i) & 1) << shift for i, shift in enumerate(shifts))
 
         terms = pauli.from_matrix(np.array(self.matrix))
         placed = {(spread(x), spread(z)): weight for (x, z), weight in terms.items()}
@@ -262,7 +262,7 @@ class SumJump(Source):
         touched = 0
         for x, z in terms:
             touched |= x | z
-        qubits = tuple(qubit for qubit in range(n) if touched >> n - 1 - qubit & 1)
+        qubits = tuple(qubit for qubit in range(n) if (touched >> (n - 1 - qubit)) & 1)
         part.add_jump(_label(qubits), self.rate, terms)
 
     def scaled(self, factor: float) -> Self:

@@ -86,7 +86,7 @@ class ADL(Monitored):
         assert dt is not None
         strength(self.gain, dt, "gain")
         if self.controls is None and self.gain:  # Refuse before a table is built to find them.
-            _limits.require_memory("the conditioned density matrices", 128 << 2 * model.code.n)
+            _limits.require_memory("the conditioned density matrices", 128 << (2 * model.code.n))
         controls = self._controls(model.code) if self.gain else []
         size = self._density_bytes(model, controls)
         monitor = self._monitor(model.code, dt, model.duration)

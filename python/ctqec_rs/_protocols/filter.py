@@ -42,7 +42,7 @@ class Setting(NamedTuple):
         lightest of those that show it.
         """
         errors = self.code._decoder.errors
-        weights = np.bitwise_count((errors >> np.uint64(32) | errors).astype(np.uint32))
+        weights = np.bitwise_count(((errors >> np.uint64(32)) | errors).astype(np.uint32))
         syndromes = np.argsort(weights, stable=True)
         patterns = np.zeros(len(errors), np.int64)
         for bit, mask in enumerate(self.masks):

@@ -179,7 +179,7 @@ def _check_flips(record: Real, tau: float, expected: Expected) -> None:
     explained = sum(expected.flips.get(pattern, 0.0) for pattern in unexplained) / total
     if count >= 5 and _is_unlikely(count, events, min(0.9, 2 * explained + pairs + 0.02)):
         commonest = max(unexplained, key=seen.__getitem__)
-        channels = [i for i in range(record.shape[2]) if commonest >> i & 1]
+        channels = [i for i in range(record.shape[2]) if (commonest >> i) & 1]
         warn(
             f"{count / events:.0%} of the changes in this record, such as those of channels "
             f"{channels} alone, are ones that the noise seldom or never makes. Check that measured "

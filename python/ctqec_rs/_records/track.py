@@ -215,7 +215,7 @@ def _expected(protocol: Tracking, setting: Setting) -> consistency.Expected:
     if any(part.hamiltonian for part in parts) or not noise._is_constant:
         return consistency.Expected(taus, {}, np.full(len(taus), dt * pace.speed(parts)))
     channels = range(len(taus))
-    changes = [sum(rate for pattern, rate in flips.items() if pattern >> i & 1) for i in channels]
+    changes = [sum(rate for pattern, rate in flips.items() if (pattern >> i) & 1) for i in channels]
     # Damping can flip a qubit at twice the rate of its twirl.
     is_pauli = all(len(jump) == 1 for part in parts for jump in part.jumps)
     return consistency.Expected(taus, flips, np.array(changes) * (1.0 if is_pauli else 2.0))

@@ -1,5 +1,6 @@
 """What all plots share."""
 
+import math
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -112,7 +113,7 @@ def _add_legend(ax: "Axes") -> None:
         frameon=False,
         fontsize="small",
         handlelength=3,
-        ncols=-(-count // _LEGEND_ROWS),
+        ncols=math.ceil(count / _LEGEND_ROWS),
     )
     figure = ax.figure.figure
     if len(figure.axes) == 1 and figure.get_figheight() == _SIZE[1]:

@@ -53,7 +53,9 @@ def with_error(value: float, error: float) -> str:
 
 
 def _text(value: Cell) -> str:
-    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def spread(count: int, most: int = 11) -> Sequence[int]:

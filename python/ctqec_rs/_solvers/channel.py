@@ -63,5 +63,5 @@ def transfer_matrix(model: Model, protocol: Exact, tolerance: float) -> tuple[Re
         x = np.add.outer(2 * x, [0, 1, 1, 0]).ravel()
         z = np.add.outer(2 * z, [0, 0, 1, 1]).ravel()
     # The core's basis leaves out a factor i^2 for each pair of Y.
-    order, signs = x << k | z, (-1.0) ** (np.bitwise_count(x & z) // 2)
+    order, signs = (x << k) | z, (-1.0) ** (np.bitwise_count(x & z) // 2)
     return np.transpose(columns)[np.ix_(order, order)] * np.outer(signs, signs) + 0.0, error

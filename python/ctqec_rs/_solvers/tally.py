@@ -43,7 +43,7 @@ class Tally:
         n = self.shots
         if n == 1:
             return np.full(len(self.sums), np.nan)
-        unit = n * n * (n - 1) << 2 * _core.FRACTION_BITS
+        unit = (n * n * (n - 1)) << (2 * _core.FRACTION_BITS)
         pairs = zip(self.sums, self.squares, strict=True)
         return np.sqrt([(n * square - total * total) / unit for total, square in pairs])
 

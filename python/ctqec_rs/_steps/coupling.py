@@ -13,7 +13,7 @@ from .._types import Real
 
 
 def block(syndromes: int) -> Real:
-    """B_j between its six vectors, from the paper's equations IIIC20 to IIIC29."""
+    """B_j between its six vectors, from equations (64) to (73) in the paper's section III C."""
     same = np.array([[-2, 2, 0], [2, 2 * (1 - syndromes), 1], [0, 1, 0]])
     across = np.array([[0, 0, 0], [0, syndromes / 2, 1], [0, -1, 0]])
     return np.block([[same, across], [-across, -same]]) / np.sqrt(syndromes)

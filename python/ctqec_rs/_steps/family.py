@@ -20,10 +20,11 @@ from .strength import strength
 def mixed_step(
     code: StabilizerCode, mixing: MatrixLike, *, kappa: float, dt: float, basis: str = "corrected"
 ) -> "MixedStep":
-    """The weak step whose Kraus operators are mixed by a unitary, as in the paper's IIIA06.
+    """The weak step whose Kraus operators are mixed by a unitary, as in the paper's section III A.
 
-    With D = 2^(n-k), outcome l has `K = sum_j u[l, j] eps R_j + u[l, D] sqrt(1 - eps^2)`. Every
-    choice gives the same mean. Run one with `protocols.Kraus(step.kraus, basis=step.basis)`.
+    With D = 2^(n-k), outcome l has `K = sum_j u[l, j] eps R_j + u[l, D] sqrt(1 - eps^2)`, which is
+    equation (31) there. Every choice gives the same mean. Run one with
+    `protocols.Kraus(step.kraus, basis=step.basis)`.
 
     Args:
         code: The code.
@@ -121,12 +122,13 @@ class MixedStep(Step):
         return circuits.Circuit(Kraus=[sparse_spec(np.kron(logical, k)) for k in self._kraus()])
 
     def _products(self, outcome: int | None) -> Iterable[terms.Product]:
-        qubits = self.code.n + self.ancilla_qubits * (outcome is None)
-        _limits.require_memory(f"a dense Hamiltonian on {qubits} qubits", 128 << 2 * qubits)
+        qubits = self.code.n + (self.ancilla_qubits if outcome is None else 0)
+        _limits.require_memory(f"a dense Hamiltonian on {qubits} qubits", 128 << (2 * qubits))
         matrix = self._measurement_hamiltonian() if outcome is None else self._generators[outcome]
         matrix = np.kron(np.eye(1 << self.code.k), matrix)
         physical = bases.move_operator(self.code._decoder, matrix, "corrected", "physical")
-        yield terms.decompose(physical)[0], terms.scalar(1)[0]
+        (on_qubits, _), (one, _) = terms.decompose(physical), terms.scalar(1)
+        yield on_qubits, one
 
     def _typical_outcomes(self) -> Iterable[int]:
         return range(self.outcomes)

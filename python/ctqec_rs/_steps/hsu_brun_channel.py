@@ -42,15 +42,17 @@ def spec(step: HsuBrunStep) -> exact.LowRankChannel:
     import scipy.sparse
 
     size, error = step._syndromes, step._readout_error
-    _limits.require_memory("the channel with readout errors", 3000 * size**2 * bool(error))
-    true, read = np.divmod(np.arange(size**2), size) if error else (np.arange(size),) * 2
+    if error:
+        _limits.require_memory("the channel with readout errors", 3000 * size**2)
+        true, read = np.divmod(np.arange(size**2), size)
+    else:
+        true = read = np.arange(size)
     flips = np.bitwise_count(true ^ read).astype(int)
     chances = error**flips * (1 - error) ** (step.ancilla_qubits - 1 - flips)
     kinds = (true > 0) + 2 * (read > 0) + 4 * (true == read)
     identity = 0.0
-    left, pairs = (
-        scipy.sparse.csr_array(((size + 1) ** power,) * 2, dtype=complex) for power in (1, 2)
-    )
+    left = scipy.sparse.csr_array((size + 1, size + 1), dtype=complex)
+    pairs = scipy.sparse.csr_array(((size + 1) ** 2, (size + 1) ** 2), dtype=complex)
     for kind in np.unique(kinds):
         j, heard, chance = (array[kinds == kind] for array in (true, read, chances))
         places = np.stack([np.zeros_like(j), j, heard, np.full_like(j, size)])

@@ -16,7 +16,7 @@ from .step import Step
 class OreshkovStep(Step):
     """Oreshkov's step. As in the paper, its unitaries are `exp(-i eps H)`, and they are exact.
 
-    The correction Hamiltonians have the opposite sign to the paper's equation IVA04, which as
+    The correction Hamiltonians have the opposite sign to the paper's equation (83), which as
     printed drives the state out of the code space. They include the factor `ratio`.
     """
 
@@ -29,7 +29,8 @@ class OreshkovStep(Step):
         _limits.require_count(
             "syndrome bits for Oreshkov's step", m, 24, "It has 2^(n-k) - 1 ancillas."
         )
-        super().__init__(code, epsilon, basis, (1 << m) - 1, 1 << (1 << m) - 1)
+        ancillas = (1 << m) - 1
+        super().__init__(code, epsilon, basis, ancillas, outcomes=1 << ancillas)
         self._explicit, self._ratio = explicit, ratio
         self._angle = epsilon * math.sqrt(self.ancilla_qubits) / 2
 
@@ -39,18 +40,17 @@ class OreshkovStep(Step):
     def _directions(self) -> Real:
         """For each outcome, `|0>` and the unit sum of the `|j>` with the signs measured."""
         count = self.ancilla_qubits
-        bits = np.arange(self.outcomes)[:, None] >> np.arange(count)[::-1] & 1
+        bits = (np.arange(self.outcomes)[:, None] >> np.arange(count)[::-1]) & 1
         directions = np.zeros((self.outcomes, 2, count + 1))
         directions[:, 0, 0] = 1
         directions[:, 1, 1:] = (1 - 2 * bits) / math.sqrt(count)
         return directions
 
     def _around(self, rest: float, block: list[list[complex]]) -> Complex:
-        directions, identity = self._directions(), rest * np.eye(self._syndromes)
-        return (
-            identity
-            + directions.swapaxes(1, 2) @ (np.array(block, complex) - rest * np.eye(2)) @ directions
-        )
+        """For each outcome, `block` on its two directions, and `rest` on the diagonal elsewhere."""
+        directions = self._directions()
+        excess = np.array(block, complex) - rest * np.eye(2)
+        return rest * np.eye(self._syndromes) + directions.swapaxes(1, 2) @ excess @ directions
 
     def _measurements(self) -> Complex:
         sin, cos = math.sin(self._angle), math.cos(self._angle)
@@ -70,15 +70,15 @@ class OreshkovStep(Step):
         states = np.arange(self.outcomes)
         for j in range(1, self._syndromes):
             bit = self.outcomes >> j
-            blocks[0, states ^ bit, j, states] = blocks[j, states ^ bit, 0, states] = np.where(
-                states & bit, 0.5j, -0.5j
-            )
+            entries = np.where(states & bit, 0.5j, -0.5j)
+            blocks[0, states ^ bit, j, states] = entries
+            blocks[j, states ^ bit, 0, states] = entries
         return blocks.reshape(self._syndromes * self.outcomes, -1)
 
     def _ancilla_bytes(self) -> int:
         _limits.require_count(
             "simulated ancillas",
-            self.ancilla_qubits * self._explicit,
+            self.ancilla_qubits if self._explicit else 0,
             1000,
             "Leave out explicit_ancillas.",
         )
@@ -104,7 +104,7 @@ class OreshkovStep(Step):
                     terms.Factor.of([]),
                 )
             else:
-                ancillas = terms.scalar(0.5j * self._ratio * (-1) ** (outcome >> count - j & 1))
+                ancillas = terms.scalar(0.5j * self._ratio * (-1) ** ((outcome >> (count - j)) & 1))
             yield from terms.transition(self.code._decoder, j, ancillas)
 
     def _typical_outcomes(self) -> Iterable[int]:

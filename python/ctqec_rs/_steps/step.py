@@ -42,7 +42,7 @@ class Step(ABC):
         self.code, self.epsilon = code, epsilon
         self.basis = _checks.choice("basis", basis, bases.BASES)
         self.ancilla_qubits, self.outcomes = ancilla_qubits, outcomes
-        self._syndromes = 1 << code.n - code.k
+        self._syndromes = 1 << (code.n - code.k)
 
     @abstractmethod
     def _measurements(self) -> Complex: ...
@@ -84,7 +84,7 @@ class Step(ABC):
     def _dense(self, build: Callable[[], Complex], count: int, qubits: int) -> Complex:
         what = f"{_limits.about(count)} dense matrices on {qubits} qubits"
         _limits.require_memory(
-            what, 16 * (3 * count + 3) << 2 * qubits, "The solvers need none of them."
+            what, (16 * (3 * count + 3)) << (2 * qubits), "The solvers need none of them."
         )
         matrices = np.kron(np.eye(1 << self.code.k), build()).astype(complex, copy=False)
         if self.basis != "corrected":

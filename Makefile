@@ -41,10 +41,10 @@ check-dist: dist
 
 figures: $(VENV)/.group-test
 	@mkdir -p out
-	$(BIN)/ctqec $(MAIN_JOB) --plot docs/figures/five_qubit.png
 	$(BIN)/ctqec paper --out out/paper && cp out/paper/*.png docs/figures
 	cd docs/figures && for example in $(filter-out examples/filter_%,$(wildcard examples/*.py)); do \
 		$(BIN)/python ../../$$example || exit 1; done
+	cd docs/figures && sed -n '/^```python/,/^```/{/^```/!p;}' ../tutorial.md | $(BIN)/python -
 
 clean:
 	rm -rf $(VENV) target dist out python/ctqec_rs/_core.*.so

@@ -4,6 +4,7 @@ Each step measures weakly at an angle to Z and then turns the qubit a little abo
 outcome suggests. A measurement along Z leaves the state on the axis, where no small turn helps.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg
 
@@ -30,4 +31,10 @@ found = ct.sweep(
 )
 for name, result in zip(protocols, found.results, strict=True):
     print(f"{name:18} fidelity {result.codeword_fidelity[-1]:.3f}")
-found.plot("across_the_axis.png", curves="codeword_fidelity")
+ax = found.plot(curves="codeword_fidelity")
+ax.set(
+    xlabel=r"time $(1/\lambda)$",
+    ylabel=r"fidelity with $|0\rangle$",
+    title=r"One qubit, flip rate $\lambda$",
+)
+plt.savefig("across_the_axis.png", dpi=130)

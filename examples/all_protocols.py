@@ -33,7 +33,7 @@ results = {name: ct.evolve(code, noise, protocol, times) for name, protocol in e
 for name, protocol in sampled.items():
     results[name] = ct.sample(code, noise, protocol, times, dt=tau / 10, shots=50_000, seed=1)
 
-figure, axes = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained", sharey=True)
+figure, axes = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
 for name, result in results.items():
     print(
         f"{name:22} overlap {result.correctable_overlap[-1]:.4f}  fidelity "
@@ -41,13 +41,15 @@ for name, result in results.items():
     )
     for ax, curve in zip(axes, ("correctable_overlap", "codeword_fidelity"), strict=True):
         error = getattr(result.stderr, curve) if isinstance(result, ct.SampledResult) else None
-        ax.errorbar(
-            times,
-            1 - getattr(result, curve),
-            error,
-            linestyle="--" if "Oreshkov" in name else "-",
-            label=name,
+        # Oreshkov's curve lies on Hsu and Brun's, so it is drawn as rings.
+        style = {"fmt": "o", "fillstyle": "none"} if "Oreshkov" in name else {}
+        ax.errorbar(times, 1 - getattr(result, curve), error, label=name, **style)
+        ax.set(
+            xlabel=r"time $(1/\lambda)$",
+            ylabel=f"1 - {curve.replace('_', ' ')}",
+            yscale="log",
+            ylim=(3e-5, 1),
         )
-        ax.set(xlabel="time", title=f"1 - {curve.replace('_', ' ')}", yscale="log", ylim=(3e-5, 1))
+figure.suptitle(r"Bit-flip code, flip rate $\lambda$, at equal strength")
 figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
-figure.savefig("all_protocols.png")
+figure.savefig("all_protocols.png", dpi=130)

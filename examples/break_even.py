@@ -33,6 +33,10 @@ for name, code in codes.items():
     print(f"{name:12} breaks even at kappa = {even:.1f}")
     ax.loglog(kappas, [loss(kappa, code) for kappa in kappas], label=name)
 
-ax.set(xlabel="kappa", ylabel="1 - entanglement fidelity at t = 0.3")
+ax.set(
+    xlabel=r"$\kappa / \lambda$",
+    ylabel=r"1 - entanglement fidelity at $t = 0.3/\lambda$",
+    title=r"Depolarizing rate $\lambda$",
+)
 ax.legend()
-figure.savefig("break_even.png")
+figure.savefig("break_even.png", dpi=130)

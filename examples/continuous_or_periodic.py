@@ -4,6 +4,7 @@ It is not. A distance-3 code fails on two errors in one wait, so failures go as 
 the wait, and that is twice as large for random waits as for equal ones.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import ctqec_rs as ct
@@ -15,6 +16,12 @@ for kappa in (10, 100, 10_000):
     periodic = ct.logical_error_rate(code, noise, Periodic(1 / kappa))
     print(f"kappa = {kappa:5}: continuous / periodic = {continuous / periodic:.2f}")
 
-protocols = {"continuous, kappa = 30": HsuBrun(30), "periodic, period = 1/30": Periodic(1 / 30)}
+protocols = {"continuous": HsuBrun(30), "periodic": Periodic(1 / 30)}
 curves = ct.sweep(code, noise, protocols, np.linspace(0, 0.3, 901), state="+")
-curves.plot("continuous_or_periodic.png", curves=["correctable_overlap", "codeword_fidelity"])
+ax = curves.plot(curves=["correctable_overlap", "codeword_fidelity"])
+ax.set(
+    xlabel=r"time $(1/\lambda)$",
+    ylabel="fidelity",
+    title=r"Five-qubit code, depolarizing rate $\lambda$, recoveries at $30\lambda$",
+)
+plt.savefig("continuous_or_periodic.png", dpi=130)

@@ -18,10 +18,14 @@ for kappa in (1000, 30, 0):
     result = ct.evolve(
         code, noise, ct.protocols.HsuBrun(kappa), times, observables={"Z": code.logical_z[0]}
     )
-    ax.plot(times, result.expect["Z"], label=f"kappa = {kappa}")
+    ax.plot(times, result.expect["Z"], label=rf"$\kappa = {kappa}/T$")
     print(f"kappa = {kappa:4}: logical Z ends at {result.expect['Z'][-1]:+.3f}")
 
 ax.axvspan(0.1, 0.9, color="black", alpha=0.06, label="pulse")
-ax.set(xlabel="time", ylabel="logical Z", title="Five-qubit code under damping and dephasing")
+ax.set(
+    xlabel="time $(T)$",
+    ylabel=r"$\langle Z \rangle$ of the logical qubit",
+    title="Five-qubit code, damping at $0.3/T$, phase flips at $0.1/T$",
+)
 ax.legend()
-figure.savefig("logical_rotation.png")
+figure.savefig("logical_rotation.png", dpi=130)

@@ -25,7 +25,9 @@ for error in (0, 0.001, 0.003, 0.01, 0.03):
     print(f"readout error {error:<6g} loss at kappa = 1000: {losses[-1]:.4f}")
 
 ax.set(
-    xlabel="kappa", ylabel="1 - correctable overlap at t = 0.2", title="Bit-flip code, flip rate 1"
+    xlabel=r"$\kappa / \lambda$",
+    ylabel=r"1 - correctable overlap at $t = 0.2/\lambda$",
+    title=r"Bit-flip code, flip rate $\lambda$",
 )
 ax.legend()
-figure.savefig("readout_errors.png")
+figure.savefig("readout_errors.png", dpi=130)

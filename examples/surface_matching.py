@@ -3,6 +3,7 @@
 Past any table, Jump and Periodic are sampled as Pauli frames, and the decoder gets whole batches.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pymatching
 
@@ -27,4 +28,8 @@ found = ct.sweep(
 )
 for point, runs in zip(found.points, found.results, strict=True):
     print(f"{point['code']:12}", ct.fit_decay(runs, curve="correctable_overlap", floor=0.5))
-found.plot("surface_matching.png")
+ax = found.plot()
+ax.set(
+    xlabel=r"time $(1/\lambda)$", title=r"Depolarizing rate $\lambda$, recoveries at $50\lambda$"
+)
+plt.savefig("surface_matching.png", dpi=130)

@@ -1,5 +1,6 @@
 """Which code copes best with T1 decay?"""
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import ctqec_rs as ct
@@ -21,4 +22,16 @@ print("logical errors per T1 at kappa = 1000 / T1, best first")
 for name in sorted(rates, key=rates.__getitem__):
     print(f"{name:12}{rates[name]:.5f}")
 
-ct.sweep(codes, decay, map(ct.protocols.HsuBrun, np.geomspace(10, 1e4, 30))).plot("t1_decay.png")
+kappas = np.geomspace(10, 1e4, 30)
+found = ct.sweep(codes, decay, [ct.protocols.HsuBrun(kappa) for kappa in kappas])
+by_code = np.array([rate.logical_error_rate for rate in found]).reshape(len(codes), -1)
+
+# Some codes nearly coincide on log axes, so their ratios to the best are drawn too.
+figure, (upper, lower) = plt.subplots(2, sharex=True, figsize=(7.2, 5.6), layout="constrained")
+for name, curve, dashes in zip(codes, by_code, ("-", "--", "-.", ":", "-"), strict=True):
+    upper.loglog(kappas, curve, linestyle=dashes, label=name)
+    lower.semilogx(kappas, curve / by_code[0], linestyle=dashes)
+upper.set(ylabel=r"logical error rate $(1/T_1)$", title="Codes under $T_1$ decay")
+lower.set(xlabel=r"$\kappa$ $(1/T_1)$", ylabel="rate / five-qubit code's", ylim=(0.9, 2.3))
+upper.legend(frameon=False)
+figure.savefig("t1_decay.png", dpi=130)

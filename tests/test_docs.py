@@ -24,6 +24,7 @@ EXAMPLES = {
     "all_protocols": r"kappa = 491\.8.*Hsu-Brun, Jump +overlap 0\.997",
     "break_even": r"five-qubit +breaks even",
     "continuous_or_periodic": r"10000: continuous / periodic = 2\.00",
+    "exact_and_sampled": r"overlap +largest gap: [0-3]\.\d.*fidelity +largest gap: [0-3]\.\d",
     "filter_failures": r"0\.001 +DoubleThreshold +15\.2 +4\.56e-05 +\d\.\d\de-05",
     "filter_rates": r"0\.0001 +DoubleThreshold",
     "logical_rotation": r"1000: logical Z ends at -0\.99",

@@ -43,6 +43,26 @@ impl From<exact::rate::Rates> for Rates {
     }
 }
 
+/// Each matrix is laid out column by column.
+#[derive(IntoPyObject)]
+pub struct SlowModel<'py> {
+    direct: Array<'py, f64>,
+    back: Array<'py, f64>,
+    feed: Array<'py, f64>,
+    fast: Array<'py, f64>,
+}
+
+impl<'py> SlowModel<'py> {
+    pub fn new(py: Python<'py>, model: &exact::slow::SlowModel) -> Self {
+        Self {
+            direct: PyArray1::from_slice(py, model.direct.as_slice()),
+            back: PyArray1::from_slice(py, model.back.as_slice()),
+            feed: PyArray1::from_slice(py, model.feed.as_slice()),
+            fast: PyArray1::from_slice(py, model.fast.as_slice()),
+        }
+    }
+}
+
 #[derive(IntoPyObject)]
 pub struct Tally<'py> {
     sums: Vec<i128>,

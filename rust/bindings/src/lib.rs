@@ -11,6 +11,7 @@ mod probes;
 #[pyo3::pymodule]
 mod _core {
     use ctqec_core::code::{classes::PauliNoise, table::Encoder};
+    use ctqec_core::pauli_vector::System;
     use ctqec_core::protocol::ancillas::Coupling;
     use ctqec_core::sample::{self as sampling, Hook, Key, circuit::Circuit, diffusive};
     use ctqec_core::{C64, exact, kernel};
@@ -19,7 +20,7 @@ mod _core {
     use pyo3::types::PyBytes;
     use pythonize::depythonize;
 
-    use crate::answers::{Array, Rates, Replay, Solution, Tally};
+    use crate::answers::{Array, Rates, Replay, SlowModel, Solution, Tally};
     use crate::call::{PythonHook, detached, reached, replace_watcher};
     #[pymodule_export]
     use crate::probes::module;
@@ -101,6 +102,27 @@ mod _core {
             exact::rate::logical_error_rates(&problem, &kappas, poll, &reached)
         })?;
         Ok(rates.into_iter().map(Rates::from).collect())
+    }
+
+    #[pyfunction]
+    fn slow_model<'py>(
+        py: Python<'py>,
+        problem: &Spec,
+        protocol: &Spec,
+        most: usize,
+    ) -> PyResult<SlowModel<'py>> {
+        let problem: exact::Problem = depythonize(problem)?;
+        let protocol: exact::Protocol = depythonize(protocol)?;
+        let model = detached(py, |poll| {
+            exact::slow::slow_model(&problem, &protocol, most, poll, &reached)
+        })?;
+        Ok(SlowModel::new(py, &model))
+    }
+
+    #[pyfunction]
+    fn decay_rates(py: Python, system: &Spec, memory: f64) -> PyResult<Vec<Vec<(f64, f64)>>> {
+        let system: System = depythonize(system)?;
+        detached(py, |poll| exact::spectrum::decay_rates(&system, memory, poll, &reached))
     }
 
     #[pyfunction]

@@ -4,6 +4,9 @@
 //! `k` logical and `m = n - k` syndrome bits. Callers validate their input, choose the engine
 //! and check that the problem fits in memory; this crate loops.
 //!
+//! Bath and gauge qubits are *spectators*: they count among the `k`, as its highest bits, and are
+//! left out only when the state is read.
+//!
 //! In comments, `A'` is the adjoint of `A`, `a.b` is the number of bits that `a` and `b` share, and
 //! `D = 2^m` is the number of syndromes.
 
@@ -11,6 +14,7 @@ pub mod code;
 mod envelope;
 mod error;
 pub mod exact;
+mod keep;
 pub mod kernel;
 mod noise;
 mod packed;

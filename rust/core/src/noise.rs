@@ -12,10 +12,20 @@ pub struct Noise {
     pub envelope: Envelope,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 pub struct Part {
     pub hamiltonian: Vec<Term>,
     pub jumps: Vec<Vec<Term>>,
+    pub levels: Option<Levels>,
+}
+
+/// What a part does to the levels of a Pauli vector, as a real matrix written in flips and signs.
+#[derive(Deserialize)]
+pub enum Levels {
+    /// Its generator is multiplied by this: the value of a random field.
+    Coupled(Vec<Term>),
+    /// It is this and nothing else: the fields' loss of memory.
+    Relaxing(Vec<Term>),
 }
 
 impl Part {

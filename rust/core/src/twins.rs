@@ -6,6 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::code::{Code, Correction};
 use crate::envelope::Envelope;
+use crate::keep::Keep;
 use crate::noise::{Noise, Part};
 use crate::pauli::{Term, parity, sign};
 use crate::pauli_vector::System;
@@ -59,6 +60,7 @@ impl Draws {
         Part {
             hamiltonian: (0..3).map(|_| self.hermitian_term(n)).collect(),
             jumps: (0..2).map(|_| vec![self.term(n), self.term(n)]).collect(),
+            levels: None,
         }
     }
 
@@ -83,7 +85,10 @@ pub fn system(code: Code, noise: Part, observables: &[Term]) -> System {
         code,
         noise: Noise { parts: vec![noise], envelope: Envelope::of_one_part(&[0.0], &[&[1.0]]) },
         target: Packed(vec![1.0, 1.0, 0.0, 0.0]),
+        spectators: Packed(vec![1.0]),
         start: None,
+        level_bits: 0,
+        keep: Keep::default(),
         observables: observables.iter().map(|&term| vec![term]).collect(),
     }
 }

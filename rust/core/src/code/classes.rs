@@ -11,7 +11,7 @@
 use serde::Deserialize;
 
 use super::Code;
-use crate::pauli::Span;
+use crate::pauli::{Span, parity};
 use crate::{Poll, Result};
 
 #[derive(Deserialize)]
@@ -19,6 +19,8 @@ pub struct PauliNoise {
     pub code: Code,
     /// The class and rate of each error. Errors on one qubit should be adjacent.
     pub errors: Vec<(u64, f64)>,
+    /// If given, a recovery fails only where the logical error has odd parity with this mask.
+    pub check: Option<u64>,
 }
 
 /// Classes are stored by their coordinates in the basis of the errors, in order. The part of the
@@ -101,10 +103,19 @@ impl PauliNoise {
     pub fn failure_probabilities(&self, times: &[f64], poll: Poll) -> Result<Vec<f64>> {
         let mut distribution = Distribution::new(self);
         let mut corrected = vec![0u64; distribution.probabilities.len().div_ceil(64)];
+        let harmless: Vec<usize> = match self.check {
+            Some(mask) => (0..self.code.logical_paulis())
+                .filter(|&error| !parity(mask & error as u64))
+                .collect(),
+            None => vec![0],
+        };
         for (syndrome, correction) in self.code.table.iter().enumerate() {
-            let position = distribution.position(correction.logical(self.code.k), syndrome);
-            if let Some(word) = corrected.get_mut(position / 64) {
-                *word |= 1 << (position % 64);
+            for error in &harmless {
+                let position =
+                    distribution.position(correction.logical(self.code.k) ^ error, syndrome);
+                if let Some(word) = corrected.get_mut(position / 64) {
+                    *word |= 1 << (position % 64);
+                }
             }
         }
         let failing = |(chunk, word): (&[f64], &u64)| {
@@ -154,7 +165,7 @@ mod tests {
     fn the_bit_flip_code_fails_on_two_flips_however_rare() {
         let table = Packed([0, 0, 0, 1].map(Correction).to_vec());
         let errors = vec![(0b1011, 1.0), (0b10, 1.0), (0b01, 1.0)];
-        let noise = PauliNoise { code: Code { n: 3, k: 1, table }, errors };
+        let noise = PauliNoise { code: Code { n: 3, k: 1, table }, errors, check: None };
         let times = [1e-40, 0.3];
         for (time, found) in
             times.iter().zip(noise.failure_probabilities(&times, &|| Ok(())).unwrap())
@@ -185,7 +196,9 @@ mod tests {
                 expected += chance;
             }
         }
-        let found = PauliNoise { code, errors }.failure_probabilities(&[0.3], &never_stop).unwrap();
+        let found = PauliNoise { code, errors, check: None }
+            .failure_probabilities(&[0.3], &never_stop)
+            .unwrap();
         assert_close(&found, &[expected], 1e-14);
     }
 }

@@ -157,6 +157,38 @@ impl<'a> Generator<'a> {
     }
 }
 
+/// What noise and correction each add to a vector: per unit of time, or over one whole step.
+pub struct Changes {
+    pub noise: Vector,
+    pub correction: Vector,
+}
+
+/// The noise must be constant. Its change is summed apart from the vector, to keep its precision.
+pub fn changes(model: &Model, protocol: &Protocol, vector: &Vector, poll: Poll) -> Result<Changes> {
+    let mut generator =
+        Generator { model, protocol, matrix: None, time: 0.0, optimum: Vec::new(), poll };
+    let Some(dt) = protocol.step() else {
+        let mut correction = model.space.zeros();
+        generator.add_rest(std::slice::from_ref(vector), 1.0, &mut correction)?;
+        return Ok(Changes { noise: model.apply_flat(0, vector), correction });
+    };
+    let mut series = Series::new(vector.clone(), 1e-16 * (model.bound(0) * dt).min(1.0));
+    let mut noise = model.space.zeros();
+    let mut time = 0.0;
+    while time < dt {
+        let next = series.expand(&mut generator, time, dt)?;
+        for (term, power) in series.terms().iter().zip(series.powers(next - time)).skip(1) {
+            add_scaled(&mut noise, power, term);
+        }
+        series.advance(next - time);
+        time = next;
+    }
+    let mut correction = series.state().clone();
+    generator.kick(&mut correction, &mut Vec::new())?;
+    add_scaled(&mut correction, -1.0, series.state());
+    Ok(Changes { noise, correction })
+}
+
 pub struct Direct<'a> {
     generator: Generator<'a>,
     pub series: Series,

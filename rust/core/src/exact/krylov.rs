@@ -32,7 +32,7 @@ pub struct Krylov<'a> {
     model: &'a Model<'a>,
     segment: usize,
     basis: Basis,
-    /// For each basis vector that is a codeword, its logical Pauli.
+    /// For each basis vector that is a codeword, its sector.
     codewords: Vec<Option<usize>>,
     start: Vec<f64>,
     /// The readout, and the logical state after recovery, of each vector seen so far.
@@ -96,9 +96,8 @@ impl<'a> Krylov<'a> {
     /// or would cost more than `work` multiplications.
     fn make_room(&mut self, vector: &Vector, work: f64) -> bool {
         let (model, recovery) = (self.model, &self.model.readout.recovery);
-        let mut needed: Vec<_> = (0..model.space.code.logical_paulis())
-            .map(|logical| recovery.involves(logical, vector))
-            .collect();
+        let mut needed: Vec<_> =
+            (0..recovery.sectors).map(|logical| recovery.involves(logical, vector)).collect();
         for &logical in self.codewords.iter().flatten() {
             needed[logical] = false;
         }

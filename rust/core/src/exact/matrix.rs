@@ -13,7 +13,7 @@ use crate::protocol::kraus::Sparse;
 use crate::protocol::oreshkov::Mean;
 use crate::{C64, Poll, Result};
 
-/// The entries `<a, j ^ flip| rho |b, j>`, laid out as `[flip][a][b][j]` for the space's flips.
+/// The entries `<a, j ^ flip| rho |b, j>`, laid out as `[level][flip][a][b][j]`.
 pub struct Matrix<'a> {
     space: &'a Space<'a>,
     flips: Vec<u64>,
@@ -36,7 +36,7 @@ impl<'a> Matrix<'a> {
         for (number, entries) in self.entries.chunks_exact_mut(code.syndromes()).enumerate() {
             let (slab, a, b) =
                 (number / states / states, number / states % states, number % states);
-            let flip = self.flips[slab] as usize;
+            let flip = self.flips[slab % self.flips.len()] as usize;
             for (j, entry) in entries.iter_mut().enumerate() {
                 let ((left, a), (right, b)) =
                     (code.table[j ^ flip].encoded(a), code.table[j].encoded(b));
@@ -78,7 +78,7 @@ impl<'a> Matrix<'a> {
     pub fn apply_mean(&mut self, map: &Mean) {
         let code = self.space.code;
         for (number, entries) in self.entries.chunks_exact_mut(code.syndromes()).enumerate() {
-            let flip = self.flips[number / code.logical_paulis()] as usize;
+            let flip = self.flips[number / code.logical_paulis() % self.flips.len()] as usize;
             if flip == 0 {
                 let (origin, others) = (entries[0], entries[1..].iter().sum::<C64>());
                 let shared = origin * map.diagonal[1] + others * map.diagonal[2];
@@ -96,8 +96,8 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    /// Lets `change` work on the dense, row-major matrix. The space must be the full one.
-    pub fn change_dense(&mut self, change: impl FnOnce(&mut [C64]) -> Result<()>) -> Result<()> {
+    /// Lets `change` work on each level's dense, row-major matrix. The space must be the full one.
+    pub fn change_dense(&mut self, mut change: impl FnMut(&mut [C64]) -> Result<()>) -> Result<()> {
         let code = self.space.code;
         let (n, m, k) = (code.n, code.m(), code.k);
         let place = |index: usize| {
@@ -106,13 +106,15 @@ impl<'a> Matrix<'a> {
             let (row, column) = ((a << m) | (j ^ flip), (b << m) | j);
             (row << n) | column
         };
-        let mut dense = vec![C64::ZERO; self.entries.len()];
-        for (index, &entry) in self.entries.iter().enumerate() {
-            dense[place(index)] = entry;
-        }
-        change(&mut dense)?;
-        for (index, entry) in self.entries.iter_mut().enumerate() {
-            *entry = dense[place(index)];
+        let mut dense = vec![C64::ZERO; self.space.level_size()];
+        for level in self.entries.chunks_exact_mut(dense.len()) {
+            for (index, &entry) in level.iter().enumerate() {
+                dense[place(index)] = entry;
+            }
+            change(&mut dense)?;
+            for (index, entry) in level.iter_mut().enumerate() {
+                *entry = dense[place(index)];
+            }
         }
         Ok(())
     }

@@ -12,7 +12,8 @@ mod matrix;
 mod model;
 pub mod rate;
 mod reduced;
-mod spectrum;
+pub mod slow;
+pub mod spectrum;
 #[cfg(test)]
 mod tests;
 
@@ -32,8 +33,6 @@ use crate::{Packed, Poll, Progress, Result};
 pub struct Problem {
     system: System,
     engine: Engine,
-    /// Whether each row of output ends with the logical state after recovery.
-    recovered: bool,
     times: Packed<f64>,
     tolerance: f64,
     /// The bytes that a Krylov basis may take.
@@ -58,6 +57,11 @@ pub enum Protocol {
 impl Protocol {
     fn schedule(&self) -> Option<Schedule> {
         if let Self::Recovery(schedule) = self { Some(*schedule) } else { None }
+    }
+
+    /// Whether it leaves the state after a recovery as it is, by acting on the syndrome alone.
+    fn spares_the_logical_qubits(&self) -> bool {
+        !matches!(self, Self::Kraus { .. })
     }
 
     fn step(&self) -> Option<f64> {

@@ -23,7 +23,7 @@ impl<'a> Model<'a> {
         let space = system.space();
         let parts: Vec<_> = system.noise.parts.iter().map(|part| space.generator(part)).collect();
         Self {
-            readout: Readout::new(&space, &system.target, &system.observables, problem.recovered),
+            readout: Readout::new(&space, system),
             norms: parts.iter().map(|part| part.norm).collect(),
             envelope: &system.noise.envelope,
             memory: problem.memory,

@@ -246,7 +246,7 @@ fn logical_part(code: &Code, term: &Term) -> usize {
 
 /// The logical error rate for each of `kappas`, all positive. The sum cancels, so its error is up
 /// to 1e-12 times the lesser of kappa and the noise's total rate.
-pub fn logical_error_rates(
+pub(super) fn logical_error_rates(
     system: &System,
     kappas: &[f64],
     poll: Poll,
@@ -266,6 +266,25 @@ pub fn logical_error_rates(
         }
     }
     Ok(rates)
+}
+
+/// For each logical Pauli but the identity, its decay rates with their weights in the recovered
+/// state. They hold as long as no error waits longer than `memory`.
+pub fn decay_rates(
+    system: &System,
+    memory: f64,
+    poll: Poll,
+    progress: Progress,
+) -> Result<Vec<Vec<(f64, f64)>>> {
+    let mut spectrum = Spectrum::new(system);
+    let paulis = system.code.logical_paulis();
+    let mut sectors = Vec::new();
+    for logical in 1..paulis {
+        progress((logical - 1) as f64 / (paulis - 1) as f64);
+        let nodes = spectrum.sector(logical).nodes(memory, poll)?.nodes;
+        sectors.push(nodes.iter().map(|node| (node.rate, node.recovered)).collect());
+    }
+    Ok(sectors)
 }
 
 /// One sector's part in the curves and observables, and then its recovered value. Adds a node for
@@ -308,7 +327,7 @@ fn readout(
     readout
 }
 
-pub fn solve(
+pub(super) fn solve(
     problem: &Problem,
     schedules: &[Schedule],
     poll: Poll,
@@ -320,7 +339,7 @@ pub fn solve(
     let memory =
         schedules.iter().map(|schedule| duration.min(40.0 / schedule.rate())).fold(0.0, f64::max);
     let shown = CURVES + system.observables.len();
-    let width = shown + if problem.recovered { target.len() } else { 0 };
+    let width = shown + if system.keep.logical_states { target.len() } else { 0 };
     let blank = |_| Solution::new(Method::Spectrum, vec![0.0; times.len() * width]);
     let mut solutions: Vec<_> = schedules.iter().map(blank).collect();
     let mut spectrum = Spectrum::new(system);
@@ -341,7 +360,7 @@ pub fn solve(
                 for (sum, value) in row[..shown].iter_mut().zip(part) {
                     *sum += value;
                 }
-                if problem.recovered {
+                if system.keep.logical_states {
                     row[shown + logical] = part[shown];
                 }
             }

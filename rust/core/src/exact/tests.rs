@@ -1,5 +1,7 @@
 //! Each exact engine against a dense master equation, or against another that has been.
 
+use nalgebra::DVector;
+
 use super::*;
 use crate::C64;
 use crate::code::{Code, Correction};
@@ -11,7 +13,7 @@ const TIME: f64 = 0.25;
 
 fn problem(system: System, engine: Engine) -> Problem {
     let times = Packed(vec![TIME]);
-    Problem { system, engine, recovered: false, times, tolerance: 1e-12, memory: 1e9 }
+    Problem { system, engine, times, tolerance: 1e-12, memory: 1e9 }
 }
 
 fn solve(problem: &Problem, protocol: Protocol) -> Solution {
@@ -39,7 +41,7 @@ fn pauli_system(n: usize, errors: usize) -> System {
     let mut draws = Draws::new(2);
     let jumps = (0..errors).map(|_| vec![draws.term(n)]).collect();
     let observable = Term { z: (1 << n) - 1, ..Term::IDENTITY };
-    let noise = Part { hamiltonian: Vec::new(), jumps };
+    let noise = Part { jumps, ..Part::default() };
     System { coherences: Vec::new(), ..system(draws.code(n, 1), noise, &[observable]) }
 }
 
@@ -83,9 +85,33 @@ fn both_engines_give_the_rate_of_the_bit_flip_code() {
     for engine in [Engine::Spectrum, Engine::PauliVector] {
         let code = Code { n: 3, k: 1, table: Packed([0, 0, 0, 1].map(Correction).to_vec()) };
         let jumps = [0b111, 0b010, 0b001].map(|x| vec![Term { x, ..Term::IDENTITY }]).to_vec();
-        let problem = problem(system(code, Part { hamiltonian: Vec::new(), jumps }, &[]), engine);
+        let problem = problem(system(code, Part { jumps, ..Part::default() }, &[]), engine);
         let rates = rate::logical_error_rates(&problem, &kappas, &never_stop, &|_| ()).unwrap();
         let found: Vec<_> = rates.iter().map(|rates| rates.decay).collect();
         assert_close(&found, &kappas.map(|k| 6.0 * k / ((k + 2.0) * (k + 6.0))), 1e-13);
     }
+}
+
+#[test]
+fn the_slow_model_has_the_decay_of_the_dense_equation() {
+    let problem = problem(general_system(), Engine::PauliVector);
+    let slow = slow::slow_model(&problem, &recoveries(7.0), 64, &never_stop, &|_| ()).unwrap();
+    assert!(slow.fast.is_square(), "the space is closed");
+    // The logical zero, and no rest.
+    let mut logical = DVector::from_column_slice(&problem.system.target);
+    let mut rest = DVector::zeros(slow.fast.nrows());
+    for _ in 0..100 {
+        let (mut x, mut y) = (logical.clone(), rest.clone());
+        for order in 1..=10 {
+            let length = TIME / f64::from(100 * order);
+            (x, y) = (
+                (&slow.direct * &x + &slow.back * &y) * length,
+                (&slow.feed * &x + &slow.fast * &y) * length,
+            );
+            logical += &x;
+            rest += &y;
+        }
+    }
+    let overlap = twin(&problem.system, &recovery(&problem.system.code), 7.0)[1];
+    assert_close(&[(logical[0] + logical[1]) / 2.0], &[overlap], 1e-12);
 }

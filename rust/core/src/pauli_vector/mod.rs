@@ -8,6 +8,7 @@ use serde::Deserialize;
 use self::readout::Readout;
 use self::space::Space;
 use crate::code::Code;
+use crate::keep::Keep;
 use crate::kernel::vector::Vector;
 use crate::noise::Noise;
 use crate::pauli::{Span, Term};
@@ -20,22 +21,27 @@ pub struct System {
     pub noise: Noise,
     /// The logical state that fidelities refer to, as its Pauli vector.
     pub target: Packed<f64>,
+    /// The state of the spectators in its codeword, likewise.
+    pub spectators: Packed<f64>,
     /// The dense encoded-basis matrix to start from, if not the target's codeword.
     pub start: Option<Packed<C64>>,
     pub observables: Vec<Vec<Term>>,
     /// A basis of the syndromes by which the two sides of the matrix can come to differ.
     pub coherences: Vec<u64>,
+    pub level_bits: usize,
+    pub keep: Keep,
 }
 
 impl System {
     pub fn space(&self) -> Space<'_> {
-        Space { code: &self.code, coherences: Span::of(self.coherences.iter().copied()) }
+        let coherences = Span::of(self.coherences.iter().copied());
+        Space { code: &self.code, coherences, level_bits: self.level_bits }
     }
 
     pub fn start_in(&self, space: &Space, readout: &Readout) -> Vector {
         match &self.start {
             Some(rho) => space.vector_of(rho),
-            None => readout.codeword(space),
+            None => readout.codeword(space, &self.target),
         }
     }
 }

@@ -1,8 +1,12 @@
 //! Recovery, and the numbers that are read from a Pauli vector. All are linear.
 
+use std::ops::Range;
+
+use super::System;
 use super::space::Space;
 use crate::CURVES;
 use crate::code::Code;
+use crate::keep::Keep;
 use crate::kernel::vector::{Line, Vector, flat, flat_mut};
 use crate::kernel::walsh;
 use crate::pauli::{Term, parity, sign};
@@ -23,56 +27,64 @@ pub fn real_weight(term: &Term) -> f64 {
     if parity(term.x & term.z) { term.weight.im } else { term.weight.re }
 }
 
+/// A *sector* is the entries of one level that recovery takes to one logical Pauli. Sectors are
+/// numbered through the levels.
 pub struct Recovery<'a> {
     code: &'a Code,
     weights: Vec<f64>,
+    level_size: usize,
+    pub sectors: usize,
 }
 
 impl<'a> Recovery<'a> {
-    pub fn new(code: &'a Code) -> Self {
+    pub fn new(space: &Space<'a>) -> Self {
+        let code = space.code;
         let mut weights = vec![0.0; code.logical_paulis() * code.syndromes()];
         for (logical, weights) in weights.chunks_exact_mut(code.syndromes()).enumerate() {
             recovery_weights(code, logical, weights);
         }
-        Self { code, weights }
+        let sectors = code.logical_paulis() << space.level_bits;
+        Self { code, weights, level_size: space.level_size(), sectors }
     }
 
-    fn block<'v>(&self, logical: usize, vector: &'v [Line]) -> &'v [f64] {
-        &flat(vector)[logical * self.code.syndromes()..][..self.code.syndromes()]
+    fn entries(&self, sector: usize) -> Range<usize> {
+        let (level, logical) = (sector >> (2 * self.code.k), sector % self.code.logical_paulis());
+        let start = level * self.level_size + logical * self.code.syndromes();
+        start..start + self.code.syndromes()
     }
 
-    /// The expectation of a logical Pauli after recovery.
-    pub fn recovered(&self, logical: usize, vector: &[Line]) -> f64 {
-        let weights = &self.weights[logical * self.code.syndromes()..];
-        self.block(logical, vector).iter().zip(weights).map(|(r, weight)| r * weight).sum()
+    /// The expectation of a sector's logical Pauli after recovery.
+    pub fn recovered(&self, sector: usize, vector: &[Line]) -> f64 {
+        let weights =
+            &self.weights[(sector % self.code.logical_paulis()) * self.code.syndromes()..];
+        flat(vector)[self.entries(sector)].iter().zip(weights).map(|(r, weight)| r * weight).sum()
     }
 
     /// The expectation of a logical Pauli times the code projector.
-    fn inside(&self, logical: usize, vector: &[Line]) -> f64 {
-        self.block(logical, vector).iter().sum::<f64>() / self.code.syndromes() as f64
+    fn inside(&self, sector: usize, vector: &[Line]) -> f64 {
+        flat(vector)[self.entries(sector)].iter().sum::<f64>() / self.code.syndromes() as f64
     }
 
+    /// [`Self::recovered`] of every sector.
     pub fn logical_state(&self, vector: &[Line]) -> Vec<f64> {
-        (0..self.code.logical_paulis()).map(|logical| self.recovered(logical, vector)).collect()
+        (0..self.sectors).map(|sector| self.recovered(sector, vector)).collect()
     }
 
-    /// Whether anything that recovery takes to this logical Pauli is present.
-    pub fn involves(&self, logical: usize, vector: &[Line]) -> bool {
-        self.block(logical, vector).iter().any(|entry| *entry != 0.0)
+    pub fn involves(&self, sector: usize, vector: &[Line]) -> bool {
+        flat(vector)[self.entries(sector)].iter().any(|entry| *entry != 0.0)
     }
 
-    /// `scale` times the codeword of one logical Pauli.
-    pub fn codeword(&self, space: &Space, logical: usize, scale: f64) -> Vector {
+    /// `scale` times the codeword of one sector.
+    pub fn codeword(&self, space: &Space, sector: usize, scale: f64) -> Vector {
         let mut vector = space.zeros();
-        flat_mut(&mut vector)[logical * self.code.syndromes()..][..self.code.syndromes()]
-            .fill(scale);
+        flat_mut(&mut vector)[self.entries(sector)].fill(scale);
         vector
     }
 
-    /// Adds `scale` times the codeword with these logical expectations.
-    pub fn add_codeword(&self, scale: f64, logical: &[f64], out: &mut [Line]) {
-        for (block, value) in flat_mut(out).chunks_exact_mut(self.code.syndromes()).zip(logical) {
-            for entry in block.iter_mut() {
+    /// Adds `scale` times the codeword with these values in the first sectors.
+    pub fn add_codeword(&self, scale: f64, values: &[f64], out: &mut [Line]) {
+        for (sector, value) in values.iter().enumerate() {
+            for entry in &mut flat_mut(out)[self.entries(sector)] {
                 *entry += scale * value;
             }
         }
@@ -81,48 +93,85 @@ impl<'a> Recovery<'a> {
 
 pub struct Readout<'a> {
     pub recovery: Recovery<'a>,
-    target: &'a [f64],
+    system: &'a System,
+    /// The logical qubits that are not spectators.
+    watched: usize,
     observables: Vec<Vec<(usize, f64)>>,
-    /// Whether each row ends with the whole logical state after recovery.
-    recovered: bool,
+    /// How many of the vector's first entries end each row: the stabilizers, or a whole level.
+    entries: usize,
 }
 
 impl<'a> Readout<'a> {
-    pub fn new(
-        space: &Space<'a>,
-        target: &'a [f64],
-        observables: &[Vec<Term>],
-        recovered: bool,
-    ) -> Self {
+    pub fn new(space: &Space<'a>, system: &'a System) -> Self {
         let entry = |term: &Term| Some((space.index(term.x, term.z)?, real_weight(term)));
-        let observables = observables.iter().map(|sum| sum.iter().filter_map(entry).collect());
+        let observables =
+            system.observables.iter().map(|sum| sum.iter().filter_map(entry).collect());
+        let entries = match system.keep {
+            Keep { states: true, .. } => space.level_size(),
+            Keep { syndromes: true, .. } => space.code.syndromes(),
+            _ => 0,
+        };
         Self {
-            recovery: Recovery::new(space.code),
-            target,
+            recovery: Recovery::new(space),
+            system,
+            watched: system.target.len().ilog2() as usize / 2,
             observables: observables.collect(),
-            recovered,
+            entries,
         }
     }
 
     pub fn width(&self) -> usize {
-        CURVES + self.observables.len() + if self.recovered { self.target.len() } else { 0 }
+        let logical = if self.system.keep.logical_states { self.paulis() } else { 0 };
+        CURVES + self.observables.len() + logical + self.entries
     }
 
-    /// The codeword of the target state.
-    pub fn codeword(&self, space: &Space) -> Vector {
+    /// The number of Paulis on the watched qubits.
+    pub fn paulis(&self) -> usize {
+        self.system.target.len()
+    }
+
+    /// The sector of one of those, with the identity on the spectators.
+    fn sector(&self, pauli: usize) -> usize {
+        ((pauli >> self.watched) << self.system.code.k) | (pauli % (1 << self.watched))
+    }
+
+    /// The Pauli vector of the watched qubits after a recovery.
+    pub fn watched_state(&self, vector: &[Line]) -> Vec<f64> {
+        (0..self.paulis())
+            .map(|pauli| self.recovery.recovered(self.sector(pauli), vector))
+            .collect()
+    }
+
+    /// The codeword with this Pauli vector on the watched qubits, and the spectators at their start.
+    pub fn codeword(&self, space: &Space, watched: &[f64]) -> Vector {
+        let k = self.system.code.k;
+        let split = |pauli: usize, qubits: usize| (pauli >> qubits, pauli % (1 << qubits));
+        let mut logical = vec![0.0; space.code.logical_paulis()];
+        for (outer, spectator) in self.system.spectators.iter().enumerate() {
+            let (outer_x, outer_z) = split(outer, k - self.watched);
+            let shifted = ((outer_x << k) | outer_z) << self.watched;
+            for (inner, value) in watched.iter().enumerate() {
+                let (x, z) = split(inner, self.watched);
+                // Where both factors hold an `i`, the product has none and is negated.
+                let both = parity((outer_x & outer_z) as u64) && parity((x & z) as u64);
+                logical[shifted | self.sector(inner)] = sign(both.into()) * spectator * value;
+            }
+        }
         let mut vector = space.zeros();
-        self.recovery.add_codeword(1.0, self.target, &mut vector);
+        self.recovery.add_codeword(1.0, &logical, &mut vector);
         vector
     }
 
     pub fn fidelity_and_overlap(&self, vector: &[Line]) -> (f64, f64) {
-        let share = (self.recovery.code.logical_states() as f64).recip();
-        let mut sums = (0.0, 0.0);
-        for (logical, value) in self.target.iter().enumerate().filter(|(_, value)| **value != 0.0) {
-            sums.0 += share * value * self.recovery.inside(logical, vector);
-            sums.1 += share * value * self.recovery.recovered(logical, vector);
+        let share = f64::from(1 << self.watched).recip();
+        let (mut fidelity, mut overlap) = (0.0, 0.0);
+        for (pauli, value) in self.system.target.iter().enumerate() {
+            if *value != 0.0 {
+                fidelity += share * value * self.recovery.inside(self.sector(pauli), vector);
+                overlap += share * value * self.recovery.recovered(self.sector(pauli), vector);
+            }
         }
-        sums
+        (fidelity, overlap)
     }
 
     /// Appends one row of output.
@@ -132,8 +181,9 @@ impl<'a> Readout<'a> {
         for entries in &self.observables {
             out.push(entries.iter().map(|&(index, weight)| weight * flat(vector)[index]).sum());
         }
-        if self.recovered {
-            out.extend(self.recovery.logical_state(vector));
+        if self.system.keep.logical_states {
+            out.extend(self.watched_state(vector));
         }
+        out.extend(&flat(vector)[..self.entries]);
     }
 }

@@ -9,6 +9,10 @@
 //! every Lindbladian is a sum of signed index flips. The jump operator `Z` gives two flips with mask
 //! zero, `-1 + (-1)^x`, which damp `<X>` and `<Y>` at rate 2. The Hamiltonian `Z` gives flips with
 //! the mask of `Z`, which swap those two with opposite signs.
+//!
+//! A random classical field is averaged over by keeping several such vectors, the *levels*, whose
+//! number makes up the highest bits of an index. For a random sign `s`, level 0 is the mean of the
+//! state and level 1 is the mean of `s` times it. A Hamiltonian `s H` then swaps the two as it acts.
 
 use std::collections::BTreeMap;
 
@@ -17,17 +21,23 @@ use crate::code::Code;
 use crate::kernel::vector::{LANES, Line, Vector, flat_mut};
 use crate::kernel::walsh;
 use crate::kernel::xor_sum::{Flip, MIN_LINES, XorSum};
-use crate::noise::Part;
+use crate::noise::{Levels, Part};
 use crate::pauli::{Span, Term, parity, sign};
 
 pub struct Space<'a> {
     pub code: &'a Code,
     pub coherences: Span,
+    pub level_bits: usize,
 }
 
 impl Space<'_> {
-    pub fn size(&self) -> usize {
+    /// The entries of one level.
+    pub fn level_size(&self) -> usize {
         1 << (self.coherences.rank() + self.code.n + self.code.k)
+    }
+
+    pub fn size(&self) -> usize {
+        self.level_size() << self.level_bits
     }
 
     pub fn lines(&self) -> usize {
@@ -46,7 +56,7 @@ impl Space<'_> {
 
     /// The `(x, z)` of an index.
     pub fn pauli(&self, index: usize) -> (u64, u64) {
-        let (Code { n, k, .. }, index) = (self.code, index as u64);
+        let (Code { n, k, .. }, index) = (self.code, (index % self.level_size()) as u64);
         let logical = (index >> n) % (1 << k);
         (logical << (n - k) | self.coherences.embed(index >> (n + k)), index % (1 << n))
     }
@@ -55,7 +65,7 @@ impl Space<'_> {
     pub fn vector_of(&self, rho: &[C64]) -> Vector {
         let size = 1 << self.code.n;
         let mut vector = self.zeros();
-        let rows = flat_mut(&mut vector)[..self.size()].chunks_exact_mut(size);
+        let rows = flat_mut(&mut vector)[..self.level_size()].chunks_exact_mut(size);
         for (number, row) in rows.enumerate() {
             let x = self.pauli(number * size).0 as usize;
             for (column, entry) in row.iter_mut().enumerate() {
@@ -79,8 +89,30 @@ impl Space<'_> {
         parity(x & z)
     }
 
-    /// The Lindblad generator of one part of the noise.
+    /// The generator of one part of the noise, sorted by mask.
     pub fn flips(&self, part: &Part) -> Vec<Flip> {
+        let (within, across) = match &part.levels {
+            None => return self.lindbladian(part),
+            Some(Levels::Coupled(terms)) => (self.lindbladian(part), terms),
+            Some(Levels::Relaxing(terms)) => {
+                (vec![Flip { mask: 0, signs: 0, weight: 1.0, twisted: false }], terms)
+            }
+        };
+        let shift = self.level_size().ilog2();
+        let mut flips = Vec::new();
+        for term in across {
+            flips.extend(within.iter().map(|flip| Flip {
+                mask: (term.x << shift) | flip.mask,
+                signs: (term.z << shift) | flip.signs,
+                weight: term.weight.re * flip.weight,
+                twisted: flip.twisted,
+            }));
+        }
+        flips.sort_by_key(|flip| flip.mask);
+        flips
+    }
+
+    fn lindbladian(&self, part: &Part) -> Vec<Flip> {
         let mut sums = BTreeMap::new();
         // Adds `left rho right`. An entry is the real plus the imaginary part of the coefficient
         // of `X^x Z^z`, so an imaginary weight acts with the sign `(-1)^q` of the input.
@@ -145,7 +177,7 @@ mod tests {
         let mut draws = Draws::new(1);
         for (n, k) in [(1, 1), (2, 0), (3, 1), (4, 2)] {
             let code = draws.code(n, k);
-            let space = Space { code: &code, coherences: Span::full(n - k) };
+            let space = Space { code: &code, coherences: Span::full(n - k), level_bits: 0 };
             let (part, rho) = (draws.general_noise(n), draws.density_matrix(1 << n));
             let mut found = space.zeros();
             space.generator(&part).add(1.0, 0, &space.vector_of(&row_major(&rho)), &mut found);

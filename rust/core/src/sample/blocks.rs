@@ -16,10 +16,12 @@ use serde::Deserialize;
 use super::driver::Sampler;
 use super::ensemble::Ensemble;
 use super::error_process::ErrorProcess;
+use super::kept::Kept;
 use super::random::{Key, Random, Stream};
 use super::tally::{Records, Tally};
 use super::weak::{NEGLIGIBLE, WeakStep};
 use crate::code::Code;
+use crate::keep::Keep;
 use crate::pauli::{Term, sign};
 use crate::protocol::steps_by;
 use crate::{C64, CURVES, Packed, Poll, Result};
@@ -28,6 +30,8 @@ use crate::{C64, CURVES, Packed, Poll, Result};
 pub struct Blocks {
     code: Code,
     target: Ensemble,
+    spectators: Vec<Ensemble>,
+    keep: Keep,
     process: ErrorProcess,
     errors: Vec<Term>,
     observables: Vec<Vec<Term>>,
@@ -219,15 +223,23 @@ impl Shot<'_> {
 }
 
 impl Blocks {
+    fn kept(&self) -> Kept<'_> {
+        Kept { keep: self.keep, code: &self.code, watched: self.target.size() }
+    }
+
     fn read(&self, state: &State, spare: &mut State, values: &mut Vec<f64>) {
         let inverse = state.weights.iter().sum::<f64>().recip();
-        let mut fidelities =
-            state.blocks().map(|(_, block)| self.target.fidelity(|a| block[a]) * inverse);
+        let mut fidelities = state
+            .blocks()
+            .map(|(_, block)| self.target.fidelity(block.len(), |a| block[a]) * inverse);
         let fidelity = fidelities.next().unwrap_or(0.0);
         values.extend([fidelity, fidelity + fidelities.sum::<f64>(), state.weights[0] * inverse]);
         for terms in &self.observables {
             let parts = terms.iter().map(|term| self.expectation(term, state, spare) * inverse);
             values.push(parts.sum());
+        }
+        if self.keep.any() {
+            self.kept().append(&state.syndromes, &state.amplitudes, values);
         }
     }
 
@@ -253,7 +265,8 @@ impl Blocks {
         mut records: Option<&mut Records>,
         values: &mut Vec<f64>,
     ) -> Result<()> {
-        shot.state.reset(self.target.draw(&mut shot.random).iter().copied(), 1.0);
+        let codeword = self.target.draw_with(&self.spectators, &mut shot.random);
+        shot.state.reset(codeword.iter().copied(), 1.0);
         let (mut error_time, mut error) = self.process.next(0.0, &mut shot.random);
         for &time in self.times.iter() {
             while error_time <= time {
@@ -279,7 +292,7 @@ impl Blocks {
 
 impl Sampler for Blocks {
     fn shape(&self) -> (usize, usize) {
-        (self.times.len(), CURVES + self.observables.len())
+        (self.times.len(), CURVES + self.observables.len() + self.kept().width())
     }
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {

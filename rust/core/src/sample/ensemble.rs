@@ -1,5 +1,7 @@
 //! A mixed state as a weighted list of pure ones.
 
+use std::borrow::Cow;
+
 use serde::Deserialize;
 
 use super::random::Random;
@@ -12,24 +14,36 @@ pub struct Ensemble {
 }
 
 impl Ensemble {
-    pub fn vectors(&self) -> impl Iterator<Item = &[C64]> {
-        self.vectors.chunks_exact(self.vectors.len() / self.weights.len())
+    pub fn size(&self) -> usize {
+        self.vectors.len() / self.weights.len()
     }
 
     pub fn draw(&self, random: &mut Random) -> &[C64] {
-        let size = self.vectors.len() / self.weights.len();
-        &self.vectors[random.choose(&self.weights) * size..][..size]
+        &self.vectors[random.choose(&self.weights) * self.size()..][..self.size()]
     }
 
-    /// `<psi|rho|psi>`, given the amplitudes of `psi`.
+    /// One of its states, under one from each of `spectators`, the last of which is highest.
+    pub fn draw_with(&self, spectators: &[Self], random: &mut Random) -> Cow<'_, [C64]> {
+        let mut product = Cow::Borrowed(self.draw(random));
+        for spectator in spectators {
+            let factor = spectator.draw(random);
+            product =
+                factor.iter().flat_map(|high| product.iter().map(move |low| high * low)).collect();
+        }
+        product
+    }
+
+    /// `<psi|rho|psi>`, given the `count` amplitudes of `psi`. Any spectators are traced out.
     #[inline]
-    pub fn fidelity(&self, amplitude: impl Fn(usize) -> C64) -> f64 {
-        let overlap = |vector: &[C64]| {
-            vector.iter().enumerate().map(|(a, v)| v.conj() * amplitude(a)).sum::<C64>()
-        };
-        self.vectors()
-            .zip(&self.weights)
-            .map(|(vector, weight)| weight * overlap(vector).norm_sqr())
-            .sum()
+    pub fn fidelity(&self, count: usize, amplitude: impl Fn(usize) -> C64) -> f64 {
+        let size = self.size();
+        let mut sum = 0.0;
+        for first in (0..count).step_by(size) {
+            for (vector, weight) in self.vectors.chunks_exact(size).zip(&self.weights) {
+                let products = vector.iter().zip(first..).map(|(v, a)| v.conj() * amplitude(a));
+                sum += weight * products.sum::<C64>().norm_sqr();
+            }
+        }
+        sum
     }
 }

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use crate::CURVES;
 use crate::Packed;
 use crate::code::Code;
+use crate::keep::Keep;
 use crate::pauli::sign;
 
 #[derive(Deserialize)]
@@ -20,11 +21,47 @@ pub struct FrameReadout {
     observables: Vec<Vec<(f64, Vec<u64>)>>,
     /// The decoder's table, and the checks that each logical X and each logical Z sets.
     table: Option<(Code, [Vec<u64>; 2])>,
+    kept: Option<Counted>,
+}
+
+/// States are kept as the distributions of errors that make them: a shot writes a one at its logical
+/// error after a recovery, at its syndrome, and at its class. The checks must be the logical error.
+#[derive(Deserialize)]
+struct Counted {
+    keep: Keep,
+    logical_errors: usize,
+    syndromes: usize,
+}
+
+impl Counted {
+    /// The number of columns of each of the three.
+    fn widths(&self) -> [usize; 3] {
+        let width = |is_kept: bool, count: usize| if is_kept { count } else { 0 };
+        [
+            width(self.keep.logical_states, self.logical_errors),
+            width(self.keep.syndromes, self.syndromes),
+            width(self.keep.states, self.logical_errors * self.syndromes),
+        ]
+    }
+
+    fn write(&self, left: usize, checks: usize, syndrome: usize, row: &mut [f64]) {
+        row.fill(0.0);
+        let mut start = 0;
+        for (width, place) in
+            self.widths().into_iter().zip([left, syndrome, checks * self.syndromes + syndrome])
+        {
+            if width > 0 {
+                row[start + place] = 1.0;
+            }
+            start += width;
+        }
+    }
 }
 
 impl FrameReadout {
     pub fn width(&self) -> usize {
-        CURVES + self.observables.len()
+        let kept = self.kept.as_ref().map_or(0, |kept| kept.widths().iter().sum());
+        CURVES + self.observables.len() + kept
     }
 
     /// The checks of the table's correction. There must be a table.
@@ -49,6 +86,10 @@ impl FrameReadout {
         };
         for (value, terms) in row[CURVES..].iter_mut().zip(&self.observables) {
             *value = terms.iter().map(term).sum();
+        }
+        if let Some(kept) = &self.kept {
+            let rest = &mut row[CURVES + self.observables.len()..];
+            kept.write(left as usize, checks[0] as usize, syndrome[0] as usize, rest);
         }
     }
 

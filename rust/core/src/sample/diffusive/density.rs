@@ -6,31 +6,14 @@
 use fearless_simd::{f64x8, prelude::*};
 
 use super::Monitor;
+use super::gains::LaneGains;
 use super::program::Program;
-use crate::envelope::Envelope;
-use crate::kernel::taylor::{Flow, Series};
+use crate::kernel::taylor::Series;
 use crate::kernel::vector::{Fused, Line, Vector, flat_mut};
 use crate::kernel::{dispatch, math};
 use crate::pauli::sign;
 use crate::sample::random::Lanes;
 use crate::{Poll, Result};
-
-impl Flow for &Program<'_> {
-    fn envelope(&self) -> &Envelope {
-        &self.system.noise.envelope
-    }
-
-    fn bound(&self, segment: usize) -> f64 {
-        self.envelope().bound(segment, &self.norms)
-    }
-
-    fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
-        dispatch!(simd => for &(to, from, rate) in &self.noise[part] {
-            let out = &mut out[to as usize];
-            out.store(input[from as usize].load(simd).fused(scale * rate, out.load(simd)));
-        });
-    }
-}
 
 /// The strength of one stabilizer's measurement.
 struct Channel {
@@ -54,6 +37,7 @@ impl Channel {
 
 pub struct Density<'a> {
     program: &'a Program<'a>,
+    gains: LaneGains<'a>,
     series: Series,
     time: f64,
     /// Whether the state stands at a step, so that the next stretch of noise is a whole one.
@@ -63,9 +47,10 @@ pub struct Density<'a> {
 }
 
 impl<'a> Density<'a> {
-    pub fn new(program: &'a Program<'a>, monitor: &Monitor) -> Self {
+    pub fn new(program: &'a Program<'a>, monitor: &Monitor, gains: LaneGains<'a>) -> Self {
         Self {
             program,
+            gains,
             series: Series::new(program.start.iter().copied().map(Line::splat).collect(), 1e-14),
             time: 0.0,
             aligned: true,
@@ -79,10 +64,13 @@ impl<'a> Density<'a> {
         // The integrator measures its error over all lanes together, so it needs them alike.
         dispatch!(simd => normalise(simd, self.series.state_mut()));
         while self.time < to {
-            poll()?;
-            let from = self.time;
-            self.time = self.series.expand(&mut self.program, from, to)?;
-            self.series.advance(self.time - from);
+            let until = self.gains.hold(self.time, to);
+            while self.time < until {
+                poll()?;
+                let from = self.time;
+                self.time = self.series.expand(&mut self.gains, from, until)?;
+                self.series.advance(self.time - from);
+            }
             self.aligned = false;
         }
         Ok(())
@@ -210,6 +198,7 @@ mod tests {
     use super::*;
     use crate::C64;
     use crate::pauli::Term;
+    use crate::sample::fields::Fields;
     use crate::twins::{self, *};
 
     #[test]
@@ -226,7 +215,9 @@ mod tests {
         let system = system(draws.code(3, 1), draws.general_noise(3), &observables);
         let control = Term { x: 0b101, ..Term::IDENTITY };
         let program = Program::new(&system, &monitor, &[control], &never_stop).unwrap();
-        let mut density = Density::new(&program, &monitor);
+        let fields = Fields::default();
+        let gains = LaneGains::new(&program, &fields, &[0; 4], 0);
+        let mut density = Density::new(&program, &monitor, gains);
         let mut random = Lanes::new(&[1, 2, 3, 4], 0);
 
         let noise = Lindbladian::of(&system.noise.parts[0], 3);

@@ -4,6 +4,7 @@ use fearless_simd::Simd;
 
 use super::class_shots::Classes;
 use super::density::Density;
+use super::gains::LaneGains;
 use super::tracker::Tracker;
 use super::{DiffusiveSampler, Qubits, Response};
 use crate::kernel::dispatch;
@@ -65,11 +66,14 @@ pub fn run(
 ) -> Result<Outcome> {
     let (problem, monitor) = (sampler.problem, &sampler.problem.monitor);
     let states = match (&sampler.program, &problem.qubits) {
-        (Some(program), _) => States::Density(Box::new(Density::new(program, monitor))),
-        (None, Qubits::Classes(model)) => {
+        (Some(program), Qubits::Density(matrices)) => {
+            let gains = LaneGains::new(program, &matrices.fields, key, first_shot);
+            States::Density(Box::new(Density::new(program, monitor, gains)))
+        }
+        (_, Qubits::Classes(model)) => {
             States::Classes(Box::new(Classes::new(model, monitor, key, first_shot)))
         }
-        (None, Qubits::Density { .. }) => unreachable!("a density matrix has a program"),
+        (None, Qubits::Density(_)) => unreachable!("a density matrix has a program"),
     };
     let (tracker, controls) = match &problem.response {
         Response::Feedback { controls, .. } => (None, controls.len()),
@@ -185,7 +189,7 @@ impl Group<'_> {
                     density.read(lane, problem.pauli(unapplied), values);
                 }
             }
-            (States::Classes(_), Qubits::Density { .. }) => {
+            (States::Classes(_), Qubits::Density(_)) => {
                 unreachable!("classes come from a class model")
             }
         }

@@ -5,6 +5,7 @@
 mod bayesian;
 mod class_shots;
 mod density;
+mod gains;
 mod group;
 mod program;
 mod thresholds;
@@ -21,6 +22,7 @@ use self::tracker::Filter;
 pub use self::tracker::{Replay, Tracking, replay};
 use super::Hook;
 use super::driver::Sampler;
+use super::fields::Fields;
 use super::random::Key;
 use super::tally::Tally;
 use crate::kernel::vector::LANES;
@@ -64,13 +66,19 @@ impl Monitor {
 
 #[derive(Deserialize)]
 enum Qubits {
-    Classes(ClassModel),
-    Density {
-        system: System,
-        /// Per syndrome, the stabilizer by which a passive filter's correction differs from the
-        /// word of its estimate. Empty if the words are the corrections.
-        stabilizers: Packed<u64>,
-    },
+    Classes(Box<ClassModel>),
+    Density(Box<Matrices>),
+}
+
+#[derive(Deserialize)]
+struct Matrices {
+    system: System,
+    fields: Fields,
+    /// The number of gauge qubits, which are the lowest spectators.
+    gauge: usize,
+    /// Per syndrome, the member bits by which a passive filter's correction differs from the word
+    /// of its estimate. Empty if the words are the corrections.
+    members: Packed<u64>,
 }
 
 #[derive(Deserialize)]
@@ -99,15 +107,20 @@ impl Diffusive {
     /// The `(x, z)` of a tracked Pauli.
     ///
     /// Its word holds, from the lowest bit: the syndrome, the logical Z and the logical X, which
-    /// make up its error class; and then its Z part on the syndrome qubits, which says which member
-    /// of the class it is.
+    /// make up its error class. Then comes which member of the class it is: its Z part on the
+    /// syndrome qubits, and its Z and X parts on the gauge qubits.
     fn pauli(&self, word: u64) -> (u64, u64) {
-        let Qubits::Density { system, stabilizers } = &self.qubits else { return (0, 0) };
-        let (m, k) = (system.code.m(), system.code.k);
-        let field = |shift: usize, bits: usize| (word >> shift) % (1 << bits);
-        let syndrome = field(0, m);
-        let member = field(m + 2 * k, m) ^ stabilizers.get(syndrome as usize).unwrap_or(&0);
-        (field(m + k, k) << m | syndrome, field(m, k) << m | member)
+        let Qubits::Density(matrices) = &self.qubits else { return (0, 0) };
+        let Matrices { system, gauge, members, .. } = matrices.as_ref();
+        let (m, k) = (system.code.m(), system.target.len().ilog2() as usize / 2);
+        let bits =
+            |word: u64, shift: usize, count: usize| word.unbounded_shr(shift as u32) % (1 << count);
+        let syndrome = bits(word, 0, m);
+        let member =
+            word.unbounded_shr((m + 2 * k) as u32) ^ members.get(syndrome as usize).unwrap_or(&0);
+        let x = (bits(member, m + gauge, *gauge) << k) | bits(word, m + k, k);
+        let z = (bits(member, m, *gauge) << k) | bits(word, m, k);
+        ((x << m) | syndrome, (z << m) | bits(member, 0, m))
     }
 }
 
@@ -126,8 +139,8 @@ impl<'a> DiffusiveSampler<'a> {
             Response::Tracking(_) => &[],
         };
         let program = match &problem.qubits {
-            Qubits::Density { system, .. } => {
-                Some(Program::new(system, &problem.monitor, controls, poll)?)
+            Qubits::Density(matrices) => {
+                Some(Program::new(&matrices.system, &problem.monitor, controls, poll)?)
             }
             Qubits::Classes(_) => None,
         };

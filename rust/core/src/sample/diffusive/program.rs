@@ -142,10 +142,10 @@ impl<'a> Program<'a> {
         poll: Poll,
     ) -> Result<Self> {
         let space = system.space();
-        let readout = Readout::new(&space, &system.target, &system.observables, false);
+        let readout = Readout::new(&space, system);
         let start = system.start_in(&space, &readout);
         let rotation =
-            |&control| space.flips(&Part { hamiltonian: vec![control], jumps: Vec::new() });
+            |&control| space.flips(&Part { hamiltonian: vec![control], ..Part::default() });
         let parts: Vec<_> = system.noise.parts.iter().map(|part| space.flips(part)).collect();
         let rotations: Vec<_> = controls.iter().map(rotation).collect();
 

@@ -1,5 +1,6 @@
 //! Quantum trajectories of a state vector, under any noise.
 
+mod drift;
 mod layout;
 mod shot;
 mod state;
@@ -14,9 +15,12 @@ use super::Recoveries;
 use super::circuit::Circuit;
 use super::driver::Sampler;
 use super::ensemble::Ensemble;
+use super::fields::Fields;
+use super::kept::Kept;
 use super::random::Key;
 use super::tally::Tally;
 use crate::code::Code;
+use crate::keep::Keep;
 use crate::kernel::xor_sum::XorSum;
 use crate::noise::Noise;
 use crate::pauli::{Span, Term};
@@ -26,14 +30,18 @@ use crate::{CURVES, Packed, Poll, Result};
 pub struct Wave {
     code: Code,
     noise: Noise,
+    fields: Fields,
     /// The logical state that fidelities refer to.
     target: Ensemble,
+    /// Independent groups of spectators in its codeword, from the lowest bits up.
+    spectators: Vec<Ensemble>,
     /// The encoded-basis state to start from, if not the target's codeword.
     start: Option<Ensemble>,
     observables: Vec<Vec<Term>>,
     /// A basis of the syndromes within which everything but a jump keeps the state.
     coherences: Vec<u64>,
     correction: Correction,
+    keep: Keep,
     times: Packed<f64>,
 }
 
@@ -55,6 +63,7 @@ pub struct WaveSampler<'a> {
     jumps: Vec<Move>,
     jumps_of: Vec<Range<usize>>,
     observables: Vec<Vec<Move>>,
+    kept: Kept<'a>,
 }
 
 impl<'a> WaveSampler<'a> {
@@ -75,6 +84,7 @@ impl<'a> WaveSampler<'a> {
             jumps,
             jumps_of,
             observables: problem.observables.iter().map(|terms| layout.compile(terms)).collect(),
+            kept: Kept { keep: problem.keep, code: &problem.code, watched: problem.target.size() },
             layout,
         }
     }
@@ -82,7 +92,7 @@ impl<'a> WaveSampler<'a> {
 
 impl Sampler for WaveSampler<'_> {
     fn shape(&self) -> (usize, usize) {
-        (self.problem.times.len(), CURVES + self.observables.len())
+        (self.problem.times.len(), CURVES + self.observables.len() + self.kept.width())
     }
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {

@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::WaveSampler;
-use crate::envelope::Envelope;
-use crate::kernel::taylor::{Flow, Series};
+use super::drift::{Drift, Gains};
+use crate::kernel::taylor::Series;
 use crate::kernel::vector::{Line, Vector, dot, norm_squared, scale};
 use crate::sample::random::{Random, pick};
 use crate::sample::weak::NEGLIGIBLE;
@@ -17,33 +17,10 @@ use crate::{C64, Poll, Result};
 /// The relative error allowed in one stretch of evolution, and in the norm at a jump.
 const TOLERANCE: f64 = 1e-12;
 
-struct Drift<'a> {
-    sampler: &'a WaveSampler<'a>,
-    offsets: &'a [u64],
-}
-
-impl Flow for Drift<'_> {
-    fn envelope(&self) -> &Envelope {
-        &self.sampler.problem.noise.envelope
-    }
-
-    fn bound(&self, segment: usize) -> f64 {
-        self.envelope().bound(segment, &self.sampler.norms)
-    }
-
-    fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
-        let lines = self.sampler.layout.lines;
-        for ((input, out), &offset) in
-            input.chunks_exact(lines).zip(out.chunks_exact_mut(lines)).zip(self.offsets)
-        {
-            self.sampler.drifts[part].add(scale, offset, input, out);
-        }
-    }
-}
-
 /// The norm decays between jumps, and the next jump comes when its square reaches `threshold`.
 pub struct State<'a> {
     pub sampler: &'a WaveSampler<'a>,
+    gains: Gains<'a>,
     amplitudes: Vector,
     /// The evolution since the last jump or correction, and the times between which it holds.
     series: Series,
@@ -61,6 +38,7 @@ impl<'a> State<'a> {
     pub fn new(sampler: &'a WaveSampler<'a>) -> Self {
         Self {
             sampler,
+            gains: Gains::new(sampler),
             amplitudes: Vec::new(),
             series: Series::new(Vec::new(), TOLERANCE),
             covered: 0.0..0.0,
@@ -76,8 +54,8 @@ impl<'a> State<'a> {
     pub fn restart(&mut self, random: &mut Random) {
         let WaveSampler { problem, layout, .. } = self.sampler;
         let (vector, m) = match &problem.start {
-            Some(start) => (start.draw(random), problem.code.m()),
-            None => (problem.target.draw(random), 0),
+            Some(start) => (start.draw_with(&[], random), problem.code.m()),
+            None => (problem.target.draw_with(&problem.spectators, random), 0),
         };
         self.empty();
         for (index, &amplitude) in
@@ -89,6 +67,7 @@ impl<'a> State<'a> {
             layout.set_encoded(&mut self.amplitudes, index, amplitude);
         }
         (self.time, self.threshold) = (0.0, 1.0 - random.uniform());
+        self.gains.restart(random);
     }
 
     /// Leaves one sector, at offset zero, with no amplitude.
@@ -151,7 +130,8 @@ impl<'a> State<'a> {
             poll()?;
             if self.time >= self.covered.end {
                 self.series.state_mut().clone_from(&self.amplitudes);
-                let mut flow = Drift { sampler: self.sampler, offsets: &self.offsets };
+                let horizon = self.gains.hold(self.time, to, horizon, random);
+                let mut flow = Drift { gains: &self.gains, offsets: &self.offsets };
                 self.covered = self.time..self.series.expand(&mut flow, self.time, horizon)?;
             }
             let (origin, before) = (self.covered.start, self.time);
@@ -275,7 +255,9 @@ impl<'a> State<'a> {
         let (mut codeword_fidelity, mut overlap, mut population) = (0.0, 0.0, 0.0);
         for (sector, &offset) in self.amplitudes.chunks_exact(layout.lines).zip(&self.offsets) {
             let fidelity = |coordinates| {
-                problem.target.fidelity(|a| layout.get(sector, offset, coordinates, a))
+                problem.target.fidelity(problem.code.logical_states(), |a| {
+                    layout.get(sector, offset, coordinates, a)
+                })
             };
             overlap += (0..layout.members.len()).map(fidelity).sum::<f64>();
             if offset == 0 {
@@ -306,5 +288,17 @@ impl<'a> State<'a> {
             }
             values.push(sum * inverse);
         }
+        if problem.keep.any() {
+            self.read_kept(values);
+        }
+    }
+
+    fn read_kept(&self, values: &mut Vec<f64>) {
+        let (mut syndromes, mut amplitudes, mut block) = (Vec::new(), Vec::new(), Vec::new());
+        for number in 0..self.offsets.len() * self.sampler.layout.members.len() {
+            syndromes.push(self.block(number, &mut block) as usize);
+            amplitudes.extend(&block);
+        }
+        self.sampler.kept.append(&syndromes, &amplitudes, values);
     }
 }

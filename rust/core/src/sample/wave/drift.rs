@@ -1,0 +1,84 @@
+//! The generator between jumps, with the random fields as one shot has them.
+
+use super::WaveSampler;
+use crate::envelope::Envelope;
+use crate::kernel::taylor::Flow;
+use crate::kernel::vector::Line;
+use crate::sample::fields::Paths;
+use crate::sample::random::Random;
+
+/// What each part of the noise is multiplied by for now: one, or the mean of its field.
+pub struct Gains<'a> {
+    sampler: &'a WaveSampler<'a>,
+    /// None if there are no fields.
+    paths: Option<Paths<'a>>,
+    gains: Vec<f64>,
+    /// The parts' norms, times their gains.
+    norms: Vec<f64>,
+    /// The time up to which they hold.
+    until: f64,
+}
+
+impl<'a> Gains<'a> {
+    pub fn new(sampler: &'a WaveSampler<'a>) -> Self {
+        let norms = sampler.norms.clone();
+        Self { sampler, paths: None, gains: vec![1.0; norms.len()], norms, until: f64::INFINITY }
+    }
+
+    pub fn restart(&mut self, random: &mut Random) {
+        let fields = &self.sampler.problem.fields;
+        if !fields.is_empty() {
+            self.paths = Some(Paths::new(fields, random));
+            self.until = 0.0;
+        }
+    }
+
+    /// Makes them hold from `time`, and returns how far towards `horizon` they do. The state is
+    /// next read or corrected at `stop`, so a field's phase must be exact there.
+    pub fn hold(&mut self, time: f64, stop: f64, horizon: f64, random: &mut Random) -> f64 {
+        if let Some(paths) = &mut self.paths
+            && time >= self.until
+        {
+            let (fields, envelope) =
+                (&self.sampler.problem.fields, &self.sampler.problem.noise.envelope);
+            let mut until = horizon.min(paths.next_flip());
+            if fields.wander() {
+                until = until
+                    .min(stop)
+                    .min(time + fields.longest)
+                    .min(envelope.end(envelope.segment(time)));
+            }
+            self.until = until.max(time.next_up());
+            paths.advance(time, self.until, random, |part, mean| {
+                self.gains[part] = mean;
+                self.norms[part] = mean.abs() * self.sampler.norms[part];
+            });
+        }
+        horizon.min(self.until)
+    }
+}
+
+pub struct Drift<'a> {
+    pub gains: &'a Gains<'a>,
+    /// The coset of each sector.
+    pub offsets: &'a [u64],
+}
+
+impl Flow for Drift<'_> {
+    fn envelope(&self) -> &Envelope {
+        &self.gains.sampler.problem.noise.envelope
+    }
+
+    fn bound(&self, segment: usize) -> f64 {
+        self.envelope().bound(segment, &self.gains.norms)
+    }
+
+    fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
+        let Gains { sampler, gains, .. } = self.gains;
+        let lines = sampler.layout.lines;
+        let sectors = input.chunks_exact(lines).zip(out.chunks_exact_mut(lines));
+        for ((input, out), &offset) in sectors.zip(self.offsets) {
+            sampler.drifts[part].add(scale * gains[part], offset, input, out);
+        }
+    }
+}

@@ -41,7 +41,7 @@ def projector(generators, n):
 def recovery(code):
     """R_j, the Kraus operators of a full recovery."""
     inside = projector(code.generators, code.n)
-    return [inside @ pauli(code.correction(j)) for j in range(2 ** (code.n - code.k))]
+    return [inside @ pauli(code.correction(j)) for j in range(2 ** len(code.generators))]
 
 
 def isometry(code):

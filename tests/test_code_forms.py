@@ -195,7 +195,7 @@ def test_a_symmetric_matrix_from_mmwrite(read):
         (matlab(code={"Hx": HX}), "MATLAB struct"),
         ('{"Hx": [[1, 1]],\n "Hz": [[1, 1]}', "line 2: it is not valid JSON"),
         ('{"name": "mine", "size": 3}', "expected the keys"),
-        ('{"stabilizers": ["XX"], "gauge_ops": ["ZZ"]}', "subsystem code"),
+        ('{"stabilizers": ["XX"], "gauge_ops": ["ZZ"]}', "so it is a stabilizer"),
         (f"{HX}\n\n{HZ}\n\n{LX}\n", "prints 3 arrays"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "file",

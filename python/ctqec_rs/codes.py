@@ -1,5 +1,6 @@
 """Built-in codes."""
 
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,6 +11,7 @@ from ._inputs import numbers
 from ._types import MatrixLike, PaulisLike
 
 __all__ = [
+    "bacon_shor",
     "bit_flip",
     "css",
     "five_qubit",
@@ -75,6 +77,25 @@ def shor() -> StabilizerCode:
     """Shor's [[9,1,3]] code. Its logical X is all Z, so that |0> is (|000> + |111>)^3."""
     pairs = [_on("Z", (i, i + 1), 9) for i in (0, 1, 3, 4, 6, 7)]
     return _code("shor", [*pairs, "XXXXXXIII", "IIIXXXXXX"], "Z" * 9, "X" * 9)
+
+
+def bacon_shor(d: int) -> StabilizerCode:
+    """The [[d^2,1,d]] subsystem code, with qubits numbered row by row.
+
+    Its gauge operators are XX on neighbours in a column, and ZZ on neighbours in a row.
+    """
+    d, n = _size("d", d, 1, 1)
+    rows = [range(i * d, (i + 1) * d) for i in range(d)]
+    columns = [range(i, n, d) for i in range(d)]
+    generators, gauge = [], []
+    for letter, lines in (("X", rows), ("Z", columns)):
+        for first, second in itertools.pairwise(lines):
+            generators.append(_on(letter, [*first, *second], n))
+            gauge += [_on(letter, pair, n) for pair in zip(first, second, strict=True)]
+    x, z = _on("X", rows[0], n), _on("Z", columns[0], n)
+    return StabilizerCode(generators, logical_x=x, logical_z=z, gauge=gauge)._named(
+        f"bacon_shor({d})", d
+    )
 
 
 def surface(d: int) -> StabilizerCode:

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._types import Complex
+from .._types import Complex, Real
 from . import gf2
 
 PHASES = (1, 1j, -1, -1j)
@@ -106,14 +106,18 @@ def coefficients(matrix: Complex) -> Complex:
 
 def coefficients_of_rows(rows: Complex) -> Complex:
     """The same for some x only, each given as the row of entries `matrix[i ^ x, i]`."""
-    size = rows.shape[1]
-    table = rows.astype(complex) / size
-    for bit in range(size.bit_length() - 1):  # A Walsh-Hadamard transform of each row.
-        low, high = table.reshape(-1, 2, 1 << bit).transpose(1, 0, 2)
-        low[...], high[...] = low + high, low - high
+    table = rows.astype(complex) / rows.shape[1]
+    walsh_transform(table)
     parts = table.view(float)
     parts[abs(parts) < 1e-15 * abs(parts).max(initial=0)] = 0
     return table
+
+
+def walsh_transform(rows: Real | Complex) -> None:
+    """Replaces entry z of each row by the sum over i of `(-1)^(z.i)` times entry i."""
+    for bit in range(rows.shape[-1].bit_length() - 1):
+        low, high = rows.reshape(-1, 2, 1 << bit).transpose(1, 0, 2)
+        low[...], high[...] = low + high, low - high
 
 
 def from_matrix(matrix: Complex) -> PauliSum:

@@ -10,6 +10,7 @@ from .._algebra import gf2, pauli
 from .._algebra.pauli import Pauli
 from .._inputs import paulis, strings
 from .._inputs.libraries import is_operator
+from .._inputs.qubits import Qubits
 from .._noise.noise_model import Noise
 from .._specs import common
 from .._types import Bits, Complex, Description, Integers, PaulisLike, Words
@@ -42,7 +43,7 @@ def checked_rule(
     if checks is not None:
         raise ValueError("checks says which bits a function is given, but decoder is no function.")
     if isinstance(decoder, Noise):
-        if not decoder._is_constant or not decoder._twirled(encoding.n):
+        if not decoder._is_constant or not decoder._twirled(Qubits(encoding.n)):
             raise ValueError("A noise model given as decoder must be constant and have jumps.")
         return decoder
     if decoder is None:
@@ -88,7 +89,9 @@ class Decoder:
 
     def require_table(self) -> None:
         n, k, m = self.encoding.n, self.encoding.k, self.encoding.m
-        size = (40 << m) + (8 << (n + k)) * isinstance(self.rule, Noise)
+        size = 40 << m
+        if isinstance(self.rule, Noise):
+            size += 8 << self.encoding.class_bits
         _limits.require_memory(f"a decoder table of 2^{m} syndromes", size, _WAY_OUT)
         for what, count, limit in (
             ("qubits", n, MAX_TABLE_QUBITS),
@@ -104,7 +107,7 @@ class Decoder:
         if isinstance(self.rule, BatchDecoder):
             starts = range(0, 1 << self.encoding.m, _BATCH)
             return np.concatenate([self._ask(start) for start in starts])
-        errors = _core.lightest_errors(self.encoding.spec)
+        errors = _core.lightest_errors(self.encoding.spec())
         if isinstance(self.rule, Noise):
             errors ^= self._likeliest_changes(self.rule, errors)
         elif self.rule:
@@ -119,34 +122,46 @@ class Decoder:
 
     @cached_property
     def spec(self) -> common.Code:
+        """The code without its gauge qubits."""
         return self._spec(self.errors)
 
     def _spec(self, errors: Words) -> common.Code:
-        table = _core.corrections(self.encoding.spec, errors)
-        return common.Code(n=self.encoding.n, k=self.encoding.k, table=table)
+        k, table = self.encoding.k, _core.corrections(self.encoding.spec(), errors)
+        return common.Code(n=k + self.encoding.m, k=k, table=table)
+
+    @cached_property
+    def whole_table(self) -> bytes:
+        """The table, with what each correction does to the gauge qubits too."""
+        if not self.encoding.gauge:
+            return self.spec["table"]
+        count, way_out = self.encoding.k + self.encoding.gauge, "Use Jump under Pauli noise."
+        _limits.require_count(
+            "logical and gauge qubits in a state", count, MAX_TABLE_LOGICALS, way_out
+        )
+        return _core.corrections(self.encoding.spec(with_gauge=True), self.errors)
 
     def logical_effects(self) -> tuple[Integers, Integers, Integers]:
-        """The `x`, `z` and `phase` of what each syndrome's error does to the logical qubits."""
-        table = np.frombuffer(self.spec["table"], np.uint32).astype(np.int64)
+        """The `x`, `z` and `phase` of each syndrome's error on the gauge and logical qubits."""
+        table = np.frombuffer(self.whole_table, np.uint32).astype(np.int64)
         return table & 0x7FFF, (table >> 15) & 0x7FFF, table >> 30
 
     def corrected_basis(self) -> tuple[Integers, Complex]:
         """Each corrected-basis state as an encoded-basis index and a phase."""
         x, z, phase = self.logical_effects()
-        logical = np.arange(1 << self.encoding.k)[:, None]
+        logical = np.arange(1 << (self.encoding.n - self.encoding.m))[:, None]
         turns = (phase + 2 * np.bitwise_count(z & logical)) % 4
         indices = ((logical ^ x) << self.encoding.m) | np.arange(len(x))
         return indices.ravel(), np.array(pauli.PHASES)[turns].ravel()
 
     def _likeliest_changes(self, noise: Noise, errors: Words) -> Words:
         encoding = self.encoding
-        rates = noise._twirled(encoding.n)
+        rates = noise._twirled(Qubits(encoding.n))
         busiest = max(
             sum(rate for _, x, z, rate in rates if ((x | z) >> qubit) & 1)
             for qubit in range(encoding.n)
         )
         classes = [(encoding.error_class(x, z), rate) for _, x, z, rate in rates]
-        problem = common.PauliNoise(code=self._spec(errors), errors=classes)
+        problem = common.PauliNoise(code=self._spec(errors), errors=classes, check=None)
         changes = _core.likeliest_changes(problem, min(1.0, 0.1 / busiest))
         products = np.zeros(len(errors), np.uint64)
         for bit, logical in enumerate(reversed(encoding.logical_x + encoding.logical_z)):
@@ -162,7 +177,7 @@ class Decoder:
 
     @cached_property
     def _class_matrix(self) -> Bits:
-        return gf2.to_matrix(self.encoding.class_table[::-1], self.encoding.n + self.encoding.k)
+        return gf2.to_matrix(self.encoding.class_table[::-1], self.encoding.class_bits)
 
     @cached_property
     def _check_bits(self) -> Bits | None:

@@ -23,8 +23,9 @@ def distance(encoding: Encoding) -> int:
         # The distance is then that of the stabilizers, so every error counts as distinct.
         bits = [(1 << (m + i)) | error_class for i, error_class in enumerate(bits)]
     xs, zs = bits[n:], bits[:n]
+    group = encoding.generators + encoding.gauge_x + encoding.gauge_z
     # An alphabet lists the errors that each qubit may have. A CSS code takes X and Z apart.
-    if all(not generator.x or not generator.z for generator in encoding.generators):
+    if all(not generator.x or not generator.z for generator in group):
         alphabets = [[[x] for x in xs], [[z] for z in zs]]
     else:
         alphabets = [[[x, z, x ^ z] for x, z in zip(xs, zs, strict=True)]]

@@ -1,4 +1,8 @@
-"""A code's operators, and the Clifford that takes the encoded basis to the physical one."""
+"""A code's operators, and the Clifford that takes the encoded basis to the physical one.
+
+The encoded qubits are the gauge qubits of a subsystem code, the logical qubits, and the syndrome.
+Bits of a Pauli above the code's n belong to a bath, and are the same in every basis.
+"""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +24,8 @@ class Encoding:
     generators: tuple[Pauli, ...]
     logical_x: tuple[Pauli, ...]
     logical_z: tuple[Pauli, ...]
+    gauge_x: tuple[Pauli, ...] = ()
+    gauge_z: tuple[Pauli, ...] = ()
 
     @property
     def k(self) -> int:
@@ -30,14 +36,24 @@ class Encoding:
         """The number of syndrome bits."""
         return len(self.generators)
 
+    @property
+    def gauge(self) -> int:
+        """The number of gauge qubits."""
+        return len(self.gauge_x)
+
+    @property
+    def class_bits(self) -> int:
+        return self.m + 2 * self.k
+
     @cached_property
     def class_table(self) -> list[int]:
         """The error class of each bit of an X|Z vector."""
         return pauli.commutation_table(self.logical_z + self.logical_x + self.generators, self.n)
 
     def error_class(self, x: int, z: int) -> int:
-        """An error up to stabilizers: its logical X, logical Z and syndrome bits, in that order."""
-        return gf2.combine(self.class_table, (x << self.n) | z)
+        """An error up to stabilizers and gauge: its logical X, logical Z and syndrome bits."""
+        mask = (1 << self.n) - 1
+        return gf2.combine(self.class_table, ((x & mask) << self.n) | (z & mask))
 
     def syndrome(self, x: int, z: int) -> int:
         return self.error_class(x, z) % (1 << self.m)
@@ -48,13 +64,14 @@ class Encoding:
         solver = gf2.Echelon()
         for bit in reversed(range(2 * self.n)):
             solver.add(self.class_table[bit], 1 << bit)
-        return [solver.reduce(1 << bit)[1] for bit in range(self.n + self.k)]
+        return [solver.reduce(1 << bit)[1] for bit in range(self.class_bits)]
 
     @cached_property
     def _outputs(self) -> tuple[Pauli, ...]:
         """The physical form of X on each encoded qubit, and then of Z."""
-        flips = symplectic.partners(self.generators, self.logical_x + self.logical_z, self.n)
-        return (*self.logical_x, *flips, *self.logical_z, *self.generators)
+        xs, zs = self.gauge_x + self.logical_x, self.gauge_z + self.logical_z
+        flips = symplectic.partners(self.generators, xs + zs, self.n)
+        return (*xs, *flips, *zs, *self.generators)
 
     @cached_property
     def tableau(self) -> stim.Tableau:
@@ -75,13 +92,17 @@ class Encoding:
 
     def encoded(self, x: int, z: int) -> Pauli:
         """The physical operator `X^x Z^z` in the encoded basis."""
-        return pauli.product(self._images, (x << self.n) | z)
+        n = self.n
+        if not (x | z) >> n:
+            return pauli.product(self._images, (x << n) | z)
+        image = self.encoded(x % (1 << n), z % (1 << n))
+        return Pauli((x >> n << n) | image.x, (z >> n << n) | image.z, image.phase)
 
-    @cached_property
-    def spec(self) -> common.Encoder:
-        images = [common.Image(x=x, z=z, phase=phase) for x, z, phase in self._images]
+    def spec(self, *, with_gauge: bool = False) -> common.Encoder:
+        mask = (1 << (self.n if with_gauge else self.k + self.m)) - 1
+        images = [common.Image(x=x & mask, z=z & mask, phase=phase) for x, z, phase in self._images]
         of_z, of_x = images[: self.n], images[self.n :]
-        return common.Encoder(k=self.k, images=list(zip(of_x, of_z, strict=True)))
+        return common.Encoder(k=self.n - self.m, images=list(zip(of_x, of_z, strict=True)))
 
     @cached_property
     def _gates(self) -> list[tuple[str, list[int]]]:

@@ -16,15 +16,20 @@ class Given(NamedTuple):
     checks: list[Pauli]
     logical_x: list[Pauli] | None
     logical_z: list[Pauli] | None
+    gauge: list[Pauli]
 
 
 def given_operators(
-    generators: PaulisLike, logical_x: PaulisLike | None, logical_z: PaulisLike | None
+    generators: PaulisLike,
+    logical_x: PaulisLike | None,
+    logical_z: PaulisLike | None,
+    gauge: PaulisLike | None = None,
 ) -> Given:
     checks = paulis.pauli_list("generators", generators)
     xs = _logicals("logical_x", logical_x, checks)
     zs = _logicals("logical_z", logical_z, checks)
-    everything = checks + (xs or []) + (zs or [])
+    gauges = [] if gauge is None else paulis.pauli_list("gauge", gauge)
+    everything = checks + (xs or []) + (zs or []) + gauges
     if not everything:
         raise ValueError('generators is empty. For bare qubits give an identity, such as "II".')
     n = qubit_count(everything)
@@ -34,6 +39,7 @@ def given_operators(
         [item.on(n, "generators") for item in checks],
         None if xs is None else [item.on(n, "logical_x") for item in xs],
         None if zs is None else [item.on(n, "logical_z") for item in zs],
+        [item.on(n, "gauge") for item in gauges],
     )
 
 

@@ -8,9 +8,11 @@ import numpy as np
 from .. import _checks, _limits
 from .._algebra import gf2
 from .._algebra.pauli import Pauli
-from .._inputs import operators
+from .._inputs import operators, states
+from .._inputs.qubits import Qubits
 from .._types import Bits, Complex, Description, OperatorLike, PauliLike, PaulisLike, StateLike
 from . import bases, symplectic
+from .bath import MIXED_QUBIT, Bath
 from .decoder import Decoder, DecoderLike, Rule, checked_rule
 from .distance import distance
 from .encoding import Encoding
@@ -36,6 +38,9 @@ class StabilizerCode:
         decoder: By default the error of lowest weight, then fewest Y. Otherwise a list of
             correctable errors; a noise model, for the likeliest class under it; or a function
             from syndromes, shape `(batch, n - k)`, to X|Z corrections, shape `(batch, 2 * n)`.
+        gauge: For a subsystem code, Paulis that generate its gauge group with the generators.
+            Errors count only up to that group. The gauge qubits start fully mixed, and curves
+            trace them out.
 
     Example:
         >>> code = StabilizerCode(["ZZI", "ZIZ"])
@@ -50,11 +55,20 @@ class StabilizerCode:
         logical_x: PaulisLike | None = None,
         logical_z: PaulisLike | None = None,
         decoder: DecoderLike | None = None,
+        gauge: PaulisLike | None = None,
     ) -> None:
-        n, checks, given_x, given_z = given_operators(generators, logical_x, logical_z)
+        n, checks, given_x, given_z, gauges = given_operators(
+            generators, logical_x, logical_z, gauge
+        )
         kept = symplectic.independent_generators(checks, n)
-        xs, zs = symplectic.logicals(kept, given_x, given_z, n)
-        self._encoding = Encoding(n, tuple(kept), tuple(xs), tuple(zs))
+        gauge_x, gauge_z = symplectic.gauge_qubits(kept, gauges, n)
+        k = n - len(kept) - len(gauge_x)
+        xs, zs = symplectic.logicals(kept + gauge_x + gauge_z, k, given_x, given_z, n)
+        self._encoding = Encoding(
+            n, tuple(kept), tuple(xs), tuple(zs), tuple(gauge_x), tuple(gauge_z)
+        )
+        self._gauge = tuple(operator.text(n) for operator in gauges) if gauge_x else ()
+        self._bath = Bath()
         self._texts = tuple(tuple(p.text(n) for p in group) for group in (kept, xs, zs))
         self._checks = self.generators
         if kept and len(checks) > len(kept):
@@ -76,7 +90,7 @@ class StabilizerCode:
 
     @property
     def generators(self) -> tuple[str, ...]:
-        """The `n - k` independent generators."""
+        """The independent generators: `n - k`, less one for each gauge qubit."""
         return self._texts[0]
 
     @property
@@ -92,8 +106,52 @@ class StabilizerCode:
     def logical_z(self) -> tuple[str, ...]:
         return self._texts[2]
 
+    @property
+    def logical_y(self) -> tuple[str, ...]:
+        """i X Z for each logical qubit, with its sign."""
+        pairs = zip(self._encoding.logical_x, self._encoding.logical_z, strict=True)
+        return tuple(Pauli(0, 0, 1).times(x).times(z).text(self.n) for x, z in pairs)
+
+    @property
+    def gauge(self) -> tuple[str, ...]:
+        """The gauge operators of a subsystem code, as they were given."""
+        return self._gauge
+
+    @property
+    def bath(self) -> int:
+        """The number of bath qubits."""
+        return self._bath.count
+
+    @property
+    def _qubits(self) -> Qubits:
+        return Qubits(self.n, self.bath)
+
+    def with_bath(self, count: int, state: StateLike = "0") -> Self:
+        """The same code, with further qubits after its own in place of any that it had.
+
+        Recoveries leave them alone, and curves trace them out. `n` and `k` stay as they are. Pauli
+        strings, lists of rates and states may cover the code's qubits or all of them, and a single
+        rate acts on the code's.
+
+        Args:
+            count: How many.
+            state: Their start: one of `0 1 + - r l` for all or for each, `"mixed"`, or any state.
+
+        Example:
+            >>> import ctqec_rs as ct
+            >>> code = ct.codes.repetition(1).with_bath(1, "1")
+            >>> swap = ct.noise.hamiltonian("XX + YY")
+            >>> print(ct.evolve(code, swap, None, [0.4]).codeword_fidelity.round(4))
+            [0.4854]
+        """
+        other = copy.copy(self)
+        other._bath = Bath.of(count, state)
+        return other
+
     def distance(self) -> int:
         """The least weight of a logical operator or, for k = 0, of a stabilizer.
+
+        In a subsystem code, the operator may be multiplied by any member of the gauge group.
 
         Raises:
             MemoryError: The search would be too long. The message gives bounds.
@@ -164,9 +222,14 @@ class StabilizerCode:
         return move(self._decoder, array, source, target)
 
     def encode(self, state: StateLike | None = None) -> Complex:
-        """The physical codeword of a logical state: a vector, or for a mixed state a matrix."""
-        self._require_dense(1)
+        """The codeword of a logical state, on the code's own qubits.
+
+        It is a vector, or for a mixed state or a subsystem code a density matrix.
+        """
+        self._require_dense(2 if self.gauge else 1)
         logical = LogicalState(state, self.k).array
+        for _ in range(self._encoding.gauge):
+            logical = states.tensor_product(MIXED_QUBIT, logical)
         self._require_dense(logical.ndim)
         encoded = np.zeros((1 << self.n,) * logical.ndim, complex)
         encoded[(slice(None, None, 1 << self._encoding.m),) * logical.ndim] = logical
@@ -185,12 +248,17 @@ class StabilizerCode:
         return self
 
     def _describe(self) -> Description:
-        return {
+        description: Description = {
             "generators": list(self.generators),
             "logical_x": list(self.logical_x),
             "logical_z": list(self.logical_z),
             "decoder": self._decoder.describe(),
         }
+        if self.gauge:
+            description["gauge"] = list(self.gauge)
+        if self.bath:
+            description["bath"] = self._bath.describe()
+        return description
 
     def __copy__(self) -> Self:
         other = object.__new__(type(self))
@@ -200,19 +268,34 @@ class StabilizerCode:
     def __reduce__(self) -> tuple[object, ...]:
         """It pickles without its tables."""
         texts = (self.checks, self.logical_x, self.logical_z)
-        return _restore, (texts, self._decoder.rule, self._name, self._distance)
+        return _restore, (
+            texts,
+            self._decoder.rule,
+            self._name,
+            self._distance,
+            self.gauge,
+            self._bath,
+        )
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, StabilizerCode):
             return NotImplemented
-        return (self._texts, self._decoder.rule) == (other._texts, other._decoder.rule)
+        return self._identity() == other._identity()
+
+    def _identity(self) -> tuple[object, ...]:
+        return self._texts, self._decoder.rule, self.gauge, self._bath
 
     def __hash__(self) -> int:
         return hash(self._texts)
 
     def __repr__(self) -> str:
         generators = _checks.shown(" ".join(self.generators))
-        return f"<StabilizerCode [[{self.n},{self.k}]] {generators}, decoder: {self._decoder}>"
+        details = [generators, f"decoder: {self._decoder}"]
+        if self.gauge:
+            details.append(_checks.counted(self._encoding.gauge, "gauge qubit"))
+        if self.bath:
+            details.append(str(self._bath))
+        return f"<StabilizerCode [[{self.n},{self.k}]] {', '.join(details)}>"
 
 
 def checked_code(code: object) -> StabilizerCode:
@@ -225,8 +308,14 @@ def checked_code(code: object) -> StabilizerCode:
 
 
 def _restore(
-    texts: tuple[tuple[str, ...], ...], rule: Rule, name: str, distance: int | None
+    texts: tuple[tuple[str, ...], ...],
+    rule: Rule,
+    name: str,
+    distance: int | None,
+    gauge: tuple[str, ...] = (),
+    bath: Bath | None = None,
 ) -> StabilizerCode:
-    code = StabilizerCode(texts[0], logical_x=texts[1], logical_z=texts[2])
+    code = StabilizerCode(texts[0], logical_x=texts[1], logical_z=texts[2], gauge=gauge)
+    code._bath = bath or Bath()
     code._decoder = Decoder(code._encoding, rule)
     return code._named(name, distance)

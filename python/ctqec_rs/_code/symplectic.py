@@ -58,32 +58,73 @@ def partners(paulis: Sequence[Pauli], others: Sequence[Pauli], n: int) -> list[P
     return found
 
 
-def _find_logicals(generators: Sequence[Pauli], n: int) -> tuple[list[Pauli], list[Pauli]]:
-    known = gf2.Echelon(generator.vector(n) for generator in generators)
-    _, commuting = _eliminate(generators, n)
-    left = [Pauli.from_vector(vector, n) for vector in commuting if known.add(vector) is None]
-    xs, zs = [], []
+def _pairs(paulis: Sequence[Pauli]) -> tuple[list[Pauli], list[Pauli], list[Pauli]]:
+    """Products of `paulis` as the X and Z of separate qubits, and those that commute with all."""
+    left, xs, zs, central = list(paulis), [], [], []
     while left:
         x = left.pop(0)
-        z = left.pop(next(i for i, other in enumerate(left) if other.anticommutes(x)))
+        partner = next((i for i, other in enumerate(left) if other.anticommutes(x)), None)
+        if partner is None:
+            central.append(Pauli.hermitian(x.x, x.z))
+            continue
+        z = left.pop(partner)
         for first, second in ((x, z), (z, x)):
             left = [other.times(first) if other.anticommutes(second) else other for other in left]
         xs.append(Pauli.hermitian(x.x, x.z))
         zs.append(Pauli.hermitian(z.x, z.z))
+    return xs, zs, central
+
+
+def _find_logicals(fixed: Sequence[Pauli], n: int) -> tuple[list[Pauli], list[Pauli]]:
+    known = gf2.Echelon(operator.vector(n) for operator in fixed)
+    _, commuting = _eliminate(fixed, n)
+    new = [Pauli.from_vector(vector, n) for vector in commuting if known.add(vector) is None]
+    xs, zs, _ = _pairs(new)
+    return xs, zs
+
+
+def gauge_qubits(
+    generators: Sequence[Pauli], gauge: Sequence[Pauli], n: int
+) -> tuple[list[Pauli], list[Pauli]]:
+    """The X and the Z of each gauge qubit, from any operators that generate the gauge group."""
+    table = pauli.commutation_table(generators, n) if gauge else []
+    for operator in gauge:
+        if clashes := gf2.combine(table, operator.vector(n)):
+            generator = generators[len(generators) - clashes.bit_length()]
+            raise ValueError(
+                f"gauge {shown(operator.text(n))} must commute with the generator "
+                f"{shown(generator.text(n))}, but anticommutes."
+            )
+    xs, zs, central = _pairs(gauge)
+    known = (
+        gf2.Echelon(generator.vector(n) for generator in generators) if central else gf2.Echelon()
+    )
+    for operator in central:
+        if known.add(operator.vector(n)) is None:
+            raise ValueError(
+                f"gauge: {shown(operator.text(n))} is in the gauge group and commutes with all of "
+                "it, so it is a stabilizer. Add it to generators, or add a gauge operator that "
+                "anticommutes with it."
+            )
     return xs, zs
 
 
 def logicals(
-    generators: Sequence[Pauli], xs: list[Pauli] | None, zs: list[Pauli] | None, n: int
+    fixed: Sequence[Pauli], k: int, xs: list[Pauli] | None, zs: list[Pauli] | None, n: int
 ) -> tuple[list[Pauli], list[Pauli]]:
-    """Checks the logical operators that are given, and finds the others."""
+    """Checks the logical operators that are given, and finds the others.
+
+    They must commute with `fixed`: the generators, and the operators of any gauge qubits.
+    """
     for name, given in (("logical_x", xs), ("logical_z", zs)):
         if given is not None:
-            _check_logicals(name, given, generators, n)
+            if len(given) != k:
+                raise ValueError(f"{name} must hold k = {k} operators, but holds {len(given)}.")
+            _check_logicals(name, given, fixed, n)
     if xs is None:
-        return _find_logicals(generators, n) if zs is None else (partners(zs, generators, n), zs)
+        return _find_logicals(fixed, n) if zs is None else (partners(zs, fixed, n), zs)
     if zs is None:
-        return xs, partners(xs, generators, n)
+        return xs, partners(xs, fixed, n)
     for i, x in enumerate(xs):
         for j, z in enumerate(zs):
             if x.anticommutes(z) != (i == j):
@@ -106,10 +147,6 @@ def paired(xs: Sequence[Pauli], zs: Sequence[Pauli]) -> list[Pauli] | None:
 
 
 def _check_logicals(name: str, given: list[Pauli], generators: Sequence[Pauli], n: int) -> None:
-    if len(given) != n - len(generators):
-        raise ValueError(
-            f"{name} must hold k = {n - len(generators)} operators, but holds {len(given)}."
-        )
     known = gf2.Echelon(generator.vector(n) for generator in generators)
     for i, logical in enumerate(given):
         for other in (*generators, *given[:i]):

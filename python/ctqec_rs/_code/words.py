@@ -1,8 +1,9 @@
 """Paulis as 64-bit words, the form in which the core's filters track them.
 
 From its lowest bit, a word holds the syndrome, the logical Z and the logical X, which make up the
-error class. Above those come n - k bits that say which member of the class it is. Words multiply
-by XOR, and any code with a decoder's table has at most 32 qubits, so they fit.
+error class. The bits above say which member of the class it is: its Z part on the syndrome qubits,
+and its Z and X parts on any gauge qubits. Words multiply by XOR, and any code with a decoder's
+table has at most 32 qubits, so they fit.
 """
 
 from collections.abc import Sequence
@@ -30,15 +31,19 @@ def _mapped(images: Sequence[int], words: Words) -> Words:
 class PauliWords:
     def __init__(self, decoder: Decoder) -> None:
         self._decoder, self._encoding = decoder, decoder.encoding
-        self._class_bits = self._encoding.n + self._encoding.k
+        self._class_bits = self._encoding.class_bits
 
     @cached_property
     def _of_each_bit(self) -> list[int]:
         """The word of each bit of an X|Z vector."""
-        n, m = self._encoding.n, self._encoding.m
-        members = (self._encoding.encoded(*divmod(1 << bit, 1 << n)).z for bit in range(2 * n))
-        pairs = zip(members, self._encoding.class_table, strict=True)
-        return [((z % (1 << m)) << self._class_bits) | error_class for z, error_class in pairs]
+        encoding, words = self._encoding, []
+        n, m, below_gauge = encoding.n, encoding.m, encoding.m + encoding.k
+        for bit, error_class in enumerate(encoding.class_table):
+            x, z, _ = encoding.encoded(*divmod(1 << bit, 1 << n))
+            on_gauge = ((x >> below_gauge) << encoding.gauge) | (z >> below_gauge)
+            member = (on_gauge << m) | (z % (1 << m))
+            words.append((member << self._class_bits) | error_class)
+        return words
 
     def of(self, x: int, z: int) -> int:
         return gf2.combine(self._of_each_bit, (x << self._encoding.n) | z)

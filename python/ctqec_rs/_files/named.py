@@ -59,8 +59,6 @@ def from_members(members: Mapping[str, object], options: Options) -> Content:
             raise ValueError(f"it holds {found} twice, the second time as {name}.")
         if found:
             by_role[found] = value
-    if by_role.get("gauge") is not None and numbers.array("gauge", by_role["gauge"]).size:
-        raise ValueError("it is a subsystem code, and its gauge operators are not read.")
     if "hx" in by_role and "hz" in by_role:
         if options.layout not in (None, "xz", "blocks"):
             raise ValueError(f"it names Hx and Hz, so layout={options.layout!r} does not apply.")
@@ -80,6 +78,14 @@ def from_members(members: Mapping[str, object], options: Options) -> Content:
             "expected the keys Hx and Hz, the key generators, or one matrix, but found "
             f"{', '.join(list(members)[:12]) or 'nothing'}."
         )
+    if (gauge := by_role.get("gauge")) is not None and (
+        isinstance(gauge, Matrix) or numbers.array("gauge", gauge).size
+    ):
+        checks, operators = (
+            code.checks or "I" * code.n,
+            counted_from("gauge", gauge, options.first_qubit),
+        )
+        code = StabilizerCode(checks, gauge=operators)
     return _with_logicals(code, by_role, options)
 
 
@@ -114,14 +120,16 @@ def _with_logicals(
     if found.keys() == {"logicals"}:
         both = [item.text for item in paulis.pauli_list("logicals", found["logicals"])]
         try:
-            return StabilizerCode(checks, logical_x=both[: code.k], logical_z=both[code.k :])
+            return StabilizerCode(
+                checks, logical_x=both[: code.k], logical_z=both[code.k :], gauge=code.gauge
+            )
         except ValueError as error:
             warn(
                 "The file's logical operators are not k X and then k Z, so others are used: "
                 f"{error}"
             )
             return code
-    _, _, xs, zs = given_operators(checks, found.get("logical_x"), found.get("logical_z"))
+    _, _, xs, zs, _ = given_operators(checks, found.get("logical_x"), found.get("logical_z"))
     if xs and zs and (products := symplectic.paired(xs, zs)) and products != zs:
         warn(
             "The file's logical X and Z do not come in anticommuting pairs. Its X are kept, and "
@@ -129,5 +137,5 @@ def _with_logicals(
         )
         found["logical_z"] = [product.text(code.n) for product in products]
     return StabilizerCode(
-        checks, logical_x=found.get("logical_x"), logical_z=found.get("logical_z")
+        checks, logical_x=found.get("logical_x"), logical_z=found.get("logical_z"), gauge=code.gauge
     )

@@ -69,7 +69,9 @@ def read_code(
             None if value is None else named.counted_from(name, value, options.first_qubit)
             for name, value in (("logical_x", logical_x), ("logical_z", logical_z))
         )
-        code = StabilizerCode(code.checks or "I" * code.n, logical_x=xs, logical_z=zs)
+        code = StabilizerCode(
+            code.checks or "I" * code.n, logical_x=xs, logical_z=zs, gauge=code.gauge
+        )
     if is_operator(decoder) or not (callable(decoder) or isinstance(decoder, Noise | None)):
         decoder = named.counted_from("decoder", decoder, options.first_qubit)
     code = code.with_decoder(decoder)

@@ -64,3 +64,10 @@ def _normalised(name: str, array: Complex, measure: str, size: float) -> Complex
 
 def density_matrix(state: Complex) -> Complex:
     return state if state.ndim == 2 else np.outer(state, state.conj())
+
+
+def tensor_product(first: Complex, second: Complex) -> Complex:
+    """A vector if both are."""
+    if first.ndim == second.ndim:
+        return np.kron(first, second)
+    return np.kron(density_matrix(first), density_matrix(second))

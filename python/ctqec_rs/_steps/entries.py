@@ -11,16 +11,20 @@ if TYPE_CHECKING:
     import scipy.sparse
 
 
-def sparse_spec(matrix: "Complex | scipy.sparse.sparray") -> common.Sparse:
-    """From a SciPy matrix, or a dense one, in which what rounding has left of a zero is dropped."""
+def sparse_spec(matrix: "Complex | scipy.sparse.sparray", copies: int = 1) -> common.Sparse:
+    """From a SciPy matrix, or a dense one, in which what rounding has left of a zero is dropped.
+
+    `copies` repeats it along the diagonal.
+    """
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(abs(matrix) > 1e-16 * abs(matrix).max())
         values = matrix[rows, columns]
     else:
         entries = matrix.tocoo()
         rows, columns, values = entries.row, entries.col, entries.data
+    corners = matrix.shape[0] * np.arange(copies)[:, None]
     return common.Sparse(
-        rows=rows.astype(np.uint32).tobytes(),
-        columns=columns.astype(np.uint32).tobytes(),
-        values=values.astype(complex).tobytes(),
+        rows=(corners + rows).astype(np.uint32).tobytes(),
+        columns=(corners + columns).astype(np.uint32).tobytes(),
+        values=np.tile(values, copies).astype(complex).tobytes(),
     )

@@ -34,7 +34,7 @@ def mixed_step(
         dt: The length of the step.
         basis: The basis of the step's matrices.
     """
-    m = checked_code(code).n - code.k
+    m = checked_code(code)._encoding.m
     squared = strength(_checks.positive("kappa", kappa), _checks.positive("dt", dt))
     u, least = operators.read("mixing", mixing), (1 << m) + 1
     if isinstance(u, dict):
@@ -118,14 +118,14 @@ class MixedStep(Step):
 
     @cached_property
     def _circuit(self) -> circuits.Circuit:
-        logical = np.eye(1 << self.code.k)
+        logical = self._rest()
         return circuits.Circuit(Kraus=[sparse_spec(np.kron(logical, k)) for k in self._kraus()])
 
     def _products(self, outcome: int | None) -> Iterable[terms.Product]:
         qubits = self.code.n + (self.ancilla_qubits if outcome is None else 0)
         _limits.require_memory(f"a dense Hamiltonian on {qubits} qubits", 128 << (2 * qubits))
         matrix = self._measurement_hamiltonian() if outcome is None else self._generators[outcome]
-        matrix = np.kron(np.eye(1 << self.code.k), matrix)
+        matrix = np.kron(self._rest(), matrix)
         physical = bases.move_operator(self.code._decoder, matrix, "corrected", "physical")
         (on_qubits, _), (one, _) = terms.decompose(physical), terms.scalar(1)
         yield on_qubits, one

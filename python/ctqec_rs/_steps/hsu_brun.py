@@ -58,7 +58,7 @@ class HsuBrunStep(Step):
     def __init__(
         self, code: StabilizerCode, epsilon: float, basis: str, explicit: bool, readout_error: float
     ) -> None:
-        m = code.n - code.k
+        m = code._encoding.m
         super().__init__(code, epsilon, basis, m + 1, 2 << m)
         self._explicit, self._readout_error = explicit, readout_error
 

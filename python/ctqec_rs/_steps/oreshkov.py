@@ -23,7 +23,7 @@ class OreshkovStep(Step):
     def __init__(
         self, code: StabilizerCode, epsilon: float, basis: str, explicit: bool, ratio: float
     ) -> None:
-        m = code.n - code.k
+        m = code._encoding.m
         if not m:
             raise ValueError("Oreshkov's step needs a code with at least one generator.")
         _limits.require_count(

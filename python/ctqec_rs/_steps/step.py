@@ -12,7 +12,7 @@ from .._code import bases
 from .._code.stabilizer import StabilizerCode
 from .._inputs import seeds, states
 from .._specs import circuits
-from .._types import Complex, StateLike
+from .._types import Complex, Real, StateLike
 from . import terms
 
 MAX_TERMS = 5_000_000
@@ -42,7 +42,7 @@ class Step(ABC):
         self.code, self.epsilon = code, epsilon
         self.basis = _checks.choice("basis", basis, bases.BASES)
         self.ancilla_qubits, self.outcomes = ancilla_qubits, outcomes
-        self._syndromes = 1 << (code.n - code.k)
+        self._syndromes = 1 << code._encoding.m
 
     @abstractmethod
     def _measurements(self) -> Complex: ...
@@ -68,6 +68,10 @@ class Step(ABC):
     @abstractmethod
     def _circuit(self) -> circuits.Circuit: ...
 
+    def _rest(self) -> Real:
+        """The identity on the code's qubits that hold no syndrome."""
+        return np.eye((1 << self.code.n) // self._syndromes)
+
     def _ancilla_bytes(self) -> int:
         """The memory that simulated ancillas take. Refuses too many."""
         return 0
@@ -86,7 +90,7 @@ class Step(ABC):
         _limits.require_memory(
             what, (16 * (3 * count + 3)) << (2 * qubits), "The solvers need none of them."
         )
-        matrices = np.kron(np.eye(1 << self.code.k), build()).astype(complex, copy=False)
+        matrices = np.kron(self._rest(), build()).astype(complex, copy=False)
         if self.basis != "corrected":
             for matrix in matrices.reshape(-1, *matrices.shape[-2:]):
                 matrix[...] = bases.move_operator(
@@ -151,7 +155,7 @@ class Step(ABC):
         return outcome, bases.move_columns(self.code._decoder, after, "corrected", self.basis)
 
     def _require_terms(self) -> None:
-        bits = self.code.n - self.code.k
+        bits = self.code._encoding.m
         _limits.require_count("syndrome bits for listing Pauli terms", bits, _MAX_SYNDROME_BITS)
 
     def pauli_terms(self, outcome: int | None = None) -> dict[str, float]:

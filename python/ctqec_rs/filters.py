@@ -48,7 +48,7 @@ class Bayesian(Filter):
     def _setup(self, setting: Setting) -> Setup:
         code, words = setting.code, PauliWords(setting.code._decoder)
         assumed = setting.noise if self.noise is None else self.noise
-        parts, errors = assumed._parts(code.n), assumed._twirled(code.n)
+        parts, errors = assumed._parts(code._qubits), assumed._twirled(code._qubits)
         if not errors and any(part.hamiltonian for part in parts):
             warn(
                 "The Bayesian filter assumes no errors, as the noise has no jumps, so it will "

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _checks, _limits
 from ._inputs import numbers, operators
-from ._noise import sources
+from ._noise import fields, sources
 from ._noise.noise_model import Noise, Term
 from ._types import ArrayLike, Complex, OperatorLike
 
@@ -17,11 +17,14 @@ __all__ = [
     "bit_flip",
     "correlated",
     "depolarizing",
+    "gaussian",
     "hamiltonian",
     "lindblad",
+    "one_over_f",
     "pauli",
     "phase_flip",
     "relaxation",
+    "telegraph",
 ]
 
 #: A jump operator on up to this many qubits is kept as the matrix that was given.
@@ -133,12 +136,73 @@ def hamiltonian(
     """
     if (operator is None) == (coefficients is None):
         raise ValueError('hamiltonian takes one operator, such as "0.5*XII + ZZI".')
-    name = "hamiltonian"
-    given = operators.read(name, coefficients if operator is None else operator)
+    given = coefficients if operator is None else operator
+    return _of(sources.PauliStrings("hamiltonian", _real_terms("hamiltonian", given, qubits)))
+
+
+def _real_terms(
+    name: str, operator: object, qubits: ArrayLike | None
+) -> tuple[tuple[str, float], ...]:
+    given = operators.read(name, operator)
     if isinstance(given, np.ndarray):
         given = operators.hermitian_matrix(name, given)
-    terms = operators.real_terms(name, _placed(name, given, qubits))
-    return _of(sources.PauliStrings(name, tuple(terms.items())))
+    return tuple(operators.real_terms(name, _placed(name, given, qubits)).items())
+
+
+def _field(kind: str, terms: OperatorLike, process: sources.Process, **settings: float) -> Noise:
+    return _of(
+        fields.RandomField(kind, _real_terms(kind, terms, None), tuple(settings.items()), process)
+    )
+
+
+def telegraph(terms: OperatorLike, switching_rate: float) -> Noise:
+    """A Hamiltonian in which each Pauli term has a random sign of its own.
+
+    Args:
+        terms: A sum, in any form that `hamiltonian` takes.
+        switching_rate: How often each sign flips, so its correlation falls at twice this rate. At
+            zero, a sign is random but stays as it is within a shot.
+
+    Example:
+        >>> import ctqec_rs as ct
+        >>> qubit, noise = ct.codes.repetition(1), ct.noise.telegraph("0.5*Z", 0)
+        >>> print(ct.evolve(qubit, noise, None, 1, state="+", observables="X").expect["X"].round(4))
+        [0.5403]
+    """
+    rate = _checks.non_negative("switching_rate", switching_rate)
+    process = sources.Process(((2 * rate, 1.0),), is_telegraph=True)
+    return _field("telegraph", terms, process, switching_rate=rate)
+
+
+def gaussian(terms: OperatorLike, correlation_time: float) -> Noise:
+    """A Hamiltonian in which each Pauli term is multiplied by a Gaussian process of its own.
+
+    Each is stationary, with the correlation `exp(-t / correlation_time)`: an Ornstein-Uhlenbeck
+    process of variance one.
+
+    Args:
+        terms: A sum, in any form that `hamiltonian` takes.
+        correlation_time: If it is infinite, each factor is constant within a shot.
+    """
+    time = _lifetime("correlation_time", correlation_time)
+    return _field("gaussian", terms, sources.Process(((1 / time, 1.0),)), correlation_time=time)
+
+
+def one_over_f(terms: OperatorLike, low: float, high: float) -> Noise:
+    """As `gaussian`, but each process has variance one and a 1/f spectrum between two frequencies.
+
+    The spectrum is in proportion to `(atan(high / f) - atan(low / f)) / f`, which is that of many
+    slow fluctuators. It is flat below `low`, and falls as `1 / f^2` above `high`.
+
+    Args:
+        terms: A sum, in any form that `hamiltonian` takes.
+        low: In cycles per unit of time.
+        high: Likewise.
+    """
+    low, high = _checks.positive("low", low), _checks.positive("high", high)
+    if high <= low:
+        raise ValueError(f"high must be above low = {low:g}, but is {high:g}.")
+    return _field("one_over_f", terms, fields.one_over_f(low, high), low=low, high=high)
 
 
 def lindblad(matrix: OperatorLike, qubits: ArrayLike | None = None, rate: float = 1) -> Noise:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from .. import _checks
 from .._inputs import numbers
 from .._inputs.libraries import is_operator
+from .._inputs.qubits import Qubits
 from .._types import ArrayLike, Description
+from .fields import RandomField
 from .modulation import MAX_CURVED_FACTORS, MAX_FACTORS, Modulation
 from .sources import Part, Source
 from .tabulation import tabulated
@@ -124,7 +126,8 @@ class Noise:
         return self._times(Modulation(tuple(points.tolist()), tuple(values.tolist())))
 
     def _require_rates_stay_positive(self, factor: float) -> None:
-        if factor < 0 and any(term.source.kind != "hamiltonian" for term in self._terms):
+        sources = (source for source, _ in self._terms if not isinstance(source, RandomField))
+        if factor < 0 and any(source.kind != "hamiltonian" for source in sources):
             raise ValueError(f"factors of a rate must not be negative, but include {factor:g}.")
 
     def _times(self, factor: Modulation) -> "Noise":
@@ -143,21 +146,27 @@ class Noise:
     def _is_constant(self) -> bool:
         return not any(term.modulations for term in self._terms)
 
-    def _parts(self, n: int) -> list[Part]:
+    def _parts(self, qubits: Qubits) -> list[Part]:
         parts: dict[tuple[Modulation, ...], Part] = {}
+        fields: list[Part] = []
         for source, modulations in self._terms:
-            source.add_to(parts.setdefault(modulations, Part(modulations)), n)
+            if isinstance(source, RandomField):
+                fields += source.parts(modulations, qubits)
+            else:
+                source.add_to(parts.setdefault(modulations, Part(modulations)), qubits)
         for part in parts.values():
             part.hamiltonian = {key: weight for key, weight in part.hamiltonian.items() if weight}
-        return list(parts.values())
+        return [*parts.values(), *fields]
 
-    def _twirled(self, n: int) -> list[PauliError]:
-        """The nearest Pauli noise. Hamiltonians drop out."""
+    def _twirled(self, qubits: Qubits) -> list[PauliError]:
+        """The nearest Pauli noise on the code's qubits. Hamiltonians drop out."""
         rates: dict[tuple[int, int, int], float] = {}
-        for number, part in enumerate(self._parts(n)):
+        on_code = (1 << qubits.code) - 1
+        for number, part in enumerate(self._parts(qubits)):
             for jump in part.jumps:
                 for (x, z), weight in jump.items():
-                    rates[number, x, z] = rates.get((number, x, z), 0.0) + abs(weight) ** 2
+                    key = (number, x & on_code, z & on_code)
+                    rates[key] = rates.get(key, 0.0) + abs(weight) ** 2
         errors = [PauliError(part, x, z, rate) for (part, x, z), rate in rates.items() if x | z]
         # Keeping each qubit's errors together lets the core take them in one pass.
         return sorted(errors, key=lambda error: -(error.x | error.z))

@@ -3,14 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from .._algebra import pauli
 from .._algebra.pauli import PHASES, PauliSum
-from .._checks import counted
 from .._inputs import operators, strings
+from .._inputs.qubits import Qubits
 from .._types import Description
 from .modulation import Modulation
 
@@ -34,6 +34,15 @@ _SHARES = {
 }
 
 
+class Process(NamedTuple):
+    """A stationary process of variance one, with the correlation `sum(size^2 exp(-rate t))`."""
+
+    #: Each as `(rate, size)`.
+    modes: tuple[tuple[float, float], ...]
+    #: Whether it is a sign. Otherwise it is Gaussian.
+    is_telegraph: bool = False
+
+
 @dataclass
 class Part:
     """The physical operators that share one dependence on time."""
@@ -42,6 +51,8 @@ class Part:
     hamiltonian: PauliSum = field(default_factory=dict)
     jumps: list[PauliSum] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
+    #: The random field that multiplies it, if it is one term of a Hamiltonian that has one.
+    process: Process | None = None
 
     def add_jump(self, label: str, rate: float, terms: PauliSum) -> None:
         weights = {key: math.sqrt(rate) * weight for key, weight in terms.items() if weight}
@@ -68,7 +79,7 @@ class Source(ABC):
     kind: str
 
     @abstractmethod
-    def add_to(self, part: Part, n: int) -> None: ...
+    def add_to(self, part: Part, qubits: Qubits) -> None: ...
 
     @abstractmethod
     def scaled(self, factor: float) -> Self: ...
@@ -108,37 +119,34 @@ class OnEachQubit(Source):
     values: tuple[tuple[str, PerQubit], ...]
     qubits: tuple[int, ...] | None = None
 
-    def add_to(self, part: Part, n: int) -> None:
-        qubits = tuple(range(n)) if self.qubits is None else self.qubits
-        _require_inside(self.kind, qubits, n)
-        spread = {name: self._spread(name, value, qubits, n) for name, value in self.values}
-        for i, qubit in enumerate(qubits):
-            shift = n - 1 - qubit
-            for label, rate in self._rates({name: each[i] for name, each in spread.items()}):
+    def add_to(self, part: Part, qubits: Qubits) -> None:
+        if self.qubits is not None:
+            _require_inside(self.kind, self.qubits, qubits)
+        spread = {name: self._spread(name, value, qubits) for name, value in self.values}
+        absent = self._scaled_value(1.0, 0.0)  # For a bath qubit that only another list covers.
+        for qubit in max(spread.values(), key=len):
+            shift = qubits.shift(qubit)
+            values = {name: each.get(qubit, absent) for name, each in spread.items()}
+            for label, rate in self._rates(values):
                 terms: PauliSum = {(x << shift, z << shift): w for x, z, w in _OPERATORS[label]}
                 part.add_jump(f"{label}{qubit}", rate, terms)
 
-    def _spread(
-        self, name: str, value: PerQubit, qubits: tuple[int, ...], n: int
-    ) -> tuple[float, ...]:
-        """The value for each of `qubits`, from a list for those or for all of the code's."""
+    def _spread(self, name: str, value: PerQubit, qubits: Qubits) -> dict[int, float]:
+        """The value on each qubit that it acts on. A list covers those, the code, or all."""
         if not isinstance(value, tuple):
-            return (value,) * len(qubits)
-        if len(value) == n:
-            chosen = tuple(value[qubit] for qubit in qubits)
-            if len(qubits) == n and chosen != value:
+            return dict.fromkeys(self.qubits or range(qubits.code), value)
+        if len(value) in (qubits.code, qubits.total) and max(self.qubits or [0]) < len(value):
+            chosen = {qubit: value[qubit] for qubit in self.qubits or range(len(value))}
+            if len(chosen) == len(value) and tuple(chosen.values()) != value:
                 raise ValueError(
                     f"{self.kind}: {name} could follow the code's qubits or the list given to on. "
                     "Give on its qubits in increasing order."
                 )
             return chosen
-        if len(value) != len(qubits):
-            listed = "" if self.qubits is None else f", of which on lists {len(qubits)}"
-            raise ValueError(
-                f"{self.kind}: {name} has {len(value)} entries, but the code has "
-                f"{counted(n, 'qubit')}{listed}."
-            )
-        return value
+        if self.qubits is None or len(value) != len(self.qubits):
+            listed = "" if self.qubits is None else f", of which on lists {len(self.qubits)}"
+            raise ValueError(f"{self.kind}: {name} has {len(value)} entries, but {qubits}{listed}.")
+        return dict(zip(self.qubits, value, strict=True))
 
     def _rates(self, values: dict[str, float]) -> list[tuple[str, float]]:
         """The rate of each jump operator on one qubit."""
@@ -188,9 +196,9 @@ class PauliStrings(Source):
 
     terms: tuple[tuple[str, float], ...]
 
-    def add_to(self, part: Part, n: int) -> None:
+    def add_to(self, part: Part, qubits: Qubits) -> None:
         for text, value in self.terms:
-            x, z, phase = strings.parse(self.kind, text).on(n, self.kind)
+            x, z, phase = qubits.pauli(self.kind, text)
             if self.kind == "correlated":
                 part.add_jump(text, value, {(x, z): PHASES[phase]})
             elif x or z:
@@ -227,11 +235,11 @@ class MatrixJump(Source):
     qubits: tuple[int, ...]
     rate: float
 
-    def add_to(self, part: Part, n: int) -> None:
-        _require_inside(self.kind, self.qubits, n)
+    def add_to(self, part: Part, qubits: Qubits) -> None:
+        _require_inside(self.kind, self.qubits, qubits)
 
         def spread(bits: int) -> int:
-            shifts = (n - 1 - qubit for qubit in reversed(self.qubits))
+            shifts = (qubits.shift(qubit) for qubit in reversed(self.qubits))
             return sum(((bits >> i) & 1) << shift for i, shift in enumerate(shifts))
 
         terms = pauli.from_matrix(np.array(self.matrix))
@@ -257,13 +265,13 @@ class SumJump(Source):
     terms: tuple[tuple[str, complex], ...]
     rate: float
 
-    def add_to(self, part: Part, n: int) -> None:
-        terms = operators.pauli_sum(self.kind, dict(self.terms), n)
+    def add_to(self, part: Part, qubits: Qubits) -> None:
+        terms = qubits.pauli_sum(self.kind, dict(self.terms))
         touched = 0
         for x, z in terms:
             touched |= x | z
-        qubits = tuple(qubit for qubit in range(n) if (touched >> (n - 1 - qubit)) & 1)
-        part.add_jump(_label(qubits), self.rate, terms)
+        places = tuple(q for q in range(qubits.total) if (touched >> qubits.shift(q)) & 1)
+        part.add_jump(_label(places), self.rate, terms)
 
     def scaled(self, factor: float) -> Self:
         return replace(self, rate=self.rate * factor)
@@ -284,8 +292,6 @@ def _label(qubits: tuple[int, ...]) -> str:
     return "lindblad" + ",".join(map(str, qubits))
 
 
-def _require_inside(kind: str, qubits: tuple[int, ...], n: int) -> None:
-    if max(qubits) >= n:
-        raise ValueError(
-            f"{kind}: qubits includes {max(qubits)}, but the code has {counted(n, 'qubit')}."
-        )
+def _require_inside(kind: str, places: tuple[int, ...], qubits: Qubits) -> None:
+    if max(places) >= qubits.total:
+        raise ValueError(f"{kind}: qubits includes {max(places)}, but {qubits}.")

@@ -206,9 +206,9 @@ def _expected(protocol: Tracking, setting: Setting) -> consistency.Expected:
     code, noise, dt = setting.code, setting.noise, setting.dt
     if not noise._terms and isinstance(protocol.filter, Bayesian):
         noise = checked_noise(protocol.filter.noise)
-    parts = noise._parts(code.n)
+    parts = noise._parts(code._qubits)
     flips: dict[int, float] = defaultdict(float)
-    for error in noise._twirled(code.n):
+    for error in noise._twirled(code._qubits):
         if pattern := _pattern(setting.masks, code._encoding.syndrome(error.x, error.z)):
             flips[pattern] += dt * error.rate * parts[error.part].peak
     taus = 1 / (4 * protocol.efficiency * protocol._rates(code) * dt)

@@ -107,9 +107,10 @@ def correction_strength(
         case Jump() | HsuBrun(readout_error=0) | Oreshkov(optimal=False):
             # Each takes a state of non-zero syndrome to an orthogonal one at rate kappa, and no
             # state changes faster.
-            return 2 * protocol.kappa if code.n > code.k else 0.0
+            return 2 * protocol.kappa if code.generators else 0.0
         case Kraus():
-            operators = [np.eye(1 << code.n) + 0j, *protocol._in_basis(code, protocol.basis)]
+            given = protocol._in_basis(code, protocol.basis)
+            operators = [np.eye(len(given[0])) + 0j, *given]
             less_identity = np.diag([-1.0 + 0j] + [1.0] * (len(operators) - 1))
             return _sum_norm(operators, less_identity) / _checks.positive("dt", dt)
         case Monitored():

@@ -12,9 +12,11 @@ import numpy as np
 
 from .. import _core, _extras, _limits
 from .._algebra import pauli
+from .._algebra.pauli import PauliSum
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
 from .._inputs import clock, states
+from .._model import memory
 from .._model.model import Model
 from .._model.observables import CURVES
 from .._noise.modulation import Modulation, polynomial
@@ -89,12 +91,17 @@ def to_qutip(
     observables: ObservablesLike | None = None,
     physical_state: StateLike | None = None,
 ) -> QutipModel:
-    """The model that `evolve` would solve with these arguments, as QuTiP objects."""
+    """The model that `evolve` would solve with these arguments, as QuTiP objects.
+
+    Their qubits are the code's, then its bath, and then one for each sign of telegraph noise.
+    """
     model = Model(code, noise, [0.0], state, physical_state, observables)
     protocol = checked_protocol(protocol)
-    _limits.require_memory(
-        f"QuTiP operators on {code.n} qubits", 64 << (3 * code.n - code.k), "Check a smaller code."
-    )
+    if memory.has_gaussian(model):
+        raise ValueError("Gaussian fields have no master equation to export. Telegraph noise has.")
+    qubits = model.qubits.total + sum(1 for part in model.parts if part.process)
+    size = 64 << (2 * qubits + model.encoding.m)
+    _limits.require_memory(f"QuTiP operators on {qubits} qubits", size, "Check a smaller code.")
     dt = checked_dt(protocol, model, dt)
     protocol._exact(model, dt)  # This refuses what evolve would.
     return _Export(model).build(protocol, dt)
@@ -106,6 +113,8 @@ class _Export:
         import qutip
 
         self.qutip, self.model = qutip, model
+        self.signs = [part for part in model.parts if part.process]
+        self.qubits = model.qubits.total + len(self.signs)
         self.syndromes = 1 << model.encoding.m
         target = states.density_matrix(model.state.array)
         origin = self.transition(0, 0)
@@ -115,44 +124,57 @@ class _Export:
         }
 
     def qobj(self, matrix: Complex) -> Qobj:
-        return self.qutip.Qobj(matrix, dims=[[2] * self.model.code.n] * 2).to("csr").tidyup(1e-15)
+        """From a matrix on the first qubits."""
+        whole = np.kron(matrix, np.eye((1 << self.qubits) // len(matrix)))
+        return self.qutip.Qobj(whole, dims=[[2] * self.qubits] * 2).to("csr").tidyup(1e-15)
+
+    def of_terms(self, terms: PauliSum) -> Qobj:
+        qubits = self.model.qubits
+        return self.qobj(qubits.bath_last(pauli.to_matrix(terms, qubits.total)))
 
     def physical(self, matrix: Array) -> Qobj:
-        """From the corrected basis, or from the syndrome qubits alone."""
-        whole = np.kron(np.eye((1 << self.model.code.n) // len(matrix)), matrix) + 0j
+        """From the corrected basis, or from the last of the code's qubits in it."""
+        whole = np.kron(np.eye(max(1, (1 << self.model.code.n) // len(matrix))), matrix) + 0j
         return self.qobj(bases.move_operator(self.model.decoder, whole, "corrected", "physical"))
+
+    def start(self) -> Qobj:
+        model, state = self.model, self.model.physical_state
+        if state is None:
+            state = model.code.encode(model.state.array)
+        if len(state) < 1 << model.qubits.total:
+            state = states.tensor_product(state, model.code._bath.array())
+        return self.qobj(states.density_matrix(state) / 2 ** len(self.signs)).to("dense")
+
+    def noise(self) -> tuple[Qobj | QobjEvo, list[Qobj | QobjEvo]]:
+        hamiltonian, c_ops = self.of_terms({}), []
+        bit = 1 << len(self.signs)
+        for part in self.model.parts:
+            operator = self.of_terms(part.hamiltonian)
+            if part.process:
+                bit >>= 1
+                operator *= self.qobj(pauli.to_matrix({(0, bit): 1}, self.qubits))
+                ((rate, _),) = part.process.modes
+                c_ops.append(self.qobj(pauli.to_matrix({(bit, 0): (rate / 2) ** 0.5}, self.qubits)))
+            hamiltonian += self.timed(operator, part.modulations, 1)
+            c_ops += [self.timed(self.of_terms(jump), part.modulations, 0.5) for jump in part.jumps]
+        return hamiltonian, c_ops
 
     def transition(self, to: int, source: int) -> Real:
         return np.outer(np.eye(self.syndromes)[to], np.eye(self.syndromes)[source])
 
     def build(self, protocol: Protocol, dt: float | None) -> QutipModel:
-        model, n = self.model, self.model.code.n
-        hamiltonian, c_ops = self.qobj(np.zeros((1 << n,) * 2, complex)), []
-        for part in model.parts:
-            hamiltonian += self.timed(
-                self.qobj(pauli.to_matrix(part.hamiltonian, n)), part.modulations, 1
-            )
-            c_ops += [
-                self.timed(self.qobj(pauli.to_matrix(jump, n)), part.modulations, 0.5)
-                for jump in part.jumps
-            ]
+        model = self.model
+        hamiltonian, c_ops = self.noise()
         dt = protocol.period if isinstance(protocol, Periodic) else dt
         if dt is None:
             c_ops += self.continuous(protocol)
-        start = (
-            self.e_ops[CURVES[0]]
-            if model.physical_state is None
-            else self.qobj(states.density_matrix(model.physical_state))
-        )
         others = {
-            f"{name}_" if name in CURVES else name: self.qobj(pauli.to_matrix(observable.terms, n))
+            f"{name}_" if name in CURVES else name: self.of_terms(observable.terms)
             for name, observable in model.observables.items()
         }
         breaks = [] if model.noise._is_constant else model.envelope["starts"]
         kraus = None if dt is None else self.stepped(protocol, dt)
-        return QutipModel(
-            hamiltonian, c_ops, start.to("dense"), self.e_ops | others, dt, kraus, breaks
-        )
+        return QutipModel(hamiltonian, c_ops, self.start(), self.e_ops | others, dt, kraus, breaks)
 
     def timed(
         self, operator: Qobj, modulations: tuple[Modulation, ...], power: float

@@ -37,7 +37,7 @@ def of_density_matrix(model: Model, controls: Iterable[Pauli] = ()) -> list[int]
 
 
 def of_state_vector(model: Model) -> list[int]:
-    _, start = model.ensembles
+    start = model.ensembles.start
     differences = list(_of_noise(model))
     if start is not None:
         for vector in start.vectors:

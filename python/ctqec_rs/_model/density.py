@@ -5,8 +5,10 @@ import enum
 from .. import _limits
 from .._inputs import states
 from .._specs import common, exact
-from . import coherences
+from . import coherences, memory
+from .memory import SIGNS_AVERAGED, Depths
 from .model import Model
+from .register import Register
 
 #: Bytes per entry of the Pauli vector: the integrator's terms, and the matrix form if it is used.
 _BYTES, _MATRIX_BYTES = 8 * 27, 104
@@ -28,9 +30,15 @@ class Form(enum.Enum):
 
 
 def _engine(model: Model, form: Form) -> exact.Engine:
-    if form is Form.PAULIS and model.is_pauli and len(model.envelope["starts"]) == 1:
+    needs_entries = model.keep.states or model.keep.syndromes
+    is_constant = len(model.envelope["starts"]) == 1
+    if form is Form.PAULIS and model.is_pauli and is_constant and not needs_entries:
         return "Spectrum"
     return "PauliVector"
+
+
+def _register(model: Model, form: Form) -> Register:
+    return Register(model, with_spectators=not (form is Form.PAULIS and model.is_pauli))
 
 
 def _coherences(model: Model, form: Form) -> list[int]:
@@ -39,56 +47,75 @@ def _coherences(model: Model, form: Form) -> list[int]:
     return coherences.of_density_matrix(model)
 
 
-def require_size(model: Model, form: Form = Form.PAULIS) -> None:
+def vector_bits(model: Model, form: Form, depths: Depths) -> int:
+    """The Pauli vector has two to this power of entries."""
+    register = _register(model, form)
+    return register.n + register.k + len(_coherences(model, form)) + depths.bits(model)
+
+
+def bits_of(system: common.System) -> int:
+    """The same for a system that is lowered already."""
+    code = system["code"]
+    return code["n"] + code["k"] + len(system["coherences"]) + system["level_bits"]
+
+
+def require_size(model: Model, form: Form = Form.PAULIS, depths: Depths = SIGNS_AVERAGED) -> None:
     """Refuses a model that is too large for its exact engine."""
-    n, k, m = model.code.n, model.code.k, model.encoding.m
     if _engine(model, form) == "Spectrum":
         model.decoder.require_table()
-        sectors = int((model.state.expectations != 0).sum())
-        _limits.require_count("Pauli decay rates", sectors << m, _MAX_SPECTRUM_TERMS, "Use sample.")
+        rates = int((model.state.expectations != 0).sum()) << model.encoding.m
+        _limits.require_count("Pauli decay rates", rates, _MAX_SPECTRUM_TERMS, "Use sample.")
         return
-    bits = n + k + len(_coherences(model, form))
-    size = _direct_bytes(model, bits, form)
-    _limits.require_memory(f"the density matrix of {n} qubits (2^{bits} numbers)", size, _WAY_OUT)
+    bits = vector_bits(model, form, depths)
+    what = f"the density matrix of {model.qubits.total} qubits (2^{bits} numbers)"
+    if model.has_memory:
+        what += ", with the memory of its noise"
+    _limits.require_memory(what, _direct_bytes(model, bits, form), _WAY_OUT)
 
 
 def _direct_bytes(model: Model, bits: int, form: Form) -> int:
     per_entry = _BYTES if form is Form.PAULIS else _BYTES + _MATRIX_BYTES
-    start = 0 if model.start is None else 48 << (2 * model.code.n)
+    if model.keep.states:  # Each term of a series is read out whole.
+        per_entry += _BYTES
+    start = 0 if model.start is None else 48 << (2 * model.qubits.total)
     return (per_entry << bits) + start
 
 
-def _krylov_bytes(model: Model, rank: int) -> float:
+def _krylov_bytes(model: Model, bits: int) -> float:
     budget = _limits.memory()
     room = min(_KRYLOV_BYTES, budget / 2)
-    if model.noise._is_constant:
-        return room
-    # One segment's basis is held beside the vectors that an earlier one was integrated with.
-    bits = model.code.n + model.code.k + rank
-    return min(room, max(0.0, budget - _direct_bytes(model, bits, Form.PAULIS)))
+    if not model.noise._is_constant:
+        # One segment's basis is held beside the vectors that an earlier one was integrated with.
+        room = min(room, max(0.0, budget - _direct_bytes(model, bits, Form.PAULIS)))
+    # To read out whole states, the basis is copied several times.
+    return room / 5 if model.keep.states else room
 
 
-def system_spec(model: Model, basis: list[int]) -> common.System:
+def system_spec(register: Register, basis: list[int], depths: Depths) -> common.System:
     """`basis` is that of the coherences."""
-    start = model.start
+    model = register.model
     return common.System(
-        code=model.decoder.spec,
-        noise=model.noise_spec(),
+        code=register.code_spec(),
+        noise=memory.noise_spec(register, depths),
         target=model.state.expectations.tobytes(),
-        start=None if start is None else states.density_matrix(start).tobytes(),
-        observables=model.observable_specs(),
+        spectators=register.spectator_vector().tobytes(),
+        start=None if model.start is None else states.density_matrix(model.start).tobytes(),
+        observables=register.observables(),
         coherences=basis,
+        level_bits=depths.bits(model),
+        keep=model.keep.spec(),
     )
 
 
-def problem_spec(model: Model, form: Form = Form.PAULIS, tolerance: float = 0.0) -> exact.Problem:
-    require_size(model, form)
-    basis = _coherences(model, form)
+def problem_spec(
+    model: Model, form: Form = Form.PAULIS, tolerance: float = 0.0, depths: Depths = SIGNS_AVERAGED
+) -> exact.Problem:
+    require_size(model, form, depths)
+    system = system_spec(_register(model, form), _coherences(model, form), depths)
     return exact.Problem(
-        system=system_spec(model, basis),
+        system=system,
         engine=_engine(model, form),
-        recovered=False,
         times=model.times.tobytes(),
         tolerance=tolerance,
-        memory=_krylov_bytes(model, len(basis)),
+        memory=_krylov_bytes(model, bits_of(system)),
     )

@@ -25,3 +25,12 @@ class Ensemble(NamedTuple):
 
     def spec(self) -> sampling.Ensemble:
         return sampling.Ensemble(weights=self.weights, vectors=self.vectors.tobytes())
+
+
+class Ensembles(NamedTuple):
+    #: The logical state.
+    target: Ensemble
+    #: Independent groups of spectators in a codeword, from the lowest bits up.
+    spectators: list[Ensemble]
+    #: The start of all the qubits, if it is no codeword.
+    start: Ensemble | None

@@ -28,13 +28,15 @@ class Frames:
     """A frame is words of syndrome bits, then words of checks on the logical error.
 
     For a state given by labels there is one check per logical qubit, set when the error changes
-    that qubit. For any other state the checks are the logical error itself.
+    that qubit. For any other state, or one that is kept, the checks are the logical error itself.
     """
 
     def __init__(self, model: Model) -> None:
         self.model, self.state = model, model.state
         self.k, self.m = model.code.k, model.encoding.m
-        if self.state.labels is None:
+        keep = model.keep
+        self.by_labels = self.state.labels is not None and not (keep.states or keep.logical_states)
+        if not self.by_labels:
             self.count, self.checks = 2 * self.k, [1 << bit for bit in range(2 * self.k)]
         else:
             self.count = self.k
@@ -57,9 +59,17 @@ class Frames:
         return pauli_errors.FrameReadout(
             syndrome_words=self.syndrome_words,
             check_words=self.check_words,
-            fidelities=self._fidelities() if self.state.labels is None else None,
+            fidelities=None if self.by_labels else self._fidelities(),
             observables=[self._observable(terms) for terms in self.model.scaled_observables()],
             table=(self.model.decoder.spec, self._check_tables()) if table else None,
+            kept=self._counted() if any(self.model.keep) else None,
+        )
+
+    def _counted(self) -> pauli_errors.Counted:
+        errors = 1 if self.by_labels else 4**self.k
+        syndromes = 1 << self.m if self.model.keep.states or self.model.keep.syndromes else 1
+        return pauli_errors.Counted(
+            keep=self.model.keep.spec(), logical_errors=errors, syndromes=syndromes
         )
 
     def _check_tables(self) -> list[list[int]]:
@@ -82,7 +92,8 @@ class Frames:
         lowered = []
         for (x, z), weight in terms.items():
             image = self.model.encoding.encoded(x, z)
-            if image.x % (1 << self.m) == 0:
+            # A term that changes the syndrome, or acts on the mixed gauge qubits, averages to zero.
+            if image.x % (1 << self.m) == 0 and not (image.x | image.z) >> (self.k + self.m):
                 value, checks = self._expectation(
                     Pauli(image.x >> self.m, image.z >> self.m, image.phase)
                 )
@@ -92,7 +103,7 @@ class Frames:
     def _expectation(self, logical: Pauli) -> tuple[complex, int]:
         """A logical Pauli's value in the state, and the checks that negate it."""
         x, z, phase = logical
-        if self.state.labels is None:
+        if not self.by_labels:
             value = (
                 self.state.expectations[(x << self.k) | z] * PHASES[phase - (x & z).bit_count() % 2]
             )

@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 
 from .. import _blas, _limits
-from .._algebra.pauli import PHASES, PauliSum
+from .._algebra.pauli import PauliSum
 from .._code import bases
+from .._code.bath import MIXED_QUBIT
 from .._code.decoder import Decoder
 from .._code.encoding import Encoding
 from .._code.logical_state import LogicalState
@@ -21,7 +22,8 @@ from .._noise.modulation import envelope_spec
 from .._noise.noise_model import Noise, checked_noise
 from .._specs import common
 from .._types import ArrayLike, Complex, Description, ObservablesLike, StateLike
-from .ensemble import Ensemble
+from .ensemble import Ensemble, Ensembles
+from .keep import Keep, KeepLike
 from .observables import CURVES, checked_observables
 
 
@@ -34,22 +36,26 @@ class Model:
         state: StateLike | None = None,
         physical_state: StateLike | None = None,
         observables: ObservablesLike | None = None,
+        keep: KeepLike = None,
     ) -> None:
         self.code = checked_code(code)
         self.noise = checked_noise(noise)
-        self.parts = self.noise._parts(code.n)
+        self.qubits = code._qubits
+        self.parts = self.noise._parts(self.qubits)
         #: The output times as the user gave them, and as they are solved for.
         self.given_times = times if isinstance(times, Times) else checked_times("times", times)
         self.times = self.given_times.values
-        self.observables = checked_observables(observables, code.n)
+        self.observables = checked_observables(observables, self.qubits)
         self.width = len(CURVES) + len(self.observables)
         outputs = len(self.times) * self.width
         _limits.require_count(
             "output values", outputs, _limits.MAX_OUTPUT_VALUES, "Use fewer times."
         )
+        self.keep = Keep.of(keep)
+        self.keep.require_size(code, len(self.times))
         self.physical_state = None
         if physical_state is not None:
-            self.physical_state = states.dense_state("physical_state", physical_state, code.n)
+            self.physical_state = self.qubits.state("physical_state", physical_state)
             if state is None:
                 state = self._recovered(self.physical_state)
         self.state = LogicalState(state, code.k)
@@ -79,68 +85,80 @@ class Model:
     def has_hamiltonian(self) -> bool:
         return any(part.hamiltonian for part in self.parts)
 
+    @property
+    def spectators(self) -> int:
+        """The number of gauge and bath qubits."""
+        return self.encoding.gauge + self.qubits.bath
+
+    @cached_property
+    def has_memory(self) -> bool:
+        return any(part.process for part in self.parts)
+
     @cached_property
     def is_pauli(self) -> bool:
-        """Whether the state is always a codeword with a Pauli error on it."""
+        """Whether it is enough to follow a Pauli error on a codeword, up to gauge and bath."""
         singles = all(len(jump) == 1 for part in self.parts for jump in part.jumps)
-        return singles and self.physical_state is None and not self.has_hamiltonian
+        if not singles or self.physical_state is not None or self.has_hamiltonian:
+            return False
+        if not self.spectators:
+            return True
+        keys = (key for item in self.observables.values() for key in item.terms)
+        return not self.keep.states and not any((x | z) >> self.code.n for x, z in keys)
 
     @cached_property
     def speed(self) -> float:
         """The highest total rate of the noise at any time, Hamiltonians included."""
         return pace.speed(self.parts)
 
+    def _in_basis(self, state: Complex, basis: str) -> Complex:
+        """From the physical basis. A bath stays last."""
+        if state.ndim == 2:
+            return bases.move_operator(self.decoder, state, "physical", basis)
+        columns = state.reshape(1 << self.code.n, -1)
+        return bases.move_columns(self.decoder, columns, "physical", basis).ravel()
+
     def _recovered(self, physical: Complex) -> Complex:
         """The logical state that a recovery leaves."""
-        logical, syndromes = 1 << self.code.k, 1 << self.encoding.m
+        moved = self._in_basis(physical, "corrected")
+        gauge, logical = 1 << self.encoding.gauge, 1 << self.code.k
+        shape = (gauge, logical, len(physical) // (gauge * logical))
         if physical.ndim == 1:
-            moved = bases.move_columns(self.decoder, physical, "physical", "corrected")
-            blocks = moved.reshape(logical, syndromes)
+            blocks = moved.reshape(shape).swapaxes(0, 1).reshape(logical, -1)
             with _blas.one_thread():
                 return blocks @ blocks.conj().T
-        matrix = bases.move_operator(self.decoder, physical, "physical", "corrected")
-        return np.einsum("ajbj->ab", matrix.reshape(logical, syndromes, logical, syndromes))
+        return np.einsum("gajgbj->ab", moved.reshape(shape * 2))
 
     @cached_property
     def start(self) -> Complex | None:
         """The physical state in the encoded basis, with rounding removed from its zeros."""
         if self.physical_state is None:
             return None
-        move = bases.move_columns if self.physical_state.ndim == 1 else bases.move_operator
-        start = move(self.decoder, self.physical_state, "physical", "encoded")
+        start = self._in_basis(self.physical_state, "encoded")
+        if len(start) == 1 << self.qubits.total:
+            start = self.qubits.bath_first(start)
+        else:
+            bath = self.code._bath.array()
+            bits = max(bath.ndim, start.ndim) * self.qubits.total
+            _limits.require_memory(f"physical_state with its bath (2^{bits} numbers)", 80 << bits)
+            start = states.tensor_product(bath, start)
         return np.where(abs(start) > 1e-15 * abs(start).max(), start, 0)
 
+    def spectator_states(self) -> list[Complex]:
+        """In a codeword, the states whose product is that of the spectators, the highest first."""
+        return self.code._bath.factors() + [MIXED_QUBIT] * self.encoding.gauge
+
     @cached_property
-    def ensembles(self) -> tuple[Ensemble, Ensemble | None]:
-        """The logical state and the start as pure states. Workers are sent these very bits."""
-        start = None if self.start is None else Ensemble.of(self.start)
-        return Ensemble.of(self.state.array), start
+    def ensembles(self) -> Ensembles:
+        """Workers are sent these very bits."""
+        return Ensembles(
+            target=Ensemble.of(self.state.array),
+            spectators=[Ensemble.of(state) for state in reversed(self.spectator_states())],
+            start=None if self.start is None else Ensemble.of(self.start),
+        )
 
     @cached_property
     def envelope(self) -> common.Envelope:
         return envelope_spec([part.modulations for part in self.parts])
-
-    def encoded(self, terms: PauliSum) -> list[common.Term]:
-        """A physical sum as the core takes it."""
-        specs = []
-        for key, weight in terms.items():
-            x, z, phase = self.encoding.encoded(*key)
-            weight *= PHASES[phase]
-            specs.append(common.Term(x=x, z=z, weight=(weight.real, weight.imag)))
-        return specs
-
-    def noise_spec(self) -> common.Noise:
-        parts = [
-            common.Part(
-                hamiltonian=self.encoded(part.hamiltonian),
-                jumps=[self.encoded(jump) for jump in part.jumps],
-            )
-            for part in self.parts
-        ]
-        return common.Noise(parts=parts, envelope=self.envelope)
-
-    def observable_specs(self) -> list[list[common.Term]]:
-        return [self.encoded(terms) for terms in self.scaled_observables()]
 
     @cached_property
     def scales(self) -> list[float]:
@@ -155,10 +173,11 @@ class Model:
 
     @cached_property
     def description(self) -> Description:
+        kept = {"keep": self.keep.names} if any(self.keep) else {}
         return {
             "code": self.code._describe(),
             "noise": self.noise._describe(),
             "state": self.state.array if self.state.labels is None else self.state.labels,
             "physical_state": self.physical_state,
             "observables": {name: item.description for name, item in self.observables.items()},
-        }
+        } | kept

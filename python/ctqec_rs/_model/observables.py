@@ -10,6 +10,7 @@ from .. import _checks
 from .._algebra.pauli import PauliSum
 from .._inputs import from_qiskit, operators
 from .._inputs.libraries import QUANTUM, Library, library
+from .._inputs.qubits import Qubits
 from .._types import Complex, ObservablesLike
 
 CURVES = ("codeword_fidelity", "correctable_overlap", "code_population")
@@ -34,7 +35,9 @@ class Observable(NamedTuple):
         return lowest, max(lowest, highest)
 
 
-def checked_observables(observables: ObservablesLike | None, n: int) -> dict[str, Observable]:
+def checked_observables(
+    observables: ObservablesLike | None, qubits: Qubits
+) -> dict[str, Observable]:
     """From a dictionary by name, or a list, in which a text names itself."""
     if observables is None:
         return {}
@@ -53,7 +56,7 @@ def checked_observables(observables: ObservablesLike | None, n: int) -> dict[str
                 f"observable {name!r} is the number {value}. A dictionary of observables gives "
                 'each one by its name, so a single sum is {"total": {"ZZI": 1, "IZZ": 1}}.'
             )
-        checked[name] = _observable(f"observable {name!r}", value, n)
+        checked[name] = _observable(f"observable {name!r}", value, qubits)
     return checked
 
 
@@ -71,14 +74,17 @@ def _listed(observables: object) -> Iterable[object]:
     return observables
 
 
-def _observable(name: str, value: object, n: int) -> Observable:
+def _observable(name: str, value: object, qubits: Qubits) -> Observable:
     is_qiskit_sum = library(value) is Library.QISKIT and type(value).__name__ == "SparsePauliOp"
     operator = operators.read(name, value)
-    if is_qiskit_sum and operators.qubit_count(name, operator) == n <= _QISKIT_MATRIX_QUBITS:
+    if (
+        is_qiskit_sum
+        and operators.qubit_count(name, operator) == qubits.code <= _QISKIT_MATRIX_QUBITS
+    ):
         operator = from_qiskit.array(name, value, as_state=False)
     if isinstance(operator, np.ndarray):
-        operators.require_size(name, operator, n)
+        qubits.covered_by(name, operator)
         matrix = operators.hermitian_matrix(name, operator)
-        return Observable(operators.pauli_sum(name, matrix, n), matrix)
+        return Observable(qubits.pauli_sum(name, matrix), matrix)
     terms = operators.real_terms(name, operator)
-    return Observable(operators.pauli_sum(name, dict(terms), n), terms)
+    return Observable(qubits.pauli_sum(name, dict(terms)), terms)

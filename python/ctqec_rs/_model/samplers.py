@@ -6,8 +6,10 @@ from typing import NamedTuple
 from .. import _limits
 from .._specs import circuits, common, sampling
 from .._types import Words
-from . import coherences, frames
+from . import coherences, frames, kept, memory
+from .kept import Columns
 from .model import Model
+from .register import Register
 
 #: A user's decoder is tabulated up to this many syndrome bits, and called in batches beyond.
 _TABULATED_BITS = 10
@@ -32,6 +34,8 @@ class Sampler(NamedTuple):
     record_bytes: int = 0
     #: The width of the widest whole number in the records.
     record_bits: int = 0
+    #: The columns that follow the curves and the observables.
+    kept: Columns = Columns()
 
 
 def full_recoveries(model: Model, recoveries: sampling.Recoveries) -> Sampler:
@@ -56,7 +60,9 @@ def full_recoveries(model: Model, recoveries: sampling.Recoveries) -> Sampler:
         return sampling.Engine(Frames=problem)
 
     hook = bits.decode if in_batches else None
-    return Sampler("pauli_frames", engine, _RECOVERIES, hook, record_bits=m)
+    return Sampler(
+        "pauli_frames", engine, _RECOVERIES, hook, record_bits=m, kept=kept.of_errors(model)
+    )
 
 
 def weak_steps(model: Model, dt: float, strength: float) -> Sampler:
@@ -65,23 +71,32 @@ def weak_steps(model: Model, dt: float, strength: float) -> Sampler:
         cosets = 1 << (model.encoding.m - len(basis))
         steps = sampling.Correction(Weak=common.WeakSteps(dt=dt, strength=strength))
         return _wave(model, lambda: steps, basis, min(_SECTORS, cosets))._replace(record_bytes=8)
+    register = Register(model)
+    size = (_SECTORS * 32) << register.k
+    _limits.require_memory(
+        f"blocks of 2^{register.k} amplitudes", size, "Use Jump, which has the same mean."
+    )
     model.decoder.require_table()
-    target, _ = model.ensembles
+    ensembles = model.ensembles
 
     def engine() -> sampling.Engine:
         problem = sampling.Blocks(
-            code=model.decoder.spec,
-            target=target.spec(),
+            code=register.code_spec(),
+            target=ensembles.target.spec(),
+            spectators=[ensemble.spec() for ensemble in ensembles.spectators],
+            keep=model.keep.spec(),
             process=frames.process_spec(model),
-            errors=[model.encoded(jump)[0] for part in model.parts for jump in part.jumps],
-            observables=model.observable_specs(),
+            errors=[register.terms(jump)[0] for part in model.parts for jump in part.jumps],
+            observables=register.observables(),
             dt=dt,
             strength=strength,
             times=model.times.tobytes(),
         )
         return sampling.Engine(Blocks=problem)
 
-    return Sampler("syndrome_blocks", engine, _OUTCOMES, record_bytes=8)
+    return Sampler(
+        "syndrome_blocks", engine, _OUTCOMES, record_bytes=8, kept=kept.of_state_vector(model)
+    )
 
 
 def circuit_steps(
@@ -91,32 +106,37 @@ def circuit_steps(
         return sampling.Correction(Circuit=sampling.CircuitSteps(dt=dt, circuit=circuit()))
 
     sampler = _wave(model, correction, coherences.every(model))
+    size = sampler.memory + (ancilla_bytes << model.qubits.bath)
     method = "explicit_ancillas" if ancilla_bytes else sampler.method
-    return sampler._replace(method=method, memory=sampler.memory + ancilla_bytes, record_bytes=8)
+    return sampler._replace(method=method, memory=size, record_bytes=8)
 
 
 def _wave(
     model: Model, correction: Callable[[], sampling.Correction], basis: list[int], sectors: int = 1
 ) -> Sampler:
     """`basis` is that of the coherences, and `sectors` the cosets of it that a shot may occupy."""
-    bits = model.code.k + len(basis)
+    register = Register(model)
+    bits = register.k + len(basis)
     size = (sectors * _BYTES) << bits
     way_out = "Pauli noise with Jump or Periodic needs no state."
     _limits.require_memory(f"a state of 2^{bits} amplitudes", size, way_out)
     model.decoder.require_table()
-    target, start = model.ensembles
+    target, spectators, start = model.ensembles
 
     def engine() -> sampling.Engine:
         problem = sampling.Wave(
-            code=model.decoder.spec,
-            noise=model.noise_spec(),
+            code=register.code_spec(),
+            noise=memory.noise_spec(register, memory.ALL_DRAWN),
+            fields=memory.fields_spec(model),
             target=target.spec(),
+            spectators=[ensemble.spec() for ensemble in spectators],
+            keep=model.keep.spec(),
             start=None if start is None else start.spec(),
-            observables=model.observable_specs(),
+            observables=register.observables(),
             coherences=basis,
             correction=correction(),
             times=model.times.tobytes(),
         )
         return sampling.Engine(Wave=problem)
 
-    return Sampler("state_vector", engine, _OUTCOMES, memory=size)
+    return Sampler("state_vector", engine, _OUTCOMES, memory=size, kept=kept.of_state_vector(model))

@@ -6,12 +6,14 @@ from .. import _checks, _limits
 from .._algebra import pauli
 from .._algebra.pauli import PHASES, Pauli
 from .._code.stabilizer import StabilizerCode
-from .._model import coherences, density
+from .._model import coherences, kept, memory
 from .._model.model import Model
+from .._model.register import Register
 from .._model.samplers import Sampler
 from .._specs import diffusive, sampling
 from .._steps.strength import strength
 from .._types import ArrayLike, PaulisLike
+from .._warnings import warn
 from . import step_size
 from .measurement import LANE_BYTES, Monitored, checked_paulis, paulis_on
 from .step_size import Bias
@@ -88,16 +90,23 @@ class ADL(Monitored):
         if self.controls is None and self.gain:  # Refuse before a table is built to find them.
             _limits.require_memory("the conditioned density matrices", 128 << (2 * model.code.n))
         controls = self._controls(model.code) if self.gain else []
-        size = self._density_bytes(model, controls)
+        basis = coherences.of_density_matrix(model, controls)
+        # Averaging over the signs of telegraph noise keeps them hidden from the feedback.
+        size = self._density_bytes(model, basis, memory.SIGNS_AVERAGED, len(controls))
+        if controls and memory.has_gaussian(model):
+            warn(
+                "Under Gaussian fields, the feedback of ADL follows a state that is conditioned on "
+                "each field's path too. No real controller knows that, so these curves are likely "
+                "too good. Under telegraph noise it is not told."
+            )
         monitor = self._monitor(model.code, dt, model.duration)
-        terms = [model.encoded({(x, z): PHASES[phase]})[0] for x, z, phase in controls]
+        terms = [Register(model).terms({(x, z): PHASES[phase]})[0] for x, z, phase in controls]
 
         def engine() -> sampling.Engine:
-            system = density.system_spec(model, coherences.of_density_matrix(model, controls))
             feedback = diffusive.Feedback(gain=self.gain, controls=terms)
             problem = diffusive.Diffusive(
                 monitor=monitor,
-                qubits=diffusive.Qubits(Density=diffusive.Density(system=system, stabilizers=b"")),
+                qubits=self._matrices(model, basis, memory.SIGNS_AVERAGED),
                 response=diffusive.Response(Feedback=feedback),
                 times=model.times.tobytes(),
             )
@@ -109,4 +118,5 @@ class ADL(Monitored):
             ("currents",),
             memory=size + LANE_BYTES * len(controls) * monitor["delay"],
             record_bytes=8 * len(monitor["measured"]),
+            kept=kept.of_pauli_vector(model, basis),
         )

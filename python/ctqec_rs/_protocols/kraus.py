@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from .. import _blas, _checks
+from .. import _blas, _checks, _limits
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
 from .._inputs import maps
@@ -45,8 +45,8 @@ class Kraus(Protocol):
     """Any trace-preserving Kraus map, applied at each multiple of `dt`.
 
     Args:
-        operators: Operators on all n qubits, or a channel of QuTiP or Qiskit. In `sample`, an
-            outcome is a position in this list.
+        operators: Operators on the code's qubits, with or without its bath, or a channel of QuTiP
+            or Qiskit. In `sample`, an outcome is a position in this list.
         basis: The basis they are written in: `"corrected"`, which is the default, `"encoded"` or
             `"physical"`.
     """
@@ -90,14 +90,22 @@ class Kraus(Protocol):
         return dt
 
     def _in_basis(self, code: StabilizerCode, basis: str) -> list[Complex]:
-        if (size := self.operators.shape[1]) != 1 << code.n:
+        if (size := self.operators.shape[1]) not in (1 << code.n, 1 << code._qubits.total):
+            with_bath = f", or {1 << code._qubits.total} with its bath" if code.bath else ""
             raise ValueError(
-                f"operators have size {size}, but a code of {code.n} qubits needs {1 << code.n}."
+                f"operators have size {size}, but a code of {code.n} qubits needs {1 << code.n}"
+                f"{with_bath}."
             )
         return [bases.move_operator(code._decoder, k, self.basis, basis) for k in self.operators]
 
     def _specs(self, model: Model) -> list[common.Sparse]:
-        return [sparse_spec(matrix) for matrix in self._in_basis(model.code, "corrected")]
+        qubits, matrices = model.qubits, self._in_basis(model.code, "corrected")
+        if len(matrices[0]) == 1 << qubits.total:
+            return [sparse_spec(qubits.bath_first(matrix)) for matrix in matrices]
+        _limits.require_memory(
+            "the Kraus operators with the bath", (48 * self.operators.size) << qubits.bath
+        )
+        return [sparse_spec(matrix, copies=1 << qubits.bath) for matrix in matrices]
 
     def _exact(self, model: Model, dt: float | None) -> Exact:
         assert dt is not None

@@ -9,8 +9,10 @@ from .. import _checks, _limits
 from .._algebra.pauli import Pauli
 from .._code.stabilizer import StabilizerCode
 from .._inputs import clock, numbers, paulis, strings
-from .._model import coherences
+from .._model import density, memory
+from .._model.memory import Depths
 from .._model.model import Model
+from .._model.register import Register
 from .._specs import diffusive
 from .._steps.strength import strength
 from .._types import Array, ArrayLike, Description, PaulisLike, Real, Words
@@ -115,17 +117,28 @@ class Monitored(Continuous):
             "master equation for the mean. Use sample."
         )
 
-    def _density_bytes(self, model: Model, controls: list[Pauli]) -> int:
+    def _density_bytes(self, model: Model, basis: list[int], depths: Depths, controls: int) -> int:
         """What a thread needs to follow the density matrix. Refuses too much."""
-        n, m = model.code.n, model.encoding.m
-        bits = n + model.code.k + len(coherences.of_density_matrix(model, controls))
+        register, m = Register(model), model.encoding.m
+        n, bits = register.n, register.n + register.k + len(basis) + depths.bits(model)
         terms = 1 if model.is_pauli and model.noise._is_constant else 16
-        operators = len(controls) + m + sum(len(p.jumps) + len(p.hamiltonian) for p in model.parts)
+        operators = controls + m + sum(len(p.jumps) + len(p.hamiltonian) for p in model.parts)
         size = ((terms + 1) * LANE_BYTES + operators * _INDEX_BYTES) << bits
         what = f"the conditioned density matrices of {n} qubits (2^{bits} numbers each)"
         _limits.require_memory(what, size, "Tracking under Pauli noise needs no state.")
         model.decoder.require_table()
         return size
+
+    def _matrices(
+        self, model: Model, basis: list[int], depths: Depths, members: bytes = b""
+    ) -> diffusive.Qubits:
+        matrices = diffusive.Matrices(
+            system=density.system_spec(Register(model), basis, depths),
+            fields=memory.fields_spec(model, depths),
+            gauge=model.encoding.gauge,
+            members=members,
+        )
+        return diffusive.Qubits(Density=matrices)
 
     def _traces(self, model: Model, words: Mapping[str, Words]) -> dict[str, Array]:
         currents, width = words["currents"].view(float), len(self._measured(model.code))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks, _core
 from .._code.words import PauliWords
-from .._model import coherences, density, frames
+from .._model import coherences, frames, kept, memory
 from .._model.model import Model
 from .._model.samplers import Sampler
 from .._specs import diffusive, sampling
@@ -101,7 +101,8 @@ class Tracking(Monitored):
         assert dt is not None
         model.decoder.require_table()
         monitor = self._monitor(model.code, dt, model.duration)
-        size = 0 if model.is_pauli else self._density_bytes(model, [])
+        basis = coherences.of_density_matrix(model)
+        size = 0 if model.is_pauli else self._density_bytes(model, basis, memory.ALL_DRAWN, 0)
         steps = _core.steps_by(model.duration, dt)
         setting = Setting(model.code, model.noise, monitor["measured"], dt, steps, self.active)
         setup = self._filter._setup(setting)
@@ -110,7 +111,7 @@ class Tracking(Monitored):
             tracking = diffusive.Tracking(filter=setup.spec, active=self.active)
             problem = diffusive.Diffusive(
                 monitor=monitor,
-                qubits=self._qubits(model),
+                qubits=self._qubits(model, basis),
                 response=diffusive.Response(Tracking=tracking),
                 times=model.times.tobytes(),
             )
@@ -123,9 +124,10 @@ class Tracking(Monitored):
             setup.hook,
             memory=size + setup.memory,
             record_bytes=8 * len(setting.masks) + 16 + 4 * model.code.n,
+            kept=kept.of_errors(model) if model.is_pauli else kept.of_pauli_vector(model, basis),
         )
 
-    def _qubits(self, model: Model) -> diffusive.Qubits:
+    def _qubits(self, model: Model, basis: list[int]) -> diffusive.Qubits:
         if model.is_pauli:
             classes = diffusive.ClassModel(
                 readout=frames.Frames(model).readout_spec(table=True),
@@ -133,14 +135,12 @@ class Tracking(Monitored):
                 errors=frames.error_classes(model),
             )
             return diffusive.Qubits(Classes=classes)
-        stabilizers = np.zeros(0, np.uint64)
+        members = np.zeros(0, np.uint64)
         if self._names_classes:
             words = PauliWords(model.decoder)
             corrections = words.corrections(np.arange(1 << model.encoding.m, dtype=np.uint64))
-            stabilizers = words.members(corrections ^ words.linear(corrections))
-        system = density.system_spec(model, coherences.of_density_matrix(model))
-        matrices = diffusive.Density(system=system, stabilizers=stabilizers.tobytes())
-        return diffusive.Qubits(Density=matrices)
+            members = words.members(corrections ^ words.linear(corrections))
+        return self._matrices(model, basis, memory.ALL_DRAWN, members.tobytes())
 
     def _traces(self, model: Model, words: Mapping[str, Words]) -> dict[str, Array]:
         paulis = PauliWords(model.decoder)

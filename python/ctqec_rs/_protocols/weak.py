@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from .. import _checks, _core, _limits
 from .._code.stabilizer import StabilizerCode, checked_code
-from .._model import density, samplers
+from .._model import density, depth, samplers
 from .._model.density import Form
 from .._model.model import Model
 from .._model.samplers import Sampler
@@ -22,6 +22,8 @@ from .step_size import Bias
 
 #: Above this value of eps sqrt(D), an ancilla circuit is not close to the map it stands for.
 _WEAK = 0.5
+#: How closely optimal angles are found under Gaussian fields.
+_RATIO_TOLERANCE = 1e-4
 
 
 def _epsilon(kappa: float, dt: float) -> float:
@@ -97,7 +99,7 @@ class HsuBrun(_Weak):
             checked_code(code), epsilon, basis, self.explicit_ancillas, self.readout_error
         )
         if self.explicit_ancillas:
-            _warn_unless_weak(self.kappa, dt, code.n - code.k)
+            _warn_unless_weak(self.kappa, dt, code._encoding.m)
         return step
 
     @property
@@ -171,7 +173,7 @@ class Oreshkov(_Weak):
         step = OreshkovStep(
             checked_code(code), _epsilon(self.kappa, dt), basis, self.explicit_ancillas, angle
         )
-        _warn_unless_weak(self.kappa, dt, code.n - code.k)
+        _warn_unless_weak(self.kappa, dt, code._encoding.m)
         return step
 
     @property
@@ -212,9 +214,15 @@ class Oreshkov(_Weak):
             if not self.optimal or not self.kappa:
                 return step._circuit
             # The best angle of each step follows from the mean, which is solved for first.
-            problem = density.problem_spec(model, Form.MATRIX)
-            (mean,) = _core.evolve(problem, [self._exact(model, dt).spec])
-            return step._circuit_with(mean["ratios"])
+            spec = self._exact(model, dt).spec
+            ratios = depth.settled(
+                model,
+                Form.MATRIX,
+                _RATIO_TOLERANCE,
+                solve=lambda problem: _core.evolve(problem, [spec])[0]["ratios"],
+                change=lambda before, after: abs(before - after).max(initial=0),
+            )
+            return step._circuit_with(ratios)
 
         sampler = samplers.circuit_steps(model, dt, circuit, ancilla_bytes)
         return sampler._replace(record_bits=step.ancilla_qubits)

@@ -45,9 +45,15 @@ class Envelope(TypedDict):
     factors: list[list[Factor]]
 
 
+class Levels(TypedDict, total=False):
+    Coupled: list[Term]
+    Relaxing: list[Term]
+
+
 class Part(TypedDict):
     hamiltonian: list[Term]
     jumps: list[list[Term]]
+    levels: Levels | None
 
 
 class Noise(TypedDict):
@@ -59,15 +65,45 @@ class PauliNoise(TypedDict):
     code: Code
     #: The class and rate of each error.
     errors: list[tuple[int, float]]
+    check: int | None
+
+
+class Keep(TypedDict):
+    logical_states: bool
+    syndromes: bool
+    states: bool
 
 
 class System(TypedDict):
     code: Code
     noise: Noise
     target: bytes
+    spectators: bytes
     start: bytes | None
     observables: list[list[Term]]
     coherences: list[int]
+    level_bits: int
+    keep: Keep
+
+
+class Mode(TypedDict):
+    rate: float
+    size: float
+
+
+class Process(TypedDict, total=False):
+    Telegraph: float
+    Gaussian: list[Mode]
+
+
+class Field(TypedDict):
+    part: int
+    process: Process
+
+
+class Fields(TypedDict):
+    fields: list[Field]
+    longest: float
 
 
 class Rate(TypedDict):

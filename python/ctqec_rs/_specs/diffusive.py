@@ -3,7 +3,7 @@
 from typing import Literal, TypeAlias, TypedDict
 
 from .._types import Real, Words
-from .common import Envelope, System, Term
+from .common import Envelope, Fields, System, Term
 from .pauli_errors import ErrorProcess, FrameReadout
 
 
@@ -78,14 +78,16 @@ class ClassModel(TypedDict):
     errors: list[int]
 
 
-class Density(TypedDict):
+class Matrices(TypedDict):
     system: System
-    stabilizers: bytes
+    fields: Fields
+    gauge: int
+    members: bytes
 
 
 class Qubits(TypedDict, total=False):
     Classes: ClassModel
-    Density: Density
+    Density: Matrices
 
 
 class Diffusive(TypedDict):

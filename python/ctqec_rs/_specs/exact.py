@@ -11,7 +11,6 @@ Engine: TypeAlias = Literal["Spectrum", "PauliVector"]
 class Problem(TypedDict):
     system: System
     engine: Engine
-    recovered: bool
     times: bytes
     tolerance: float
     memory: float
@@ -61,3 +60,10 @@ class Solution(TypedDict):
 class Rates(TypedDict):
     decay: float
     rotation: float
+
+
+class SlowModel(TypedDict):
+    direct: Real
+    back: Real
+    feed: Real
+    fast: Real

@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from .common import Code, Envelope
+from .common import Code, Envelope, Keep
 
 
 class ErrorProcess(TypedDict):
@@ -11,9 +11,16 @@ class ErrorProcess(TypedDict):
     envelope: Envelope
 
 
+class Counted(TypedDict):
+    keep: Keep
+    logical_errors: int
+    syndromes: int
+
+
 class FrameReadout(TypedDict):
     syndrome_words: int
     check_words: int
     fidelities: bytes | None
     observables: list[list[tuple[float, list[int]]]]
     table: tuple[Code, list[list[int]]] | None
+    kept: Counted | None

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 from .._types import Integers, Words
 from .circuits import Circuit
-from .common import Code, Noise, Rate, Term, WeakSteps
+from .common import Code, Fields, Keep, Noise, Rate, Term, WeakSteps
 from .diffusive import Diffusive
 from .pauli_errors import ErrorProcess, FrameReadout
 
@@ -36,6 +36,8 @@ class Ensemble(TypedDict):
 class Blocks(TypedDict):
     code: Code
     target: Ensemble
+    spectators: list[Ensemble]
+    keep: Keep
     process: ErrorProcess
     errors: list[Term]
     observables: list[list[Term]]
@@ -58,7 +60,10 @@ class Correction(TypedDict, total=False):
 class Wave(TypedDict):
     code: Code
     noise: Noise
+    fields: Fields
     target: Ensemble
+    spectators: list[Ensemble]
+    keep: Keep
     start: Ensemble | None
     observables: list[list[Term]]
     coherences: list[int]

@@ -1,0 +1,44 @@
+"""What a user asks to keep beside the curves."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Self, TypeAlias
+
+from .. import _checks, _limits
+from .._code.stabilizer import StabilizerCode
+from .._specs import common
+
+#: One or more of "states", "logical_states" and "syndromes".
+KeepLike: TypeAlias = str | Iterable[str] | None
+
+
+class Keep(NamedTuple):
+    states: bool = False
+    logical_states: bool = False
+    syndromes: bool = False
+
+    @classmethod
+    def of(cls, names: KeepLike) -> Self:
+        if names is None:
+            return cls()
+        listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
+        return cls(**{_checks.choice("name in keep:", name, cls._fields): True for name in listed})
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self._fields if getattr(self, name)]
+
+    def require_size(self, code: StabilizerCode, times: int) -> None:
+        bits = {
+            "states": 2 * code._qubits.total,
+            "logical_states": 2 * code.k,
+            "syndromes": code._encoding.m,
+        }
+        for name in self.names:
+            what = f"{name} of 2^{bits[name]} numbers at {_checks.counted(times, 'time')}"
+            way_out = "Use fewer times, or leave it out of keep."
+            _limits.require_memory(f"the kept {what}", (64 * (times + 2)) << bits[name], way_out)
+
+    def spec(self) -> common.Keep:
+        return common.Keep(
+            logical_states=self.logical_states, syndromes=self.syndromes, states=self.states
+        )

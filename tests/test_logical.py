@@ -151,11 +151,10 @@ def test_rates_that_are_zero():
 def test_questions_without_meaning_say_what_to_use():
     code, flips = ct.codes.bit_flip(), ct.noise.bit_flip(1)
     advised = {
-        None: r"Use logical_channel",
-        ct.protocols.ADL(1, 1): r"noise\. Use sample and fit_decay\.$",
-        ct.protocols.Tracking(1, ct.filters.Bayesian()): r"noise\. Use sample and fit_decay\.$",
-        HsuBrun(1, readout_error=0.1): "Give a dt to logical_channel",
-        Oreshkov(1, optimal=True): r"noise\. Use evolve and fit_decay\.$",
+        ct.protocols.ADL(1, 1): r"\. Use sample and fit_decay\.$",
+        ct.protocols.Tracking(1, ct.filters.Bayesian()): r"\. Use sample and fit_decay\.$",
+        HsuBrun(1, readout_error=0.1): "Give dt=",
+        Oreshkov(1, optimal=True): r"\. Use evolve and fit_decay\.$",
     }
     for protocol, advice in advised.items():
         with pytest.raises(ValueError, match=advice):

@@ -20,6 +20,7 @@ from ._results.result import Result, SampledResult
 from ._results.sweep_result import Sweep, load
 from ._solvers.channel import logical_channel
 from ._solvers.evolve import evolve
+from ._solvers.generator import logical_generator, logical_lifetimes
 from ._solvers.rates import logical_error_rate
 from ._solvers.sample import sample
 from ._study.experiment import read_experiment
@@ -46,6 +47,8 @@ __all__ = [
     "load",
     "logical_channel",
     "logical_error_rate",
+    "logical_generator",
+    "logical_lifetimes",
     "matched_kappa",
     "noise",
     "protocols",

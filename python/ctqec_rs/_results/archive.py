@@ -20,7 +20,7 @@ from .._types import Array, Description
 T = TypeVar("T")
 
 FORMAT = "ctqec_rs"
-#: Version 2 gave each result its `warnings`. Those of version 1 open with none.
+#: Version 2 gave results their `warnings`, kept states and lifetimes. Version 1 opens with none.
 FORMAT_VERSION = 2
 _HEADER = "header.json"
 

@@ -11,7 +11,7 @@ from .. import _checks
 from .._core import __version__
 from .._model.model import Model
 from .._model.observables import CURVES
-from .._types import Array, Description, FilePath, Real
+from .._types import Array, Complex, Description, FilePath, Real
 from . import archive, plots, table
 from .atomic import replacing
 from .table import Cell
@@ -47,6 +47,12 @@ class Arrays(Mapping[str, Array]):
 
     def __repr__(self) -> str:
         return "{" + ", ".join(f"{name!r}: {_brief(a)}" for name, a in self._arrays.items()) + "}"
+
+
+def read_only(arrays: dict[str, Array]) -> Description:
+    for array in arrays.values():
+        array.flags.writeable = False
+    return arrays
 
 
 def _brief(array: Array) -> str:
@@ -140,6 +146,9 @@ class Result(Curves):
         inputs: The code, noise, protocol, states and observables, as plain data.
         version: The release of ctqec_rs that computed it.
         warnings: The text of each `AccuracyWarning` that came with it.
+        states: If kept, the density matrix of all the qubits at each time, a bath included.
+        logical_states: If kept, that of the logical qubits after a final recovery.
+        syndromes: If kept, the probability of each syndrome at each time.
     """
 
     times: Real
@@ -148,6 +157,9 @@ class Result(Curves):
     inputs: Description
     version: str
     warnings: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
+    states: Complex | None = dataclasses.field(default=None, kw_only=True)
+    logical_states: Complex | None = dataclasses.field(default=None, kw_only=True)
+    syndromes: Real | None = dataclasses.field(default=None, kw_only=True)
 
     @staticmethod
     def _of(
@@ -157,9 +169,12 @@ class Result(Curves):
         dt: float | None,
         inputs: Description,
         warnings: tuple[str, ...],
+        kept: dict[str, Array],
     ) -> "Result":
         curves, times = split_curves(model, values), model.given_times.values
-        return Result(*curves, times, method, dt, inputs, __version__, warnings=warnings)
+        return Result(
+            *curves, times, method, dt, inputs, __version__, warnings=warnings, **read_only(kept)
+        )
 
     def _errors(self) -> dict[str, Real]:
         return {}
@@ -195,6 +210,8 @@ class Result(Curves):
         settings = [f"{name}={value}" for name, value in self._settings().items()]
         if decoder := _decoder_name(self.inputs.get("code", {}).get("decoder")):
             settings.append(f"decoder={decoder}")
+        if kept := self.inputs.get("keep"):
+            settings.append(f"keeps {' and '.join(kept)}")
         if self.warnings:
             settings.append(_checks.counted(len(self.warnings), "warning"))
         if len(printed["times"]) < len(self.times):

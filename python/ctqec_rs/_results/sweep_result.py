@@ -1,11 +1,11 @@
 """The result of a sweep."""
 
-import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, overload
 
+from .. import _checks
 from .._types import Description, FilePath
 from .._warnings import warn, warn_of_each
 from . import archive, labels, plots, result, sweep_plots, table
@@ -21,14 +21,23 @@ _WARNINGS_SHOWN = 5
 _ROWS_SHOWN = 40
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Rate:
-    """A logical error rate, and how it came about."""
+    """A logical error rate, the lifetimes if they were asked for, and how they came about."""
 
     logical_error_rate: float
-    inputs: Description = dataclasses.field(repr=False)
-    version: str = dataclasses.field(repr=False)
-    warnings: tuple[str, ...] = dataclasses.field(default=(), repr=False)
+    inputs: Description
+    version: str
+    warnings: tuple[str, ...] = ()
+    lifetimes: dict[str, float] | None = None
+
+    def _columns(self) -> dict[str, float]:
+        lifetimes = {f"lifetime_{name}": time for name, time in (self.lifetimes or {}).items()}
+        return {"logical_error_rate": self.logical_error_rate} | lifetimes
+
+    def __repr__(self) -> str:
+        lifetimes = f", lifetimes={self.lifetimes!r}" if self.lifetimes else ""
+        return f"Rate(logical_error_rate={self.logical_error_rate!r}{lifetimes})"
 
     def __eq__(self, other: object) -> bool:
         return result.same(vars(self), vars(other)) if isinstance(other, Rate) else NotImplemented
@@ -49,7 +58,8 @@ def restore_outcome(description: Description) -> Outcome:
     if "logical_error_rate" not in description:
         return result.restore(description)
     rate, inputs = description["logical_error_rate"], description["inputs"]
-    return Rate(rate, inputs, description["version"], tuple(description.get("warnings", ())))
+    warnings = tuple(description.get("warnings", ()))
+    return Rate(rate, inputs, description["version"], warnings, description.get("lifetimes"))
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +71,7 @@ class Sweep(Generic[T_co]):
     Attributes:
         points: For each, the labels and parameters that are its columns in the table.
         results: For each, what `evolve` or `sample` returns. A sweep of rates holds objects with
-            a `logical_error_rate`.
+            a `logical_error_rate` and `lifetimes`.
     """
 
     points: tuple[Description, ...]
@@ -101,8 +111,8 @@ class Sweep(Generic[T_co]):
         return hash(self.results)
 
     @property
-    def _rates(self) -> list[float]:
-        return [found.logical_error_rate for found in self.results if isinstance(found, Rate)]
+    def _rates(self) -> list[Rate]:
+        return [found for found in self.results if isinstance(found, Rate)]
 
     @property
     def _curves(self) -> list[Result]:
@@ -125,7 +135,9 @@ class Sweep(Generic[T_co]):
         """Columns by name, with one row per point and time."""
         if self._rates:
             settings = list(self.points)
-            values = [{"logical_error_rate": [rate]} for rate in self._rates]
+            values = [
+                {name: [value] for name, value in rate._columns().items()} for rate in self._rates
+            ]
         else:
             pairs = zip(self.points, self._curves, strict=True)
             settings = [point | found._settings() for point, found in pairs]
@@ -193,7 +205,8 @@ class Sweep(Generic[T_co]):
         Args:
             path: A file to save the figure to.
             ax: Matplotlib axes to draw on. By default a new figure.
-            curves: The curves to draw against time.
+            curves: The curves to draw against time. In a sweep of lifetimes, one column of its
+                table; by default the shortest lifetime.
             x: The column to draw rates against. By default kappa, or else a number that varies.
             label: Text to put before each entry in the legend.
         """
@@ -202,9 +215,10 @@ class Sweep(Generic[T_co]):
             raise ValueError("There is nothing to plot.")
         ax = ax or plots.new_axes(path is not None)
         if self._rates:
-            x = sweep_plots.draw_rates(ax, self.points, self._rates, x, label)
+            values, ylabel = _plotted(self._rates, names)
+            x = sweep_plots.draw_rates(ax, self.points, values, x, label)
             unit = " (per unit time)" if x == "kappa" else ""
-            return plots.finish(ax, path, x + unit, "logical error rate (per unit time)")
+            return plots.finish(ax, path, x + unit, ylabel)
         sweep_plots.draw_curves(ax, self._told_apart(), self._curves, names, label)
         return plots.finish(ax, path, "time", plots.axis_name(names))
 
@@ -219,7 +233,7 @@ class Sweep(Generic[T_co]):
         for i in table.spread(len(self), most_rows or len(self)):
             row, found = {name: points[i].get(name) for name in varying}, self.results[i]
             if isinstance(found, Rate):
-                rows.append(row | {"logical_error_rate": found.logical_error_rate})
+                rows.append(row | found._columns())
             else:
                 rows.append(row | {name: cells[-1] for name, cells in found._printed().items()})
         names = dict.fromkeys(itertools.chain(*rows))
@@ -231,6 +245,20 @@ class Sweep(Generic[T_co]):
 
     def __repr__(self) -> str:
         return self._text(_ROWS_SHOWN)
+
+
+def _plotted(rates: Sequence[Rate], names: list[str]) -> tuple[list[float], str]:
+    """The number to draw for each, and the name of its axis."""
+    lifetimes = [rate.lifetimes for rate in rates if rate.lifetimes]
+    if len(lifetimes) < len(rates) or names == ["logical_error_rate"]:
+        return [rate.logical_error_rate for rate in rates], "logical error rate (per unit time)"
+    if names == ["correctable_overlap"]:
+        return [
+            min(times.values()) for times in lifetimes
+        ], "shortest logical lifetime (units of time)"
+    name, columns = " and ".join(names), [rate._columns() for rate in rates]
+    values = [found[_checks.choice("curve", name, found)] for found in columns]
+    return values, f"{name.replace('_', ' of logical ')} (units of time)"
 
 
 def _restore(data: Description) -> Sweep[Outcome]:

@@ -1,17 +1,20 @@
 """The channel that acts on the logical qubits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import _checks, _core, _limits, _progress
 from .._code.stabilizer import StabilizerCode
-from .._model import density
+from .._model import depth
 from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
 from .._protocols.base import Exact, Protocol
 from .._protocols.recovery import checked_protocol
 from .._protocols.weak import Oreshkov
-from .._types import Real
+from .._specs import exact
+from .._types import ArrayLike, Real
 from .._warnings import warn_of_each
 from .evolve import TOLERANCE, lowered, rounding_warnings
 
@@ -20,48 +23,78 @@ def logical_channel(
     code: StabilizerCode,
     noise: Noise | None,
     protocol: Protocol | None,
-    time: float,
+    times: ArrayLike | None = None,
     *,
     dt: float | None = None,
     tolerance: float = TOLERANCE,
     progress: ProgressLike = None,
+    time: float | None = None,
 ) -> Real:
-    """The Pauli transfer matrix of encoding, evolving for `time`, and a final recovery.
+    """The Pauli transfer matrix of encoding, evolving, and a final recovery.
 
     Entry `[i, j]` is `Tr(P_i channel(P_j)) / 2^k`. The Paulis run I, X, Y, Z on each logical qubit,
     with the first qubit most significant. The other arguments are those of `evolve`.
+
+    Args:
+        times: One time, for one matrix; or a list, for an array with one matrix for each.
+        time: Another name for `times`.
     """
-    _checks.non_negative("time", time)
+    if (times is None) == (time is None):
+        raise ValueError("logical_channel takes one time, or one list of times.")
+    given = time if times is None else times
+    assert given is not None
     protocol, tolerance = checked_protocol(protocol), _checks.positive("tolerance", tolerance)
+    require_linear(protocol)
+    problem = lowered(Model(code, noise, given), protocol, dt)
+    with _progress.percentage(progress):
+        channels, error = transfer_matrices(problem.model, problem.mean, tolerance)
+    warn_of_each(problem.warnings + rounding_warnings(error, tolerance))
+    is_one_time = np.isscalar(given) or getattr(given, "ndim", 1) == 0
+    return channels[0] if is_one_time else channels
+
+
+def require_linear(protocol: Protocol) -> None:
     if isinstance(protocol, Oreshkov) and protocol.optimal:
         raise ValueError(
-            "Optimal correction depends on the state, so it is no channel. Use evolve."
+            "Optimal correction depends on the state, so it is no channel. Use evolve and "
+            "fit_decay."
         )
-    problem = lowered(Model(code, noise, time), protocol, dt)
-    with _progress.percentage(progress):
-        channel, error = transfer_matrix(problem.model, problem.exact, tolerance)
-    warn_of_each(problem.warnings + rounding_warnings(error, tolerance))
-    return channel
 
 
-def transfer_matrix(model: Model, protocol: Exact, tolerance: float) -> tuple[Real, float]:
-    """The channel at the model's one time, and a bound on its rounding."""
-    k = model.code.k
-    _limits.require_count("entries of the channel", 16**k, _limits.MAX_OUTPUT_VALUES)
-    problem = density.problem_spec(model, protocol.form, tolerance / 2)
-    problem["recovered"] = True
-    columns, error = [], 0.0
-    for number, unit in enumerate(np.eye(4**k)):
-        problem["system"]["target"] = unit.tobytes()
-        with _progress.share(number, 4**k):
-            (solution,) = _core.evolve(problem, [protocol.spec])
-        columns.append(solution["values"][model.width :])
-        error = max(error, solution["error"])
-    # The X and Z bits of each Pauli, in the order I, X, Y, Z.
+class Channels(NamedTuple):
+    #: One for each of the model's times.
+    matrices: Real
+    #: A bound on their rounding.
+    error: float
+
+
+def transfer_matrices(model: Model, protocol: Exact, tolerance: float) -> Channels:
+    k, count = model.code.k, len(model.times)
+    _limits.require_count("entries of the channel", count * 16**k, _limits.MAX_OUTPUT_VALUES)
+
+    def solve(problem: exact.Problem) -> Channels:
+        problem["system"]["keep"]["logical_states"] = True
+        columns, error = [], 0.0
+        for number, unit in enumerate(np.eye(4**k)):
+            problem["system"]["target"] = unit.tobytes()
+            with _progress.share(number, 4**k):
+                (solution,) = _core.evolve(problem, [protocol.spec])
+            columns.append(solution["values"].reshape(count, -1)[:, model.width :])
+            error = max(error, solution["error"])
+        return Channels(in_usual_order(np.stack(columns, axis=-1), k), error)
+
+    def change(before: Channels, after: Channels) -> float:
+        return float(abs(before.matrices - after.matrices).max())
+
+    return depth.settled(model, protocol.form, tolerance, solve, change)
+
+
+def in_usual_order(matrices: Real, k: int) -> Real:
+    """Transfer matrices, from the core's basis to I, X, Y, Z on each logical qubit."""
     x = z = np.zeros(1, int)
     for _ in range(k):
         x = np.add.outer(2 * x, [0, 1, 1, 0]).ravel()
         z = np.add.outer(2 * z, [0, 0, 1, 1]).ravel()
     # The core's basis leaves out a factor i^2 for each pair of Y.
     order, signs = (x << k) | z, (-1.0) ** (np.bitwise_count(x & z) // 2)
-    return np.transpose(columns)[np.ix_(order, order)] * np.outer(signs, signs) + 0.0, error
+    return matrices[..., order[:, None], order] * np.outer(signs, signs) + 0.0

@@ -8,6 +8,7 @@ of the time, whatever the number of events.
 
 import numpy as np
 
+from .._model import memory
 from .._model.model import Model
 from .._model.observables import CURVES
 from .._noise import pace
@@ -39,8 +40,11 @@ def _limits(model: Model) -> tuple[Real, Real]:
 def _chance(model: Model, protocol: Protocol) -> Real:
     """For each time, a bound on the probability that anything random has happened."""
     start = model.physical_state
-    if not (model.state.is_pure if start is None else start.ndim == 1):
+    starts = [*model.spectator_states(), *([] if start is None else [start])]
+    if any(state.ndim == 2 for state in starts) or (start is None and not model.state.is_pure):
         return np.ones(len(model.times))
+    if model.has_memory:
+        return (model.times > 0).astype(float)
     stays_a_codeword = protocol._is_ideal and start is None and not model.has_hamiltonian
     if stays_a_codeword or isinstance(protocol, NoCorrection):
         return pace.chance_of_a_jump(model.parts, model.times)
@@ -76,3 +80,17 @@ def step_bias(model: Model, bias: Bias, mean: Real) -> Real:
         fraction = max(bias.of_failures, bias.of_outside)
         columns.append(2 * feeling * fraction * moved + (high - low) * (late + failures))
     return np.where(model.times[:, None] > 0, np.transpose(columns).clip(max=1), 0.0)
+
+
+def path_warnings(model: Model, shots: int) -> list[str]:
+    """Holding a Gaussian field at its mean leaves a bias that only very many shots can see."""
+    if (
+        shots * memory.PATH_BIAS**2 <= 1
+        or not memory.has_gaussian(model)
+        or memory.longest_hold(model) == np.inf
+    ):
+        return []
+    return [
+        f"Gaussian fields are followed to about {memory.PATH_BIAS:.0e} of the harm that they do, "
+        "which at this many shots may be more than the error bars."
+    ]

@@ -1,17 +1,20 @@
 """The exact mean."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import _checks, _core, _progress
 from .._code.stabilizer import StabilizerCode
-from .._model import density
+from .._model import density, depth, kept
+from .._model.keep import KeepLike
 from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
 from .._protocols.base import Exact, Protocol, checked_dt
 from .._protocols.recovery import checked_protocol
 from .._results.result import Result
+from .._specs import exact
 from .._types import ArrayLike, ObservablesLike, StateLike
 from .._warnings import collecting, warn_of_each
 
@@ -28,6 +31,7 @@ def evolve(
     dt: float | None = None,
     observables: ObservablesLike | None = None,
     physical_state: StateLike | None = None,
+    keep: KeepLike = None,
     tolerance: float = TOLERANCE,
     progress: ProgressLike = None,
 ) -> Result:
@@ -44,8 +48,12 @@ def evolve(
             protocol's Kraus map acts at each multiple of `dt`, one on an output time included.
         observables: Hermitian operators on the physical qubits, by name or in a list. Each is a
             Pauli string, a sum such as `"0.5*XII + ZZI"`, a matrix, or another library's operator.
-        physical_state: A state of all n qubits to start from instead of a codeword. Fidelities
-            then refer to `state` or, without one, to what a recovery makes of this.
+        physical_state: A state of the code's qubits, with or without its bath, to start from
+            instead of a codeword. Fidelities then refer to `state` or, without one, to what a
+            recovery makes of this.
+        keep: Any of `"states"`, `"logical_states"` and `"syndromes"`, which the result then has
+            for each time: physical density matrices, logical ones after a final recovery, and the
+            probabilities of the syndromes.
         tolerance: The error allowed in the state, in trace norm.
         progress: Whether to show a bar. By default one appears after two seconds, on a terminal or
             in a notebook. Or a function, which is called with the work done and its total.
@@ -57,25 +65,25 @@ def evolve(
         >>> print(result.correctable_overlap.round(6))
         [0.94783]
     """
-    model = Model(code, noise, times, state, physical_state, observables)
+    model = Model(code, noise, times, state, physical_state, observables, keep)
     with _progress.percentage(progress):
         (result,) = evolve_many(model, [checked_protocol(protocol)], dt, tolerance)
     warn_of_each(result.warnings)
     return result
 
 
-class _Lowered(NamedTuple):
+class Lowered(NamedTuple):
     model: Model
     dt: float | None
-    exact: Exact
+    mean: Exact
     warnings: list[str]
 
 
-def lowered(model: Model, protocol: Protocol, dt: float | None) -> _Lowered:
+def lowered(model: Model, protocol: Protocol, dt: float | None) -> Lowered:
     with collecting() as warnings:
         step = checked_dt(protocol, model, dt)
         model = model.on_steps(protocol._interval(step))
-        return _Lowered(model, step, protocol._exact(model, step), warnings)
+        return Lowered(model, step, protocol._exact(model, step), warnings)
 
 
 def evolve_many(
@@ -88,25 +96,52 @@ def evolve_many(
     groups = _sharing_work(model, problems)
     for number, group in enumerate(groups):
         first = problems[group[0]]
-        with _progress.share(number, len(groups)):
-            spec = density.problem_spec(first.model, first.exact.form, tolerance / 2)
-            solutions = _core.evolve(spec, [problems[i].exact.spec for i in group])
+        with _progress.share(number, len(groups)), collecting() as shared_warnings:
+            specs = [problems[i].mean.spec for i in group]
+            solve = functools.partial(_solve, model, specs)
+            solutions, columns = depth.settled(
+                first.model, first.mean.form, tolerance, solve, _change
+            )
         for i, solution in zip(group, solutions, strict=True):
             values = solution["values"].reshape(len(model.times), -1)
             protocol = {"protocol": protocols[i]._describe(), "tolerance": tolerance}
-            inputs = model.description | protocol
-            warnings = (*problems[i].warnings, *rounding_warnings(solution["error"], tolerance))
-            method, step = solution["method"], problems[i].dt
-            results[i] = Result._of(model, values, method, step, inputs, warnings)
+            results[i] = Result._of(
+                model,
+                values[:, : model.width],
+                method=solution["method"],
+                dt=problems[i].dt,
+                inputs=model.description | protocol,
+                warnings=(
+                    *problems[i].warnings,
+                    *shared_warnings,
+                    *rounding_warnings(solution["error"], tolerance),
+                ),
+                kept=columns.read(values[:, model.width :]),
+            )
     return [results[i] for i in range(len(protocols))]
 
 
-def _sharing_work(model: Model, problems: Sequence[_Lowered]) -> list[list[int]]:
+class _Solved(NamedTuple):
+    solutions: list[exact.Solution]
+    columns: kept.Columns
+
+
+def _solve(model: Model, protocols: list[exact.Protocol], problem: exact.Problem) -> _Solved:
+    columns = kept.of_pauli_vector(model, problem["system"]["coherences"])
+    return _Solved(_core.evolve(problem, protocols), columns)
+
+
+def _change(before: _Solved, after: _Solved) -> float:
+    pairs = zip(before.solutions, after.solutions, strict=True)
+    return max(float(abs(old["values"] - new["values"]).max()) for old, new in pairs)
+
+
+def _sharing_work(model: Model, problems: Sequence[Lowered]) -> list[list[int]]:
     """The numbers of the problems, in groups: recoveries with the same times go together."""
     alone: list[list[int]] = []
     by_times: dict[bytes, list[int]] = {}
     for i, problem in enumerate(problems):
-        if problem.exact.form is not density.Form.PAULIS:
+        if problem.mean.form is not density.Form.PAULIS:
             alone.append([i])
         else:
             moved_times = b"" if problem.model is model else problem.model.times.tobytes()

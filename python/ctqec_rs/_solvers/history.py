@@ -55,8 +55,10 @@ def _long_beside_the_noise(question: Question) -> bool:
     length = model.speed * model.duration
     if length < 1e4 or length > 1e6:
         return length > 1e6
-    rates = [error.rate for error in model.noise._twirled(model.code.n)]
-    return model.is_pauli and model.noise._is_constant and min(rates) < 1e-9 * model.speed
+    rates = [error.rate for error in model.noise._twirled(model.qubits)]
+    return (
+        model.is_pauli and model.noise._is_constant and min(rates, default=0.0) < 1e-9 * model.speed
+    )
 
 
 def _searches_for_errors(question: Question) -> bool:
@@ -83,7 +85,7 @@ def _applied_another_member(question: Question) -> bool:
     chosen = words.corrections(np.arange(1 << m, dtype=np.uint64)).tolist()
     if isinstance(protocol.filter, Bayesian):
         assumed = protocol.filter.noise or model.noise
-        chosen += [words.of(error.x, error.z) for error in assumed._twirled(model.code.n)]
+        chosen += [words.of(error.x, error.z) for error in assumed._twirled(model.qubits)]
     return bool(words.members(np.array(chosen, np.uint64)).any())
 
 

@@ -14,7 +14,7 @@ from .._model.model import Model
 from .._model.observables import CURVES
 from .._model.samplers import Sampler
 from .._protocols.base import Continuous, Protocol, checked_dt
-from .._results.result import Arrays, Curves, SampledResult, split_curves
+from .._results.result import Arrays, Curves, SampledResult, read_only, split_curves
 from .._specs import sampling
 from .._types import Array, Description, Real
 from .._warnings import collecting
@@ -88,14 +88,19 @@ class Request:
         """All that decides its shots."""
         return self.inputs | {"times": self.given.times, "dt": self.dt, "seed": self.seed}
 
+    @property
+    def width(self) -> int:
+        """The number of values at each time: curves, observables, and what is kept."""
+        return self.model.width + self.sampler.kept.width
+
     def require_size(self, shots: int, threads: int) -> None:
         model, sampler = self.model, self.sampler
-        values = len(model.times) * model.width
+        values = len(model.times) * self.width
         sums = 200 * values + 16 * len(model.times) * group_count(len(model.times))
         _limits.require_memory(
             f"sampling on {threads} threads",
             threads * (sampler.memory + sums),
-            "Use fewer threads or times.",
+            "Use fewer threads or times" + (", or keep less." if any(model.keep) else "."),
         )
         kept = 8.0 * values if self.per_shot else 0.0
         if self.records:
@@ -124,13 +129,22 @@ class Request:
         records = {shots.start: drawn["records"]} if drawn["records"] else {}
         return Tally(len(shots), drawn["sums"], drawn["squares"], drawn["groups"], records)
 
+    def _curves(self, tally: Tally) -> Tally:
+        return tally.first_columns(self.model.width, self.width)
+
+    def _kept(self, tally: Tally) -> Description:
+        if not any(self.model.keep):
+            return {}
+        means = tally.mean().reshape(-1, self.width)
+        return read_only(self.sampler.kept.read(means[:, self.model.width :]))
+
     def mean(self, tally: Tally) -> Real:
         """Of shape `(times, columns)`, with observables in the core's scale."""
-        return tally.mean().reshape(-1, self.model.width)
+        return self._curves(tally).mean().reshape(-1, self.model.width)
 
     def spread(self, tally: Tally) -> Real:
         """The standard errors that the shots' own variance gives."""
-        return tally.stderr().reshape(-1, self.model.width)
+        return self._curves(tally).stderr().reshape(-1, self.model.width)
 
     def stderr(self, tally: Tally) -> Real:
         return error_bars.standard_errors(
@@ -152,8 +166,8 @@ class Request:
                 warnings = [*warnings, _too_few_events(tally.shots)]
         per_shot = None
         if self.per_shot:
-            values = tally.column("curves").view(float).reshape(tally.shots, -1, model.width)
-            per_shot = Curves(*split_curves(model, values))
+            values = tally.column("curves").view(float).reshape(tally.shots, -1, self.width)
+            per_shot = Curves(*split_curves(model, values[..., : model.width]))
         return SampledResult(
             *split_curves(model, self.mean(tally)),
             times=self.given.times,
@@ -168,6 +182,7 @@ class Request:
             per_shot=per_shot,
             records=Arrays(self._records(tally)) if self.records else None,
             _groups=tally.group_means(len(model.times)),
+            **self._kept(tally),
         )
 
     def _records(self, tally: Tally) -> dict[str, Array]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from .. import _checks, _limits, _machine
 from .._code.stabilizer import StabilizerCode
 from .._inputs import seeds
+from .._model.keep import KeepLike
 from .._model.model import Model
 from .._noise import pace
 from .._noise.noise_model import Noise
@@ -16,7 +17,7 @@ from .._results.result import SampledResult
 from .._results.store import Store
 from .._types import ArrayLike, ObservablesLike, StateLike
 from .._warnings import warn_of_each
-from . import step_check
+from . import error_bars, step_check
 from .drawing import Drawing
 from .execution import ExecutorLike, Workers
 from .request import Request
@@ -37,6 +38,7 @@ def sample(
     dt: float | None = None,
     observables: ObservablesLike | None = None,
     physical_state: StateLike | None = None,
+    keep: KeepLike = None,
     seed: int | None = None,
     target_stderr: float | None = None,
     per_shot: bool = False,
@@ -54,6 +56,7 @@ def sample(
         shots: The number of trajectories; with `target_stderr`, the most to draw.
         dt: The step. If the protocol needs one and none is given, one is chosen whose bias is
             below the error bars, or a warning says which to try.
+        keep: As in `evolve`. The result has their means over the shots, with no error bars.
         seed: A whole number. By default a fresh one, which the result reports.
         target_stderr: Stop once every standard error of the three curves is at most this.
         per_shot: Keep each shot's curves, as `result.per_shot`.
@@ -68,9 +71,9 @@ def sample(
         >>> print(runs.correctable_overlap.round(2), runs.stderr.correctable_overlap.round(4))
         [0.95] [0.0002]
     """
-    model = Model(code, noise, times, state, physical_state, observables)
-    keep = _checks.flag("per_shot", per_shot), _checks.flag("records", records)
-    request = Request.of(model, checked_protocol(protocol), dt, seeds.checked(seed), *keep)
+    model = Model(code, noise, times, state, physical_state, observables, keep)
+    flags = _checks.flag("per_shot", per_shot), _checks.flag("records", records)
+    request = Request.of(model, checked_protocol(protocol), dt, seeds.checked(seed), *flags)
     (result,) = sample_many([request], shots, target_stderr, threads, executor, progress)
     warn_of_each(result.warnings)
     return result
@@ -157,4 +160,4 @@ def _result(drawing: Drawing, request: Request, tally: Tally, warnings: list[str
         if tally.shots == 1:
             cause = "one shot has no standard error."
         warnings = [*warnings, f"target_stderr = {drawing.target:g} was not reached: {cause}"]
-    return request.result(tally, warnings)
+    return request.result(tally, warnings + error_bars.path_warnings(request.model, tally.shots))

@@ -1,6 +1,6 @@
 """Exact sums over shots. They are whole numbers, so pieces add up to the same bits in any order."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,6 +33,14 @@ class Tally:
             self.records | other.records,
             self.is_first_release and other.is_first_release,
         )
+
+    def first_columns(self, count: int, width: int) -> "Tally":
+        """Only the first `count` of the `width` values at each time."""
+        if count == width:
+            return self
+        places = [start + i for start in range(0, len(self.sums), width) for i in range(count)]
+        sums, squares = [self.sums[i] for i in places], [self.squares[i] for i in places]
+        return replace(self, sums=sums, squares=squares)
 
     def mean(self) -> Real:
         unit = self.shots << _core.FRACTION_BITS

@@ -135,7 +135,7 @@ def test_code(here):
         ("run --code steane --time 1 --out a.csv --out b.csv", "--out is given 2 times"),
         ("code steane -n 7 -n 8", "--qubits is given 2 times"),
         ("paper --out a --out b", "--out is given 2 times"),
-        ("run --code steane --noise bit_flip=1 --protocol none", "Without --time.*Give --time"),
+        ("run --code steane --noise bit_flip=1 --kappa 9 --time 1 --lifetimes", "Leave out --time"),
         ("run --code steane --noise bit_flip=1 --kappa 1 --state +", "--state .* without --time"),
         ("run --code steane --noise relaxation.t1=1 --kappa 1", "needs --noise relaxation.t2"),
         (

@@ -114,6 +114,8 @@ def main() -> None:
 )
 @_once("--hz-file", help="The Z checks, if --code is a file of X checks.")
 @_reading_flags
+@_once("--bath", type=int, help="The number of bath qubits after the code's.")
+@_once("--bath-state", help="Their start: labels, or mixed.  [default: 0]")
 @click.option(
     "--noise",
     multiple=True,
@@ -139,6 +141,10 @@ def main() -> None:
 @_once("--time", type=float, help="The last output time. Without it, logical error rates.")
 @_once("--points", type=int, help="The number of output times.  [default: 101]")
 @click.option("--observable", multiple=True, help="A Pauli string or sum to follow. Repeatable.")
+@click.option("--keep", multiple=True, help="states, logical_states or syndromes, for --save.")
+@click.option(
+    "--lifetimes", is_flag=True, default=None, help="Give logical lifetimes beside rates."
+)
 @_once("--dt", type=float, help="The step.")
 @_once("--shots", type=int, help="Sample this many trajectories.")
 @_once("--seed", type=int, help="The seed.")
@@ -159,6 +165,8 @@ def run(words: tuple[str, ...], compare: bool, scheduler: str | None, **flags: A
     arguments |= {name: value for name, value in sampling.items() if value is not None}
     if compare and "shots" not in arguments:
         raise click.UsageError("--compare needs --shots.")
+    if model.keep and outputs.save is None and outputs.store is None:
+        raise click.UsageError("--keep needs --save, as tables and plots hold no states.")
     outputs.check(Path(name) for name in (*words, *model.code, model.hz_file) if name)
 
     with _cluster(scheduler) as executor:
@@ -223,9 +231,9 @@ def code(name_or_file: str, hz_file: str | None, **options: str | int | None) ->
         click.echo(f"[[{found.n},{found.k},{found.distance()}]]")
     except MemoryError as error:
         click.echo(f"[[{found.n},{found.k},?]]\n{error}")
-    for name in ("generators", "logical_x", "logical_z"):
+    for name in ("generators", *(["gauge"] if found.gauge else []), "logical_x", "logical_z"):
         click.echo("\n  ".join([f"{name}:", *(getattr(found, name) or ["none"])]))
-    m = found.n - found.k
+    m = len(found.generators)
     click.echo(f"ancillas:\n  Hsu-Brun {m + 1}\n  Oreshkov {2**m - 1 if m < 64 else f'2^{m} - 1'}")
 
 

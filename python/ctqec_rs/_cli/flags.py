@@ -8,6 +8,8 @@ import click
 from .._study.noise_tables import NOISES
 from .._types import Description
 
+_OF_SEVERAL_ARGUMENTS = ("relaxation", "telegraph", "gaussian", "one_over_f")
+
 
 @dataclass(frozen=True)
 class ModelFlags:
@@ -19,6 +21,8 @@ class ModelFlags:
     order: str | None
     entry: str | None
     first_qubit: int | None
+    bath: int | None
+    bath_state: str | None
     noise: Sequence[str]
     protocol: Sequence[str]
     kappa: Sequence[str]
@@ -29,6 +33,8 @@ class ModelFlags:
     points: int | None
     observable: Sequence[str]
     dt: float | None
+    keep: Sequence[str]
+    lifetimes: bool | None
 
     def given(self) -> list[str]:
         names = (name for name, value in vars(self).items() if value not in (None, ()))
@@ -38,7 +44,7 @@ class ModelFlags:
         self._require_a_question()
         reading = {
             name: value
-            for name in ("hz_file", "layout", "order", "entry", "first_qubit")
+            for name in ("hz_file", "layout", "order", "entry", "first_qubit", "bath", "bath_state")
             if (value := getattr(self, name)) is not None
         }
         points = 101 if self.points is None else self.points
@@ -50,6 +56,8 @@ class ModelFlags:
             "state": self.state,
             "dt": self.dt,
             "observables": list(self.observable) or None,
+            "keep": [name for text in self.keep for name in text.split(",")] or None,
+            "lifetimes": self.lifetimes,
         }
         return {name: value for name, value in values.items() if value is not None}
 
@@ -67,7 +75,7 @@ class ModelFlags:
             raise click.UsageError(
                 "A logical error rate needs --noise, as in --noise depolarizing=1."
             )
-        if not (self.kappa or self.period or self.protocol or self.set):
+        if not (self.kappa or self.period or self.protocol or self.set or self.lifetimes):
             raise click.UsageError(
                 "A logical error rate needs --kappa or --period. For curves with no correction, "
                 "give --time."
@@ -124,16 +132,17 @@ def _assignment(flag: str, text: str) -> tuple[str, str]:
 
 
 def _noise(assignments: Sequence[str]) -> Description:
-    """Each assignment is a term of its own, so repeated names add. Only t1 and t2 pair up."""
+    """Repeated names add. Different arguments of one name, such as t1 and t2, make one term."""
     terms: dict[str, list[Description]] = {}
     for text in assignments:
         key, value = _assignment("--noise", text)
         name, _, inner = key.partition(".")
+        operator = NOISES[name].operator if name in NOISES else None
+        inner = inner or operator or "rate"
+        given = value if inner == operator else _value(value)
         earlier = terms.setdefault(name, [])
-        if name in NOISES and (operator := NOISES[name].operator) and not inner:
-            earlier.append({operator: value})
-        elif name == "relaxation" and earlier and inner not in earlier[-1]:
-            earlier[-1][inner] = _value(value)
+        if name in _OF_SEVERAL_ARGUMENTS and earlier and inner not in earlier[-1]:
+            earlier[-1][inner] = given
         else:
-            earlier.append({inner or "rate": _value(value)})
+            earlier.append({inner: given})
     return terms

@@ -8,12 +8,10 @@ _ADVICE = (
     (r"Use logical_channel(, or evolve and fit_decay)?\.", "Give --time, for curves."),
     (r"Use evolve and fit_decay\.", "Give --time, for curves."),
     (r"Give a dt to logical_channel.*", "Give --time and --dt, for curves."),
-    (r"(Compare by|Use) logical_channel (instead|to see both)", r"Give --time \2"),
-    (
-        r"logical_error_rate is defined by full recoveries: .* under Pauli noise\.",
-        "Without --time, the protocol must be jump, periodic, an ideal hsu_brun, or a constant "
-        "oreshkov under Pauli noise.",
-    ),
+    (r"Use logical_channel at the times that you care about", "Give --time, for curves"),
+    (r"Compare by logical_lifetimes instead", "Compare by --lifetimes instead"),
+    (r"Use logical_generator to see both", "Give --time to see both"),
+    (r"Leave out times\.", "Leave out --time."),
     (r"For slow decay use logical_error_rate", "For slow decay, leave out --time"),
     (r"Use sample\b", "Give --shots"),
     (r"\bUse protocol=None", "Leave out --protocol"),

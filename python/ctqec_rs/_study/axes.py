@@ -86,7 +86,8 @@ def _cells(prefix: str, values: Description) -> Description:
 
 
 def _code_columns(code: StabilizerCode) -> Description:
-    return {"code": code._name, "n": code.n, "k": code.k}
+    name = f"{code._name}.{code._bath}" if code.bath else code._name
+    return {"code": name, "n": code.n, "k": code.k}
 
 
 def _noise_columns(noise: Noise | NoiseOfCode) -> Description:
@@ -95,7 +96,7 @@ def _noise_columns(noise: Noise | NoiseOfCode) -> Description:
         return {"noise": "function" if name == "<lambda>" else name}
     label = {"noise": repr(noise) if noise._terms else "none"}
     cells = [
-        (name.removesuffix("_rate"), value)
+        (source.kind if name == f"{source.kind}_rate" else name, value)
         for source, _ in noise._terms
         for name, value in _cells(source.kind + "_", source.arguments()).items()
     ]

@@ -22,6 +22,13 @@ from .._warnings import collecting
 _PARTS_OF_A_POINT = 100
 
 
+class Asked(NamedTuple):
+    #: Whether rates are wanted, rather than curves.
+    of_rates: bool
+    lifetimes: bool
+    dt: float | None
+
+
 class _Piece(NamedTuple):
     """Protocols that share their work on one model.
 
@@ -32,26 +39,29 @@ class _Piece(NamedTuple):
     protocols: list[Protocol]
     #: The place of each in the sweep.
     places: list[int]
-    of_rates: bool
-    dt: float | None
+    asked: Asked
 
     def solve(self) -> Sequence[Outcome]:
-        if self.of_rates:
-            return rates.logical_error_rates(self.model, self.protocols)
-        return evolve_many(self.model, self.protocols, self.dt)
+        if self.asked.of_rates:
+            return rates.logical_error_rates(
+                self.model, self.protocols, self.asked.dt, self.asked.lifetimes
+            )
+        return evolve_many(self.model, self.protocols, self.asked.dt)
 
     def store_keys(self) -> list[str]:
         """The key to write it under, and then any older ones that stand."""
         question = self.model.description | {
             "protocols": [protocol._describe() for protocol in self.protocols],
-            "times": None if self.of_rates else self.model.times,
-            "dt": self.dt,
+            "times": None if self.asked.of_rates else self.model.times,
+            "dt": self.asked.dt,
         }
+        if self.asked.lifetimes:
+            question["lifetimes"] = True
         questions = [
-            history.Question(self.model, protocol, checked_dt(protocol, self.model, self.dt))
+            history.Question(self.model, protocol, checked_dt(protocol, self.model, self.asked.dt))
             for protocol in self.protocols
         ]
-        changes = history.RATES if self.of_rates else history.CURVES
+        changes = history.RATES if self.asked.of_rates else history.CURVES
         return [store.key(revision, question) for revision in history.revisions(changes, questions)]
 
 
@@ -63,8 +73,7 @@ def _solve(piece: _Piece, code: Shared[StabilizerCode]) -> Sequence[Outcome]:
 def solve_exactly(
     models: list[Model],
     protocols: list[Protocol],
-    of_rates: bool,
-    dt: float | None,
+    asked: Asked,
     workers: Workers,
     kept: Store | None,
     progress: ProgressLike,
@@ -77,7 +86,7 @@ def solve_exactly(
         workers.require_sendable(model, protocols[0])
         for group in [ideal, *groups] if ideal else groups:
             places = [number * len(protocols) + i for i in group]
-            pieces.append(_Piece(model, [protocols[i] for i in group], places, of_rates, dt))
+            pieces.append(_Piece(model, [protocols[i] for i in group], places, asked))
     codes = {id(model.code): Shared(model.code) for model in models}
     outcomes: dict[int, Outcome] = {}
 
@@ -118,7 +127,7 @@ def _lost_warnings(
 ) -> Sequence[Sequence[str]]:
     """The warnings of a piece from release 0.1.0, which stored none."""
     model = piece.model
-    if piece.of_rates and not model.is_pauli and rates.may_rotate(model):
+    if piece.asked.of_rates and not model.is_pauli and rates.may_rotate(model):
         # Only a solve shows whether the logical qubits rotate. It is done once.
         if (checked := kept.read(f"{key}/warnings")) is not None:
             return list(checked["value"])

@@ -23,6 +23,8 @@ _KEYS = (
     "physical_state",
     "dt",
     "observables",
+    "keep",
+    "lifetimes",
     "sampling",
 )
 _SAMPLING = ("shots", "seed", "dt", "target_stderr", "threads")

@@ -4,12 +4,14 @@ import inspect
 import os
 import re
 from pathlib import Path
+from typing import cast
 
 from .. import _checks, codes
 from .._code.stabilizer import StabilizerCode
 from .._files.read_code import read_code
 from .._inputs import strings
-from .._types import Description
+from .._types import Description, StateLike
+from . import tables
 
 _BUILT_IN = [name for name in codes.__all__ if name != "css"]
 _CALL = re.compile(r"([a-z_-]+?)(?:\(\s*(\d{0,9})\s*\)|[:=_-]?(\d{1,9}))?")
@@ -69,16 +71,30 @@ def code_from(value: object, folder: Path) -> list[StabilizerCode]:
 def _from_table(table: Description, folder: Path) -> StabilizerCode:
     sources = ("name", "file", "generators")
     for key, value in table.items():
-        _checks.choice("key in code:", key, (*sources, "label", *_OPTIONS, *_FILE_OPTIONS))
+        _checks.choice(
+            "key in code:",
+            key,
+            (*sources, "label", "gauge", "bath", "bath_state", *_OPTIONS, *_FILE_OPTIONS),
+        )
         if key in ("name", "file", "hz_file", "label") and not isinstance(value, str):
             raise ValueError(f"code.{key} must be text, but is {_checks.shown(value)}.")
     if len(given := [key for key in sources if key in table]) != 1:
         raise ValueError("A code table needs exactly one of name, file and generators.")
     source, label = table.pop(given[0]), table.pop("label", None)
-    if given == ["generators"]:
+    bath, bath_state, gauge = (table.pop(key, None) for key in ("bath", "bath_state", "gauge"))
+    if bath is None and bath_state is not None:
+        raise ValueError("bath_state needs bath, the number of bath qubits.")
+    if gauge is not None:
+        if given != ["generators"] or table.keys() - set(_OPTIONS):
+            raise ValueError("gauge goes with generators, and not with a name or a file.")
+        code = StabilizerCode(source, gauge=gauge, **table)
+    elif given == ["generators"]:
         if "hz_file" in table:
             raise ValueError("hz_file goes with file, not with generators.")
         code = read_code(source.split() if isinstance(source, str) else source, **table)
     else:
         code = named_code(source, folder, table.pop("hz_file", None), table)
+    if bath is not None:
+        state = "0" if bath_state is None else tables.array("bath_state", bath_state, folder)
+        code = code.with_bath(bath, cast(StateLike, state))
     return code if label is None else code._named(label, code._distance)

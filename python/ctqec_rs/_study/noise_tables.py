@@ -23,6 +23,8 @@ class _Arguments(NamedTuple):
     operator: str | None = None
     #: Whether Pauli strings may be keys.
     strings: bool = False
+    #: Whether it takes `qubits`.
+    is_placed: bool = False
 
 
 _ONE_RATE = _Arguments(("rate",), ("rate",))
@@ -34,8 +36,11 @@ NOISES = {
     "pauli": _Arguments(("x", "y", "z")),
     "relaxation": _Arguments(("t1", "t2"), ("t1", "t2")),
     "correlated": _Arguments(strings=True),
-    "hamiltonian": _Arguments(operator="operator", strings=True),
-    "lindblad": _Arguments(("rate",), ("matrix",), "matrix"),
+    "hamiltonian": _Arguments(operator="operator", strings=True, is_placed=True),
+    "lindblad": _Arguments(("rate",), ("matrix",), "matrix", is_placed=True),
+    "telegraph": _Arguments(("switching_rate",), ("switching_rate",), "terms", strings=True),
+    "gaussian": _Arguments(("correlation_time",), ("correlation_time",), "terms", strings=True),
+    "one_over_f": _Arguments(("low", "high"), ("low", "high"), "terms", strings=True),
 }
 _MODIFIERS = ("on", "scale", "during", "modulated")
 
@@ -96,7 +101,9 @@ def _choices(name: str, value: object, folder: Path) -> list[_Term]:
         value = {"rate": value}
     elif takes.operator and isinstance(value, str):
         value = {takes.operator: value}
-    fixed = [takes.operator, "qubits"] if takes.operator else []
+    fixed = [takes.operator] if takes.operator else []
+    if takes.is_placed:
+        fixed.append("qubits")
     keys = [*takes.numbers, *fixed, *_MODIFIERS]
     given = tables.table(where, value, None if takes.strings else keys, takes.required)
 
@@ -106,11 +113,13 @@ def _choices(name: str, value: object, folder: Path) -> list[_Term]:
     if takes.operator in arguments:
         arguments[takes.operator] = tables.array(takes.operator, arguments[takes.operator], folder)
     if takes.strings:
-        _require_strings(where, given, keys, has_operator=takes.operator in arguments)
+        others = {key: item for key, item in given.items() if key not in takes.numbers}
+        _require_strings(where, others, keys, has_operator=takes.operator in arguments)
     terms = []
     for numbers in tables.combinations({k: _numbers(f"{where} {k}", v) for k, v in given.items()}):
         if takes.strings and takes.operator not in arguments:
-            numbers = {takes.operator or "rates": numbers}
+            settings = {key: numbers.pop(key) for key in takes.numbers}
+            numbers = {takes.operator or "rates": numbers} | settings
         terms += [_Term(name, arguments | numbers, modifiers | {"scale": s}) for s in scales]
     return terms
 

@@ -8,6 +8,7 @@ from typing import TypeAlias, TypedDict, Unpack, overload
 from .. import _checks, _limits
 from .._code.stabilizer import StabilizerCode
 from .._inputs import clock, seeds
+from .._model.keep import Keep, KeepLike
 from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
@@ -21,7 +22,7 @@ from .._solvers.sample import sample_many
 from .._types import ArrayLike, FilePath, ObservablesLike, StateLike
 from . import axes
 from .axes import NoiseOfCode, OneOrMany
-from .exact_pieces import solve_exactly
+from .exact_pieces import Asked, solve_exactly
 
 
 class _Options(TypedDict, total=False):
@@ -31,6 +32,8 @@ class _Options(TypedDict, total=False):
     dt: float | None
     observables: ObservablesLike | None
     physical_state: StateLike | None
+    keep: KeepLike
+    lifetimes: bool
     seed: int | None
     target_stderr: float | None
     threads: int | None
@@ -88,6 +91,8 @@ def sweep(
     dt: float | None = None,
     observables: ObservablesLike | None = None,
     physical_state: StateLike | None = None,
+    keep: KeepLike = None,
+    lifetimes: bool = False,
     shots: int | None = None,
     seed: int | None = None,
     target_stderr: float | None = None,
@@ -107,6 +112,7 @@ def sweep(
         noises: Likewise. Each may also be a function that makes the noise for a code.
         protocols: Likewise. Exact points that differ only in kappa share most of their work.
         times: Output times.
+        lifetimes: Without `times`, give the `logical_lifetimes` beside each rate.
         store: A SQLite file that keeps each piece of work as it finishes. Run again, the sweep
             does only what is missing, and gives the same bits.
 
@@ -126,11 +132,13 @@ def sweep(
         _forbid(
             "times",
             state=state,
-            dt=dt,
+            keep=keep,
             observables=observables,
             physical_state=physical_state,
             shots=shots,
         )
+    if _checks.flag("lifetimes", lifetimes) and times is not None:
+        raise ValueError("lifetimes go with rates, and not with curves. Leave out times.")
     if shots is None:
         _forbid("shots", seed=seed, target_stderr=target_stderr)
     grid = clock.checked_times("times", 0.0 if times is None else times)
@@ -138,17 +146,23 @@ def sweep(
     _limits.require_count("rows of output", rows, _limits.MAX_OUTPUT_VALUES // 10)
     if isinstance(observables, Iterator):  # Every model reads them.
         observables = list(observables)
+    names = Keep.of(keep).names
     models = [
-        Model(code, axes.noise_for(code, noise), grid, state, physical_state, observables)
+        Model(code, axes.noise_for(code, noise), grid, state, physical_state, observables, names)
         for (code, _), (noise, _) in itertools.product(code_axis, noise_axis)
     ]
+    if names:
+        models[0].keep.require_size(
+            max((code for code, _ in code_axis), key=lambda code: code._qubits.total), rows
+        )
     chosen = [entry.value for entry in protocol_axis]
 
     results: Sequence[Outcome]
     with _opened(store) as kept:
         if shots is None:
             workers = Workers(executor)
-            results = solve_exactly(models, chosen, times is None, dt, workers, kept, progress)
+            asked = Asked(of_rates=times is None, lifetimes=lifetimes, dt=dt)
+            results = solve_exactly(models, chosen, asked, workers, kept, progress)
         else:
             seed = _remembered_seed(kept) if seed is None and kept else seeds.checked(seed)
             requests = [

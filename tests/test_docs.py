@@ -24,6 +24,7 @@ EXAMPLES = {
     "all_protocols": r"kappa = 491\.8.*Hsu-Brun, Jump +overlap 0\.997",
     "break_even": r"five-qubit +breaks even",
     "continuous_or_periodic": r"10000: continuous / periodic = 2\.00",
+    "correlation_time": r"0\.0001: the phase-flip code.*0\.3: the five-qubit code",
     "exact_and_sampled": r"overlap +largest gap: [0-3]\.\d.*fidelity +largest gap: [0-3]\.\d",
     "filter_failures": r"0\.001 +DoubleThreshold +15\.2 +4\.56e-05 +\d\.\d\de-05",
     "filter_rates": r"0\.0001 +DoubleThreshold",
@@ -31,6 +32,7 @@ EXAMPLES = {
     "readout_errors": r"error 0 +loss at kappa = 1000: 0\.0012",
     "surface_matching": r"surface\(11\) .*rate = 0\.0[234]",
     "t1_decay": r"best first\nfive-qubit",
+    "zeno_bath": r"no memory .*kappa\^-1\.00.*bath qubit.*kappa\^-2\.00",
 }
 
 

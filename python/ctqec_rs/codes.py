@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from . import _checks, _limits
+from ._code.lattices import Torus, ising_bonds
 from ._code.stabilizer import StabilizerCode
 from ._inputs import numbers
 from ._types import MatrixLike, PaulisLike
@@ -16,9 +17,11 @@ __all__ = [
     "css",
     "five_qubit",
     "golay",
+    "ising",
     "phase_flip",
     "reed_muller",
     "repetition",
+    "ring",
     "shor",
     "steane",
     "surface",
@@ -27,10 +30,10 @@ __all__ = [
 
 
 def _on(letter: str, qubits: Iterable[int], n: int) -> str:
-    letters = ["I"] * n
+    letters = bytearray(b"I" * n)
     for qubit in qubits:
-        letters[qubit] = letter
-    return "".join(letters)
+        letters[qubit] = ord(letter)
+    return letters.decode()
 
 
 def _code(
@@ -61,6 +64,25 @@ def repetition(n: int) -> StabilizerCode:
     _limits.require_count("qubits", n, _limits.MAX_QUBITS)
     generators = [_on("Z", (i, i + 1), n) for i in range(n - 1)]
     return _code(f"repetition({n})", generators, "X" * n, _on("Z", [0], n))
+
+
+def ring(n: int) -> StabilizerCode:
+    """The repetition code with a ZZ check on each pair of neighbours in a ring."""
+    n = _checks.integer("n", n, 3)
+    _limits.require_count("qubits", n, _limits.MAX_QUBITS)
+    checks = [f"Z{i}*Z{(i + 1) % n}" for i in range(n)]
+    return _code(f"ring({n})", checks, "X" * n, _on("Z", [0], n), 1)
+
+
+def ising(size: int) -> StabilizerCode:
+    """The repetition code with a ZZ check on each bond of a periodic square lattice.
+
+    Qubit `row * size + column` has the checks `2 * qubit` and `2 * qubit + 1`: to the north, which
+    is `row - 1`, and to the east, which is `column + 1`.
+    """
+    size, n = _size("size", size, 2, 1)
+    checks = [f"Z{a}*Z{b}" for qubit in range(n) for a, b in ising_bonds(size, qubit)]
+    return _code(f"ising({size})", checks, "X" * n, _on("Z", [0], n), 1)
 
 
 def five_qubit() -> StabilizerCode:
@@ -112,8 +134,14 @@ def surface(d: int) -> StabilizerCode:
     return _code(f"surface({d})", checks, _on("X", range(0, n, d), n), _on("Z", range(d), n), d)
 
 
-def toric(size: int) -> StabilizerCode:
-    """The [[2 size^2,2,size]] toric code. Horizontal edges come first, row by row."""
+def toric(size: int, dimension: int = 2) -> StabilizerCode:
+    """The toric code, with its X checks first. Qubits are numbered by orientation, then by place.
+
+    In two dimensions it is [[2 size^2,2,size]], and horizontal edges come first. In three it is
+    [[3 size^3,3,size]], also on edges. In four it is [[6 size^4,6,size^2]], on faces.
+    """
+    if _checks.integer("dimension", dimension, 2, 4) > 2:
+        return _higher_toric(_checks.integer("size", size, 2), int(dimension))
     size, n = _size("size", size, 2, 2)
 
     def across(row: int, column: int) -> int:
@@ -129,6 +157,17 @@ def toric(size: int) -> StabilizerCode:
     xs = [_on("X", (across(i, 0) for i in line), n), _on("X", (down(0, i) for i in line), n)]
     zs = [_on("Z", (across(0, i) for i in line), n), _on("Z", (down(i, 0) for i in line), n)]
     return _code(f"toric({size})", generators, xs, zs, size)
+
+
+def _higher_toric(size: int, dimension: int) -> StabilizerCode:
+    n = Torus.qubit_count(size, dimension)
+    _limits.require_count("qubits", n, _limits.MAX_QUBITS)
+    torus = Torus(size, dimension)
+    checks = [_on("X", torus.x_check(cell), n) for cell in torus.cells(torus.order - 1)]
+    checks += [_on("Z", torus.z_check(cell), n) for cell in torus.cells(torus.order + 1)]
+    logicals = list(torus.logicals())
+    xs, zs = [_on("X", x, n) for x, _ in logicals], [_on("Z", z, n) for _, z in logicals]
+    return _code(f"toric({size}, {dimension})", checks, xs, zs, size**torus.order)
 
 
 def reed_muller() -> StabilizerCode:

@@ -52,6 +52,11 @@ class Echelon:
         return None
 
 
+def to_words(vector: int, count: int) -> list[int]:
+    """As words of 64 bits, the lowest first."""
+    return np.frombuffer(vector.to_bytes(8 * count, "little"), "<u8").tolist()
+
+
 def to_matrix(vectors: Sequence[int], width: int) -> Bits:
     """One row per vector, most significant bit first."""
     size = (width + 7) // 8

@@ -1,6 +1,5 @@
 """Qubits beside a code's, which no recovery touches."""
 
-import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -40,10 +39,6 @@ class Bath:
         if self.state == "mixed":
             return [MIXED_QUBIT] * self.count
         return [states.dense_state("state", label, 1) for label in self.state]
-
-    def array(self) -> Complex:
-        _limits.require_memory(f"the state of {self.count} bath qubits", 48 << (2 * self.count))
-        return functools.reduce(states.tensor_product, self.factors(), np.ones(1, complex))
 
     def describe(self) -> Description:
         return {"count": self.count, "state": self.state}

@@ -59,6 +59,33 @@ class Encoding:
         return self.error_class(x, z) % (1 << self.m)
 
     @cached_property
+    def _generator_solver(self) -> gf2.Echelon:
+        solver = gf2.Echelon()
+        for bit, generator in enumerate(reversed(self.generators)):
+            solver.add(generator.vector(self.n), 1 << bit)
+        return solver
+
+    def within_code(self, x: int, z: int) -> Pauli | None:
+        """As `encoded`, for a product of stabilizers and logical operators; otherwise None.
+
+        It needs no encoder, which takes long to find for thousands of qubits.
+        """
+        logical, syndrome = divmod(self.error_class(x, z), 1 << self.m)
+        if syndrome:
+            return None
+        found = pauli.product((self.logical_x + self.logical_z)[::-1], logical)
+        rest, mask = self._generator_solver.reduce(((x ^ found.x) << self.n) | (z ^ found.z))
+        if rest:
+            return None
+        found = found.times(pauli.product(self._backwards, mask))
+        on_x, on_z = divmod(logical, 1 << self.k)
+        return Pauli(on_x << self.m, (on_z << self.m) | mask, -found.phase % 4)
+
+    @cached_property
+    def _backwards(self) -> tuple[Pauli, ...]:
+        return self.generators[::-1]
+
+    @cached_property
     def representatives(self) -> list[int]:
         """An X|Z vector for each bit of an error class. Flips are preferred to phases."""
         solver = gf2.Echelon()

@@ -70,9 +70,11 @@ class StabilizerCode:
         self._gauge = tuple(operator.text(n) for operator in gauges) if gauge_x else ()
         self._bath = Bath()
         self._texts = tuple(tuple(p.text(n) for p in group) for group in (kept, xs, zs))
-        self._checks = self.generators
+        self._checks, self._check_paulis = self.generators, tuple(kept)
         if kept and len(checks) > len(kept):
-            self._checks = tuple(check.text(n) for check in checks)
+            known = dict(zip(kept, self.generators, strict=True))
+            self._checks = tuple(known.get(check) or check.text(n) for check in checks)
+            self._check_paulis = tuple(checks)
         rule = checked_rule(decoder, None, self._encoding, self._checks)
         self._decoder = Decoder(self._encoding, rule)
         self._name = f"[[{n},{len(xs)}]]"

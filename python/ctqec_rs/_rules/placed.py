@@ -1,0 +1,79 @@
+"""One local rule on one code, with its operators as bits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _limits
+from .._algebra import gf2, pauli
+from .._algebra.pauli import PHASES, Pauli, PauliSum
+from .._code.encoding import Encoding
+from .._types import Real
+
+#: As Pauli terms, a rule may depend on this many independent checks.
+_MAX_TERM_BITS = 16
+
+
+class Placed(NamedTuple):
+    """The operator `correction * sqrt(rate)`, with a rate set by which checks are violated."""
+
+    correction: Pauli
+    checks: tuple[Pauli, ...]
+    #: The positive rates, by key in increasing order.
+    rates: tuple[tuple[int, float], ...]
+    #: Whether a key is the number of violated checks. Otherwise it is their bits, the first
+    #: highest.
+    is_counted: bool = False
+
+    def label(self, n: int) -> str:
+        """Such as "X3"."""
+        x, z, _ = self.correction
+        bits = reversed(list(gf2.set_bits(x | z)))
+        return "*".join(
+            f"{Pauli((x >> bit) & 1, (z >> bit) & 1, 0).letters(1)}{n - 1 - bit}" for bit in bits
+        )
+
+    def rates_over(self, masks: list[int], bits: int) -> Real:
+        """Its rate in each of `2^bits` states, where each check is the parity of a mask."""
+        states = np.arange(1 << bits)
+        keys = np.zeros(1 << bits, np.int64)
+        for mask in masks:
+            violated = np.bitwise_count(states & mask) & 1
+            keys = keys + violated if self.is_counted else 2 * keys + violated
+        known = np.array([key for key, _ in self.rates] + [np.iinfo(np.int64).max])
+        values = np.array([rate for _, rate in self.rates] + [0.0])
+        places = np.searchsorted(known, keys)
+        return np.where(known[places] == keys, values[places], 0.0)
+
+    def rates_by_syndrome(self, encoding: Encoding) -> Real:
+        masks = [encoding.encoded(check.x, check.z).z for check in self.checks]
+        return self.rates_over(masks, encoding.m)
+
+    def terms(self, n: int) -> PauliSum:
+        """The operator as a sum over the products of its checks."""
+        solver, masks = gf2.Echelon(), []
+        independent: list[Pauli] = []
+        for check in self.checks:
+            own = 1 << len(independent)
+            if (relation := solver.add(check.vector(n), own)) is None:
+                independent.append(check)
+            masks.append(own if relation is None else relation ^ own)
+        what = "independent checks of one rule, to write it as Pauli terms"
+        _limits.require_count(what, len(independent), _MAX_TERM_BITS)
+        weights = np.sqrt(self.rates_over(masks, len(independent))) / 2 ** len(independent)
+        pauli.walsh_transform(weights)
+        terms: PauliSum = {}
+        for mask in np.flatnonzero(abs(weights) > 1e-15 * abs(weights).max()).tolist():
+            x, z, phase = self.correction.times(pauli.product(independent, mask))
+            terms[x, z] = PHASES[phase] * float(weights[mask])
+        return terms
+
+    def coupling(self, n: int, ancilla: int) -> PauliSum:
+        """`A sigma+ + h.c.`, where A is the operator and `ancilla` is the bit of its ancilla."""
+        terms: PauliSum = {}
+        for (x, z), weight in self.terms(n).items():
+            for key in ((x | ancilla, z), (x | ancilla, z | ancilla)):  # sigma+ is (X + X Z) / 2.
+                adjoint = weight.conjugate() * (-1) ** (key[0] & key[1]).bit_count()
+                if total := (weight + adjoint) / 2:
+                    terms[key] = total
+        return terms

@@ -2,7 +2,7 @@
 
 use super::matrix::Matrix;
 use super::reduced::Schedule;
-use super::{Model, Protocol, Solution};
+use super::{Model, Protocol, Solution, local};
 use crate::envelope::Envelope;
 use crate::kernel::taylor::{Flow, MAX_ORDER, Series};
 use crate::kernel::vector::{Line, Vector, add_scaled, scale};
@@ -53,7 +53,12 @@ impl Flow for Generator<'_> {
 
     fn add_rest(&mut self, terms: &[Vector], scale: f64, out: &mut [Line]) -> Result<()> {
         (self.poll)()?;
-        let (last, scale) = (&terms[terms.len() - 1], scale * self.protocol.continuous_rate());
+        let last = &terms[terms.len() - 1];
+        if let Protocol::Local(rules) = self.protocol {
+            local::add(&self.model.space, rules, scale, last, out);
+            return Ok(());
+        }
+        let scale = scale * self.protocol.continuous_rate();
         match self.protocol {
             _ if scale == 0.0 => {}
             Protocol::Oreshkov { optimal: true, .. } => self.add_optimal(terms, scale, out)?,
@@ -118,7 +123,7 @@ impl<'a> Generator<'a> {
     fn kick(&mut self, state: &mut Vector, ratios: &mut Vec<f64>) -> Result<()> {
         let (code, poll) = (self.model.space.code, self.poll);
         let matrix = match self.protocol {
-            Protocol::Recovery(Schedule::Continuous { .. }) => return Ok(()),
+            Protocol::Recovery(Schedule::Continuous { .. }) | Protocol::Local(_) => return Ok(()),
             Protocol::Recovery(Schedule::Stepped { strength, .. }) => {
                 let recovery = &self.model.readout.recovery;
                 let logical = recovery.logical_state(state);

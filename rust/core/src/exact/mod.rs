@@ -5,9 +5,11 @@
 //! its basis has cost more than that would. How large the basis must be shows only as it grows.
 
 pub(crate) mod arnoldi;
+pub mod chain;
 mod direct;
 mod krylov;
 mod ladder;
+mod local;
 mod matrix;
 mod model;
 pub mod rate;
@@ -27,6 +29,7 @@ use self::reduced::{Run, Schedule};
 use crate::kernel::vector::Vector;
 use crate::pauli_vector::System;
 use crate::protocol::kraus::Sparse;
+use crate::protocol::rules::Rules;
 use crate::{Packed, Poll, Progress, Result};
 
 #[derive(Deserialize)]
@@ -52,6 +55,7 @@ pub enum Protocol {
     Oreshkov { kappa: f64, optimal: bool, dt: Option<f64> },
     LowRank { dt: f64, channel: LowRankChannel },
     Kraus { dt: f64, operators: Vec<Sparse> },
+    Local(Rules),
 }
 
 impl Protocol {
@@ -61,12 +65,12 @@ impl Protocol {
 
     /// Whether it leaves the state after a recovery as it is, by acting on the syndrome alone.
     fn spares_the_logical_qubits(&self) -> bool {
-        !matches!(self, Self::Kraus { .. })
+        !matches!(self, Self::Kraus { .. } | Self::Local(_))
     }
 
     fn step(&self) -> Option<f64> {
         match *self {
-            Self::Recovery(Schedule::Continuous { .. }) => None,
+            Self::Recovery(Schedule::Continuous { .. }) | Self::Local(_) => None,
             Self::Oreshkov { dt, .. } => dt,
             Self::Recovery(Schedule::Stepped { dt, .. })
             | Self::LowRank { dt, .. }
@@ -78,6 +82,7 @@ impl Protocol {
         match *self {
             Self::Recovery(Schedule::Continuous { kappa })
             | Self::Oreshkov { kappa, dt: None, .. } => kappa,
+            Self::Local(ref rules) => rules.highest,
             _ => 0.0,
         }
     }

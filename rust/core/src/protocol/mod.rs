@@ -3,6 +3,7 @@
 pub mod ancillas;
 pub mod kraus;
 pub mod oreshkov;
+pub mod rules;
 
 /// How many multiples of `dt` lie in `(0, time]`. One that rounding puts just past `time` counts.
 pub fn steps_by(time: f64, dt: f64) -> u64 {

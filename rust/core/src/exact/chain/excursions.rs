@@ -1,0 +1,170 @@
+//! How fast a logical Pauli decays under the chain, to a small relative error however slowly.
+//!
+//! The state has one logical bit here: whether the Pauli is negated. The chain keeps coming back to
+//! syndrome zero. If an excursion takes the time `t`, a decay at the rate `r` requires
+//! `E[exp(r t) sign] = 1`. With `odd = E[exp(r t); negated]` and `wait = E[exp(r t) - 1] / r` from
+//! each state, summed over the moves out of syndrome zero with their rates,
+//!
+//! ```text
+//! r = 2 sum(odd) / (1 + sum(wait))
+//! ```
+//!
+//! For the bit-flip code with flips at rate 1 and fast rules, each of three flips is followed by one
+//! of two others with the chance `2 / kappa`, so `r = 12 / kappa`.
+//!
+//! Both `odd` and `wait` solve linear equations with positive terms only. Sweeps over the states
+//! find each entry's size, and GMRES, on the entries relative to that, removes the slow errors.
+
+use nalgebra::DVector;
+
+use super::{Decay, Move};
+use crate::exact::arnoldi::Basis;
+use crate::kernel::vector::{LANES, Line, Vector, add_scaled, flat, flat_mut};
+use crate::{Poll, Result};
+
+const MAX_VECTORS: usize = 80;
+const MAX_RESTARTS: usize = 30;
+const MAX_ROUNDS: usize = 40;
+const TOLERANCE: f64 = 1e-9;
+/// A solution that rounding keeps from settling is still used, if it changes by less than this.
+const ROUGH: f64 = 1e-3;
+
+/// `(total rate - decay) x[state] = source + sum(rate * x[next state])`, away from syndrome zero.
+#[derive(Clone, Copy)]
+struct Equation<'a> {
+    moves: &'a [Move],
+    totals: &'a [f64],
+    decay: f64,
+    source: f64,
+    /// Twice the number of syndromes, or only that if the logical bit does not matter.
+    states: usize,
+}
+
+impl Equation<'_> {
+    fn inflow(&self, state: usize, values: &[f64]) -> f64 {
+        let (syndrome, last) = (state & (self.totals.len() - 1), self.states - 1);
+        self.moves
+            .iter()
+            .map(|step| step.rates[syndrome] * values[(state ^ step.flip) & last])
+            .sum()
+    }
+
+    /// Solves for each entry in turn, upwards and then downwards.
+    fn sweep(&self, values: &mut [Line]) {
+        let values = flat_mut(values);
+        for state in (0..self.states).chain((0..self.states).rev()) {
+            let syndrome = state & (self.totals.len() - 1);
+            if syndrome != 0 {
+                values[state] = (self.source + self.inflow(state, values))
+                    / (self.totals[syndrome] - self.decay);
+            }
+        }
+    }
+
+    /// Improves `values`, and returns their relative error. It is infinite if they do not settle.
+    fn solve(&self, values: &mut Vector, poll: Poll) -> Result<f64> {
+        let mut error = f64::INFINITY;
+        for _ in 0..MAX_RESTARTS {
+            let mut residual = values.clone();
+            // Until every entry is about its own size, nothing can be measured against it.
+            for _ in 0..4 * self.states.ilog2() + 4 {
+                poll()?;
+                residual.clone_from(values);
+                self.sweep(values);
+                if flat(&residual).iter().zip(flat(values)).all(|(old, new)| *old >= 0.5 * new) {
+                    break;
+                }
+            }
+            if !flat(values).iter().all(|value| (0.0..1e300).contains(value)) {
+                return Ok(f64::INFINITY);
+            }
+            let before = residual.clone();
+            for (entry, new) in flat_mut(&mut residual).iter_mut().zip(flat(values)) {
+                *entry = relative(new - *entry, *new);
+            }
+            let (changes, is_solved) = self.gmres(residual, values, poll)?;
+            let entries = flat_mut(values).iter_mut().zip(flat(&before)).zip(flat(&changes));
+            for ((value, old), change) in entries {
+                *value = (old + *value * change).max(0.1 * *value);
+            }
+            let largest = flat(&changes).iter().fold(0.0, |most, change| change.abs().max(most));
+            let stalls = largest < ROUGH && largest > 0.5 * error;
+            error = if is_solved { largest } else { f64::INFINITY };
+            if error <= TOLERANCE || (is_solved && stalls) {
+                break;
+            }
+        }
+        Ok(error)
+    }
+
+    /// The changes, relative to `sizes`, that a sweep would leave as they are, and whether it found them.
+    fn gmres(&self, residual: Vector, sizes: &Vector, poll: Poll) -> Result<(Vector, bool)> {
+        let mut changes = vec![Line::ZERO; sizes.len()];
+        let mut basis = Basis::default();
+        let Some(&norm) = basis.insert(residual, 0.0, poll)?.first() else {
+            return Ok((changes, true));
+        };
+        let (weights, left) = loop {
+            let mut image = basis.next().clone();
+            for (entry, size) in flat_mut(&mut image).iter_mut().zip(flat(sizes)) {
+                *entry *= size;
+            }
+            Self { source: 0.0, ..*self }.sweep(&mut image);
+            for ((entry, size), own) in
+                flat_mut(&mut image).iter_mut().zip(flat(sizes)).zip(flat(basis.next()))
+            {
+                *entry = own - relative(*entry, *size);
+            }
+            basis.expand(image, 1.0, poll)?;
+            let matrix = basis.matrix();
+            let target =
+                DVector::from_fn(matrix.nrows(), |row, _| if row == 0 { norm } else { 0.0 });
+            let (q, r) = matrix.clone().qr().unpack();
+            let Some(weights) = r.solve_upper_triangular(&q.tr_mul(&target)) else {
+                return Ok((changes, false));
+            };
+            let left = (matrix * &weights - target).norm() / norm;
+            // A slow error hides behind a small residual, so the residual is driven far down.
+            if left <= 1e-7 || basis.is_closed() || basis.expanded() == MAX_VECTORS {
+                break (weights, left);
+            }
+        };
+        for (&weight, vector) in weights.iter().zip(&basis.vectors) {
+            add_scaled(&mut changes, weight, vector);
+        }
+        Ok((changes, left <= 1e-2))
+    }
+}
+
+fn relative(value: f64, size: f64) -> f64 {
+    if size > 0.0 { value / size } else { 0.0 }
+}
+
+/// None if some states take about as long to return as the Pauli takes to decay.
+pub fn slowest_decay(moves: &[Move], totals: &[f64], poll: Poll) -> Result<Option<Decay>> {
+    let syndromes = totals.len();
+    let zeros = |states: usize| vec![Line::ZERO; states.div_ceil(LANES)];
+    let (mut waits, mut odds) = (zeros(syndromes), zeros(2 * syndromes));
+    flat_mut(&mut odds)[syndromes] = 1.0;
+    let mut decay = 0.0;
+    for _ in 0..MAX_ROUNDS {
+        let wait = Equation { moves, totals, decay, source: 1.0, states: syndromes };
+        let odd = Equation { source: 0.0, states: 2 * syndromes, ..wait };
+        let wait_error = wait.solve(&mut waits, poll)?;
+        if wait_error > ROUGH {
+            break;
+        }
+        let error = wait_error + odd.solve(&mut odds, poll)?;
+        let rate = 2.0 * odd.inflow(0, flat(&odds)) / (1.0 + wait.inflow(0, flat(&waits)));
+        let longest_wait = flat(&waits).iter().copied().fold(0.0, f64::max);
+        if error > ROUGH || rate * longest_wait > 0.5 {
+            break;
+        }
+        // Another round would move it by about this much.
+        if (rate - decay).abs() * longest_wait <= TOLERANCE.max(error) {
+            return Ok(Some(Decay { rate, error, is_crowded: false }));
+        }
+        decay = rate;
+    }
+    Ok(None)
+}

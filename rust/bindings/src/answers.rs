@@ -43,6 +43,19 @@ impl From<exact::rate::Rates> for Rates {
     }
 }
 
+#[derive(IntoPyObject)]
+pub struct Decay {
+    rate: f64,
+    error: f64,
+    is_crowded: bool,
+}
+
+impl From<exact::chain::Decay> for Decay {
+    fn from(decay: exact::chain::Decay) -> Self {
+        Self { rate: decay.rate, error: decay.error, is_crowded: decay.is_crowded }
+    }
+}
+
 /// Each matrix is laid out column by column.
 #[derive(IntoPyObject)]
 pub struct SlowModel<'py> {

@@ -20,7 +20,7 @@ mod _core {
     use pyo3::types::PyBytes;
     use pythonize::depythonize;
 
-    use crate::answers::{Array, Rates, Replay, SlowModel, Solution, Tally};
+    use crate::answers::{Array, Decay, Rates, Replay, SlowModel, Solution, Tally};
     use crate::call::{PythonHook, detached, reached, replace_watcher};
     #[pymodule_export]
     use crate::probes::module;
@@ -123,6 +123,20 @@ mod _core {
     fn decay_rates(py: Python, system: &Spec, memory: f64) -> PyResult<Vec<Vec<(f64, f64)>>> {
         let system: System = depythonize(system)?;
         detached(py, |poll| exact::spectrum::decay_rates(&system, memory, poll, &reached))
+    }
+
+    #[pyfunction]
+    fn evolve_chain<'py>(py: Python<'py>, problem: &Spec) -> PyResult<Array<'py, f64>> {
+        let problem: exact::chain::Curves = depythonize(problem)?;
+        let values = detached(py, |poll| exact::chain::evolve(&problem, poll, &reached))?;
+        Ok(values.into_pyarray(py))
+    }
+
+    #[pyfunction]
+    fn slowest_decay(py: Python, moves: &Spec, syndromes: usize) -> PyResult<Option<Decay>> {
+        let moves: Vec<exact::chain::Move> = depythonize(moves)?;
+        let decay = detached(py, |poll| exact::chain::slowest_decay(&moves, syndromes, poll))?;
+        Ok(decay.map(Decay::from))
     }
 
     #[pyfunction]

@@ -10,6 +10,7 @@ mod fields;
 mod frame_readout;
 mod frames;
 mod kept;
+mod local;
 mod random;
 mod tally;
 mod wave;
@@ -77,6 +78,7 @@ impl Recoveries {
 pub enum Engine {
     Frames(frames::Frames),
     Blocks(blocks::Blocks),
+    Local(local::Local),
     Wave(wave::Wave),
     Diffusive(Box<diffusive::Diffusive>),
 }
@@ -96,6 +98,7 @@ pub fn sample(
     match engine {
         Engine::Frames(problem) => drive(&frames::FrameSampler::new(problem, hook), job, &report),
         Engine::Blocks(problem) => drive(problem, job, &report),
+        Engine::Local(problem) => drive(&local::LocalSampler::new(problem, hook), job, &report),
         Engine::Wave(problem) => drive(&wave::WaveSampler::new(problem), job, &report),
         Engine::Diffusive(problem) => {
             drive(&diffusive::DiffusiveSampler::new(problem, hook, poll)?, job, &report)

@@ -1,9 +1,10 @@
 //! The generator between jumps, with the random fields as one shot has them.
 
 use super::WaveSampler;
+use crate::Result;
 use crate::envelope::Envelope;
 use crate::kernel::taylor::Flow;
-use crate::kernel::vector::Line;
+use crate::kernel::vector::{Line, Vector, flat, flat_mut};
 use crate::sample::fields::Paths;
 use crate::sample::random::Random;
 
@@ -71,6 +72,7 @@ impl Flow for Drift<'_> {
 
     fn bound(&self, segment: usize) -> f64 {
         self.envelope().bound(segment, &self.gains.norms)
+            + 0.5 * self.gains.sampler.problem.rules.highest
     }
 
     fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
@@ -80,5 +82,22 @@ impl Flow for Drift<'_> {
         for ((input, out), &offset) in sectors.zip(self.offsets) {
             sampler.drifts[part].add(scale * gains[part], offset, input, out);
         }
+    }
+
+    fn add_rest(&mut self, terms: &[Vector], scale: f64, out: &mut [Line]) -> Result<()> {
+        let WaveSampler { problem, layout, .. } = self.gains.sampler;
+        if problem.rules.rules.is_empty() {
+            return Ok(());
+        }
+        let inputs = terms[terms.len() - 1].chunks_exact(layout.lines);
+        for ((input, out), &offset) in
+            inputs.zip(out.chunks_exact_mut(layout.lines)).zip(self.offsets)
+        {
+            let entries = flat_mut(out).iter_mut().zip(flat(input));
+            for ((out, entry), syndrome) in entries.zip(layout.syndromes(offset)) {
+                *out -= 0.5 * scale * problem.rules.totals[syndrome] * entry;
+            }
+        }
+        Ok(())
     }
 }

@@ -94,6 +94,15 @@ impl<'a> Layout<'a> {
         (flat_mut(sector)[index], flat_mut(sector)[self.size() + index]) = (value.re, value.im);
     }
 
+    /// The syndrome of each real and imaginary part of a sector, in order.
+    pub fn syndromes(&self, offset: u64) -> impl Iterator<Item = usize> {
+        self.members
+            .iter()
+            .map(move |member| (member ^ offset) as usize)
+            .cycle()
+            .take(2 * self.size())
+    }
+
     /// The squared norm of one syndrome's block.
     #[inline]
     pub fn weight(&self, sector: &[Line], coordinates: usize) -> f64 {

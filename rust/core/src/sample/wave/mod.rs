@@ -24,6 +24,7 @@ use crate::keep::Keep;
 use crate::kernel::xor_sum::XorSum;
 use crate::noise::Noise;
 use crate::pauli::{Span, Term};
+use crate::protocol::rules::Rules;
 use crate::{CURVES, Packed, Poll, Result};
 
 #[derive(Deserialize)]
@@ -41,6 +42,8 @@ pub struct Wave {
     /// A basis of the syndromes within which everything but a jump keeps the state.
     coherences: Vec<u64>,
     correction: Correction,
+    /// They act as further jumps, numbered after those of the noise.
+    rules: Rules,
     keep: Keep,
     times: Packed<f64>,
 }
@@ -62,6 +65,8 @@ pub struct WaveSampler<'a> {
     /// All the jump operators, and the numbers of those of each part.
     jumps: Vec<Move>,
     jumps_of: Vec<Range<usize>>,
+    /// The correction of each rule.
+    corrections: Vec<Move>,
     observables: Vec<Vec<Move>>,
     kept: Kept<'a>,
 }
@@ -83,6 +88,12 @@ impl<'a> WaveSampler<'a> {
             drifts,
             jumps,
             jumps_of,
+            corrections: problem
+                .rules
+                .rules
+                .iter()
+                .map(|rule| single(&[rule.correction]))
+                .collect(),
             observables: problem.observables.iter().map(|terms| layout.compile(terms)).collect(),
             kept: Kept { keep: problem.keep, code: &problem.code, watched: problem.target.size() },
             layout,

@@ -8,8 +8,9 @@ use std::ops::Range;
 
 use super::WaveSampler;
 use super::drift::{Drift, Gains};
+use super::layout::Move;
 use crate::kernel::taylor::Series;
-use crate::kernel::vector::{Line, Vector, dot, norm_squared, scale};
+use crate::kernel::vector::{Line, Vector, dot, flat_mut, norm_squared, scale};
 use crate::sample::random::{Random, pick};
 use crate::sample::weak::NEGLIGIBLE;
 use crate::{C64, Poll, Result};
@@ -173,15 +174,44 @@ impl<'a> State<'a> {
         new_time
     }
 
-    /// Writes the state times a jump operator into `spare`, and returns its squared norm.
-    fn image(&mut self, operator: usize) -> f64 {
+    /// Writes a move of the state into `spare`, and returns its squared norm.
+    fn image(&mut self, step: &Move) -> f64 {
         let lines = self.sampler.layout.lines;
         self.spare.fill(Line::ZERO);
         let sectors = self.amplitudes.chunks_exact(lines).zip(self.spare.chunks_exact_mut(lines));
         for ((input, out), &offset) in sectors.zip(&self.offsets) {
-            self.sampler.jumps[operator].action.add(1.0, offset, input, out);
+            step.action.add(1.0, offset, input, out);
         }
         norm_squared(&self.spare)
+    }
+
+    /// Appends the rate at which each rule fires, times the squared norm.
+    fn weigh_rules(&mut self) {
+        let WaveSampler { problem, layout, .. } = self.sampler;
+        if problem.rules.rules.is_empty() {
+            return;
+        }
+        let syndromes = self
+            .offsets
+            .iter()
+            .flat_map(|offset| layout.members.iter().map(move |member| offset ^ member));
+        let blocks: Vec<_> = syndromes.zip(self.block_weights()).collect();
+        for rule in &problem.rules.rules {
+            let rates = blocks
+                .iter()
+                .map(|&(syndrome, weight)| rule.amplitudes[syndrome as usize].powi(2) * weight);
+            self.weights.push(rates.sum());
+        }
+    }
+
+    /// Multiplies each amplitude by the entry of its syndrome.
+    fn scale_by_syndrome(&mut self, factors: &[f64]) {
+        let layout = &self.sampler.layout;
+        for (sector, &offset) in self.amplitudes.chunks_exact_mut(layout.lines).zip(&self.offsets) {
+            for (entry, syndrome) in flat_mut(sector).iter_mut().zip(layout.syndromes(offset)) {
+                *entry *= factors[syndrome];
+            }
+        }
     }
 
     /// Applies a jump operator, unless none can act and only rounding has lowered the norm.
@@ -194,18 +224,28 @@ impl<'a> State<'a> {
         for factor in factors {
             let scale = factor.coefficient(self.time - envelope.starts[segment], 0);
             for operator in sampler.jumps_of[factor.part].clone() {
-                let weight = if scale > 0.0 { scale * self.image(operator) } else { 0.0 };
+                let weight =
+                    if scale > 0.0 { scale * self.image(&sampler.jumps[operator]) } else { 0.0 };
                 self.weights.push(weight);
             }
         }
-        let mut operators = factors.iter().flat_map(|factor| sampler.jumps_of[factor.part].clone());
+        self.weigh_rules();
+        let of_noise = factors.iter().flat_map(|factor| sampler.jumps_of[factor.part].clone());
+        let mut operators = of_noise.chain(sampler.jumps.len()..);
         let can_jump = self.weights.iter().any(|&weight| weight > 0.0);
         let operator = if can_jump { operators.nth(random.choose(&self.weights)) } else { None };
         if let Some(operator) = operator {
-            self.image(operator);
+            let step = match operator.checked_sub(sampler.jumps.len()) {
+                None => &sampler.jumps[operator],
+                Some(rule) => {
+                    self.scale_by_syndrome(&sampler.problem.rules.rules[rule].amplitudes);
+                    &sampler.corrections[rule]
+                }
+            };
+            self.image(step);
             std::mem::swap(&mut self.amplitudes, &mut self.spare);
             for offset in &mut self.offsets {
-                *offset ^= self.sampler.jumps[operator].shift;
+                *offset ^= step.shift;
             }
         }
         let norm = self.norm_squared();

@@ -23,10 +23,15 @@ class Form(enum.Enum):
 
     #: Recoveries are simple on Pauli expectations.
     PAULIS = enum.auto()
+    #: The same expectations, on which local rules act one X part at a time.
+    DIAGONALS = enum.auto()
     #: The entries of the matrix, between the syndromes that the noise and the start join.
     MATRIX = enum.auto()
     #: The entries between any two syndromes.
     DENSE_MATRIX = enum.auto()
+
+
+_OF_PAULIS = (Form.PAULIS, Form.DIAGONALS)
 
 
 def _engine(model: Model, form: Form) -> exact.Engine:
@@ -37,8 +42,9 @@ def _engine(model: Model, form: Form) -> exact.Engine:
     return "PauliVector"
 
 
-def _register(model: Model, form: Form) -> Register:
-    return Register(model, with_spectators=not (form is Form.PAULIS and model.is_pauli))
+def register_of(model: Model, form: Form) -> Register:
+    is_classical = model.is_pauli and form in _OF_PAULIS
+    return Register(model, with_spectators=not is_classical)
 
 
 def _coherences(model: Model, form: Form) -> list[int]:
@@ -49,7 +55,7 @@ def _coherences(model: Model, form: Form) -> list[int]:
 
 def vector_bits(model: Model, form: Form, depths: Depths) -> int:
     """The Pauli vector has two to this power of entries."""
-    register = _register(model, form)
+    register = register_of(model, form)
     return register.n + register.k + len(_coherences(model, form)) + depths.bits(model)
 
 
@@ -74,7 +80,7 @@ def require_size(model: Model, form: Form = Form.PAULIS, depths: Depths = SIGNS_
 
 
 def _direct_bytes(model: Model, bits: int, form: Form) -> int:
-    per_entry = _BYTES if form is Form.PAULIS else _BYTES + _MATRIX_BYTES
+    per_entry = _BYTES if form in _OF_PAULIS else _BYTES + _MATRIX_BYTES
     if model.keep.states:  # Each term of a series is read out whole.
         per_entry += _BYTES
     start = 0 if model.start is None else 48 << (2 * model.qubits.total)
@@ -111,7 +117,7 @@ def problem_spec(
     model: Model, form: Form = Form.PAULIS, tolerance: float = 0.0, depths: Depths = SIGNS_AVERAGED
 ) -> exact.Problem:
     require_size(model, form, depths)
-    system = system_spec(_register(model, form), _coherences(model, form), depths)
+    system = system_spec(register_of(model, form), _coherences(model, form), depths)
     return exact.Problem(
         system=system,
         engine=_engine(model, form),

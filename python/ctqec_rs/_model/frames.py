@@ -6,7 +6,7 @@ from .. import _blas, _limits
 from .._algebra import gf2, pauli
 from .._algebra.pauli import PHASES, Pauli, PauliSum
 from .._specs import pauli_errors
-from .._types import Words
+from .._types import Integers, Real, Words
 from .model import Model
 
 
@@ -43,17 +43,19 @@ class Frames:
             self.checks = pauli.commutation_table(self.state.stabilizers()[::-1], self.k)
         self.syndrome_words, self.check_words = _words(self.m), _words(self.count)
 
-    def _pack(self, syndrome: int, checks: int) -> list[int]:
-        bits = (checks << (64 * self.syndrome_words)) | syndrome
-        count = self.syndrome_words + self.check_words
-        return [(bits >> (64 * word)) % 2**64 for word in range(count)]
+    def _bits(self, syndrome: int, checks: int) -> int:
+        return (checks << (64 * self.syndrome_words)) | syndrome
+
+    def of_class(self, error_class: int) -> int:
+        """The frame of an error, as one number."""
+        logical, syndrome = divmod(error_class, 1 << self.m)
+        return self._bits(syndrome, gf2.combine(self.checks, logical))
 
     def errors(self) -> bytes:
-        parts = (divmod(error, 1 << self.m) for error in error_classes(self.model))
-        frames = [
-            self._pack(syndrome, gf2.combine(self.checks, logical)) for logical, syndrome in parts
-        ]
-        return np.array(frames, np.uint64).tobytes()
+        size = 8 * (self.syndrome_words + self.check_words)
+        return b"".join(
+            self.of_class(error).to_bytes(size, "little") for error in error_classes(self.model)
+        )
 
     def readout_spec(self, *, table: bool) -> pauli_errors.FrameReadout:
         return pauli_errors.FrameReadout(
@@ -88,16 +90,29 @@ class Frames:
         with _blas.one_thread():
             return (signs @ squares.T @ signs / size).tobytes()
 
+    def fidelities_after(self, logical_errors: Integers) -> Real:
+        if not self.by_labels:
+            return np.frombuffer(self._fidelities())[logical_errors]
+        checks = np.zeros_like(logical_errors)
+        for bit, flipped in enumerate(self.checks):
+            checks ^= ((logical_errors >> bit) & 1) * flipped
+        return (checks == 0).astype(float)
+
     def _observable(self, terms: PauliSum) -> list[tuple[float, list[int]]]:
+        words = self.syndrome_words + self.check_words
+        return [(value, gf2.to_words(mask, words)) for value, mask in self.signed_terms(terms)]
+
+    def signed_terms(self, terms: PauliSum) -> list[tuple[float, int]]:
+        """Each term's value in the codeword, and the bits of a frame that negate it."""
         lowered = []
         for (x, z), weight in terms.items():
-            image = self.model.encoding.encoded(x, z)
+            image = self.model.encoding.within_code(x, z)
             # A term that changes the syndrome, or acts on the mixed gauge qubits, averages to zero.
-            if image.x % (1 << self.m) == 0 and not (image.x | image.z) >> (self.k + self.m):
+            if image is not None:
                 value, checks = self._expectation(
                     Pauli(image.x >> self.m, image.z >> self.m, image.phase)
                 )
-                lowered.append(((weight * value).real, self._pack(image.z % (1 << self.m), checks)))
+                lowered.append(((weight * value).real, self._bits(image.z % (1 << self.m), checks)))
         return lowered
 
     def _expectation(self, logical: Pauli) -> tuple[complex, int]:

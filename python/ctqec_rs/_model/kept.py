@@ -83,7 +83,10 @@ def _unfolded(folded: Real) -> Complex:
 
 
 def _physical(model: Model, matrix: Complex, basis: str) -> Complex:
-    return bases.move_operator(model.decoder, model.qubits.bath_last(matrix), basis, "physical")
+    """A protocol's ancillas are traced out."""
+    qubits = model.code._qubits
+    traced = np.einsum("aiaj->ij", matrix.reshape((1 << model.ancillas, 1 << qubits.total) * 2))
+    return bases.move_operator(model.decoder, qubits.bath_last(traced), basis, "physical")
 
 
 def of_state_vector(model: Model) -> Columns:

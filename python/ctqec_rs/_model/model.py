@@ -20,6 +20,7 @@ from .._inputs.clock import Times, checked_times
 from .._noise import pace
 from .._noise.modulation import envelope_spec
 from .._noise.noise_model import Noise, checked_noise
+from .._noise.sources import Part
 from .._specs import common
 from .._types import ArrayLike, Complex, Description, ObservablesLike, StateLike
 from .ensemble import Ensemble, Ensembles
@@ -41,6 +42,8 @@ class Model:
         self.code = checked_code(code)
         self.noise = checked_noise(noise)
         self.qubits = code._qubits
+        #: How many of the bath's qubits are a protocol's ancillas. They are its first.
+        self.ancillas = 0
         self.parts = self.noise._parts(self.qubits)
         #: The output times as the user gave them, and as they are solved for.
         self.given_times = times if isinstance(times, Times) else checked_times("times", times)
@@ -80,6 +83,16 @@ class Model:
         moved = copy.copy(self)
         moved.times = times
         return moved
+
+    def with_ancillas(self, count: int, part: Part) -> Self:
+        """With further qubits in |0>, as its highest bits, and one more part of the noise."""
+        other = copy.copy(self)
+        for name, member in vars(type(self)).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        other.qubits = self.qubits._replace(bath=self.qubits.bath + count)
+        other.ancillas, other.parts = count, [*self.parts, part]
+        return other
 
     @cached_property
     def has_hamiltonian(self) -> bool:
@@ -134,18 +147,23 @@ class Model:
         if self.physical_state is None:
             return None
         start = self._in_basis(self.physical_state, "encoded")
-        if len(start) == 1 << self.qubits.total:
-            start = self.qubits.bath_first(start)
-        else:
-            bath = self.code._bath.array()
-            bits = max(bath.ndim, start.ndim) * self.qubits.total
+        has_bath = len(start) == 1 << self.code._qubits.total
+        if has_bath:
+            start = self.code._qubits.bath_first(start)
+        for factor in reversed(self.outer_states(with_bath=not has_bath)):
+            bits = max(factor.ndim, start.ndim) * self.qubits.total
             _limits.require_memory(f"physical_state with its bath (2^{bits} numbers)", 80 << bits)
-            start = states.tensor_product(bath, start)
+            start = states.tensor_product(factor, start)
         return np.where(abs(start) > 1e-15 * abs(start).max(), start, 0)
 
+    def outer_states(self, *, with_bath: bool = True) -> list[Complex]:
+        """The states whose product is the start of the ancillas and the bath, the highest first."""
+        ancillas: list[Complex] = [np.array([1, 0j])] * self.ancillas
+        return ancillas + (self.code._bath.factors() if with_bath else [])
+
     def spectator_states(self) -> list[Complex]:
-        """In a codeword, the states whose product is that of the spectators, the highest first."""
-        return self.code._bath.factors() + [MIXED_QUBIT] * self.encoding.gauge
+        """Likewise for all the spectators of a codeword."""
+        return self.outer_states() + [MIXED_QUBIT] * self.encoding.gauge
 
     @cached_property
     def ensembles(self) -> Ensembles:

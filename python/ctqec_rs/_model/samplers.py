@@ -1,12 +1,16 @@
 """Lowering for the samplers of recoveries and weak steps. Each function picks the cheapest."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .. import _limits
+from .._rules.placed import Placed
 from .._specs import circuits, common, sampling
+from .._specs.local import Decoder
 from .._types import Words
-from . import coherences, frames, kept, memory
+from .._warnings import warn
+from . import coherences, frames, kept, local, memory
 from .kept import Columns
 from .model import Model
 from .register import Register
@@ -17,6 +21,7 @@ _TABULATED_BITS = 10
 _BYTES = 16 * 28
 #: Weak steps keep a sector for each recent jump. This many are allowed for.
 _SECTORS = 8
+_FIRINGS = ("jumps", "rules")
 _RECOVERIES, _OUTCOMES = ("jumps", "recoveries"), ("jumps", "outcomes")
 
 
@@ -36,6 +41,8 @@ class Sampler(NamedTuple):
     record_bits: int = 0
     #: The columns that follow the curves and the observables.
     kept: Columns = Columns()
+    #: The correction of each local rule. In the records of jumps, they follow those of the noise.
+    rules: Callable[[], list[str]] = list
 
 
 def full_recoveries(model: Model, recoveries: sampling.Recoveries) -> Sampler:
@@ -45,7 +52,7 @@ def full_recoveries(model: Model, recoveries: sampling.Recoveries) -> Sampler:
         sampler = _wave(model, lambda: sampling.Correction(Full=recoveries), basis)
         return sampler._replace(records=_RECOVERIES, record_bits=m)
     bits = frames.Frames(model)
-    in_batches = model.decoder.is_function and (m > _TABULATED_BITS or model.code.n > 24)
+    in_batches = _in_batches(model)
     if not in_batches:
         model.decoder.require_table()
 
@@ -63,6 +70,50 @@ def full_recoveries(model: Model, recoveries: sampling.Recoveries) -> Sampler:
     return Sampler(
         "pauli_frames", engine, _RECOVERIES, hook, record_bits=m, kept=kept.of_errors(model)
     )
+
+
+def _in_batches(model: Model) -> bool:
+    return model.decoder.is_function and (model.encoding.m > _TABULATED_BITS or model.code.n > 24)
+
+
+def local_rules(model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:
+    def labels() -> list[str]:
+        return [rule.label(model.code.n) for rule in rules]
+
+    if not model.is_pauli:
+        size = local.table_bytes(model, rules)
+        never = sampling.Correction(Full=sampling.Recoveries(Poisson=common.Rate(kappa=0.0)))
+        specs = functools.partial(local.by_syndrome, Register(model), rules, kappa)
+        sampler = _wave(model, lambda: never, coherences.of_state_vector(model), rules=specs)
+        _limits.require_memory("a state and the rules' rates", sampler.memory + size)
+        return sampler._replace(records=_FIRINGS, rules=labels)
+    bits = frames.Frames(model)
+    majority = local.repetition_axis(model) if model.encoding.m > _TABULATED_BITS else None
+    other = None if majority else _final_decoder(model)
+
+    def engine() -> sampling.Engine:
+        events = local.Events(bits, rules, majority)
+        return sampling.Engine(Local=events.spec(kappa, other or events.majority_spec()))
+
+    hook = bits.decode if other == "Hook" else None
+    return Sampler("local_events", engine, _FIRINGS, hook, kept=kept.of_errors(model), rules=labels)
+
+
+def _final_decoder(model: Model) -> Decoder:
+    if _in_batches(model):
+        return "Hook"
+    try:
+        model.decoder.require_table()
+    except MemoryError:
+        if model.decoder.rule is not None or model.keep.logical_states:
+            raise
+        warn(
+            "This code is too large for a decoder's table, and was given no decoder. So "
+            "correctable_overlap counts only shots that are right as they stand, and is a lower "
+            "bound. Give a batch function with code.with_decoder."
+        )
+        return "Missing"
+    return "Table"
 
 
 def weak_steps(model: Model, dt: float, strength: float) -> Sampler:
@@ -112,7 +163,11 @@ def circuit_steps(
 
 
 def _wave(
-    model: Model, correction: Callable[[], sampling.Correction], basis: list[int], sectors: int = 1
+    model: Model,
+    correction: Callable[[], sampling.Correction],
+    basis: list[int],
+    sectors: int = 1,
+    rules: Callable[[], list[common.Rule]] = list,
 ) -> Sampler:
     """`basis` is that of the coherences, and `sectors` the cosets of it that a shot may occupy."""
     register = Register(model)
@@ -135,6 +190,7 @@ def _wave(
             observables=register.observables(),
             coherences=basis,
             correction=correction(),
+            rules=rules(),
             times=model.times.tobytes(),
         )
         return sampling.Engine(Wave=problem)

@@ -106,6 +106,11 @@ class Fields(TypedDict):
     longest: float
 
 
+class Rule(TypedDict):
+    correction: Term
+    amplitudes: bytes
+
+
 class Rate(TypedDict):
     """Recoveries at this rate: `Schedule::Continuous` and `Recoveries::Poisson`."""
 

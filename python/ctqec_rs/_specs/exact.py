@@ -3,7 +3,7 @@
 from typing import Literal, TypeAlias, TypedDict
 
 from .._types import Real
-from .common import Rate, Sparse, System, WeakSteps
+from .common import Rate, Rule, Sparse, System, WeakSteps
 
 Engine: TypeAlias = Literal["Spectrum", "PauliVector"]
 
@@ -48,6 +48,7 @@ class Protocol(TypedDict, total=False):
     Oreshkov: Oreshkov
     LowRank: LowRank
     Kraus: Kraus
+    Local: list[Rule]
 
 
 class Solution(TypedDict):

@@ -5,8 +5,9 @@ from typing import TypedDict
 
 from .._types import Integers, Words
 from .circuits import Circuit
-from .common import Code, Fields, Keep, Noise, Rate, Term, WeakSteps
+from .common import Code, Fields, Keep, Noise, Rate, Rule, Term, WeakSteps
 from .diffusive import Diffusive
+from .local import Local
 from .pauli_errors import ErrorProcess, FrameReadout
 
 
@@ -68,12 +69,14 @@ class Wave(TypedDict):
     observables: list[list[Term]]
     coherences: list[int]
     correction: Correction
+    rules: list[Rule]
     times: bytes
 
 
 class Engine(TypedDict, total=False):
     Frames: Frames
     Blocks: Blocks
+    Local: Local
     Wave: Wave
     Diffusive: Diffusive
 

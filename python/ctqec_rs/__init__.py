@@ -4,7 +4,7 @@ State a code, a noise model and a protocol, and then ask `evolve`, `sample`, `lo
 or `sweep`.
 """
 
-from . import codes, filters, noise, protocols
+from . import codes, filters, noise, protocols, rules
 from ._analysis.diamond import correction_strength, diamond_norm, matched_kappa
 from ._analysis.export import to_qutip
 from ._analysis.fit import fit_decay
@@ -54,6 +54,7 @@ __all__ = [
     "protocols",
     "read_code",
     "read_experiment",
+    "rules",
     "sample",
     "sweep",
     "to_qutip",

@@ -3,6 +3,7 @@
 from ._protocols.base import Protocol
 from ._protocols.feedback import ADL
 from ._protocols.kraus import Kraus
+from ._protocols.local import Local
 from ._protocols.recovery import Jump, Periodic
 from ._protocols.tracking import Tracking
 from ._protocols.weak import HsuBrun, Oreshkov
@@ -13,6 +14,7 @@ __all__ = [
     "HsuBrun",
     "Jump",
     "Kraus",
+    "Local",
     "Oreshkov",
     "Periodic",
     "Protocol",

@@ -23,6 +23,7 @@ from .._noise.modulation import Modulation, polynomial
 from .._noise.noise_model import Noise
 from .._protocols.base import Protocol, checked_dt
 from .._protocols.kraus import Kraus
+from .._protocols.local import Local
 from .._protocols.recovery import Jump, Periodic, checked_protocol
 from .._protocols.weak import HsuBrun, Oreshkov
 from .._steps.strength import strength
@@ -93,10 +94,12 @@ def to_qutip(
 ) -> QutipModel:
     """The model that `evolve` would solve with these arguments, as QuTiP objects.
 
-    Their qubits are the code's, then its bath, and then one for each sign of telegraph noise.
+    Their qubits are the code's, any ancillas of `Local`, the bath, and then one for each sign of
+    telegraph noise.
     """
     model = Model(code, noise, [0.0], state, physical_state, observables)
     protocol = checked_protocol(protocol)
+    model = protocol._prepared(model)
     if memory.has_gaussian(model):
         raise ValueError("Gaussian fields have no master equation to export. Telegraph noise has.")
     qubits = model.qubits.total + sum(1 for part in model.parts if part.process)
@@ -141,8 +144,11 @@ class _Export:
         model, state = self.model, self.model.physical_state
         if state is None:
             state = model.code.encode(model.state.array)
-        if len(state) < 1 << model.qubits.total:
-            state = states.tensor_product(state, model.code._bath.array())
+        has_bath = len(state) == 1 << model.code._qubits.total
+        if has_bath:
+            state = model.code._qubits.bath_first(state)
+        factors = [*model.outer_states(with_bath=not has_bath), state]
+        state = model.qubits.bath_last(functools.reduce(states.tensor_product, factors))
         return self.qobj(states.density_matrix(state) / 2 ** len(self.signs)).to("dense")
 
     def noise(self) -> tuple[Qobj | QobjEvo, list[Qobj | QobjEvo]]:
@@ -200,6 +206,9 @@ class _Export:
         return (a + b) / (a - b)
 
     def continuous(self, protocol: Protocol) -> list[Qobj | QobjEvo]:
+        if isinstance(protocol, Local) and protocol.ancilla_decay is None:
+            rules, n = protocol._placed(self.model.code), self.model.code.n
+            return [protocol.kappa**0.5 * self.of_terms(rule.terms(n)) for rule in rules]
         if not isinstance(protocol, Jump | HsuBrun | Oreshkov):
             return []
         first = 1 if isinstance(protocol, Oreshkov) else 0

@@ -125,7 +125,7 @@ def main() -> None:
 @click.option(
     "--protocol",
     multiple=True,
-    help="hsu_brun (the default with --kappa), jump, periodic, oreshkov, adl, tracking or none.",
+    help="hsu_brun (the default), jump, periodic, oreshkov, local, adl, tracking or none.",
 )
 @click.option(
     "--kappa", multiple=True, help="The rate of correction. To sweep, repeat it or write 10,100."
@@ -135,7 +135,7 @@ def main() -> None:
     "--set",
     multiple=True,
     metavar="KEY=VALUE",
-    help="Another protocol parameter, such as gain=128 or filter=bayesian.",
+    help="Another protocol parameter, such as gain=128, filter=bayesian or rules=toom.",
 )
 @_once("--state", help="One of 0 1 + - r l per logical qubit.")
 @_once("--time", type=float, help="The last output time. Without it, logical error rates.")

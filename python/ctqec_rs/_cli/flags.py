@@ -90,13 +90,15 @@ class ModelFlags:
         table: Description = {}
         for key, values in texts.items():
             name, _, inner = key.partition(".")
-            if name == "filter":
+            if name in ("filter", "rules"):
                 table.setdefault(name, {})[inner or "name"] = _value(",".join(values))
             elif values:
                 table[key] = _value(",".join(values))
         names = ",".join(self.protocol).replace("-", "_").split(",") if self.protocol else []
         if not names:
             usual = {"kappa": "hsu_brun", "period": "periodic"}
+            if "rules" in table:
+                usual["kappa"] = "local"
             names = [name for key, name in usual.items() if key in table] or ["none"]
         if len(names) == 1:
             return [table | {"name": names[0].strip()}]

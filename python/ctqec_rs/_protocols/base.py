@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple
 
 from .. import _checks
+from .._model.chain import Chain
 from .._model.density import Form
 from .._model.model import Model
 from .._model.samplers import Sampler
@@ -47,9 +48,8 @@ class Protocol(Parameters, ABC):
         """Whether its mean is defined only in steps."""
         return False
 
-    @property
-    def _recovery_rate(self) -> float:
-        """How often a shot has a full recovery to record."""
+    def _recovery_rate(self, model: Model) -> float:
+        """About how often a shot has a correction to record."""
         return 0.0
 
     def _dt(self, model: Model, dt: float | None) -> float | None:
@@ -59,6 +59,14 @@ class Protocol(Parameters, ABC):
     def _interval(self, dt: float | None) -> float | None:
         """The time between its actions, if they are regular."""
         return dt
+
+    def _prepared(self, model: Model) -> Model:
+        """The model that its `_exact` and `_sampler` are given: with any qubits of its own."""
+        return model
+
+    def _chain(self, model: Model) -> Chain | None:
+        """Its mean as a classical chain of its own, where that serves in place of `_exact`."""
+        return None
 
     def _check_step(self, model: Model, dt: float | None) -> None:
         """Warns if a step is too long for the protocol to be what it stands for."""

@@ -47,8 +47,7 @@ class Jump(_Recoveries):
     def __post_init__(self) -> None:
         self._check(kappa=_checks.non_negative)
 
-    @property
-    def _recovery_rate(self) -> float:
+    def _recovery_rate(self, model: Model) -> float:
         return self.kappa
 
     def _exact(self, model: Model, dt: float | None) -> Exact:
@@ -73,8 +72,7 @@ class Periodic(_Recoveries):
     def __post_init__(self) -> None:
         self._check(period=_checks.positive)
 
-    @property
-    def _recovery_rate(self) -> float:
+    def _recovery_rate(self, model: Model) -> float:
         return 1 / self.period
 
     def _dt(self, model: Model, dt: float | None) -> None:

@@ -18,7 +18,8 @@ _PART_BYTES = 1 << 28
 
 def require_fingerprint(inputs: Description) -> None:
     protocol = inputs.get("protocol", {})
-    for name, value in (("decoder", inputs["code"]["decoder"]), ("filter", protocol.get("filter"))):
+    parts = [("decoder", inputs["code"]["decoder"]), ("filter", protocol.get("filter"))]
+    for name, value in parts + [("rate", rule) for rule in protocol.get("rules", [])]:
         if isinstance(value, dict) and "function" in value:
             raise ValueError(
                 f"A store cannot tell whether the {name} function {value['function']} has "

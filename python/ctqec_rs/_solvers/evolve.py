@@ -82,7 +82,7 @@ class Lowered(NamedTuple):
 def lowered(model: Model, protocol: Protocol, dt: float | None) -> Lowered:
     with collecting() as warnings:
         step = checked_dt(protocol, model, dt)
-        model = model.on_steps(protocol._interval(step))
+        model = protocol._prepared(model.on_steps(protocol._interval(step)))
         return Lowered(model, step, protocol._exact(model, step), warnings)
 
 
@@ -91,6 +91,11 @@ def evolve_many(
 ) -> list[Result]:
     """Protocols that differ only in how often they recover share one reduced model."""
     tolerance = _checks.positive("tolerance", tolerance)
+    if len(protocols) == 1 and (chain := protocols[0]._chain(model)):
+        checked_dt(protocols[0], model, dt)
+        values = _core.evolve_chain(chain.curves_spec()).reshape(len(model.times), -1)
+        inputs = model.description | {"protocol": protocols[0]._describe(), "tolerance": tolerance}
+        return [Result._of(model, values, "error_chain", None, inputs, warnings=(), kept={})]
     problems = [lowered(model, protocol, dt) for protocol in protocols]
     results: dict[int, Result] = {}
     groups = _sharing_work(model, problems)
@@ -98,7 +103,7 @@ def evolve_many(
         first = problems[group[0]]
         with _progress.share(number, len(groups)), collecting() as shared_warnings:
             specs = [problems[i].mean.spec for i in group]
-            solve = functools.partial(_solve, model, specs)
+            solve = functools.partial(_solve, first.model, specs)
             solutions, columns = depth.settled(
                 first.model, first.mean.form, tolerance, solve, _change
             )
@@ -141,7 +146,7 @@ def _sharing_work(model: Model, problems: Sequence[Lowered]) -> list[list[int]]:
     alone: list[list[int]] = []
     by_times: dict[bytes, list[int]] = {}
     for i, problem in enumerate(problems):
-        if problem.mean.form is not density.Form.PAULIS:
+        if problem.mean.form is not density.Form.PAULIS or problem.model.ancillas:
             alone.append([i])
         else:
             moved_times = b"" if problem.model is model else problem.model.times.tobytes()

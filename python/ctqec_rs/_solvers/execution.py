@@ -131,6 +131,7 @@ class Workers:
         functions = {
             "decoder": getattr(model.decoder.rule, "function", None),
             "filter": getattr(protocol, "filter", None),
+            "rule": getattr(protocol, "rules", None),
         }
         for name, function in functions.items():
             try:

@@ -12,7 +12,7 @@ from .._model import density, depth
 from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
-from .._protocols.base import Exact, Protocol
+from .._protocols.base import Exact, Protocol, checked_dt
 from .._protocols.kraus import Kraus
 from .._protocols.measurement import Monitored
 from .._protocols.recovery import checked_protocol
@@ -20,6 +20,7 @@ from .._specs import exact
 from .._types import Real
 from .._warnings import collecting, warn_of_each
 from . import failures, slow_modes
+from .chain_decays import chain_decays
 from .channel import in_usual_order, require_linear
 from .evolve import lowered
 from .slow_modes import Split
@@ -150,8 +151,23 @@ def solve(model: Model, protocol: Protocol, dt: float | None) -> Generator:
     require_steady(model, protocol)
     k = model.code.k
     _limits.require_count("entries of the generator", 16**k, _limits.MAX_OUTPUT_VALUES)
-    problem = lowered(model, protocol, dt)
-    step = _step(problem.mean.spec)
+    chain = protocol._chain(model)
+    if chain is None:
+        return _of_a_state(model, protocol, dt)
+    checked_dt(protocol, model, dt)
+    decays, warnings = chain_decays(chain)
+    diagonal = -in_usual_order(np.diag(decays), k).diagonal()
+    rounding = 0.0
+    if np.isnan(diagonal).any():
+        rough = _of_a_state(model, protocol, dt)
+        diagonal = np.where(np.isnan(diagonal), rough.matrix.diagonal(), diagonal)
+        warnings, rounding = [*warnings, *rough.warnings], rough.rounding
+    return Generator(np.diag(diagonal + 0.0), rounding, tuple(warnings))
+
+
+def _of_a_state(model: Model, protocol: Protocol, dt: float | None) -> Generator:
+    k, problem = model.code.k, lowered(model, protocol, dt)
+    model, step = problem.model, _step(problem.mean.spec)
     with collecting() as warnings, _blas.one_thread():
         if model.is_pauli and problem.mean.form is density.Form.PAULIS:
             found = _under_pauli_noise(model, problem.mean.spec["Recovery"])
@@ -173,6 +189,8 @@ def _step(protocol: exact.Protocol) -> float | None:
     if "Recovery" in protocol:
         schedule = protocol["Recovery"]
         return schedule["Stepped"]["dt"] if "Stepped" in schedule else None
+    if "Local" in protocol:
+        return None
     if "Oreshkov" in protocol:
         return protocol["Oreshkov"]["dt"]
     return protocol["Kraus"]["dt"] if "Kraus" in protocol else protocol["LowRank"]["dt"]
@@ -180,6 +198,11 @@ def _step(protocol: exact.Protocol) -> float | None:
 
 def _rounding(model: Model, protocol: Protocol, mean: Exact, dt: float | None) -> float:
     of_noise = 2e-15 * model.speed
+    if "Local" in mean.spec:
+        # Rules can change the logical state themselves, so their rounding counts too.
+        return of_noise + 2e-15 * sum(
+            np.frombuffer(rule["amplitudes"]).max() ** 2 for rule in mean.spec["Local"]
+        )
     if dt is None or mean.form is density.Form.PAULIS:
         return of_noise
     if isinstance(protocol, Kraus):
@@ -199,12 +222,7 @@ def _checked(split: Split, slow: slow_modes.Slow | None, rounding: float) -> Gen
         raise ValueError(_NO_GAP)
     if slow_modes.lasting_transient(split, slow, matrix, rounding) <= _LASTING:
         return Generator(matrix, rounding)
-    warning = (
-        "No clear gap sets the logical qubits' slow modes apart: transients last about as long as "
-        "they do, so their decay is not yet exponential. Use logical_channel at the times that you "
-        "care about."
-    )
-    return Generator(matrix, rounding, (warning,))
+    return Generator(matrix, rounding, (slow_modes.NO_CLEAR_GAP,))
 
 
 def _by_krylov(

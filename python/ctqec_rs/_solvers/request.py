@@ -22,7 +22,7 @@ from . import error_bars
 from .tally import Tally, group_count
 
 #: Records that list events, rather than steps.
-_EVENTS = ("jumps", "recoveries")
+_EVENTS = ("jumps", "recoveries", "rules")
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Request:
 
     @cached_property
     def model(self) -> Model:
-        return self.given.on_steps(self.protocol._interval(self.dt))
+        return self.protocol._prepared(self.given.on_steps(self.protocol._interval(self.dt)))
 
     @cached_property
     def _lowered(self) -> tuple[Sampler, list[str]]:
@@ -108,7 +108,7 @@ class Request:
                 "bits in one recorded outcome", sampler.record_bits, 63, "Leave out records."
             )
             steps = _core.steps_by(model.duration, self.dt) if self.dt else 0
-            events = model.duration * (model.speed + self.protocol._recovery_rate)
+            events = model.duration * (model.speed + self.protocol._recovery_rate(model))
             kept += sampler.record_bytes * steps + 64 * events
         _limits.require_memory(
             f"what is kept of {shots:,} shots",
@@ -189,7 +189,12 @@ class Request:
         names, records = self.sampler.records, {}
         if "jumps" in names:
             labels = np.array([label for part in self.model.parts for label in part.labels], str)
-            records["jumps"] = _events(tally.column("jumps"), "operator", labels)
+            events = tally.column("jumps").reshape(-1, 3)
+            is_noise = events[:, 2] < len(labels)
+            records["jumps"] = _events(events[is_noise], "operator", labels)
+            if "rules" in names:
+                corrections = np.array(self.sampler.rules(), str)
+                records["rules"] = _firings(events[~is_noise], len(labels), corrections)
         if "recoveries" in names:
             records["recoveries"] = _events(tally.column("recoveries"), "syndrome")
         traces = {
@@ -214,4 +219,17 @@ def _events(words: Array, name: str, labels: Array | None = None) -> Array:
     values = values if labels is None else labels[values]
     table = np.empty(len(shots), [("shot", np.int64), ("time", float), (name, values.dtype)])
     table["shot"], table["time"], table[name] = shots, times.copy().view(float), values
+    return table
+
+
+def _firings(words: Array, first: int, corrections: Array) -> Array:
+    """A table with one row for each firing of a local rule. The core numbers those from `first`."""
+    events = _events(words, "rule")
+    table = np.empty(len(events), [*events.dtype.descr, ("correction", corrections.dtype)])
+    table["shot"], table["time"], table["rule"] = (
+        events["shot"],
+        events["time"],
+        events["rule"] - first,
+    )
+    table["correction"] = corrections[table["rule"]]
     return table

@@ -16,6 +16,11 @@ import numpy as np
 
 from .._types import Real
 
+NO_CLEAR_GAP = (
+    "No clear gap sets the logical qubits' slow modes apart: transients last about as long as they "
+    "do, so their decay is not yet exponential. Use logical_channel at the times that you care "
+    "about."
+)
 _MAX_ROUNDS = 500
 #: Transients are looked for at these multiples of a lifetime.
 _LIFETIMES = (1.5, 1.75, 2.0, 2.5, 3.0, 4.5, 6.0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._algebra import pauli
 from .._algebra.pauli import PHASES, Pauli
+from .._checks import counted
 from .._code.decoder import Decoder
 from .._types import Complex, Integers
 
@@ -104,7 +105,7 @@ class Requirements:
     correction_weights: dict[int, int]
 
     def __str__(self) -> str:
-        lines = [f"{self.ancilla_qubits} ancillas, {self.outcomes} outcomes"]
+        lines = [f"{self.ancilla_qubits} ancillas, {counted(self.outcomes, 'outcome')}"]
         lines.append("weight  coupling terms  correction terms")
         for weight in sorted({*self.measurement_weights, *self.correction_weights}):
             coupling, correction = (

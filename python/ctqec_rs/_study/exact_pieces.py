@@ -57,6 +57,8 @@ class _Piece(NamedTuple):
         }
         if self.asked.lifetimes:
             question["lifetimes"] = True
+        for protocol in self.protocols:
+            store.require_fingerprint(self.model.description | {"protocol": protocol._describe()})
         questions = [
             history.Question(self.model, protocol, checked_dt(protocol, self.model, self.asked.dt))
             for protocol in self.protocols
@@ -83,8 +85,8 @@ def solve_exactly(
     groups = [[i] for i, protocol in enumerate(protocols) if not protocol._is_ideal]
     pieces = []
     for number, model in enumerate(models):
-        workers.require_sendable(model, protocols[0])
         for group in [ideal, *groups] if ideal else groups:
+            workers.require_sendable(model, protocols[group[0]])
             places = [number * len(protocols) + i for i in group]
             pieces.append(_Piece(model, [protocols[i] for i in group], places, asked))
     codes = {id(model.code): Shared(model.code) for model in models}

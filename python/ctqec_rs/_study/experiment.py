@@ -11,7 +11,7 @@ from .._files import text
 from .._inputs.strings import TYPOGRAPHY
 from .._protocols.base import Parameters
 from .._types import Description, FilePath
-from . import noise_tables, tables
+from . import noise_tables, rule_tables, tables
 from .naming import code_from
 
 _KEYS = (
@@ -122,6 +122,8 @@ def _values(where: str, key: str, value: object, folder: Path) -> list[object]:
             if isinstance(assumed := noise_tables.noises(value, folder), dict):
                 raise ValueError(f"{where} cannot use device. Give per_qubit.")
             return list(assumed)
+        case "rules":
+            return rule_tables.choices(where, value)
         case "operators":
             are_texts = isinstance(value, list) and all(isinstance(item, str) for item in value)
             return [value if are_texts else tables.array(key, value, folder)]

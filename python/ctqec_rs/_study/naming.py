@@ -14,7 +14,7 @@ from .._types import Description, StateLike
 from . import tables
 
 _BUILT_IN = [name for name in codes.__all__ if name != "css"]
-_CALL = re.compile(r"([a-z_-]+?)(?:\(\s*(\d{0,9})\s*\)|[:=_-]?(\d{1,9}))?")
+_CALL = re.compile(r"([a-z_-]+?)(?:\(\s*(\d{0,9}|\d{1,9}\s*,\s*\d)\s*\)|[:=_-]?(\d{1,9}))?")
 _OPTIONS = ("logical_x", "logical_z", "decoder")
 _FILE_OPTIONS = ("hz_file", "layout", "order", "n", "first_qubit", "entry")
 
@@ -45,7 +45,10 @@ def _built_in(family: str, size: str | None, options: Description) -> Stabilizer
             f"The code {family} "
             + ("takes no size." if size else f"needs a size, as in {family}(3).")
         )
-    code = make(int(size)) if size else make()
+    numbers = [int(number) for number in size.split(",")] if size else []
+    if len(numbers) > len(inspect.signature(make).parameters):
+        raise ValueError(f"The code {family} takes one size.")
+    code = make(*numbers)
     if unused := [key for key, value in options.items() if value is not None and key != "decoder"]:
         raise ValueError(f"{unused[0]} does not apply to the built-in code {family}.")
     return code.with_decoder(options["decoder"]) if "decoder" in options else code

@@ -25,6 +25,7 @@ EXAMPLES = {
     "break_even": r"five-qubit +breaks even",
     "continuous_or_periodic": r"10000: continuous / periodic = 2\.00",
     "correlation_time": r"0\.0001: the phase-flip code.*0\.3: the five-qubit code",
+    "cost_of_locality": r"ring.*kappa\^-1\.0.*Toom.*\^-2\.0.*pairs.*\^-4\.0.*Brun.*\^-4\.0",
     "exact_and_sampled": r"overlap +largest gap: [0-3]\.\d.*fidelity +largest gap: [0-3]\.\d",
     "filter_failures": r"0\.001 +DoubleThreshold +15\.2 +4\.56e-05 +\d\.\d\de-05",
     "filter_rates": r"0\.0001 +DoubleThreshold",
@@ -32,6 +33,8 @@ EXAMPLES = {
     "readout_errors": r"error 0 +loss at kappa = 1000: 0\.0012",
     "surface_matching": r"surface\(11\) .*rate = 0\.0[234]",
     "t1_decay": r"best first\nfive-qubit",
+    "toom_threshold": r"size 24: fails 0\.00 at 0\.06, 0\.[34]\d at 0\.095",
+    "toric_dimensions": r"4D, size 2: fails 0\.1.*4D, size 4: fails 0\.0[0-4]",
     "zeno_bath": r"no memory .*kappa\^-1\.00.*bath qubit.*kappa\^-2\.00",
 }
 
@@ -71,7 +74,7 @@ def test_the_reference_names_everything_public():
     text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
     names = [
         name
-        for module in (ct, ct.codes, ct.noise, ct.protocols, ct.filters)
+        for module in (ct, ct.codes, ct.noise, ct.protocols, ct.filters, ct.rules)
         for name in module.__all__
     ]
     names += [name for name in dir(ct.StabilizerCode) if not name.startswith("_")]

@@ -10,7 +10,7 @@ from .._specs import circuits, common, sampling
 from .._specs.local import Decoder
 from .._types import Words
 from .._warnings import warn
-from . import coherences, frames, kept, local, memory
+from . import coherences, events, frames, kept, local, memory
 from .kept import Columns
 from .model import Model
 from .register import Register
@@ -88,12 +88,12 @@ def local_rules(model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:
         _limits.require_memory("a state and the rules' rates", sampler.memory + size)
         return sampler._replace(records=_FIRINGS, rules=labels)
     bits = frames.Frames(model)
-    majority = local.repetition_axis(model) if model.encoding.m > _TABULATED_BITS else None
+    majority = events.repetition_axis(model) if model.encoding.m > _TABULATED_BITS else None
     other = None if majority else _final_decoder(model)
 
     def engine() -> sampling.Engine:
-        events = local.Events(bits, rules, majority)
-        return sampling.Engine(Local=events.spec(kappa, other or events.majority_spec()))
+        lowered = events.Events(model, rules, kappa)
+        return sampling.Engine(Local=events.shots_spec(lowered, bits, majority, other))
 
     hook = bits.decode if other == "Hook" else None
     return Sampler("local_events", engine, _FIRINGS, hook, kept=kept.of_errors(model), rules=labels)

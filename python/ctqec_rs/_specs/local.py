@@ -5,10 +5,20 @@ from typing import Literal, TypeAlias, TypedDict
 from .pauli_errors import ErrorProcess, FrameReadout
 
 
-class Moves(TypedDict):
-    starts: bytes
-    numbers: bytes
-    shown: list[list[int]]
+class Further(TypedDict):
+    changes: list[list[tuple[int, int]]]
+    checks: list[int]
+    counts: list[tuple[int, int, int]]
+
+
+class Dynamics(TypedDict):
+    process: ErrorProcess
+    moves: bytes
+    further: list[Further]
+    move_of_error: bytes
+    counted_checks: int
+    keys: bytes
+    rates: bytes
 
 
 class Majority(TypedDict):
@@ -25,10 +35,9 @@ Decoder: TypeAlias = Literal["Table", "Hook", "Missing"] | ByMajority
 
 class Local(TypedDict):
     readout: FrameReadout
-    process: ErrorProcess
+    dynamics: Dynamics
+    recorded_as: bytes
     words: int
-    moves: Moves
-    tables: list[list[tuple[int, float]]]
-    rules: list[int]
+    parities: list[list[int]]
     decoder: Decoder
     times: bytes

@@ -38,11 +38,14 @@ pub struct ErrorProcess {
     before: Vec<f64>,
     /// The mean time between errors, if there is one part and it is constant.
     steady_wait: Option<f64>,
+    /// Whether all errors have the same rate.
+    is_even: bool,
 }
 
 impl From<Rates> for ErrorProcess {
     fn from(Rates { rates, envelope }: Rates) -> Self {
         let totals: Vec<f64> = rates.iter().map(|rates| rates.iter().sum()).collect();
+        let is_even = rates.concat().windows(2).all(|pair| pair[0] == pair[1]);
         let (mut parts, mut first) = (Vec::new(), 0);
         for rates in rates {
             let count = rates.len();
@@ -57,11 +60,16 @@ impl From<Rates> for ErrorProcess {
         }
         let is_steady = parts.len() == 1 && envelope.is_constant() && ceilings[0] > 0.0;
         let steady_wait = is_steady.then(|| ceilings[0].recip());
-        Self { parts, totals, envelope, ceilings, before, steady_wait }
+        Self { parts, totals, envelope, ceilings, before, steady_wait, is_even }
     }
 }
 
 impl ErrorProcess {
+    /// The total rate, if every error has the same steady rate.
+    pub fn even_rate(&self) -> Option<f64> {
+        (self.steady_wait.is_some() && self.is_even).then_some(self.ceilings[0])
+    }
+
     /// The time and number of the first error after `time`.
     #[inline(always)]
     pub fn next(&self, time: f64, random: &mut Random) -> (f64, usize) {

@@ -30,6 +30,7 @@ fn state(key: &Key, shot: u64, stream: Stream) -> [u64; 4] {
     key.map(|word| mix(word ^ position))
 }
 
+#[derive(Clone)]
 pub struct Random(Xoshiro256PlusPlus);
 
 impl Random {
@@ -76,6 +77,12 @@ impl Random {
         let total: f64 = weights.iter().sum();
         pick(self.uniform() * total, weights.iter().copied())
     }
+}
+
+/// Uniform below `size`, from a random word.
+#[inline(always)]
+pub fn scaled(bits: u64, size: usize) -> usize {
+    ((u128::from(bits) * size as u128) >> 64) as usize
 }
 
 /// The index at which the running sum of `weights` passes `mark`. If rounding lets the sum fall

@@ -1,190 +1,199 @@
 //! Rules filed by their present rate, so that the next to fire is drawn in constant time.
 //!
-//! A rule's *key* is the pattern of its violated checks, or their count, and a table gives the rate
-//! of each key. Each distinct rate has a bin. With rates 1 and 1/2, and three rules in the first bin
-//! and two in the second, the total is 4, and a uniform mark at 3.7 picks the second bin.
+//! A rule's *key* is the place of its present rate in one long table. Each distinct rate has a bin.
+//! With rates 1 and 1/2, and three rules in the first bin and two in the second, the total is 4, and
+//! a uniform mark at 3.7 picks the second bin.
 //!
-//! Where there are many distinct rates, a bin holds all those up to a power of two, and a rule that
-//! is drawn from it fires with the chance of its own rate over that.
+//! A rule whose rate changes enters its new bin, but is not sought out in the old one. It leaves
+//! that when it is next drawn there, and does not fire.
+//!
+//! Where there are many distinct rates, a bin holds a range of them, and a rule that is drawn from
+//! it fires with the chance of its own rate over the highest.
 
 use std::hint::select_unpredictable;
 
-use crate::sample::random::{Random, pick};
+use crate::sample::random::{Random, pick, scaled};
 
-const MAX_EXACT_BINS: usize = 16;
-/// Keys below this are looked up directly, and others by a search.
-const DENSE_KEYS: u64 = 1 << 12;
+const MAX_BINS: usize = 24;
+/// The bin of the rules that cannot fire. Every rule counts as being in it already.
+const IDLE: u8 = 31;
+
+/// Keys change this many at a time.
+const CHANGES: usize = 3;
+pub type Changes = [[u32; 2]; CHANGES];
 
 /// What all shots share.
-pub struct Rates<'a> {
-    tables: &'a [Vec<(u64, f64)>],
-    /// The bin of each low key of each table in turn, and where each table's lie.
-    dense: Vec<u16>,
-    places: Vec<(u32, u16)>,
-    /// The rate of each bin, from the highest down. One more bin holds the rules that cannot fire.
+pub struct Rates {
+    by_key: Vec<f64>,
+    bins: Vec<u8>,
+    /// The highest rate of each bin, from the highest down.
     ceilings: Vec<f64>,
     /// Whether each rule has the very rate of its bin.
     are_exact: bool,
 }
 
-impl<'a> Rates<'a> {
-    /// Each table lists its keys in increasing order, with their positive rates.
-    pub fn new(tables: &'a [Vec<(u64, f64)>]) -> Self {
-        let distinct = |mut rates: Vec<f64>| {
-            rates.sort_by(|a, b| b.total_cmp(a));
-            rates.dedup();
-            rates
+impl Rates {
+    pub fn new(by_key: &[f64]) -> Self {
+        let mut ceilings: Vec<_> = by_key.iter().copied().filter(|&rate| rate > 0.0).collect();
+        ceilings.sort_by(|a, b| b.total_cmp(a));
+        ceilings.dedup();
+        let are_exact = ceilings.len() <= MAX_BINS;
+        let mut span = 1.5;
+        while ceilings.len() > MAX_BINS {
+            ceilings.dedup_by(|lower, higher| *lower * span > *higher);
+            span *= span;
+        }
+        let bin = |&rate: &f64| match rate > 0.0 {
+            true => ceilings.partition_point(|&ceiling| ceiling >= rate) as u8 - 1,
+            false => IDLE,
         };
-        let mut ceilings = distinct(tables.iter().flatten().map(|&(_, rate)| rate).collect());
-        let are_exact = ceilings.len() <= MAX_EXACT_BINS;
-        if !are_exact {
-            let power_above = |rate: &f64| libm::ldexp(1.0, libm::frexp(*rate).1);
-            ceilings = distinct(ceilings.iter().map(power_above).collect());
+        Self {
+            by_key: by_key.to_vec(),
+            bins: by_key.iter().map(bin).collect(),
+            ceilings,
+            are_exact,
         }
-        let mut rates = Self { tables, dense: Vec::new(), places: Vec::new(), ceilings, are_exact };
-        for (table, entries) in tables.iter().enumerate() {
-            let highest = entries.last().map_or(0, |&(key, _)| key.min(DENSE_KEYS - 1));
-            let size = (highest + 1).next_power_of_two();
-            rates.places.push((rates.dense.len() as u32, size as u16));
-            for key in 0..size {
-                let bin = rates.search(table as u32, key);
-                rates.dense.push(bin);
-            }
-        }
-        rates
     }
 
-    fn rate(&self, table: u32, key: u64) -> f64 {
-        let entries = &self.tables[table as usize];
-        entries
-            .binary_search_by_key(&key, |&(known, _)| known)
-            .map_or(0.0, |place| entries[place].1)
-    }
-
-    /// The bin of a key.
-    #[cold]
-    fn search(&self, table: u32, key: u64) -> u16 {
-        let rate = self.rate(table, key);
-        let above = self.ceilings.partition_point(|&ceiling| ceiling >= rate);
-        (if rate > 0.0 { above - 1 } else { above }) as u16
+    /// The rate of all the rules that can fire, if they have but one. The methods of [`Bins`] may
+    /// then be told so, as `SINGLE`, and take no branch that depends on chance.
+    pub fn single(&self) -> Option<f64> {
+        (self.ceilings.len() == 1 && self.are_exact).then(|| self.ceilings[0])
     }
 }
 
 #[derive(Clone, Copy)]
 struct Filed {
-    key: u64,
-    table: u32,
-    /// Where its table starts among the dense ones, and how many keys it has there.
-    start: u32,
-    keys: u16,
-    bin: u16,
-    /// Its place in the order.
-    slot: u32,
+    key: u32,
+    /// One bit for each bin that it is in.
+    bins: u32,
 }
 
 /// One shot's rules.
 #[derive(Clone)]
 pub struct Bins<'a> {
-    rates: &'a Rates<'a>,
+    rates: &'a Rates,
+    bin_of_key: &'a [u8],
     rules: Vec<Filed>,
-    /// The rules, bin after bin, and where each bin starts.
-    order: Vec<u32>,
-    starts: Vec<u32>,
+    /// The members of each bin in turn, with room for every rule and one more.
+    members: Vec<u32>,
+    counts: [u32; IDLE as usize + 1],
 }
 
 impl<'a> Bins<'a> {
-    /// With no check violated. `tables` says which table each rule has.
-    pub fn new(rates: &'a Rates<'a>, tables: &[u32]) -> Self {
-        let idle = rates.ceilings.len();
-        let unfiled = |(&table, slot)| {
-            let (start, keys) = rates.places[table as usize];
-            Filed { key: 0, table, start, keys, bin: idle as u16, slot }
-        };
+    pub fn new(rates: &'a Rates, keys: &[u32]) -> Self {
         let mut bins = Self {
             rates,
-            rules: tables.iter().zip(0..).map(unfiled).collect(),
-            order: (0..tables.len() as u32).collect(),
-            starts: vec![0; idle + 1],
+            bin_of_key: &rates.bins,
+            rules: keys.iter().map(|&key| Filed { key, bins: 1 << IDLE }).collect(),
+            members: vec![0; rates.ceilings.len() * (keys.len() + 1)],
+            counts: Default::default(),
         };
-        for rule in 0..tables.len() as u32 {
+        for rule in 0..keys.len() as u32 {
             bins.change(rule, |key| key);
         }
         bins
     }
 
-    pub fn reset(&mut self, start: &Self) {
-        self.rules.copy_from_slice(&start.rules);
-        self.order.copy_from_slice(&start.order);
-        self.starts.copy_from_slice(&start.starts);
+    pub fn copy_from(&mut self, other: &Self) {
+        self.rules.copy_from_slice(&other.rules);
+        self.counts = other.counts;
+        for bin in 0..self.rates.ceilings.len() {
+            let used = self.start(bin)..self.start(bin) + self.counts[bin] as usize;
+            self.members[used.clone()].copy_from_slice(&other.members[used]);
+        }
     }
 
-    /// Gives a rule a new key, and files it anew. It crosses a border by changing places with the
-    /// rule next to it, and moving the border.
     #[inline(always)]
-    pub fn change(&mut self, rule: u32, new_key: impl FnOnce(u64) -> u64) {
+    fn start(&self, bin: usize) -> usize {
+        bin * (self.rules.len() + 1)
+    }
+
+    /// Gives a rule a new key, and sees that it is in that key's bin.
+    #[inline(always)]
+    pub fn change(&mut self, rule: u32, new_key: impl FnOnce(u32) -> u32) {
         let filed = &mut self.rules[rule as usize];
         filed.key = new_key(filed.key);
-        let bin = if filed.key < u64::from(filed.keys) {
-            self.rates.dense[filed.start as usize + filed.key as usize]
-        } else {
-            self.rates.search(filed.table, filed.key)
-        };
-        let (old_bin, slot) = (std::mem::replace(&mut filed.bin, bin), filed.slot);
-        if let [_, border] = &mut self.starts[..] {
-            // Whether it crosses the one border is unpredictable, so this path has no branch.
-            let moved = *border + u32::from(old_bin) - u32::from(bin);
-            let place = select_unpredictable(bin == old_bin, slot, moved.min(*border));
-            *border = moved;
-            return self.swap(rule, place);
-        }
-        for border in usize::from(old_bin) + 1..=usize::from(bin) {
-            self.starts[border] -= 1;
-            self.swap(rule, self.starts[border]);
-        }
-        for border in (usize::from(bin) + 1..=usize::from(old_bin)).rev() {
-            self.swap(rule, self.starts[border]);
-            self.starts[border] += 1;
+        let bin = usize::from(self.bin_of_key[filed.key as usize]);
+        if (filed.bins >> bin) & 1 == 0 {
+            filed.bins |= 1 << bin;
+            let place = self.start(bin) + self.counts[bin] as usize;
+            self.members[place] = rule;
+            self.counts[bin] += 1;
         }
     }
 
+    /// Likewise for some rules, each with the bits by which its key changes, under a mask.
     #[inline(always)]
-    fn swap(&mut self, rule: u32, place: u32) {
-        let slot = self.rules[rule as usize].slot;
-        let other = std::mem::replace(&mut self.order[place as usize], rule);
-        self.order[slot as usize] = other;
-        self.rules[other as usize].slot = slot;
-        self.rules[rule as usize].slot = place;
+    pub fn toggle<const SINGLE: bool>(&mut self, changes: &Changes, mask: u32) {
+        if !SINGLE {
+            for &[rule, bits] in changes {
+                self.change(rule, |key| key ^ (bits & mask));
+            }
+            return;
+        }
+        // All are read before any enters, so that no load waits for the place of a store.
+        let mut entering = [0; CHANGES];
+        for (enters, &[rule, bits]) in entering.iter_mut().zip(changes) {
+            let filed = &mut self.rules[rule as usize];
+            filed.key ^= bits & mask;
+            *enters = !(filed.bins | u32::from(self.bin_of_key[filed.key as usize])) & 1;
+            filed.bins |= *enters;
+        }
+        for (enters, rule) in entering.into_iter().zip(changes.map(|[rule, _]| rule)) {
+            self.members[self.counts[0] as usize] = rule;
+            self.counts[0] += enters;
+        }
     }
 
     /// The rate at which each bin is drawn from.
     #[inline(always)]
     fn weights(&self) -> impl Iterator<Item = f64> {
-        let bins = self.starts.windows(2).zip(&self.rates.ceilings);
-        bins.map(|(ends, ceiling)| f64::from(ends[1] - ends[0]) * ceiling)
+        let bins = self.counts.iter().zip(&self.rates.ceilings);
+        bins.map(|(&count, ceiling)| f64::from(count) * ceiling)
     }
 
     #[inline(always)]
     pub fn total(&self) -> f64 {
-        match (&self.starts[..], &self.rates.ceilings[..]) {
-            ([_, count], [ceiling]) => f64::from(*count) * ceiling,
-            _ => self.weights().sum(),
-        }
+        self.weights().sum()
     }
 
-    /// Draws a rule, and returns it if it fires. `total` must be positive.
+    /// The number of rules in the first bin.
     #[inline(always)]
-    pub fn draw(&self, total: f64, random: &mut Random) -> Option<u32> {
-        let bin = match self.rates.ceilings.len() {
-            1 => 0,
-            _ => pick(random.uniform() * total, self.weights()),
-        };
-        let members = &self.order[self.starts[bin] as usize..self.starts[bin + 1] as usize];
-        let rule = members[((u128::from(random.bits()) * members.len() as u128) >> 64) as usize];
-        if self.rates.are_exact {
-            return Some(rule);
+    pub fn count(&self) -> u32 {
+        self.counts[0]
+    }
+
+    /// Draws a rule, given a uniform `mark` below the total and some random `bits`, and says whether
+    /// it fires. One that does has left its bin, and must be filed again with [`Bins::change`].
+    #[inline(always)]
+    pub fn draw(&mut self, mark: f64, bits: u64, random: &mut Random) -> (u32, bool) {
+        let Rates { by_key, bins, ceilings, are_exact } = self.rates;
+        let bin = pick(mark, self.weights());
+        let place = self.start(bin) + scaled(bits, self.counts[bin] as usize);
+        let rule = self.members[place];
+        let key = self.rules[rule as usize].key as usize;
+        let belongs = usize::from(bins[key]) == bin;
+        if belongs && !are_exact && random.uniform() * ceilings[bin] >= by_key[key] {
+            return (rule, false);
         }
-        let Filed { table, key, .. } = self.rules[rule as usize];
-        (random.uniform() * self.rates.ceilings[bin] < self.rates.rate(table, key)).then_some(rule)
+        self.counts[bin] -= 1;
+        self.members[place] = self.members[self.start(bin) + self.counts[bin] as usize];
+        self.rules[rule as usize].bins ^= 1 << bin;
+        (rule, belongs)
+    }
+
+    /// Likewise from a single bin. Unless it `is_wanted`, nothing changes and the answer is void.
+    #[inline(always)]
+    pub fn draw_single(&mut self, bits: u64, is_wanted: bool) -> (u32, bool) {
+        let place = scaled(bits, self.counts[0] as usize);
+        self.counts[0] -= u32::from(is_wanted);
+        let (rule, last) = (self.members[place], self.members[self.counts[0] as usize]);
+        self.members[place] = select_unpredictable(is_wanted, last, rule);
+        let filed = &mut self.rules[rule as usize];
+        let fires = self.bin_of_key[filed.key as usize] == 0;
+        filed.bins ^= u32::from(is_wanted);
+        (rule, fires)
     }
 }
 
@@ -194,30 +203,41 @@ mod tests {
     use crate::sample::random::Stream;
     use crate::twins::Draws;
 
-    #[test]
-    fn rules_fire_at_the_rates_of_their_keys() {
-        for distinct in [2, 3, 40] {
-            let mut draws = Draws::new(1);
-            let key = |i: u64| i * 301;
-            let rate = |i: u64| i as f64 / 7.0;
-            let tables = [(1..distinct).map(|i| (key(i), rate(i))).collect()];
-            let rates = Rates::new(&tables);
-            let mut bins = Bins::new(&rates, &[0; 8]);
-            let mut expected = [0.0; 8];
-            for _ in 0..1000 {
-                let (rule, i) = (draws.below(8), draws.below(distinct));
-                bins.change(rule as u32, |_| key(i));
-                expected[rule as usize] = rate(i);
-            }
-            let mut random = Random::new(&[1, 2, 3, 4], 0, Stream::Dynamics);
-            let (count, mut found) = (400_000, [0.0; 8]);
-            let each = bins.total() / f64::from(count);
-            for rule in (0..count).filter_map(|_| bins.draw(bins.total(), &mut random)) {
-                found[rule as usize] += each;
-            }
-            for (found, expected) in found.iter().zip(expected) {
-                assert!((found - expected).abs() <= 4.0 * (expected * each).sqrt());
+    fn check_rates<const SINGLE: bool>(keys: u64) {
+        let mut draws = Draws::new(1);
+        let by_key: Vec<_> = (0..keys).map(|key| key as f64 / 7.0).collect();
+        let rates = Rates::new(&by_key);
+        assert_eq!(rates.single().is_some(), SINGLE);
+        let mut bins = Bins::new(&rates, &[0; 8]);
+        let mut expected = [0.0; 8];
+        for _ in 0..1000 {
+            let (rule, key) = (draws.below(8), draws.below(keys));
+            bins.change(rule as u32, |_| key as u32);
+            expected[rule as usize] = by_key[key as usize];
+        }
+        let mut random = Random::new(&[1, 2, 3, 4], 0, Stream::Dynamics);
+        let (mut time, mut counts) = (0.0, [0.0; 8]);
+        for _ in 0..400_000 {
+            let (total, bits) = (bins.total(), random.bits());
+            time += total.recip();
+            let (rule, fires) = match SINGLE {
+                true => bins.draw_single(bits, true),
+                false => bins.draw(random.uniform() * total, bits, &mut random),
+            };
+            if fires {
+                counts[rule as usize] += 1.0;
+                bins.change(rule, |key| key);
             }
         }
+        for (count, rate) in counts.iter().zip(expected) {
+            assert!((count - rate * time).abs() <= 4.0 * (rate * time).sqrt());
+        }
+    }
+
+    #[test]
+    fn rules_fire_at_the_rates_of_their_keys() {
+        check_rates::<true>(2);
+        check_rates::<false>(3);
+        check_rates::<false>(400);
     }
 }

@@ -1,22 +1,18 @@
 //! Local rules under Pauli noise: a classical process of errors and corrections.
 //!
-//! A shot is a row of parities of the error so far: a frame, and then whatever else the rules and
-//! the decoder read. Each event toggles a few of them and refiles a few rules, so nothing is done
-//! for a quiet part of the code.
-//!
-//! Under Toom's rule, an error on one spin violates its four checks. That makes its own rule's key
-//! `11`, and it enters the one bin. When it fires, the same four checks toggle back.
+//! Each event refiles a few rules, so nothing is done for a quiet part of the code. What the output
+//! reads is a row of parities of the error so far: a frame, and then whatever the decoder needs.
 
 mod bins;
+pub(super) mod lattice;
 
 use std::ops::Range;
 
 use serde::Deserialize;
 
-use self::bins::{Bins, Rates};
+use self::lattice::{Dynamics, Event, Lattice};
 use super::Hook;
 use super::driver::Sampler;
-use super::error_process::ErrorProcess;
 use super::frame_readout::FrameReadout;
 use super::random::{Key, Random, Stream};
 use super::tally::{Records, Tally};
@@ -26,21 +22,6 @@ use crate::{Packed, Poll, Result};
 /// The words of frames that are gathered before the caller's decoder is asked.
 const ROOM: usize = 1 << 13;
 const EVENTS_PER_POLL: u64 = 1 << 14;
-
-/// What applying each Pauli does, as one list of numbers that stays in the cache.
-///
-/// A move starts with its own number, and the lengths of its three lists. The first has a rule and
-/// the bits by which its pattern changes, low half first. The second has the counted parities that
-/// it toggles, and the third has one of those and a rule that counts it.
-#[derive(Deserialize)]
-struct Moves {
-    /// Those of the errors, and then those of the rules.
-    starts: Packed<u32>,
-    numbers: Packed<u32>,
-    /// By a move's number, the parities that only the output reads. Most errors are undone before
-    /// that, so these are toggled only then.
-    shown: Vec<Vec<u32>>,
-}
 
 /// How the last recovery finds its correction.
 #[derive(Deserialize)]
@@ -79,67 +60,37 @@ impl Majority {
 #[derive(Deserialize)]
 pub struct Local {
     readout: FrameReadout,
-    process: ErrorProcess,
-    /// The number of words of parities.
+    dynamics: Dynamics,
+    /// For each cause, its number in the records. One rule of the caller's may be several here.
+    recorded_as: Packed<u32>,
+    /// The number of words of parities, and those that each Pauli toggles.
     words: usize,
-    moves: Moves,
-    /// The rates by key, and which of those tables each rule has.
-    tables: Vec<Vec<(u64, f64)>>,
-    rules: Vec<u32>,
+    parities: Vec<Vec<u32>>,
     decoder: Decoder,
     times: Packed<f64>,
 }
 
 pub struct LocalSampler<'a> {
     problem: &'a Local,
-    rates: Rates<'a>,
     hook: Option<&'a dyn Hook>,
 }
 
-struct Lattice<'a> {
-    parities: Vec<u64>,
-    /// One bit for each move that was made an odd number of times since the last output.
-    unshown: Vec<u64>,
-    bins: Bins<'a>,
+/// Most errors are undone before the next output, so parities are brought up to date only then.
+struct Parities {
+    words: Vec<u64>,
+    /// For each Pauli, 1 if it was applied an odd number of times since. Eight fill a word.
+    pending: Vec<u64>,
 }
 
-impl Lattice<'_> {
-    #[inline(always)]
-    fn apply(&mut self, moves: &Moves, number: usize) {
-        let numbers = &moves.numbers[moves.starts[number] as usize..];
-        let (&[own, patterns, parities, counts], lists) =
-            numbers.split_first_chunk().expect("a move has a header");
-        toggle(&mut self.unshown, own);
-        let (patterns, lists) = lists.split_at(patterns as usize);
-        for &[rule, low, high] in patterns.as_chunks().0 {
-            self.bins.change(rule, |key| key ^ ((u64::from(high) << 32) | u64::from(low)));
-        }
-        if counts == 0 {
-            return;
-        }
-        let (parities, lists) = lists.split_at(parities as usize);
-        for &bit in parities {
-            toggle(&mut self.parities, bit);
-        }
-        for &[bit, rule] in lists[..counts as usize].as_chunks().0 {
-            let is_violated = (self.parities[bit as usize / 64] >> (bit % 64)) & 1;
-            self.bins.change(rule, |count| count + 2 * is_violated - 1);
-        }
-    }
-
-    /// Brings all the parities up to date.
-    fn show(&mut self, moves: &Moves) {
-        for (word, shown) in self.unshown.iter_mut().zip(moves.shown.chunks(64)) {
-            for &bit in set_bits(std::mem::take(word)).flat_map(|i| &shown[i]) {
-                toggle(&mut self.parities, bit);
+impl Parities {
+    fn update(&mut self, by_pauli: &[Vec<u32>]) {
+        for (word, by_pauli) in self.pending.iter_mut().zip(by_pauli.chunks(8)) {
+            let applied = set_bits(u64::from_le(std::mem::take(word)));
+            for &bit in applied.flat_map(|bit| &by_pauli[bit / 8]) {
+                self.words[bit as usize / 64] ^= 1 << (bit % 64);
             }
         }
     }
-}
-
-#[inline(always)]
-fn toggle(words: &mut [u64], bit: u32) {
-    words[bit as usize / 64] ^= 1 << (bit % 64);
 }
 
 /// The frames at the output times of some shots, and the checks of their corrections.
@@ -151,56 +102,41 @@ struct Seen {
 
 impl<'a> LocalSampler<'a> {
     pub fn new(problem: &'a Local, hook: Option<&'a dyn Hook>) -> Self {
-        Self { problem, rates: Rates::new(&problem.tables), hook }
+        Self { problem, hook }
     }
 
+    /// Runs a shot up to the time `end`.
     fn follow(
         &self,
-        shot: u64,
-        random: &mut Random,
         lattice: &mut Lattice,
-        seen: &mut Seen,
-        mut records: Option<&mut Records>,
+        end: f64,
+        pending: &mut [u8],
+        random: &mut Random,
+        mut records: Option<(u64, &mut Records)>,
         poll: Poll,
     ) -> Result<()> {
-        let Local { process, moves, rules, times, .. } = self.problem;
-        let first_rule = moves.starts.len() - rules.len();
-        let (mut error_time, mut error) = process.next(0.0, random);
-        // The next rule is drawn when their total rate, integrated, has used this up.
-        let mut budget = random.exponential();
-        let (mut time, mut events) = (0.0, 0u64);
-        for &output in times.iter() {
-            loop {
-                let total = lattice.bins.total();
-                let until = error_time.min(output);
-                let used = total * (until - time);
-                let number = if budget < used {
-                    time = until.min(time + budget / total);
-                    budget = random.exponential();
-                    let Some(rule) = lattice.bins.draw(total, random) else { continue };
-                    first_rule + rule as usize
-                } else {
-                    (time, budget) = (until, budget - used);
-                    if output < error_time {
-                        break;
-                    }
-                    let number = error;
-                    (error_time, error) = process.next(time, random);
-                    number
-                };
-                lattice.apply(moves, number);
-                if let Some(records) = &mut records {
-                    records.jump(shot, time, number);
-                }
+        loop {
+            let (mut events, pending) = (0, &mut *pending);
+            let mut note = move |event: Event| {
+                pending[event.pauli] ^= u8::from(event.happened);
                 events += 1;
-                if events % EVENTS_PER_POLL == 0 {
-                    poll()?;
-                }
+                events < EVENTS_PER_POLL
+            };
+            let has_ended = match &mut records {
+                None => lattice.run(end, random, note),
+                Some((shot, records)) => lattice.run(end, random, |event| {
+                    if event.happened {
+                        let cause = self.problem.recorded_as[event.cause];
+                        records.jump(*shot, event.time, cause as usize);
+                    }
+                    note(event)
+                }),
+            };
+            if has_ended {
+                return Ok(());
             }
-            lattice.show(moves);
-            self.look(&lattice.parities, seen);
+            poll()?;
         }
-        Ok(())
     }
 
     fn look(&self, parities: &[u64], seen: &mut Seen) {
@@ -254,19 +190,24 @@ impl Sampler for LocalSampler<'_> {
     }
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
-        let start = Bins::new(&self.rates, &self.problem.rules);
-        let mut lattice = Lattice {
-            parities: vec![0; self.problem.words],
-            unshown: vec![0; self.problem.moves.shown.len().div_ceil(64)],
-            bins: start.clone(),
-        };
+        let Local { dynamics, words, parities: by_pauli, times, .. } = self.problem;
+        let start = Lattice::new(dynamics);
+        let mut lattice = start.clone();
+        let mut parities =
+            Parities { words: vec![0; *words], pending: vec![0; by_pauli.len().div_ceil(8)] };
         let (mut seen, mut first) = (Seen::default(), shots.start);
         for shot in shots.clone() {
             poll()?;
-            lattice.parities.fill(0);
-            lattice.bins.reset(&start);
             let mut random = Random::new(key, shot, Stream::Dynamics);
-            self.follow(shot, &mut random, &mut lattice, &mut seen, tally.records(), poll)?;
+            lattice.start_from(&start, &mut random);
+            parities.words.fill(0);
+            for &end in times.iter() {
+                let records = tally.records().map(|records| (shot, records));
+                let pending = bytemuck::cast_slice_mut(&mut parities.pending);
+                self.follow(&mut lattice, end, pending, &mut random, records, poll)?;
+                parities.update(by_pauli);
+                self.look(&parities.words, &mut seen);
+            }
             if seen.frames.len() >= ROOM || shot + 1 == shots.end {
                 self.settle(first, &mut seen, tally)?;
                 first = shot + 1;

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-import time
+import timeit
 
 import ledger
 import numba
@@ -13,7 +13,7 @@ import ctqec_rs as ct
 
 SIZE, TOOM = 64, ct.protocols.Local(1, ct.rules.toom())
 #: By flip rate: the length of a shot, the shots, and the least ratio.
-RUNS = {1e-3: (1000, 4000, 30), 0.07: (100, 500, 1)}
+RUNS = {1e-3: (1000, 10_000, 30), 0.07: (100, 2000, 1)}
 SETUP, GROWTH = "setting up ising(64)", "ten times the qubits"
 
 for flip_rate, (*_, least) in RUNS.items():
@@ -54,6 +54,11 @@ def ours(code, flip_rate, duration, shots, **options):
     )
 
 
+def setup_time(code, **options):
+    """Placing the rules is timed apart from the shots, as the peer's compiling is."""
+    return min(timeit.repeat(lambda: ours(code, 0.05, 0, 1, **options), repeat=3, number=1))
+
+
 @pytest.mark.parametrize("flip_rate", RUNS)
 def test_toom(measure, flip_rate):
     (duration, shots, _), code = RUNS[flip_rate], ct.codes.ising(SIZE)
@@ -64,6 +69,9 @@ def test_toom(measure, flip_rate):
         lambda: ours(code, flip_rate, duration, shots, observables=check),
         shots,
     )
+    ledger.FIGURES[f"Toom, flip rate {flip_rate:g}"]["ours"] -= (
+        setup_time(code, observables=check) / shots
+    )
     theirs = peer(flip_rate, duration, 30)
     error = np.hypot(runs.stderr.expect["check"], np.std(theirs) / len(theirs) ** 0.5)
     assert abs(runs.expect["check"] - np.mean(theirs)) < 5 * error
@@ -72,8 +80,10 @@ def test_toom(measure, flip_rate):
 @pytest.mark.parametrize("flip_rate", RUNS)
 def test_toom_in_numba(measure, flip_rate):
     duration = RUNS[flip_rate][0]
+    # As long a run as ours, so that both feel the same disturbances.
+    shots = 200_000 // duration
     checks = measure(
-        f"Toom, flip rate {flip_rate:g}", "Numba", lambda: peer(flip_rate, duration, 20), 20
+        f"Toom, flip rate {flip_rate:g}", "Numba", lambda: peer(flip_rate, duration, shots), shots
     )
     assert 0.5 < np.mean(checks) < 1
 
@@ -86,11 +96,9 @@ def test_setting_up(measure):
 @pytest.mark.parametrize("size", [20, 63])
 def test_growth(measure, size):
     code, name = ct.codes.ising(size), f"ising({size})"
-    began = time.perf_counter()
-    ours(code, 0.05, 0, 1)
-    setup = time.perf_counter() - began
-    measure(GROWTH, name, lambda: ours(code, 0.05, 100, 500))
-    ledger.FIGURES[GROWTH][name] -= setup
+    shots = 12_000_000 // code.n
+    measure(GROWTH, name, lambda: ours(code, 0.05, 100, shots), shots)
+    ledger.FIGURES[GROWTH][name] -= setup_time(code) / shots
     script = (
         f"import ctqec_rs as ct; ct.sample(ct.codes.{name}, ct.noise.bit_flip(0.05), "
         "ct.protocols.Local(1, ct.rules.toom()), 100, shots=1); "

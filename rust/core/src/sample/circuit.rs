@@ -169,7 +169,8 @@ impl Measurement {
                 outcome
             }
             Self::Polar(strength, operators) => {
-                let (step, norm) = (WeakStep::new(*strength, syndromes), norm_squared(state));
+                let (step, norm) =
+                    (WeakStep::new(*strength, syndromes.ilog2() as usize), norm_squared(state));
                 let parts = || state.chunks_exact(syndromes);
                 let weight = |j: usize| parts().map(|part| part[j].norm_sqr()).sum::<f64>();
                 let j =

@@ -70,6 +70,12 @@ impl ErrorProcess {
         (self.steady_wait.is_some() && self.is_even).then_some(self.ceilings[0])
     }
 
+    /// An error, drawn by its rate. The noise must be steady.
+    #[inline(always)]
+    pub fn any(&self, random: &mut Random) -> usize {
+        self.choose(0, random)
+    }
+
     /// The time and number of the first error after `time`.
     #[inline(always)]
     pub fn next(&self, time: f64, random: &mut Random) -> (f64, usize) {

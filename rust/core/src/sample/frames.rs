@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use serde::Deserialize;
 
+use super::decoding::{Decoder, Oracle, toggle};
 use super::driver::Sampler;
 use super::error_process::ErrorProcess;
 use super::frame_readout::FrameReadout;
@@ -30,6 +31,7 @@ pub struct Frames {
     process: ErrorProcess,
     /// The frame of each error.
     errors: Packed<u64>,
+    decoder: Decoder,
     recoveries: Recoveries,
     times: Packed<f64>,
 }
@@ -65,8 +67,7 @@ struct Backlog {
 
 pub struct FrameSampler<'a> {
     problem: &'a Frames,
-    /// The caller's decoder, if there is no table.
-    decoder: Option<&'a dyn Hook>,
+    oracle: Oracle<'a>,
     /// The output times, each moved onto a recovery that it only misses by rounding; then infinity.
     times: Vec<f64>,
     /// How many of them come before each of some evenly spaced times, and the inverse spacing.
@@ -75,7 +76,7 @@ pub struct FrameSampler<'a> {
 }
 
 impl<'a> FrameSampler<'a> {
-    pub fn new(problem: &'a Frames, decoder: Option<&'a dyn Hook>) -> Self {
+    pub fn new(problem: &'a Frames, hook: Option<&'a dyn Hook>) -> Self {
         let mut times: Vec<_> =
             problem.times.iter().map(|&time| problem.recoveries.settled(time)).collect();
         let cells = 8 * times.len().min(1 << 16);
@@ -84,7 +85,7 @@ impl<'a> FrameSampler<'a> {
             .map(|cell| times.partition_point(|time| ((time * density) as usize) < cell))
             .collect();
         times.push(f64::INFINITY);
-        Self { problem, decoder, times, index, density }
+        Self { problem, oracle: Oracle::new(hook), times, index, density }
     }
 
     /// How many output times come before `time`.
@@ -178,14 +179,22 @@ impl<'a> FrameSampler<'a> {
         scratch: &mut Scratch,
         tally: &mut Tally,
     ) -> Result<()> {
-        let Frames { readout, times, .. } = self.problem;
+        let Frames { readout, decoder, times, .. } = self.problem;
         let Backlog { stretches, frames, shot, shown } = backlog;
         let Scratch { tallied: frame, residue, row, .. } = scratch;
         let (words, checks) = (frame.len(), residue.len());
-        let syndromes = frames.chunks_exact(words).map(|frame| &frame[..words - checks]);
-        let corrections = match self.decoder {
-            Some(decoder) => decoder.call(&syndromes.flatten().copied().collect::<Vec<_>>())?,
-            None => syndromes.map(|syndrome| readout.correction(syndrome[0])).collect(),
+        let rows = frames.chunks_exact(words);
+        let corrections = if self.oracle.has_hook() {
+            // A stretch that is neither shown nor recovered from is not worth a question.
+            let mut before = *shown;
+            let needed = stretches.iter().zip(rows).map(|(stretch, row)| {
+                let is_shown =
+                    std::mem::replace(&mut before, stretch.shown % times.len()) < stretch.shown;
+                if is_shown || stretch.recovered { row } else { &[] }
+            });
+            decoder.corrections(readout, &self.oracle, needed)?
+        } else {
+            rows.map(|row| readout.correction(row[0])).collect()
         };
         let each = frames.chunks_exact(words).zip(corrections.chunks_exact(checks));
         for (stretch, (errors, correction)) in stretches.drain(..).zip(each) {
@@ -211,20 +220,13 @@ impl<'a> FrameSampler<'a> {
     }
 }
 
-#[inline(always)]
-fn toggle(words: &mut [u64], others: &[u64]) {
-    for (word, other) in words.iter_mut().zip(others) {
-        *word ^= other;
-    }
-}
-
 impl Sampler for FrameSampler<'_> {
     fn shape(&self) -> (usize, usize) {
         (self.problem.times.len(), self.problem.readout.width())
     }
 
     fn granule(&self) -> u64 {
-        if self.decoder.is_some() { BATCH } else { 1 }
+        if self.oracle.has_hook() { BATCH } else { 1 }
     }
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {

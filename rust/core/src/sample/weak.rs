@@ -24,8 +24,10 @@ pub struct WeakStep {
 }
 
 impl WeakStep {
-    pub fn new(strength: f64, syndromes: usize) -> Self {
-        let size = syndromes as f64;
+    /// For a code with `m` syndrome bits. Outcomes can be numbered only up to 62.
+    pub fn new(strength: f64, m: usize) -> Self {
+        // More bits would overflow, and would change nothing above rounding.
+        let (syndromes, size) = (1 << m.min(62), libm::ldexp(1.0, m.min(600) as i32));
         let (keep, gain) = ((1.0 - strength).sqrt(), (strength * size).sqrt());
         Self { syndromes, born: strength, uniform: (1.0 - strength) / size, keep, gain }
     }
@@ -90,7 +92,7 @@ mod tests {
     #[test]
     fn outcomes_follow_the_born_rule_of_the_kraus_operators() {
         let state = Draws::new(1).matrix(4, 1).normalize();
-        let step = WeakStep::new(0.2, 4);
+        let step = WeakStep::new(0.2, 2);
         let grid = || (0..2000).map(|i| (f64::from(i) + 0.5) / 2000.0);
         let mut found = [0.0; 8];
         for first in grid() {

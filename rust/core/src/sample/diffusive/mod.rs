@@ -10,6 +10,7 @@ mod group;
 mod program;
 mod thresholds;
 mod tracker;
+pub mod wide;
 
 use std::ops::Range;
 
@@ -38,7 +39,7 @@ const HOOK_SAMPLES: u64 = 1 << 21;
 /// deviate, with `tau = 1 / (4 * efficiency * rate)`.
 #[derive(Deserialize)]
 pub struct Monitor {
-    /// Each measured stabilizer, as the syndrome bits it is the parity of.
+    /// Each measured stabilizer, as the syndrome bits it is the parity of. The [`wide`] engine needs none.
     measured: Vec<u64>,
     /// The rate at which each is measured.
     rates: Vec<f64>,
@@ -60,7 +61,7 @@ impl Monitor {
     }
 
     fn channels(&self) -> Range<usize> {
-        0..self.measured.len()
+        0..self.rates.len()
     }
 }
 

@@ -13,7 +13,7 @@ use crate::kernel::vector::{LANES, Line, Vector};
 use crate::pauli::sign;
 
 #[derive(Clone, Copy, Deserialize)]
-enum Rule {
+pub enum Rule {
     Boxcar {
         window: u64,
         threshold: f64,

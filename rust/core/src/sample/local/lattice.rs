@@ -113,14 +113,40 @@ impl<'a> Lattice<'a> {
         }
     }
 
-    /// Takes the state of another, with a future of its own.
-    pub fn start_from(&mut self, other: &Self, random: &mut Random) {
+    pub fn copy_from(&mut self, other: &Self) {
         self.bins.copy_from(&other.bins);
         self.violated.copy_from_slice(&other.violated);
         self.time = other.time;
+    }
+
+    /// Must come before the first [`Lattice::run`] of a shot.
+    pub fn begin(&mut self, random: &mut Random) {
         if self.even_rate == 0.0 {
             self.next_error = self.dynamics.process.next(self.time, random);
         }
+    }
+
+    /// The rate at which rules are drawn.
+    #[inline(always)]
+    pub fn rate_of_rules(&self) -> f64 {
+        self.bins.total()
+    }
+
+    /// Draws an error or a rule, with no regard to time. Returns its Pauli, if it was applied.
+    #[inline(always)]
+    pub fn act(&mut self, is_error: bool, random: &mut Random) -> Option<usize> {
+        let Dynamics { process, moves, move_of_error, .. } = self.dynamics;
+        let (number, happened) = if is_error {
+            (move_of_error[process.any(random)], true)
+        } else {
+            self.bins.draw(random.uniform() * self.bins.total(), random.bits(), random)
+        };
+        let made = happened.then(|| moves[number as usize])?;
+        self.bins.toggle::<false>(&made.changes, u32::MAX);
+        if made.further > 0 {
+            self.apply_further::<false>(made.further);
+        }
+        Some(made.pauli as usize)
     }
 
     /// Shows each event to `goes_on`, until that says no or the time is `end`. Returns whether it is.

@@ -12,50 +12,17 @@ use serde::Deserialize;
 
 use self::lattice::{Dynamics, Event, Lattice};
 use super::Hook;
+use super::decoding::{Decoder, Oracle};
 use super::driver::Sampler;
 use super::frame_readout::FrameReadout;
 use super::random::{Key, Random, Stream};
 use super::tally::{Records, Tally};
-use crate::pauli::{parity, set_bits};
+use crate::pauli::set_bits;
 use crate::{Packed, Poll, Result};
 
 /// The words of frames that are gathered before the caller's decoder is asked.
 const ROOM: usize = 1 << 13;
 const EVENTS_PER_POLL: u64 = 1 << 14;
-
-/// How the last recovery finds its correction.
-#[derive(Deserialize)]
-enum Decoder {
-    Table,
-    Hook,
-    Majority(Majority),
-    /// There is none, and only a shot in the code space counts as right.
-    Missing,
-}
-
-/// The lighter of a repetition code's two corrections. The last parities are its flipped qubits.
-#[derive(Deserialize)]
-struct Majority {
-    qubits: u32,
-    /// For each check of the frame, the qubits whose flips set it.
-    checks: Vec<Vec<u64>>,
-}
-
-impl Majority {
-    fn correction(&self, parities: &[u64]) -> u64 {
-        let flips = &parities[parities.len() - self.qubits.div_ceil(64) as usize..];
-        let weight: u32 = flips.iter().map(|word| word.count_ones()).sum();
-        // As in the table, a tie goes to the correction that leaves the first qubit alone.
-        let has_first = flips[flips.len() - 1] >> ((self.qubits - 1) % 64) == 1;
-        let invert = if 2 * weight + u32::from(has_first) > self.qubits { u64::MAX } else { 0 };
-        let sets = |mask: &Vec<u64>| {
-            parity(
-                mask.iter().zip(flips).fold(0, |sum, (mask, word)| sum ^ (mask & (word ^ invert))),
-            )
-        };
-        self.checks.iter().enumerate().map(|(bit, mask)| u64::from(sets(mask)) << bit).sum()
-    }
-}
 
 #[derive(Deserialize)]
 pub struct Local {
@@ -72,7 +39,7 @@ pub struct Local {
 
 pub struct LocalSampler<'a> {
     problem: &'a Local,
-    hook: Option<&'a dyn Hook>,
+    oracle: Oracle<'a>,
 }
 
 /// Most errors are undone before the next output, so parities are brought up to date only then.
@@ -93,16 +60,9 @@ impl Parities {
     }
 }
 
-/// The frames at the output times of some shots, and the checks of their corrections.
-#[derive(Default)]
-struct Seen {
-    frames: Vec<u64>,
-    corrections: Vec<u64>,
-}
-
 impl<'a> LocalSampler<'a> {
     pub fn new(problem: &'a Local, hook: Option<&'a dyn Hook>) -> Self {
-        Self { problem, hook }
+        Self { problem, oracle: Oracle::new(hook) }
     }
 
     /// Runs a shot up to the time `end`.
@@ -139,43 +99,23 @@ impl<'a> LocalSampler<'a> {
         }
     }
 
-    fn look(&self, parities: &[u64], seen: &mut Seen) {
-        let Local { readout, decoder, .. } = self.problem;
-        seen.frames.extend(&parities[..readout.syndrome_words + readout.check_words]);
-        match decoder {
-            Decoder::Table => seen.corrections.push(readout.correction(parities[0])),
-            Decoder::Majority(majority) => seen.corrections.push(majority.correction(parities)),
-            Decoder::Missing => {
-                seen.corrections.extend(std::iter::repeat_n(0, readout.check_words))
-            }
-            Decoder::Hook => {}
-        }
-    }
-
-    /// Tallies the shots that were seen, of which the first is `first`.
-    fn settle(&self, first: u64, seen: &mut Seen, tally: &mut Tally) -> Result<()> {
-        let Local { readout, decoder, times, .. } = self.problem;
-        let frames = seen.frames.chunks_exact(readout.syndrome_words + readout.check_words);
-        if let Some(hook) = self.hook {
-            let syndromes = frames.clone().flat_map(|frame| &frame[..readout.syndrome_words]);
-            seen.corrections = hook.call(&syndromes.copied().collect::<Vec<_>>())?;
-        }
+    /// Tallies the parities that were seen at the output times, from the shot `first` on.
+    fn settle(&self, first: u64, seen: &[u64], tally: &mut Tally) -> Result<()> {
+        let Local { readout, decoder, words, times, .. } = self.problem;
+        let corrections = decoder.corrections(readout, &self.oracle, seen.chunks(*words))?;
+        let frame_words = readout.syndrome_words + readout.check_words;
+        let frames = seen.chunks(*words).map(|parities| &parities[..frame_words]);
         let mut row = vec![0.0; readout.width()];
         for (i, (frame, correction)) in
-            frames.zip(seen.corrections.chunks_exact(readout.check_words)).enumerate()
+            frames.zip(corrections.chunks_exact(readout.check_words)).enumerate()
         {
             let time = i % times.len();
             if time == 0 {
                 tally.begin(first + (i / times.len()) as u64);
             }
             readout.read(frame, correction, &mut row);
-            if let Decoder::Missing = decoder {
-                row[1] = row[0];
-            }
             tally.hold(time..time + 1, &row)?;
         }
-        seen.frames.clear();
-        seen.corrections.clear();
         Ok(())
     }
 }
@@ -186,7 +126,7 @@ impl Sampler for LocalSampler<'_> {
     }
 
     fn granule(&self) -> u64 {
-        if self.hook.is_some() { 32 } else { 1 }
+        if self.oracle.has_hook() { 32 } else { 1 }
     }
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
@@ -195,21 +135,23 @@ impl Sampler for LocalSampler<'_> {
         let mut lattice = start.clone();
         let mut parities =
             Parities { words: vec![0; *words], pending: vec![0; by_pauli.len().div_ceil(8)] };
-        let (mut seen, mut first) = (Seen::default(), shots.start);
+        let (mut seen, mut first) = (Vec::new(), shots.start);
         for shot in shots.clone() {
             poll()?;
             let mut random = Random::new(key, shot, Stream::Dynamics);
-            lattice.start_from(&start, &mut random);
+            lattice.copy_from(&start);
+            lattice.begin(&mut random);
             parities.words.fill(0);
             for &end in times.iter() {
                 let records = tally.records().map(|records| (shot, records));
                 let pending = bytemuck::cast_slice_mut(&mut parities.pending);
                 self.follow(&mut lattice, end, pending, &mut random, records, poll)?;
                 parities.update(by_pauli);
-                self.look(&parities.words, &mut seen);
+                seen.extend(&parities.words);
             }
-            if seen.frames.len() >= ROOM || shot + 1 == shots.end {
-                self.settle(first, &mut seen, tally)?;
+            if seen.len() >= ROOM || shot + 1 == shots.end {
+                self.settle(first, &seen, tally)?;
+                seen.clear();
                 first = shot + 1;
             }
         }

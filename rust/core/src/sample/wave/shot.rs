@@ -140,7 +140,7 @@ impl<'a> Shot<'a> {
     fn weak(&self) -> Option<WeakStep> {
         let problem = self.state.sampler.problem;
         let Correction::Weak { strength, .. } = problem.correction else { return None };
-        Some(WeakStep::new(strength, problem.code.syndromes()))
+        Some(WeakStep::new(strength, problem.code.m()))
     }
 
     fn occupied(&self) -> usize {

@@ -10,7 +10,7 @@ mod probes;
 
 #[pyo3::pymodule]
 mod _core {
-    use ctqec_core::code::{classes::PauliNoise, table::Encoder};
+    use ctqec_core::code::{classes::PauliNoise, distance, table::Encoder};
     use ctqec_core::pauli_vector::System;
     use ctqec_core::protocol::ancillas::Coupling;
     use ctqec_core::sample::{self as sampling, Hook, Key, circuit::Circuit, diffusive};
@@ -36,6 +36,10 @@ mod _core {
     const GROUP_SHIFT: u32 = sampling::GROUP_SHIFT;
     #[pymodule_export]
     const GROUPED: usize = sampling::GROUPED;
+    #[pymodule_export]
+    const KINDS: usize = sampling::KINDS;
+    #[pymodule_export]
+    const POWERS: usize = sampling::POWERS;
 
     #[pyfunction]
     fn watch(watcher: Option<Py<PyAny>>) -> Option<Py<PyAny>> {
@@ -64,6 +68,12 @@ mod _core {
         let errors = errors.to_vec()?;
         let table = detached(py, |poll| encoder.corrections(&errors, poll))?;
         Ok(PyBytes::new(py, bytemuck::cast_slice(&table)))
+    }
+
+    #[pyfunction]
+    fn has_logical(py: Python, faults: &Spec, weight: usize, steps: u64) -> PyResult<(bool, u64)> {
+        let faults: Vec<distance::Fault> = depythonize(faults)?;
+        detached(py, |poll| distance::has_logical(&faults, weight, steps, poll))
     }
 
     #[pyfunction]
@@ -201,6 +211,20 @@ mod _core {
             diffusive::replay(&tracking, &monitor, &currents, steps, keep_probabilities, poll)
         })?;
         Ok(Replay::new(py, replay))
+    }
+
+    #[pyfunction]
+    fn replay_wide<'py>(
+        py: Python<'py>,
+        filter: &Spec,
+        currents: PyReadonlyArray1<f64>,
+        steps: usize,
+        hook: Py<PyAny>,
+    ) -> PyResult<Array<'py, u64>> {
+        let filter: diffusive::wide::WideFilter = depythonize(filter)?;
+        let (currents, hook) = (currents.to_vec()?, PythonHook(hook));
+        let estimates = detached(py, |poll| filter.replay(&currents, steps, &hook, poll))?;
+        Ok(estimates.into_pyarray(py))
     }
 
     #[pyfunction]

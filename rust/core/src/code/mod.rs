@@ -1,6 +1,7 @@
 //! A code as the engines see it: its sizes, and what the decoder does for each syndrome.
 
 pub mod classes;
+pub mod distance;
 pub mod table;
 
 use bytemuck::{Pod, Zeroable};

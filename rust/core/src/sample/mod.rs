@@ -2,6 +2,7 @@
 
 mod blocks;
 pub mod circuit;
+mod decoding;
 pub mod diffusive;
 mod driver;
 mod ensemble;
@@ -12,16 +13,21 @@ mod frames;
 mod kept;
 mod local;
 mod random;
+mod rare;
 mod tally;
 mod wave;
 mod weak;
 
 use serde::Deserialize;
 
+use self::decoding::Oracle;
+use self::diffusive::wide::{WideSampler, WideTracking};
 pub use self::driver::Job;
 use self::driver::drive;
 pub use self::random::Key;
 use self::random::Random;
+pub use self::rare::splitting::{KINDS, POWERS};
+use self::rare::{annealing, splitting};
 pub use self::tally::{FRACTION_BITS, GROUP_SHIFT, GROUPED, Tally};
 use crate::protocol::steps_by;
 use crate::{Poll, Progress, Result};
@@ -81,6 +87,9 @@ pub enum Engine {
     Local(local::Local),
     Wave(wave::Wave),
     Diffusive(Box<diffusive::Diffusive>),
+    WideTracking(WideTracking),
+    Annealing(annealing::Annealing),
+    Splitting(splitting::Splitting),
 }
 
 /// Runs a job. `poll` and `progress` are called on this thread only.
@@ -97,7 +106,14 @@ pub fn sample(
     };
     match engine {
         Engine::Frames(problem) => drive(&frames::FrameSampler::new(problem, hook), job, &report),
-        Engine::Blocks(problem) => drive(problem, job, &report),
+        Engine::Blocks(problem) => {
+            drive(&blocks::BlockSampler { problem, oracle: Oracle::new(hook) }, job, &report)
+        }
+        Engine::WideTracking(problem) => {
+            drive(&WideSampler { problem, oracle: Oracle::new(hook) }, job, &report)
+        }
+        Engine::Annealing(problem) => drive(&annealing::Annealer::new(problem, hook), job, &report),
+        Engine::Splitting(problem) => drive(&splitting::Splitter { problem, hook }, job, &report),
         Engine::Local(problem) => drive(&local::LocalSampler::new(problem, hook), job, &report),
         Engine::Wave(problem) => drive(&wave::WaveSampler::new(problem), job, &report),
         Engine::Diffusive(problem) => {

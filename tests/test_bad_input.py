@@ -205,7 +205,7 @@ def test_limits_on_counts():
     with pytest.raises(MemoryError, match="qubits"):
         ct.StabilizerCode(["X999999999999"])
     with pytest.raises(MemoryError, match="distance is from"):
-        ct.StabilizerCode(ct.codes.surface(15).generators).distance()
+        ct.StabilizerCode(ct.codes.surface(31).generators).distance()
 
 
 def test_the_memory_limit_can_be_set(monkeypatch):

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from . import _checks, _limits
-from ._code.lattices import Torus, ising_bonds
+from ._code import products
+from ._code.lattices import Torus, color_faces, ising_bonds
+from ._code.products import PolynomialLike
 from ._code.stabilizer import StabilizerCode
 from ._inputs import numbers
 from ._types import MatrixLike, PaulisLike
@@ -14,9 +16,12 @@ from ._types import MatrixLike, PaulisLike
 __all__ = [
     "bacon_shor",
     "bit_flip",
+    "bivariate_bicycle",
+    "color",
     "css",
     "five_qubit",
     "golay",
+    "hypergraph_product",
     "ising",
     "phase_flip",
     "reed_muller",
@@ -168,6 +173,54 @@ def _higher_toric(size: int, dimension: int) -> StabilizerCode:
     logicals = list(torus.logicals())
     xs, zs = [_on("X", x, n) for x, _ in logicals], [_on("Z", z, n) for _, z in logicals]
     return _code(f"toric({size}, {dimension})", checks, xs, zs, size**torus.order)
+
+
+def color(d: int) -> StabilizerCode:
+    """The triangular [[(3 d^2 + 1) / 4,1,d]] color code on hexagons, for odd d."""
+    if (d := _checks.integer("d", d, 1)) % 2 == 0:
+        raise ValueError(f"d must be odd for a color code, but is {d}.")
+    n = (3 * d**2 + 1) // 4
+    _limits.require_count("qubits", n, _limits.MAX_QUBITS)
+    faces, side = color_faces(d)
+    checks = [_on(letter, face, n) for letter in "XZ" for face in faces]
+    return _code(f"color({d})", checks, _on("X", side, n), _on("Z", side, n), d)
+
+
+def hypergraph_product(h1: MatrixLike, h2: MatrixLike) -> StabilizerCode:
+    """Tillich and Zemor's product of two classical codes, given by their check matrices.
+
+    For shapes `(m1, n1)` and `(m2, n2)` it has `n1 n2 + m1 m2` qubits. Its X checks are
+    `[h1 (x) 1 | 1 (x) h2.T]`, and its Z checks `[1 (x) h2 | h1.T (x) 1]`.
+    """
+    first, second = numbers.binary_matrix("h1", h1), numbers.binary_matrix("h2", h2)
+    (m1, n1), (m2, n2) = first.shape, second.shape
+    _limits.require_count("qubits", n := n1 * n2 + m1 * m2, _limits.MAX_QUBITS)
+    numbers.require_matrix_size("the product's checks", (m1 * n2 + n1 * m2, 2 * n))
+    code = css(*products.hypergraph_checks(first, second))
+    return code._named(f"hypergraph_product[[{n},{code.k}]]")
+
+
+def bivariate_bicycle(l: int, m: int, a: PolynomialLike, b: PolynomialLike) -> StabilizerCode:  # noqa: E741
+    """The code of Bravyi and others on `2 l m` qubits, with checks `[A|B]` and `[B.T|A.T]`.
+
+    Args:
+        l: The order of the shift x.
+        m: The order of the shift y.
+        a: The polynomial A in x and y: text, or the two powers in each term.
+        b: Likewise B.
+
+    Example:
+        >>> code = bivariate_bicycle(12, 6, "x^3 + y + y^2", "y^3 + x + x^2")
+        >>> code.n, code.k
+        (144, 12)
+    """
+    rows, columns = _checks.integer("l", l, 1), _checks.integer("m", m, 1)
+    _limits.require_count("qubits", 2 * rows * columns, _limits.MAX_QUBITS)
+    left, right = (
+        products.shifts(rows, columns, products.powers(*p)) for p in (("a", a), ("b", b))
+    )
+    code = css(np.hstack([left, right]), np.hstack([right.T, left.T]))
+    return code._named(f"bivariate_bicycle[[{code.n},{code.k}]]")
 
 
 def reed_muller() -> StabilizerCode:

@@ -1,4 +1,4 @@
-"""Periodic lattices: which qubits each check acts on, and which checks Toom's rule reads."""
+"""Lattices: which qubits each check acts on, and which checks Toom's rule reads."""
 
 import itertools
 import math
@@ -22,6 +22,22 @@ def ising_bonds(size: int, qubit: int) -> tuple[Qubits, Qubits]:
     """To the north and to the east."""
     row, column = divmod(qubit, size)
     return (qubit, (row - 1) % size * size + column), (qubit, row * size + (column + 1) % size)
+
+
+def color_faces(d: int) -> tuple[list[Qubits], Qubits]:
+    """The faces of a triangular color code, and the qubits along one side.
+
+    Every third point of a triangular grid is the centre of a face, and the others are qubits.
+    """
+    points = [(row, column) for row in range(3 * (d - 1) // 2 + 1) for column in range(row + 1)]
+    numbers = {point: i for i, point in enumerate(p for p in points if sum(p) % 3 != 2)}
+    around = ((-1, -1), (-1, 0), (0, -1), (0, 1), (1, 0), (1, 1))
+    faces = [
+        tuple(numbers[row + i, column + j] for i, j in around if (row + i, column + j) in numbers)
+        for row, column in points
+        if (row, column) not in numbers
+    ]
+    return faces, tuple(number for (_, column), number in numbers.items() if not column)
 
 
 class Torus:

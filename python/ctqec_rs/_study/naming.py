@@ -14,6 +14,9 @@ from .._types import Description, StateLike
 from . import tables
 
 _BUILT_IN = [name for name in codes.__all__ if name != "css"]
+#: The families that take more than sizes, and the keys of a table that they take.
+_ARGUMENTS = {"bivariate_bicycle": ("l", "m", "a", "b"), "hypergraph_product": ("h1", "h2")}
+_BICYCLE = re.compile(r"bivariate[_-]bicycle\(\s*(\d{1,9})\s*,\s*(\d{1,9})\s*,([^,]+),([^,]+)\)")
 _CALL = re.compile(r"([a-z_-]+?)(?:\(\s*(\d{0,9}|\d{1,9}\s*,\s*\d)\s*\)|[:=_-]?(\d{1,9}))?")
 _OPTIONS = ("logical_x", "logical_z", "decoder")
 _FILE_OPTIONS = ("hz_file", "layout", "order", "n", "first_qubit", "entry")
@@ -23,6 +26,9 @@ def named_code(
     name: str, folder: Path, hz_file: str | None, options: Description
 ) -> StabilizerCode:
     """A built-in code such as `steane` or `surface(3)`, a file, or generators in one text."""
+    if hz_file is None and (bicycle := _BICYCLE.fullmatch(name.strip().lower())):
+        rows, columns, a, b = (text.strip(" '\"") for text in bicycle.groups())
+        return _with_options(codes.bivariate_bicycle(int(rows), int(columns), a, b), options)
     call = _CALL.fullmatch(name.strip().lower())
     family = call[1].replace("-", "_") if call else name
     if hz_file is None and call and family in _BUILT_IN:
@@ -40,6 +46,19 @@ def named_code(
 
 def _built_in(family: str, size: str | None, options: Description) -> StabilizerCode:
     make = getattr(codes, family)
+    if keys := _ARGUMENTS.get(family):
+        if size or not options.keys() >= set(keys):
+            raise ValueError(
+                f"The code {family} needs {', '.join(keys)}, as keys of its table in an experiment "
+                "file."
+                + (
+                    " Or write bivariate_bicycle(6, 6, x^3+y+y^2, y^3+x+x^2)."
+                    if "a" in keys
+                    else ""
+                )
+            )
+        others = {key: value for key, value in options.items() if key not in keys}
+        return _with_options(make(*(options[key] for key in keys)), others)
     if bool(inspect.signature(make).parameters) != bool(size):
         raise ValueError(
             f"The code {family} "
@@ -48,9 +67,14 @@ def _built_in(family: str, size: str | None, options: Description) -> Stabilizer
     numbers = [int(number) for number in size.split(",")] if size else []
     if len(numbers) > len(inspect.signature(make).parameters):
         raise ValueError(f"The code {family} takes one size.")
-    code = make(*numbers)
+    return _with_options(make(*numbers), options)
+
+
+def _with_options(code: StabilizerCode, options: Description) -> StabilizerCode:
     if unused := [key for key, value in options.items() if value is not None and key != "decoder"]:
-        raise ValueError(f"{unused[0]} does not apply to the built-in code {family}.")
+        raise ValueError(
+            f"{unused[0]} does not apply to the built-in code {code._name.partition('(')[0]}."
+        )
     return code.with_decoder(options["decoder"]) if "decoder" in options else code
 
 
@@ -72,18 +96,19 @@ def code_from(value: object, folder: Path) -> list[StabilizerCode]:
 
 
 def _from_table(table: Description, folder: Path) -> StabilizerCode:
-    sources = ("name", "file", "generators")
+    sources, own = ("name", "file", "generators"), _ARGUMENTS.get(str(table.get("name")), ())
     for key, value in table.items():
         _checks.choice(
             "key in code:",
             key,
-            (*sources, "label", "gauge", "bath", "bath_state", *_OPTIONS, *_FILE_OPTIONS),
+            (*sources, "label", "gauge", "bath", "bath_state", *_OPTIONS, *_FILE_OPTIONS, *own),
         )
         if key in ("name", "file", "hz_file", "label") and not isinstance(value, str):
             raise ValueError(f"code.{key} must be text, but is {_checks.shown(value)}.")
     if len(given := [key for key in sources if key in table]) != 1:
         raise ValueError("A code table needs exactly one of name, file and generators.")
     source, label = table.pop(given[0]), table.pop("label", None)
+    table |= {key: tables.array(key, table[key], folder) for key in ("h1", "h2") if key in table}
     bath, bath_state, gauge = (table.pop(key, None) for key in ("bath", "bath_state", "gauge"))
     if bath is None and bath_state is not None:
         raise ValueError("bath_state needs bath, the number of bath qubits.")

@@ -5,8 +5,10 @@ import importlib
 _EXTRAS = {
     "cvxpy": "sdp",
     "distributed": "cluster",
+    "ldpc": "bposd",
     "matplotlib": "plot",
     "pandas": "pandas",
+    "pymatching": "matching",
     "qutip": "qutip",
 }
 

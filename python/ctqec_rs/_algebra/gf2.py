@@ -52,6 +52,11 @@ class Echelon:
         return None
 
 
+def word_count(bits: int) -> int:
+    """The words of 64 that hold so many bits, and at least one."""
+    return max(1, (bits + 63) // 64)
+
+
 def to_words(vector: int, count: int) -> list[int]:
     """As words of 64 bits, the lowest first."""
     return np.frombuffer(vector.to_bytes(8 * count, "little"), "<u8").tolist()

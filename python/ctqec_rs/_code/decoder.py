@@ -1,35 +1,49 @@
-"""Decoders: what to correct for each syndrome, as a table or as the user's function."""
+"""Decoders: what to correct for each syndrome, as a table, by name, or as the user's function."""
 
+import re
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
-from .. import _core, _limits
+from .. import _checks, _core, _limits
 from .._algebra import gf2, pauli
 from .._algebra.pauli import Pauli
 from .._inputs import paulis, strings
 from .._inputs.libraries import is_operator
 from .._inputs.qubits import Qubits
 from .._noise.noise_model import Noise
+from .._noise.sources import Part
 from .._specs import common
 from .._types import Bits, Complex, Description, Integers, PaulisLike, Words
 from .batch_decoder import BatchDecoder, DecodingFunction
 from .encoding import Encoding
+from .named_decoders import PACKAGES, FaultDecoder, Majority, Named, fitting
 
-#: A list of correctable errors, a noise model to find the likeliest under, or a function.
+#: A name, a list of correctable errors, a noise model to find the likeliest under, or a function.
 DecoderLike: TypeAlias = PaulisLike | Noise | DecodingFunction
 #: The same when checked. None stands for the lightest error.
-Rule: TypeAlias = tuple[str, ...] | Noise | BatchDecoder | None
+Rule: TypeAlias = tuple[str, ...] | Noise | BatchDecoder | Named | None
 
 MAX_TABLE_QUBITS = 32
 MAX_TABLE_SYNDROME_BITS = 28
 MAX_TABLE_LOGICALS = 15
 _BATCH = 1 << 14
+#: Past this many syndrome bits, a named decoder is asked as shots need it, and not tabulated.
+_NAMED_TABLE_BITS = 16
 _WAY_OUT = (
-    "Past a table, give a batch function as decoder= and use sample with Jump or Periodic under "
-    "Pauli noise."
+    "Under Pauli noise, sample and estimate_error_rate need no table with Jump, Periodic, HsuBrun "
+    "or Local, and nor does Tracking with Boxcar or Exponential. For them, decoder= may be "
+    "'matching', 'bposd' or a batch function."
 )
+
+
+def is_name(decoder: object) -> bool:
+    """Whether it is a word, and so no list of Paulis."""
+    if not isinstance(decoder, str):
+        return False
+    return decoder.lower() in PACKAGES or bool(re.search("[a-hj-w]", decoder))
 
 
 def checked_rule(
@@ -48,6 +62,8 @@ def checked_rule(
         return decoder
     if decoder is None:
         return None
+    if is_name(decoder):
+        return Named(_checks.choice("decoder", decoder, PACKAGES))
     errors = [error.on(encoding.n, "decoder") for error in paulis.pauli_list("decoder", decoder)]
     by_syndrome = {0: pauli.IDENTITY}
     for error in errors:
@@ -61,13 +77,59 @@ def checked_rule(
 
 
 class Decoder:
-    def __init__(self, encoding: Encoding, rule: Rule) -> None:
-        self.encoding = encoding
-        self.rule = rule
+    def __init__(self, encoding: Encoding, given: Rule, checks: Sequence[Pauli]) -> None:
+        self.encoding, self.given, self._checks = encoding, given, checks
+
+    @cached_property
+    def rule(self) -> Rule:
+        """The one that was given, or past the table's limits one that fits."""
+        if self.given is None and self._is_past_tables:
+            return fitting(self.encoding, self._checks)
+        return self.given
+
+    @property
+    def _counts(self) -> list[tuple[str, int, int]]:
+        """What limits a table, its number here, and the limit."""
+        return [
+            ("qubits", self.encoding.n, MAX_TABLE_QUBITS),
+            ("syndrome bits", self.encoding.m, MAX_TABLE_SYNDROME_BITS),
+            ("logical qubits", self.encoding.k, MAX_TABLE_LOGICALS),
+        ]
+
+    @property
+    def _is_past_tables(self) -> bool:
+        return any(count > limit for _, count, limit in self._counts)
 
     @property
     def is_function(self) -> bool:
-        return isinstance(self.rule, BatchDecoder)
+        return isinstance(self.rule, BatchDecoder | Named)
+
+    @property
+    def does_without_table(self) -> bool:
+        """Whether engines that work best with a table should ask it as they go instead."""
+        is_long = isinstance(self.rule, Named) and self.encoding.m > _NAMED_TABLE_BITS
+        return self.is_function and (self._is_past_tables or is_long)
+
+    @property
+    def is_lightest(self) -> bool:
+        return self.rule in (None, Named("majority"))
+
+    @cached_property
+    def _on_faults(self) -> FaultDecoder | None:
+        if not isinstance(self.rule, Named) or self.is_lightest:
+            return None
+        return FaultDecoder(self.rule, self.encoding, self._checks)
+
+    def require_usable(self) -> None:
+        """Refuses a name that was given, if the code does not suit it or its package is missing."""
+        if self.given is not None and self._on_faults:
+            self._on_faults.require_usable()
+
+    def under(self, noise: Sequence[Part]) -> "Decoder":
+        """Itself, or a named decoder with the weights of this noise."""
+        if not self._on_faults or (weighted := self._on_faults.weighted(noise)) == self.rule:
+            return self
+        return Decoder(self.encoding, weighted, self._checks)
 
     def describe(self) -> Description | list[str] | None:
         match self.rule:
@@ -75,6 +137,8 @@ class Decoder:
                 return {"noise": self.rule._describe()}
             case BatchDecoder():
                 return self.rule.describe()
+            case Named(name):
+                return self._on_faults.describe() if self._on_faults else {"name": name}
         return None if self.rule is None else list(self.rule)
 
     def __str__(self) -> str:
@@ -85,32 +149,29 @@ class Decoder:
                 return f"likeliest under {self.rule!r}"
             case BatchDecoder():
                 return str(self.rule.describe()["function"])
+            case Named(name):
+                return name
         return " ".join(self.rule) if len(self.rule) <= 4 else f"{len(self.rule)} listed errors"
 
     def require_table(self) -> None:
-        n, k, m = self.encoding.n, self.encoding.k, self.encoding.m
-        size = 40 << m
+        size = 40 << self.encoding.m
         if isinstance(self.rule, Noise):
             size += 8 << self.encoding.class_bits
-        _limits.require_memory(f"a decoder table of 2^{m} syndromes", size, _WAY_OUT)
-        for what, count, limit in (
-            ("qubits", n, MAX_TABLE_QUBITS),
-            ("syndrome bits", m, MAX_TABLE_SYNDROME_BITS),
-            ("logical qubits", k, MAX_TABLE_LOGICALS),
-        ):
+        _limits.require_memory(f"a decoder table of 2^{self.encoding.m} syndromes", size, _WAY_OUT)
+        for what, count, limit in self._counts:
             _limits.require_count(f"{what} for a decoder table", count, limit, _WAY_OUT)
 
     @cached_property
     def errors(self) -> Words:
         """The correctable error of each syndrome, as `x << 32 | z`."""
         self.require_table()
-        if isinstance(self.rule, BatchDecoder):
+        if self.is_function:
             starts = range(0, 1 << self.encoding.m, _BATCH)
             return np.concatenate([self._ask(start) for start in starts])
         errors = _core.lightest_errors(self.encoding.spec())
         if isinstance(self.rule, Noise):
             errors ^= self._likeliest_changes(self.rule, errors)
-        elif self.rule:
+        elif isinstance(self.rule, tuple):
             for text in reversed(self.rule):
                 x, z, _ = strings.parse("decoder", text).pauli
                 if syndrome := self.encoding.syndrome(x, z):
@@ -118,6 +179,10 @@ class Decoder:
         return errors
 
     def error(self, syndrome: int) -> Pauli:
+        if self.is_function and "errors" not in vars(self):
+            bits, is_own = gf2.to_matrix([syndrome], self.encoding.m), isinstance(self.rule, Named)
+            corrections = self._answers(bits) if is_own else self.call(bits)[0]
+            return Pauli.from_vector(gf2.from_matrix(corrections)[0], self.encoding.n)
         return Pauli.hermitian(*divmod(int(self.errors[syndrome]), 1 << 32))
 
     @cached_property
@@ -134,11 +199,20 @@ class Decoder:
         """The table, with what each correction does to the gauge qubits too."""
         if not self.encoding.gauge:
             return self.spec["table"]
+        self.require_few_logicals()
+        return _core.corrections(self.encoding.spec(with_gauge=True), self.errors)
+
+    def require_few_logicals(self) -> None:
         count, way_out = self.encoding.k + self.encoding.gauge, "Use Jump under Pauli noise."
         _limits.require_count(
             "logical and gauge qubits in a state", count, MAX_TABLE_LOGICALS, way_out
         )
-        return _core.corrections(self.encoding.spec(with_gauge=True), self.errors)
+
+    def table_entry(self, syndrome: Words) -> Words:
+        """What `whole_table` would have for one syndrome, which is given as words."""
+        error, m = self.error(int.from_bytes(syndrome.tobytes(), "little")), self.encoding.m
+        x, z, phase = self.encoding.encoded(error.x, error.z)
+        return np.array([((phase + error.phase) % 4 << 30) | (z >> m << 15) | (x >> m)], np.uint64)
 
     def logical_effects(self) -> tuple[Integers, Integers, Integers]:
         """The `x`, `z` and `phase` of each syndrome's error on the gauge and logical qubits."""
@@ -184,19 +258,35 @@ class Decoder:
         assert isinstance(self.rule, BatchDecoder)
         return self.rule.check_bits(self.encoding)
 
-    def call(self, syndromes: Bits) -> tuple[Bits, Bits]:
-        """The user's corrections as X|Z rows, and their logical X|Z parts.
+    @cached_property
+    def _majority(self) -> Majority:
+        return Majority(self.encoding)
 
-        The function is not asked about the zero syndrome, which needs no correction.
+    def _answers(self, syndromes: Bits) -> Bits:
+        if not isinstance(self.rule, BatchDecoder):
+            return (self._on_faults or self._majority).corrections(syndromes)
+        if self._check_bits is not None:
+            syndromes = gf2.product(syndromes, self._check_bits)
+        return self.rule.corrections(syndromes, self.encoding.n)
+
+    @property
+    def parts(self) -> list[int]:
+        """Masks of the syndrome's bits. A correction is the product of those for each alone."""
+        return self._on_faults.parts if self._on_faults else [(1 << self.encoding.m) - 1]
+
+    def logicals(self, syndromes: Bits) -> Bits:
+        """The second half of what `call` gives, which may be had sooner."""
+        return self._on_faults.logicals(syndromes) if self._on_faults else self.call(syndromes)[1]
+
+    def call(self, syndromes: Bits) -> tuple[Bits, Bits]:
+        """A function's corrections as X|Z rows, and their logical X|Z parts.
+
+        It is not asked about the zero syndrome, which needs no correction.
         """
-        assert isinstance(self.rule, BatchDecoder)
         n, k = self.encoding.n, self.encoding.k
         corrections = np.zeros((len(syndromes), 2 * n), np.uint8)
         if (asked := syndromes.any(axis=1)).any():
-            bits = syndromes[asked]
-            if self._check_bits is not None:
-                bits = gf2.product(bits, self._check_bits)
-            corrections[asked] = self.rule.corrections(bits, n)
+            corrections[asked] = self._answers(syndromes[asked])
         classes = gf2.product(corrections, self._class_matrix)
         if (wrong := (classes[:, 2 * k :] != syndromes).any(axis=1)).any():
             row = wrong.argmax()

@@ -65,6 +65,10 @@ class Encoding:
             solver.add(generator.vector(self.n), 1 << bit)
         return solver
 
+    def stabilizer_mask(self, stabilizer: Pauli) -> int:
+        """The syndrome bits that a stabilizer is the parity of."""
+        return self._generator_solver.reduce(stabilizer.vector(self.n))[1]
+
     def within_code(self, x: int, z: int) -> Pauli | None:
         """As `encoded`, for a product of stabilizers and logical operators; otherwise None.
 

@@ -1,6 +1,7 @@
 """The public face of a code."""
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._algebra import gf2
 from .._algebra.pauli import Pauli
 from .._inputs import operators, states
 from .._inputs.qubits import Qubits
+from .._noise.sources import Part
 from .._types import Bits, Complex, Description, OperatorLike, PauliLike, PaulisLike, StateLike
 from . import bases, symplectic
 from .bath import MIXED_QUBIT, Bath
@@ -35,9 +37,11 @@ class StabilizerCode:
         logical_x: One logical X per logical qubit, kept as given. Found if left out. For a CSS
             code it may be a matrix with k rows of n bits.
         logical_z: Likewise.
-        decoder: By default the error of lowest weight, then fewest Y. Otherwise a list of
-            correctable errors; a noise model, for the likeliest class under it; or a function
-            from syndromes, shape `(batch, n - k)`, to X|Z corrections, shape `(batch, 2 * n)`.
+        decoder: By default the error of lowest weight, then fewest Y; or for a code too large for
+            a table, a named decoder that fits it. Otherwise the name `"matching"` or `"bposd"`; a
+            list of correctable errors; a noise model, for the likeliest class under it; or a
+            function from syndromes, shape `(batch, n - k)`, to X|Z corrections, shape
+            `(batch, 2 * n)`.
         gauge: For a subsystem code, Paulis that generate its gauge group with the generators.
             Errors count only up to that group. The gauge qubits start fully mixed, and curves
             trace them out.
@@ -75,8 +79,7 @@ class StabilizerCode:
             known = dict(zip(kept, self.generators, strict=True))
             self._checks = tuple(known.get(check) or check.text(n) for check in checks)
             self._check_paulis = tuple(checks)
-        rule = checked_rule(decoder, None, self._encoding, self._checks)
-        self._decoder = Decoder(self._encoding, rule)
+        self._decoder = self._checked_decoder(decoder, None)
         self._name = f"[[{n},{len(xs)}]]"
         self._distance: int | None = None
 
@@ -159,7 +162,7 @@ class StabilizerCode:
             MemoryError: The search would be too long. The message gives bounds.
         """
         if self._distance is None:
-            self._distance = distance(self._encoding)
+            self._distance = distance(self._encoding, self._check_paulis)
         return self._distance
 
     def with_decoder(
@@ -173,8 +176,21 @@ class StabilizerCode:
                 `code.checks` or your own X|Z matrix. By default `code.generators`.
         """
         other = copy.copy(self)
-        rule = checked_rule(decoder, checks, self._encoding, self._checks)
-        other._decoder = Decoder(self._encoding, rule)
+        other._decoder = self._checked_decoder(decoder, checks)
+        return other
+
+    def _checked_decoder(self, given: DecoderLike | None, checks: PaulisLike | None) -> Decoder:
+        rule = checked_rule(given, checks, self._encoding, self._checks)
+        decoder = Decoder(self._encoding, rule, self._check_paulis)
+        decoder.require_usable()
+        return decoder
+
+    def _under(self, noise: Sequence[Part]) -> Self:
+        """Itself, or a copy whose named decoder has the weights of this noise."""
+        if (decoder := self._decoder.under(noise)) is self._decoder:
+            return self
+        other = copy.copy(self)
+        other._decoder = decoder
         return other
 
     def check_matrix(self) -> Bits:
@@ -194,9 +210,6 @@ class StabilizerCode:
                 raise ValueError(f"syndrome must be {m} bits, but is {_checks.shown(syndrome)}.")
             syndrome = int("0" + syndrome, 2)
         syndrome = _checks.integer("syndrome", syndrome, 0, (1 << m) - 1)
-        if self._decoder.is_function:
-            bits, _ = self._decoder.call(gf2.to_matrix([syndrome], m))
-            return Pauli.from_vector(gf2.from_matrix(bits)[0], self.n).text(self.n)
         return self._decoder.error(syndrome).text(self.n)
 
     def encoding_unitary(self) -> Complex:
@@ -272,7 +285,7 @@ class StabilizerCode:
         texts = (self.checks, self.logical_x, self.logical_z)
         return _restore, (
             texts,
-            self._decoder.rule,
+            self._decoder.given,
             self._name,
             self._distance,
             self.gauge,
@@ -319,5 +332,5 @@ def _restore(
 ) -> StabilizerCode:
     code = StabilizerCode(texts[0], logical_x=texts[1], logical_z=texts[2], gauge=gauge)
     code._bath = bath or Bath()
-    code._decoder = Decoder(code._encoding, rule)
+    code._decoder = Decoder(code._encoding, rule, code._check_paulis)
     return code._named(name, distance)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from .. import _checks, _limits
-from .._code.decoder import DecoderLike
+from .._code.decoder import DecoderLike, is_name
 from .._code.stabilizer import StabilizerCode
 from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise
@@ -72,7 +72,8 @@ def read_code(
         code = StabilizerCode(
             code.checks or "I" * code.n, logical_x=xs, logical_z=zs, gauge=code.gauge
         )
-    if is_operator(decoder) or not (callable(decoder) or isinstance(decoder, Noise | None)):
+    is_other = callable(decoder) or isinstance(decoder, Noise | None) or is_name(decoder)
+    if is_operator(decoder) or not is_other:
         decoder = named.counted_from("decoder", decoder, options.first_qubit)
     code = code.with_decoder(decoder)
     return code._named(Path(files[0]).stem) if files else code

@@ -8,7 +8,7 @@ import pymatching
 import pytest
 
 import ctqec_rs as ct
-from ctqec_rs.protocols import HsuBrun, Jump, Periodic
+from ctqec_rs.protocols import Jump, Oreshkov, Periodic
 
 
 def majority(syndromes):
@@ -67,7 +67,7 @@ def test_matching_suppresses_errors_with_distance():
 
 def test_other_questions_past_a_table_name_the_way_out():
     code, noise = ct.codes.surface(11), ct.noise.depolarizing(1)
-    with pytest.raises(MemoryError, match=r"2\^120 syndromes.*decoder="):
-        ct.sample(code, noise, Jump(1), [1], shots=1)
-    with pytest.raises(MemoryError, match="Jump or Periodic"):
-        ct.sample(code.with_decoder(majority), noise, HsuBrun(1), [1], shots=1)
+    with pytest.raises(MemoryError, match=r"2\^120 syndromes.*no table with Jump"):
+        ct.sample(code, noise, Oreshkov(1), [1], shots=1)
+    with pytest.raises(MemoryError, match="decoder="):
+        ct.sample(code.with_decoder(["X0"]), noise, Jump(1), [1], shots=1)

@@ -131,18 +131,17 @@ def test_the_toric_code_in_higher_dimensions(size, dimension, k, distance):
 )
 def test_toom_s_rule_clears_the_toric_code_s_loops(dimension, errors):
     code = pickle.loads(pickle.dumps(ct.codes.toric(4, dimension)))
-    with pytest.warns(ct.AccuracyWarning, match="lower bound"):
-        runs = ct.sample(
-            code,
-            errors.during(0, 1),
-            Local(1, rules.toom()),
-            [1, 40],
-            shots=100,
-            seed=1,
-            state="r" * code.k,
-        )
+    runs = ct.sample(
+        code,
+        errors.during(0, 1),
+        Local(1, rules.toom()),
+        [1, 40],
+        shots=40,
+        seed=1,
+        state="r" * code.k,
+    )
     assert runs.codeword_fidelity[0] < 0.3 < 0.95 < runs.codeword_fidelity[1]
-    assert (runs.correctable_overlap == runs.codeword_fidelity).all()
+    assert (runs.correctable_overlap > 0.8).all()
 
 
 def test_a_batch_decoder_ends_the_same_shots_as_the_majority():

@@ -7,7 +7,6 @@ and are rounded to the nearest whole number of steps.
 
 import itertools
 import math
-from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ from ._algebra import gf2
 from ._code.words import PauliWords
 from ._noise.modulation import envelope_spec
 from ._noise.noise_model import Noise, PauliError, checked_noise
-from ._protocols.filter import Filter, Setting, Setup
+from ._protocols.filter import Filter, Setting, Setup, Thresholds
 from ._protocols.step_size import Bias
 from ._specs import diffusive
 from ._types import Description
@@ -82,28 +81,7 @@ def _moves(errors: list[PauliError], classes: list[int], words: list[int]) -> li
     return sorted(moves.items())
 
 
-class _Thresholds(Filter):
-    """A filter that finds which signs have changed, and records the decoder's correction."""
-
-    @abstractmethod
-    def _rule(self, setting: Setting) -> diffusive.Rule: ...
-
-    def _setup(self, setting: Setting) -> Setup:
-        masks, decoder = setting.masks, setting.code._decoder
-        bits = max(len(masks), decoder.encoding.m)
-        _limits.require_memory(f"a table of 2^{len(masks)} sign patterns", 64 << bits)
-        rule = self._rule(setting)
-        patterns, syndromes = setting.lightest_syndromes()
-        words = PauliWords(decoder)
-        chosen = words.corrections(syndromes)
-        # A pattern that no error shows is noise, and calls for nothing.
-        corrections = np.zeros(1 << len(masks), np.uint64)
-        corrections[patterns] = chosen if setting.active else words.linear(chosen)
-        spec = diffusive.Thresholds(rule=rule, corrections=corrections.tobytes())
-        return Setup(diffusive.BuiltInFilter(Thresholds=spec))
-
-
-class _Windows(_Thresholds):
+class _Windows(Thresholds):
     """A filter that averages over consecutive windows."""
 
     window: float
@@ -211,7 +189,7 @@ class DoubleThreshold(_Windows):
 
 
 @dataclass(frozen=True)
-class Exponential(_Thresholds):
+class Exponential(Thresholds):
     """Smooths each current, times its tracked sign, with an exponential memory.
 
     It records an error when some averages are below `threshold` and all the others are above

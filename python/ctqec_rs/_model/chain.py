@@ -148,7 +148,7 @@ class Chain:
         for start in range(0, 1 << self.bits, _BATCH):
             numbers = np.arange(start, min(start + _BATCH, 1 << self.bits))
             coordinates = ((numbers[:, None] >> np.arange(self.bits)) & 1).astype(np.uint8)
-            _, logicals = decoder.call(gf2.product(coordinates, basis))
+            logicals = decoder.logicals(gf2.product(coordinates, basis))
             found.append(logicals @ (1 << np.arange(2 * k)[::-1]))
         return np.concatenate(found)
 

@@ -15,8 +15,9 @@ import numpy as np
 from .._algebra import gf2, pauli
 from .._algebra.pauli import Pauli
 from .._rules.placed import Placed
-from .._specs import local
+from .._specs import local, pauli_errors
 from . import frames
+from .decoding import Decoding
 from .model import Model
 
 #: A rule that counts up to this many checks is faster with a table of their patterns.
@@ -63,12 +64,12 @@ def _keyed(origin: int, rule: Placed) -> Iterator[_Keyed]:
 class Events:
     """The errors and the rules, and what the Pauli of each does to the keys."""
 
-    def __init__(self, model: Model, rules: Sequence[Placed], kappa: float) -> None:
+    def __init__(
+        self, model: Model, errors: list[tuple[int, int]], rules: Sequence[Placed], kappa: float
+    ) -> None:
         self.model, self.placed, self.kappa = model, rules, kappa
         self.rules = [keyed for number, rule in enumerate(rules) for keyed in _keyed(number, rule)]
-        mask = (1 << model.code.n) - 1
-        jumps = (jump for part in model.parts for jump in part.jumps)
-        self.errors = [(x & mask, z & mask) for jump in jumps for x, z in jump]
+        self.errors = errors
         self.corrections = [rules[rule.origin].correction[:2] for rule in self.rules]
         #: The distinct Paulis.
         self.paulis = list(dict.fromkeys(self.corrections + self.errors))
@@ -126,7 +127,7 @@ class Events:
             counts=counts,
         )
 
-    def spec(self) -> local.Dynamics:
+    def spec(self, process: pauli_errors.ErrorProcess) -> local.Dynamics:
         n, by_check = self.model.code.n, self._readers()
         readers, flipped = list(by_check.values()), pauli.commutation_table(list(by_check)[::-1], n)
         own: dict[tuple[int, int], list[int]] = defaultdict(list)
@@ -145,7 +146,7 @@ class Events:
         places = {key: place for place, key in enumerate(listed)}
         keys, table = self._table()
         return local.Dynamics(
-            process=frames.process_spec(self.model),
+            process=process,
             moves=np.array([moves[key] for key in listed], np.uint32).tobytes(),
             further=further,
             move_of_error=np.array([places[key] for key in self.errors], np.uint32).tobytes(),
@@ -155,46 +156,16 @@ class Events:
         )
 
 
-def repetition_axis(model: Model) -> str | None:
-    """For a repetition code with the default decoder, the letter of the errors that it corrects."""
-    code, generators = model.code, model.encoding.generators
-    if code.k != 1 or code.gauge or model.decoder.rule is not None:
-        return None
-    if any(generator.weight % 2 for generator in generators):
-        return None
-    if not any(generator.x for generator in generators):
-        return "X"
-    return None if any(generator.z for generator in generators) else "Z"
-
-
-def shots_spec(
-    events: Events, bits: frames.Frames, majority: str | None, decoder: local.Decoder | None
-) -> local.Local:
-    """With the letter of a `majority`, the parities end with the flipped qubits."""
-    model = events.model
-    frame_words, n = bits.syndrome_words + bits.check_words, model.code.n
-    parities = []
-    for x, z in events.paulis:
-        flips = {None: 0, "X": x, "Z": z}[majority]
-        frame = bits.of_class(model.encoding.error_class(x, z))
-        parities.append(list(gf2.set_bits(frame | (flips << (64 * frame_words)))))
+def shots_spec(decoding: Decoding, rules: Sequence[Placed], kappa: float) -> local.Local:
+    model = decoding.bits.model
+    mask, jumps = (1 << model.code.n) - 1, (jump for part in model.parts for jump in part.jumps)
+    events = Events(model, [(x & mask, z & mask) for jump in jumps for x, z in jump], rules, kappa)
     return local.Local(
-        readout=bits.readout_spec(table=decoder == "Table"),
-        dynamics=events.spec(),
+        readout=decoding.readout_spec(),
+        dynamics=events.spec(frames.process_spec(model)),
         recorded_as=np.array(events.recorded_as(), np.uint32).tobytes(),
-        words=frame_words + ((n + 63) // 64 if majority else 0),
-        parities=parities,
-        decoder=decoder or _majority_spec(bits, majority),
+        words=decoding.words,
+        parities=[list(gf2.set_bits(decoding.row(x, z))) for x, z in events.paulis],
+        decoder=decoding.spec(),
         times=model.times.tobytes(),
     )
-
-
-def _majority_spec(bits: frames.Frames, majority: str | None) -> local.ByMajority:
-    n, encoding = bits.model.code.n, bits.model.encoding
-    masks = [0] * bits.count
-    for bit in range(n):
-        error_class = encoding.class_table[bit + n if majority == "X" else bit]
-        for check in gf2.set_bits(gf2.combine(bits.checks, error_class >> encoding.m)):
-            masks[check] |= 1 << bit
-    checks = [gf2.to_words(mask, (n + 63) // 64) for mask in masks]
-    return local.ByMajority(Majority=local.Majority(qubits=n, checks=checks))

@@ -1,12 +1,14 @@
 """Lowering of Pauli noise to bits, for the engines that keep no quantum state."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .. import _blas, _limits
 from .._algebra import gf2, pauli
 from .._algebra.pauli import PHASES, Pauli, PauliSum
 from .._specs import pauli_errors
-from .._types import Integers, Real, Words
+from .._types import Bits, Integers, Real, Words
 from .model import Model
 
 
@@ -20,10 +22,6 @@ def error_classes(model: Model) -> list[int]:
     return [model.encoding.error_class(x, z) for jump in jumps for x, z in jump]
 
 
-def _words(bits: int) -> int:
-    return max(1, (bits + 63) // 64)
-
-
 class Frames:
     """A frame is words of syndrome bits, then words of checks on the logical error.
 
@@ -31,17 +29,19 @@ class Frames:
     that qubit. For any other state, or one that is kept, the checks are the logical error itself.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, *, whole: bool = False) -> None:
+        """`whole` is for an engine that asks only whether there is a logical error."""
         self.model, self.state = model, model.state
         self.k, self.m = model.code.k, model.encoding.m
         keep = model.keep
         self.by_labels = self.state.labels is not None and not (keep.states or keep.logical_states)
+        self.whole, self.by_labels = whole, self.by_labels and not whole
         if not self.by_labels:
             self.count, self.checks = 2 * self.k, [1 << bit for bit in range(2 * self.k)]
         else:
             self.count = self.k
             self.checks = pauli.commutation_table(self.state.stabilizers()[::-1], self.k)
-        self.syndrome_words, self.check_words = _words(self.m), _words(self.count)
+        self.syndrome_words, self.check_words = gf2.word_count(self.m), gf2.word_count(self.count)
 
     def _bits(self, syndrome: int, checks: int) -> int:
         return (checks << (64 * self.syndrome_words)) | syndrome
@@ -61,7 +61,7 @@ class Frames:
         return pauli_errors.FrameReadout(
             syndrome_words=self.syndrome_words,
             check_words=self.check_words,
-            fidelities=None if self.by_labels else self._fidelities(),
+            fidelities=None if self.by_labels or self.whole else self._fidelities(),
             observables=[self._observable(terms) for terms in self.model.scaled_observables()],
             table=(self.model.decoder.spec, self._check_tables()) if table else None,
             kept=self._counted() if any(self.model.keep) else None,
@@ -127,13 +127,14 @@ class Frames:
         return PHASES[phase - stabilizer.phase] * (stabilizer[:2] == (x, z)), x | z
 
     def decode(self, words: Words) -> Words:
-        """The checks of the user's correction for each syndrome."""
-        keys = words.view(f"V{8 * self.syndrome_words}")
-        distinct, places = np.unique(keys, return_inverse=True)
-        bits = np.unpackbits(
-            distinct.view(np.uint8).reshape(len(distinct), -1), axis=1, bitorder="little"
-        )
-        _, logicals = self.model.decoder.call(bits[:, : self.m][:, ::-1])
-        matrix = gf2.to_matrix(self.checks[::-1], 64 * self.check_words)[:, ::-1]
-        checks = np.packbits(gf2.product(logicals, matrix), axis=1, bitorder="little")
-        return np.ascontiguousarray(checks).view(np.uint64)[places].ravel()
+        """The checks of the decoder's correction for each syndrome."""
+        octets = words.view(np.uint8).reshape(-1, 8 * self.syndrome_words)
+        syndromes = np.unpackbits(octets[:, ::-1], axis=1)[:, 64 * self.syndrome_words - self.m :]
+        checks = gf2.product(self.model.decoder.logicals(syndromes), self._check_matrix)
+        packed = np.zeros((len(checks), 8 * self.check_words), np.uint8)
+        packed[:, : (self.count + 7) // 8] = np.packbits(checks, axis=1, bitorder="little")
+        return packed.view(np.uint64).ravel()
+
+    @cached_property
+    def _check_matrix(self) -> Bits:
+        return gf2.to_matrix(self.checks[::-1], self.count)[:, ::-1]

@@ -39,12 +39,12 @@ class Model:
         observables: ObservablesLike | None = None,
         keep: KeepLike = None,
     ) -> None:
-        self.code = checked_code(code)
+        self.qubits = checked_code(code)._qubits
         self.noise = checked_noise(noise)
-        self.qubits = code._qubits
         #: How many of the bath's qubits are a protocol's ancillas. They are its first.
         self.ancillas = 0
         self.parts = self.noise._parts(self.qubits)
+        self.code = code._under(self.parts)
         #: The output times as the user gave them, and as they are solved for.
         self.given_times = times if isinstance(times, Times) else checked_times("times", times)
         self.times = self.given_times.values

@@ -5,18 +5,16 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .. import _limits
+from .._algebra import gf2
 from .._rules.placed import Placed
 from .._specs import circuits, common, sampling
-from .._specs.local import Decoder
 from .._types import Words
-from .._warnings import warn
 from . import coherences, events, frames, kept, local, memory
+from .decoding import Decoding
 from .kept import Columns
 from .model import Model
 from .register import Register
 
-#: A user's decoder is tabulated up to this many syndrome bits, and called in batches beyond.
-_TABULATED_BITS = 10
 #: Bytes per amplitude: the integrator's terms and spares.
 _BYTES = 16 * 28
 #: Weak steps keep a sector for each recent jump. This many are allowed for.
@@ -52,28 +50,21 @@ def full_recoveries(model: Model, recoveries: sampling.Recoveries) -> Sampler:
         sampler = _wave(model, lambda: sampling.Correction(Full=recoveries), basis)
         return sampler._replace(records=_RECOVERIES, record_bits=m)
     bits = frames.Frames(model)
-    in_batches = _in_batches(model)
-    if not in_batches:
-        model.decoder.require_table()
+    decoding = Decoding(bits, may_count=False)
 
     def engine() -> sampling.Engine:
         problem = sampling.Frames(
-            readout=bits.readout_spec(table=not in_batches),
+            readout=decoding.readout_spec(),
             process=frames.process_spec(model),
             errors=bits.errors(),
+            decoder=decoding.spec(),
             recoveries=recoveries,
             times=model.times.tobytes(),
         )
         return sampling.Engine(Frames=problem)
 
-    hook = bits.decode if in_batches else None
-    return Sampler(
-        "pauli_frames", engine, _RECOVERIES, hook, record_bits=m, kept=kept.of_errors(model)
-    )
-
-
-def _in_batches(model: Model) -> bool:
-    return model.decoder.is_function and (model.encoding.m > _TABULATED_BITS or model.code.n > 24)
+    columns = kept.of_errors(model)
+    return Sampler("pauli_frames", engine, _RECOVERIES, decoding.hook, record_bits=m, kept=columns)
 
 
 def local_rules(model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:
@@ -87,33 +78,13 @@ def local_rules(model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:
         sampler = _wave(model, lambda: never, coherences.of_state_vector(model), rules=specs)
         _limits.require_memory("a state and the rules' rates", sampler.memory + size)
         return sampler._replace(records=_FIRINGS, rules=labels)
-    bits = frames.Frames(model)
-    majority = events.repetition_axis(model) if model.encoding.m > _TABULATED_BITS else None
-    other = None if majority else _final_decoder(model)
+    decoding = Decoding(frames.Frames(model), may_count=True)
 
     def engine() -> sampling.Engine:
-        lowered = events.Events(model, rules, kappa)
-        return sampling.Engine(Local=events.shots_spec(lowered, bits, majority, other))
+        return sampling.Engine(Local=events.shots_spec(decoding, rules, kappa))
 
-    hook = bits.decode if other == "Hook" else None
-    return Sampler("local_events", engine, _FIRINGS, hook, kept=kept.of_errors(model), rules=labels)
-
-
-def _final_decoder(model: Model) -> Decoder:
-    if _in_batches(model):
-        return "Hook"
-    try:
-        model.decoder.require_table()
-    except MemoryError:
-        if model.decoder.rule is not None or model.keep.logical_states:
-            raise
-        warn(
-            "This code is too large for a decoder's table, and was given no decoder. So "
-            "correctable_overlap counts only shots that are right as they stand, and is a lower "
-            "bound. Give a batch function with code.with_decoder."
-        )
-        return "Missing"
-    return "Table"
+    columns = kept.of_errors(model)
+    return Sampler("local_events", engine, _FIRINGS, decoding.hook, kept=columns, rules=labels)
 
 
 def weak_steps(model: Model, dt: float, strength: float) -> Sampler:
@@ -127,18 +98,29 @@ def weak_steps(model: Model, dt: float, strength: float) -> Sampler:
     _limits.require_memory(
         f"blocks of 2^{register.k} amplitudes", size, "Use Jump, which has the same mean."
     )
-    model.decoder.require_table()
+    m, asks = model.encoding.m, model.decoder.does_without_table
+    if asks:
+        model.decoder.require_few_logicals()
+    else:
+        model.decoder.require_table()
     ensembles = model.ensembles
+
+    def split(term: common.Term) -> sampling.SplitTerm:
+        x, z = (gf2.to_words(bits % (1 << m), gf2.word_count(m)) for bits in (term["x"], term["z"]))
+        logical = common.Term(x=term["x"] >> m, z=term["z"] >> m, weight=term["weight"])
+        return sampling.SplitTerm(logical=logical, x=x, z=z)
 
     def engine() -> sampling.Engine:
         problem = sampling.Blocks(
-            code=register.code_spec(),
+            code=common.Code(n=register.n, k=register.k, table=b"")
+            if asks
+            else register.code_spec(),
             target=ensembles.target.spec(),
             spectators=[ensemble.spec() for ensemble in ensembles.spectators],
             keep=model.keep.spec(),
             process=frames.process_spec(model),
-            errors=[register.terms(jump)[0] for part in model.parts for jump in part.jumps],
-            observables=register.observables(),
+            errors=[split(register.terms(jump)[0]) for part in model.parts for jump in part.jumps],
+            observables=[list(map(split, terms)) for terms in register.observables()],
             dt=dt,
             strength=strength,
             times=model.times.tobytes(),
@@ -146,7 +128,13 @@ def weak_steps(model: Model, dt: float, strength: float) -> Sampler:
         return sampling.Engine(Blocks=problem)
 
     return Sampler(
-        "syndrome_blocks", engine, _OUTCOMES, record_bytes=8, kept=kept.of_state_vector(model)
+        "syndrome_blocks",
+        engine,
+        _OUTCOMES,
+        model.decoder.table_entry if asks else None,
+        record_bytes=8,
+        record_bits=m + 1,
+        kept=kept.of_state_vector(model),
     )
 
 

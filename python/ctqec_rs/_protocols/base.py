@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple
 
 from .. import _checks
+from .._code.stabilizer import StabilizerCode
 from .._model.chain import Chain
 from .._model.density import Form
 from .._model.model import Model
@@ -47,6 +48,10 @@ class Protocol(Parameters, ABC):
     def _needs_dt(self) -> bool:
         """Whether its mean is defined only in steps."""
         return False
+
+    def _also_depends_on(self, code: StabilizerCode) -> Description:
+        """What decides its results, beside its own description and the code's."""
+        return {}
 
     def _recovery_rate(self, model: Model) -> float:
         """About how often a shot has a correction to record."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _limits
 from .._code.batch_decoder import describe_function
 from .._code.stabilizer import StabilizerCode
 from .._code.words import PauliWords
@@ -77,6 +77,27 @@ class Filter(Parameters, ABC):
     @abstractmethod
     def _bias(self, dt: float, tau: float, speed: float) -> Bias:
         """How a step changes its estimates, under noise of this rate."""
+
+
+class Thresholds(Filter):
+    """A filter that finds which signs have changed, and records the decoder's correction."""
+
+    @abstractmethod
+    def _rule(self, setting: Setting) -> diffusive.Rule: ...
+
+    def _setup(self, setting: Setting) -> Setup:
+        masks, decoder = setting.masks, setting.code._decoder
+        bits = max(len(masks), decoder.encoding.m)
+        _limits.require_memory(f"a table of 2^{len(masks)} sign patterns", 64 << bits)
+        rule = self._rule(setting)
+        patterns, syndromes = setting.lightest_syndromes()
+        words = PauliWords(decoder)
+        chosen = words.corrections(syndromes)
+        # A pattern that no error shows is noise, and calls for nothing.
+        corrections = np.zeros(1 << len(masks), np.uint64)
+        corrections[patterns] = chosen if setting.active else words.linear(chosen)
+        spec = diffusive.Thresholds(rule=rule, corrections=corrections.tobytes())
+        return Setup(diffusive.BuiltInFilter(Thresholds=spec))
 
 
 @dataclass(frozen=True)

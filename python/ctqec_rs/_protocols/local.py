@@ -68,6 +68,9 @@ class Local(Protocol):
     def _describe(self) -> Description:
         return super()._describe() | {"rules": [given._describe() for given in self._given]}
 
+    def _also_depends_on(self, code: StabilizerCode) -> Description:
+        return {"checks": list(code.checks)}
+
     @property
     def _rules_text(self) -> str:
         return repr(self._given[0]) if len(self._given) == 1 else f"<{len(self._given)} rules>"

@@ -78,8 +78,11 @@ class Monitored(Continuous):
             return self._default_measured(code)
         return paulis_on("measured", self.measured, code.n)
 
-    def _masks(self, code: StabilizerCode) -> list[int]:
-        """Each measured stabilizer as the syndrome bits it is the parity of."""
+    def _masks(self, code: StabilizerCode, *, wide: bool = False) -> list[int]:
+        """Each measured stabilizer as the syndrome bits it is the parity of.
+
+        `wide` is for the engine that needs no table, and takes any number.
+        """
         masks = []
         for stabilizer in self._measured(code):
             x, z, phase = code._encoding.encoded(stabilizer.x, stabilizer.z)
@@ -91,15 +94,18 @@ class Monitored(Continuous):
             masks.append(z)
         if not masks:
             raise ValueError("There is no stabilizer to measure. Use protocol=None.")
-        _limits.require_count("measured stabilizers", len(masks), MAX_MEASURED)
+        if not wide:
+            _limits.require_count("measured stabilizers", len(masks), MAX_MEASURED)
         return masks
 
     def _delay_steps(self, dt: float, duration: float) -> int:
         return clock.steps_covering(min(self.delay, duration + dt), dt)
 
-    def _monitor(self, code: StabilizerCode, dt: float, duration: float) -> diffusive.Monitor:
+    def _monitor(
+        self, code: StabilizerCode, dt: float, duration: float, *, wide: bool = False
+    ) -> diffusive.Monitor:
         return diffusive.Monitor(
-            measured=self._masks(code),
+            measured=[] if wide else self._masks(code),
             rates=self._rates(code).tolist(),
             efficiency=self.efficiency,
             dt=dt,

@@ -7,14 +7,16 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from .. import _checks, _core
+from .._code.stabilizer import StabilizerCode
 from .._code.words import PauliWords
 from .._model import coherences, frames, kept, memory
 from .._model.model import Model
 from .._model.samplers import Sampler
+from .._model.wide import Rows
 from .._specs import diffusive, sampling
 from .._types import Array, ArrayLike, Description, PaulisLike, Words
 from . import step_size
-from .filter import Filter, FilterFunction, Function, Setting, as_filter
+from .filter import Filter, FilterFunction, Function, Setting, Thresholds, as_filter
 from .measurement import Monitored
 from .step_size import Bias
 
@@ -97,8 +99,45 @@ class Tracking(Monitored):
         own = own._replace(outside=model.speed * lag, outside_share=share)
         return step_size.combined(own, step_size.aliasing(model, dt))
 
+    def _is_wide(self, code: StabilizerCode) -> bool:
+        return isinstance(self._filter, Thresholds) and code._decoder.does_without_table
+
+    def _wide_filter(self, setting: Setting, rows: Rows) -> diffusive.WideFilter:
+        assert isinstance(self._filter, Thresholds)
+        return diffusive.WideFilter(
+            monitor=self._monitor(setting.code, setting.dt, setting.steps * setting.dt, wide=True),
+            rule=self._filter._rule(setting),
+            active=self.active,
+            words=rows.words,
+        )
+
+    def _wide_sampler(self, model: Model, dt: float) -> Sampler:
+        masks, steps = self._masks(model.code, wide=True), _core.steps_by(model.duration, dt)
+        rows = Rows(frames.Frames(model), masks)
+        spec = self._wide_filter(
+            Setting(model.code, model.noise, masks, dt, steps, self.active), rows
+        )
+
+        def engine() -> sampling.Engine:
+            problem = diffusive.WideTracking(
+                filter=spec,
+                readout=rows.bits.readout_spec(table=False),
+                process=frames.process_spec(model),
+                errors=rows.of_errors(),
+                times=model.times.tobytes(),
+            )
+            return sampling.Engine(WideTracking=problem)
+
+        size = 8 * len(masks) + 16 * rows.words + 6 * model.code.n
+        names = ("currents", "estimates", "errors")
+        return Sampler(
+            "error_classes", engine, names, rows.hook, record_bytes=size, kept=kept.of_errors(model)
+        )
+
     def _sampler(self, model: Model, dt: float | None) -> Sampler:
         assert dt is not None
+        if model.is_pauli and self._is_wide(model.code):
+            return self._wide_sampler(model, dt)
         model.decoder.require_table()
         monitor = self._monitor(model.code, dt, model.duration)
         basis = coherences.of_density_matrix(model)
@@ -143,6 +182,8 @@ class Tracking(Monitored):
         return self._matrices(model, basis, memory.ALL_DRAWN, members.tobytes())
 
     def _traces(self, model: Model, words: Mapping[str, Words]) -> dict[str, Array]:
+        if model.is_pauli and self._is_wide(model.code):
+            return super()._traces(model, words) | self._wide_traces(model, words)
         paulis = PauliWords(model.decoder)
         estimates = paulis.fixed(words["estimates"]) if self._names_classes else words["estimates"]
         traces = super()._traces(model, words) | {"estimates": paulis.to_bits(estimates)}
@@ -152,3 +193,11 @@ class Tracking(Monitored):
             errors = np.where(is_right, estimates, paulis.fixed(words["errors"]))
             traces["errors"] = paulis.to_bits(errors)
         return traces
+
+    def _wide_traces(self, model: Model, words: Mapping[str, Words]) -> dict[str, Array]:
+        rows = Rows(frames.Frames(model), self._masks(model.code, wide=True))
+        estimates, errors = (
+            rows.to_bits(words[name].reshape(len(words[name]), -1, rows.words))
+            for name in ("estimates", "errors")
+        )
+        return {"estimates": estimates, "errors": errors}

@@ -6,8 +6,12 @@ from typing import Literal, overload
 import numpy as np
 
 from .. import _checks, _core, _limits
+from .._algebra import gf2
 from .._code.stabilizer import StabilizerCode, checked_code
 from .._code.words import PauliWords
+from .._model.frames import Frames
+from .._model.model import Model
+from .._model.wide import Rows
 from .._noise import pace
 from .._noise.noise_model import Noise, checked_noise
 from .._protocols.filter import Function, Setting
@@ -105,8 +109,11 @@ def track(
         )
     if _checks.flag("probabilities", probabilities) and not isinstance(protocol.filter, Bayesian):
         raise ValueError("Only filters.Bayesian has probabilities.")
-    checked_code(code)._decoder.require_table()
-    masks, words = protocol._masks(code), PauliWords(code._decoder)
+    code = checked_code(code)._under(checked_noise(noise)._parts(code._qubits))
+    is_wide = protocol._is_wide(code)
+    if not is_wide:
+        code._decoder.require_table()
+    masks = protocol._masks(code, wide=is_wide)
     record = checked_currents(currents, len(masks))
     batch = record.reshape(-1, *record.shape[-2:])
     shots, steps, width = batch.shape
@@ -115,7 +122,13 @@ def track(
     dt = _checks.positive("dt", dt)
     setting = Setting(code, checked_noise(noise), masks, dt, steps, protocol.active)
     first = checked_syndromes("start", [0] * width if start is None else start, shots, width)
-    origins = _starting_errors(setting, first)
+    if is_wide:
+        bits, undone = _track_wide(
+            protocol, setting, Rows(Frames(Model(code, noise, 0.0)), masks), batch, first
+        )
+        consistency.check(undone, first, _expected(protocol, setting))
+        return bits.reshape(*record.shape[:-1], -1)
+    words, origins = PauliWords(code._decoder), _starting_errors(setting, first)
 
     # A filter starts from no error, so the starting error is taken out and then put back.
     relative = batch * (1.0 - 2 * first[:, None]) if first.any() else batch
@@ -134,6 +147,34 @@ def track(
     return beliefs
 
 
+def _track_wide(
+    protocol: Tracking, setting: Setting, rows: Rows, batch: Real, first: Bits
+) -> tuple[Bits, Real]:
+    """The estimates with no table, and the currents with the signs of corrections undone."""
+    shots, steps, width = batch.shape
+    patterns = gf2.from_matrix(first[:, ::-1].astype(np.uint8))
+    for shot, pattern in enumerate(patterns):
+        if not rows.is_possible(pattern):
+            raise _impossible_start(first, shot)
+    origins = {pattern: rows.correction(pattern) for pattern in set(patterns)}
+    relative = (batch * (1.0 - 2 * first[:, None])).ravel()
+    changes = _core.replay_wide(protocol._wide_filter(setting, rows), relative, steps, rows.hook)
+    changes = changes.reshape(shots, steps, -1)
+    undone = batch.copy()
+    if protocol.active:
+        lag = 1 + protocol._delay_steps(setting.dt, steps * setting.dt)
+        undone[:, lag:] *= 1 - 2.0 * rows.patterns(changes[:, :-lag], width)
+    starts = np.array([origins[pattern] for pattern in patterns])
+    return rows.to_bits(changes ^ starts[:, None]), undone
+
+
+def _impossible_start(first: Bits, shot: int) -> ValueError:
+    return ValueError(
+        f"start is {first[shot].tolist()} for shot {shot}, but no error gives those bits, as the "
+        "measured stabilizers are not independent."
+    )
+
+
 def _pattern(masks: list[int], syndrome: int) -> int:
     """The bits of the measured stabilizers, with the first lowest."""
     return sum(((mask & syndrome).bit_count() & 1) << i for i, mask in enumerate(masks))
@@ -147,10 +188,7 @@ def _starting_errors(setting: Setting, first: Bits) -> Words:
     wanted = (first.astype(np.int64) << np.arange(first.shape[1])).sum(axis=1)
     places = np.searchsorted(patterns, wanted).clip(max=len(patterns) - 1)
     if (impossible := patterns[places] != wanted).any():
-        raise ValueError(
-            f"start is {first[impossible.argmax()].tolist()} for shot {impossible.argmax()}, but "
-            "no error gives those bits, as the measured stabilizers are not independent."
-        )
+        raise _impossible_start(first, int(impossible.argmax()))
     return PauliWords(setting.code._decoder).corrections(syndromes[places])
 
 

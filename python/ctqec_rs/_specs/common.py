@@ -17,6 +17,12 @@ class Encoder(TypedDict):
     images: list[tuple[Image, Image]]
 
 
+class Fault(TypedDict):
+    qubit: int
+    checks: list[int]
+    logical: list[int]
+
+
 class Code(TypedDict):
     n: int
     k: int

@@ -97,6 +97,21 @@ class Diffusive(TypedDict):
     times: bytes
 
 
+class WideFilter(TypedDict):
+    monitor: Monitor
+    rule: Rule
+    active: bool
+    words: int
+
+
+class WideTracking(TypedDict):
+    filter: WideFilter
+    readout: FrameReadout
+    process: ErrorProcess
+    errors: bytes
+    times: bytes
+
+
 class Replay(TypedDict):
     estimates: Words
     classes: Words

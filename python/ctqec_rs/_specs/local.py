@@ -1,8 +1,8 @@
 """Local rules under Pauli noise: `ctqec_core::sample::local`."""
 
-from typing import Literal, TypeAlias, TypedDict
+from typing import TypedDict
 
-from .pauli_errors import ErrorProcess, FrameReadout
+from .pauli_errors import Decoder, ErrorProcess, FrameReadout
 
 
 class Further(TypedDict):
@@ -19,18 +19,6 @@ class Dynamics(TypedDict):
     counted_checks: int
     keys: bytes
     rates: bytes
-
-
-class Majority(TypedDict):
-    qubits: int
-    checks: list[list[int]]
-
-
-class ByMajority(TypedDict):
-    Majority: Majority
-
-
-Decoder: TypeAlias = Literal["Table", "Hook", "Missing"] | ByMajority
 
 
 class Local(TypedDict):

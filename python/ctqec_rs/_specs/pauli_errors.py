@@ -1,6 +1,6 @@
 """Pauli noise as bits, for the samplers that keep no quantum state."""
 
-from typing import TypedDict
+from typing import Literal, TypeAlias, TypedDict
 
 from .common import Code, Envelope, Keep
 
@@ -24,3 +24,16 @@ class FrameReadout(TypedDict):
     observables: list[list[tuple[float, list[int]]]]
     table: tuple[Code, list[list[int]]] | None
     kept: Counted | None
+
+
+class Majority(TypedDict):
+    qubits: int
+    checks: list[list[int]]
+
+
+class OtherDecoder(TypedDict, total=False):
+    Hook: list[list[int]]
+    Majority: Majority
+
+
+Decoder: TypeAlias = Literal["Table"] | OtherDecoder

@@ -6,9 +6,10 @@ from typing import TypedDict
 from .._types import Integers, Words
 from .circuits import Circuit
 from .common import Code, Fields, Keep, Noise, Rate, Rule, Term, WeakSteps
-from .diffusive import Diffusive
+from .diffusive import Diffusive, WideTracking
 from .local import Local
-from .pauli_errors import ErrorProcess, FrameReadout
+from .pauli_errors import Decoder, ErrorProcess, FrameReadout
+from .rare import Annealing, Splitting
 
 
 class Chances(TypedDict):
@@ -25,6 +26,7 @@ class Frames(TypedDict):
     readout: FrameReadout
     process: ErrorProcess
     errors: bytes
+    decoder: Decoder
     recoveries: Recoveries
     times: bytes
 
@@ -34,14 +36,20 @@ class Ensemble(TypedDict):
     vectors: bytes
 
 
+class SplitTerm(TypedDict):
+    logical: Term
+    x: list[int]
+    z: list[int]
+
+
 class Blocks(TypedDict):
     code: Code
     target: Ensemble
     spectators: list[Ensemble]
     keep: Keep
     process: ErrorProcess
-    errors: list[Term]
-    observables: list[list[Term]]
+    errors: list[SplitTerm]
+    observables: list[list[SplitTerm]]
     dt: float
     strength: float
     times: bytes
@@ -79,6 +87,9 @@ class Engine(TypedDict, total=False):
     Local: Local
     Wave: Wave
     Diffusive: Diffusive
+    WideTracking: WideTracking
+    Annealing: Annealing
+    Splitting: Splitting
 
 
 class Range(TypedDict):

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, cast
 
-from .. import _checks, _progress
+from .. import _checks, _machine, _progress
 from .._model.model import Model
 from .._progress import Progress
 from .._protocols.base import Protocol
@@ -118,6 +118,12 @@ class Workers:
     @property
     def are_threads(self) -> bool:
         return isinstance(self._executor, concurrent.futures.ThreadPoolExecutor)
+
+    def checked_threads(self, threads: int | None) -> int:
+        """For each task. By default all cores here, and one elsewhere."""
+        if threads is None:
+            threads = _machine.cores() if self.are_here else 1
+        return int(min(_checks.integer("threads", threads, 1, 1024), _machine.most_threads()))
 
     def require_sendable(self, model: Model, protocol: Protocol) -> None:
         """Names a user's function that cannot be sent to the workers."""

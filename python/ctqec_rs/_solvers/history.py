@@ -97,6 +97,8 @@ SHOTS = (
     Change(2, True, _applied_another_member),
     Change(2, False, _searches_for_errors),
 )
+#: The revision of estimated rates. Each is stored whole.
+ESTIMATES = 1
 
 
 def revisions(changes: Sequence[Change], questions: Sequence[Question]) -> list[int]:

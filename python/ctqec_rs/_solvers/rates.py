@@ -1,6 +1,7 @@
 """The logical error rate, and when it misleads."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
 from .._protocols.base import Protocol
+from .._protocols.local import Local
 from .._protocols.recovery import Jump, Periodic, checked_protocol, mixing
 from .._protocols.weak import HsuBrun, Oreshkov
-from .._results.sweep_result import Rate
+from .._results.rate import Rate
 from .._types import Real
 from .._warnings import warn_of_each
 from . import failures, generator
@@ -42,7 +44,8 @@ def logical_error_rate(
     a recovery, it is `-Tr G / 4^k` for the G of `logical_generator`.
 
     An `AccuracyWarning` says when rounding limits it, when recoveries are too rare for it to mean
-    much, and when a logical rotation does more harm than it shows.
+    much, and when a logical rotation does more harm than it shows. For a code that is too large,
+    see `estimate_error_rate`.
 
     Example:
         >>> import ctqec_rs as ct
@@ -68,10 +71,27 @@ def logical_error_rates(
 ) -> list[Rate]:
     for protocol in protocols:
         generator.require_steady(model, protocol)
+    try:
+        return _solved(model, protocols, dt, lifetimes)
+    except MemoryError as error:
+        if dt is not None or lifetimes or not all(can_estimate(model, p) for p in protocols):
+            raise
+        cause = re.match(r"Too large.*?limit is .*?\.(?= |$)", str(error))
+        raise MemoryError(f"{cause[0] if cause else error} Use estimate_error_rate.") from None
+
+
+def can_estimate(model: Model, protocol: Protocol) -> bool:
+    is_local = isinstance(protocol, Local) and protocol.ancilla_decay is None
+    return model.is_pauli and (is_local or _counts_failures(model, protocol, None))
+
+
+def _solved(
+    model: Model, protocols: Sequence[Protocol], dt: float | None, lifetimes: bool
+) -> list[Rate]:
     counted = [protocol for protocol in protocols if _counts_failures(model, protocol, dt)]
     if counted and model.is_pauli and model.code.k:
         failures.require_size(model)
-    by_kappa = _continuous(model, {_frequency(p) for p in counted if not isinstance(p, Periodic)})
+    by_kappa = _continuous(model, {frequency_of(p) for p in counted if not isinstance(p, Periodic)})
     shared = {name: model.description[name] for name in ("code", "noise")}
     found = []
     for protocol in protocols:
@@ -81,7 +101,7 @@ def logical_error_rates(
             rates = (
                 _periodic(model, protocol)
                 if isinstance(protocol, Periodic)
-                else by_kappa[_frequency(protocol)]
+                else by_kappa[frequency_of(protocol)]
             )
             warnings = rate_warnings(model, protocol, *rates)
         else:
@@ -123,7 +143,7 @@ def _counts_failures(model: Model, protocol: Protocol, dt: float | None) -> bool
     return False
 
 
-def _frequency(protocol: Protocol) -> float:
+def frequency_of(protocol: Protocol) -> float:
     """Its recoveries per unit of time."""
     assert isinstance(protocol, Periodic | Jump | HsuBrun | Oreshkov)
     return 1 / protocol.period if isinstance(protocol, Periodic) else protocol.kappa
@@ -149,7 +169,7 @@ def rate_warnings(
 ) -> tuple[str, ...]:
     if not model.code.k:
         return ()
-    frequency, error = _frequency(protocol), _rounding(model, protocol)
+    frequency, error = frequency_of(protocol), _rounding(model, protocol)
     warnings = []
     if frequency and error > 1e-6 * decay and error:
         warnings.append(

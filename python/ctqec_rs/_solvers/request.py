@@ -86,7 +86,8 @@ class Request:
     @property
     def identity(self) -> Description:
         """All that decides its shots."""
-        return self.inputs | {"times": self.given.times, "dt": self.dt, "seed": self.seed}
+        settings = {"times": self.given.times, "dt": self.dt, "seed": self.seed}
+        return self.inputs | settings | self.protocol._also_depends_on(self.given.code)
 
     @property
     def width(self) -> int:

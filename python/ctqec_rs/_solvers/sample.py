@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 
-from .. import _checks, _limits, _machine
+from .. import _checks, _limits
 from .._code.stabilizer import StabilizerCode
 from .._inputs import seeds
 from .._model.keep import KeepLike
@@ -91,9 +91,7 @@ def sample_many(
     shots = _checks.integer("shots", shots, 1, _limits.MAX_SHOTS)
     target = None if target_stderr is None else _checks.positive("target_stderr", target_stderr)
     workers = Workers(executor)
-    if threads is None:
-        threads = _machine.cores() if workers.are_here else 1
-    threads = int(min(_checks.integer("threads", threads, 1, 1024), _machine.most_threads()))
+    threads = workers.checked_threads(threads)
     for request in requests:
         workers.require_sendable(request.given, request.protocol)
         request.require_size(shots, threads)

@@ -19,6 +19,7 @@ from ._records.track import track
 from ._results.result import Result, SampledResult
 from ._results.sweep_result import Sweep, load
 from ._solvers.channel import logical_channel
+from ._solvers.estimate import estimate_error_rate
 from ._solvers.evolve import evolve
 from ._solvers.generator import logical_generator, logical_lifetimes
 from ._solvers.rates import logical_error_rate
@@ -41,6 +42,7 @@ __all__ = [
     "codes",
     "correction_strength",
     "diamond_norm",
+    "estimate_error_rate",
     "evolve",
     "filters",
     "fit_decay",

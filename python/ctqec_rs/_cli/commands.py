@@ -26,7 +26,7 @@ from .wording import for_the_shell
 Command = TypeVar("Command", bound=Callable[..., None])
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
-_SAMPLING = ("shots", "seed", "target_stderr")
+_SAMPLING = ("shots", "seed", "target_stderr", "relative_error")
 #: In the context's `meta`, whether the model came from flags rather than a file.
 _FROM_FLAGS = "ctqec.from_flags"
 _INTERRUPTED = 130
@@ -114,6 +114,7 @@ def main() -> None:
 )
 @_once("--hz-file", help="The Z checks, if --code is a file of X checks.")
 @_reading_flags
+@_once("--decoder", help="matching or bposd.  [default: the lightest error, or one that fits]")
 @_once("--bath", type=int, help="The number of bath qubits after the code's.")
 @_once("--bath-state", help="Their start: labels, or mixed.  [default: 0]")
 @click.option(
@@ -149,6 +150,9 @@ def main() -> None:
 @_once("--shots", type=int, help="Sample this many trajectories.")
 @_once("--seed", type=int, help="The seed.")
 @_once("--target-stderr", type=float, help="Stop sampling at this standard error.")
+@_once(
+    "--relative-error", type=float, help="Estimate rates by sampling, to this share, such as 0.1."
+)
 @_once("--threads", type=int, help="Threads for sampling.  [default: all cores]")
 @click.option("--compare", is_flag=True, help="Show the exact mean beside the sampled one.")
 @_once("--out", type=_FILE, help="Write the table as CSV.")

@@ -21,6 +21,7 @@ class ModelFlags:
     order: str | None
     entry: str | None
     first_qubit: int | None
+    decoder: str | None
     bath: int | None
     bath_state: str | None
     noise: Sequence[str]
@@ -44,7 +45,16 @@ class ModelFlags:
         self._require_a_question()
         reading = {
             name: value
-            for name in ("hz_file", "layout", "order", "entry", "first_qubit", "bath", "bath_state")
+            for name in (
+                "hz_file",
+                "layout",
+                "order",
+                "entry",
+                "first_qubit",
+                "decoder",
+                "bath",
+                "bath_state",
+            )
             if (value := getattr(self, name)) is not None
         }
         points = 101 if self.points is None else self.points

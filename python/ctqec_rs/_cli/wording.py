@@ -4,6 +4,9 @@ import re
 
 #: Advice that names a call or an argument, and what to type instead.
 _ADVICE = (
+    (r"Use estimate_error_rate\.", "Give --relative-error 0.1, to estimate the rate."),
+    (r"Use logical_error_rate, or sample and fit_decay\.", "Leave out --relative-error."),
+    (r"\brelative_error\b", "--relative-error"),
     (r"Use sample and fit_decay\.", "Give --time and --shots, for curves."),
     (r"Use logical_channel(, or evolve and fit_decay)?\.", "Give --time, for curves."),
     (r"Use evolve and fit_decay\.", "Give --time, for curves."),

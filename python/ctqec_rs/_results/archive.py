@@ -21,7 +21,8 @@ T = TypeVar("T")
 
 FORMAT = "ctqec_rs"
 #: Version 2 gave results their `warnings`, kept states and lifetimes. Version 1 opens with none.
-FORMAT_VERSION = 2
+#: Version 3 added estimated rates.
+FORMAT_VERSION = 3
 _HEADER = "header.json"
 
 

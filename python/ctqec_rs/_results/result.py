@@ -128,10 +128,10 @@ def split_curves(model: Model, values: Real) -> tuple[Real, Real, Real, Arrays]:
     return columns[0], columns[1], columns[2], expect
 
 
-def _decoder_name(decoder: Description | list[str] | None) -> str | None:
+def decoder_name(decoder: Description | list[str] | None) -> str | None:
     """Nothing for the default one."""
     if isinstance(decoder, dict):
-        return str(decoder.get("function", "likeliest"))
+        return str(decoder.get("function") or decoder.get("name", "likeliest"))
     return None if decoder is None else "listed"
 
 
@@ -208,7 +208,7 @@ class Result(Curves):
     def __repr__(self) -> str:
         printed = self._printed()
         settings = [f"{name}={value}" for name, value in self._settings().items()]
-        if decoder := _decoder_name(self.inputs.get("code", {}).get("decoder")):
+        if decoder := decoder_name(self.inputs.get("code", {}).get("decoder")):
             settings.append(f"decoder={decoder}")
         if kept := self.inputs.get("keep"):
             settings.append(f"keeps {' and '.join(kept)}")

@@ -68,7 +68,12 @@ def draw_curves(
 
 
 def draw_rates(
-    ax: "Axes", points: Sequence[Description], rates: Sequence[float], x: str | None, label: str
+    ax: "Axes",
+    points: Sequence[Description],
+    rates: Sequence[float],
+    errors: Sequence[float],
+    x: str | None,
+    label: str,
 ) -> str:
     """Returns the name of the column that they are drawn against."""
     # A period is drawn at its rate of recoveries, so that it can stand beside a kappa.
@@ -85,7 +90,11 @@ def draw_rates(
         lines.setdefault(labels.text(point, others), []).append(i)
     styles = plots.styles(ax, _style_keys([points[i] for i, *_ in lines.values()], others))
     for (text, members), style in zip(lines.items(), styles, strict=True):
-        along, values = np.array(sorted((points[i][x], rates[i]) for i in members)).T
+        along, values, bars = np.array(
+            sorted((points[i][x], rates[i], errors[i]) for i in members)
+        ).T
         plots.line(ax, along, values, None, ", ".join(filter(None, [label, text])), style)
+        if bars.any():
+            ax.vlines(along, values - bars, values + bars, color=style.color)
     ax.set(xscale="log", yscale="log")
     return x

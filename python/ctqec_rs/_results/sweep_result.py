@@ -10,6 +10,7 @@ from .._types import Description, FilePath
 from .._warnings import warn, warn_of_each
 from . import archive, labels, plots, result, sweep_plots, table
 from .atomic import replacing
+from .rate import EstimatedRate, Rate
 from .result import Result
 from .table import Cell
 
@@ -21,31 +22,6 @@ _WARNINGS_SHOWN = 5
 _ROWS_SHOWN = 40
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Rate:
-    """A logical error rate, the lifetimes if they were asked for, and how they came about."""
-
-    logical_error_rate: float
-    inputs: Description
-    version: str
-    warnings: tuple[str, ...] = ()
-    lifetimes: dict[str, float] | None = None
-
-    def _columns(self) -> dict[str, float]:
-        lifetimes = {f"lifetime_{name}": time for name, time in (self.lifetimes or {}).items()}
-        return {"logical_error_rate": self.logical_error_rate} | lifetimes
-
-    def __repr__(self) -> str:
-        lifetimes = f", lifetimes={self.lifetimes!r}" if self.lifetimes else ""
-        return f"Rate(logical_error_rate={self.logical_error_rate!r}{lifetimes})"
-
-    def __eq__(self, other: object) -> bool:
-        return result.same(vars(self), vars(other)) if isinstance(other, Rate) else NotImplemented
-
-    def __hash__(self) -> int:
-        return hash(self.logical_error_rate)
-
-
 Outcome: TypeAlias = Result | Rate
 T_co = TypeVar("T_co", bound=Outcome, covariant=True)
 
@@ -55,11 +31,8 @@ def describe_outcome(outcome: Outcome) -> Description:
 
 
 def restore_outcome(description: Description) -> Outcome:
-    if "logical_error_rate" not in description:
-        return result.restore(description)
-    rate, inputs = description["logical_error_rate"], description["inputs"]
-    warnings = tuple(description.get("warnings", ()))
-    return Rate(rate, inputs, description["version"], warnings, description.get("lifetimes"))
+    is_rate = "logical_error_rate" in description
+    return Rate.restore(description) if is_rate else result.restore(description)
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,7 +44,7 @@ class Sweep(Generic[T_co]):
     Attributes:
         points: For each, the labels and parameters that are its columns in the table.
         results: For each, what `evolve` or `sample` returns. A sweep of rates holds objects with
-            a `logical_error_rate` and `lifetimes`.
+            a `logical_error_rate` and `lifetimes`, or what `estimate_error_rate` returns.
     """
 
     points: tuple[Description, ...]
@@ -134,7 +107,7 @@ class Sweep(Generic[T_co]):
     def table(self) -> dict[str, list[Cell]]:
         """Columns by name, with one row per point and time."""
         if self._rates:
-            settings = list(self.points)
+            settings = [p | r._settings() for p, r in zip(self.points, self._rates, strict=True)]
             values = [
                 {name: [value] for name, value in rate._columns().items()} for rate in self._rates
             ]
@@ -216,7 +189,8 @@ class Sweep(Generic[T_co]):
         ax = ax or plots.new_axes(path is not None)
         if self._rates:
             values, ylabel = _plotted(self._rates, names)
-            x = sweep_plots.draw_rates(ax, self.points, values, x, label)
+            errors = [r.stderr if isinstance(r, EstimatedRate) else 0.0 for r in self._rates]
+            x = sweep_plots.draw_rates(ax, self.points, values, errors, x, label)
             unit = " (per unit time)" if x == "kappa" else ""
             return plots.finish(ax, path, x + unit, ylabel)
         sweep_plots.draw_curves(ax, self._told_apart(), self._curves, names, label)
@@ -233,7 +207,7 @@ class Sweep(Generic[T_co]):
         for i in table.spread(len(self), most_rows or len(self)):
             row, found = {name: points[i].get(name) for name in varying}, self.results[i]
             if isinstance(found, Rate):
-                rows.append(row | found._columns())
+                rows.append(row | found._printed())
             else:
                 rows.append(row | {name: cells[-1] for name, cells in found._printed().items()})
         names = dict.fromkeys(itertools.chain(*rows))

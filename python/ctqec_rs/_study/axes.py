@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
+from .._code.named_decoders import Named
 from .._code.stabilizer import StabilizerCode, checked_code
 from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise, checked_noise
@@ -88,7 +89,9 @@ def _cells(prefix: str, values: Description) -> Description:
 
 def _code_columns(code: StabilizerCode) -> Description:
     name = f"{code._name}.{code._bath}" if code.bath else code._name
-    return {"code": name, "n": code.n, "k": code.k}
+    rule = code._decoder.rule
+    named = {"decoder": rule.name} if isinstance(rule, Named) else {}
+    return {"code": name, "n": code.n, "k": code.k} | named
 
 
 def _noise_columns(noise: Noise | NoiseOfCode) -> Description:

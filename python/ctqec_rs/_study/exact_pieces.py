@@ -11,8 +11,9 @@ from .._model.model import Model
 from .._progress import Progress, ProgressLike
 from .._protocols.base import Protocol, checked_dt
 from .._results import store
+from .._results.rate import Rate
 from .._results.store import WHOLE, Store
-from .._results.sweep_result import Outcome, Rate, describe_outcome, restore_outcome
+from .._results.sweep_result import Outcome, describe_outcome, restore_outcome
 from .._solvers import history, rates
 from .._solvers.evolve import evolve_many
 from .._solvers.execution import Shared, Workers
@@ -58,6 +59,7 @@ class _Piece(NamedTuple):
         if self.asked.lifetimes:
             question["lifetimes"] = True
         for protocol in self.protocols:
+            question |= protocol._also_depends_on(self.model.code)
             store.require_fingerprint(self.model.description | {"protocol": protocol._describe()})
         questions = [
             history.Question(self.model, protocol, checked_dt(protocol, self.model, self.asked.dt))

@@ -27,7 +27,7 @@ _KEYS = (
     "lifetimes",
     "sampling",
 )
-_SAMPLING = ("shots", "seed", "dt", "target_stderr", "threads")
+_SAMPLING = ("shots", "seed", "dt", "target_stderr", "relative_error", "threads")
 _QUOTED_OR_NOT = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|([^"'#]+)""")
 
 
@@ -68,7 +68,9 @@ def sweep_arguments(document: Description, folder: Path) -> Description:
     given = tables.table("the experiment", document, _KEYS, ["code"])
     sampling = {}
     if "sampling" in given:
-        sampling = tables.table("[sampling]", given.pop("sampling"), _SAMPLING, ["shots"])
+        sampling = tables.table("[sampling]", given.pop("sampling"), _SAMPLING)
+        if "relative_error" not in sampling:
+            tables.table("[sampling]", sampling, _SAMPLING, ["shots"])
     if "dt" in sampling and "dt" in given:
         raise ValueError("dt is given both at the top and in [sampling]. Keep one.")
     chosen = tables.listed("protocol", given.pop("protocol", {"name": "none"}))

@@ -13,9 +13,11 @@ from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
 from .._protocols.base import Protocol
+from .._results.rate import EstimatedRate, Rate
 from .._results.result import Result, SampledResult
 from .._results.store import WHOLE, Store
-from .._results.sweep_result import Outcome, Rate, Sweep
+from .._results.sweep_result import Outcome, Sweep
+from .._solvers.estimate import estimate_many
 from .._solvers.execution import ExecutorLike, Workers
 from .._solvers.request import Request
 from .._solvers.sample import sample_many
@@ -53,8 +55,22 @@ def sweep(
     noises: _Noises,
     protocols: _Protocols,
     times: None = None,
+    *,
+    relative_error: None = None,
     **options: Unpack[_Options],
 ) -> Sweep[Rate]: ...
+
+
+@overload
+def sweep(
+    codes: _Codes,
+    noises: _Noises,
+    protocols: _Protocols,
+    times: None = None,
+    *,
+    relative_error: float,
+    **options: Unpack[_Options],
+) -> Sweep[EstimatedRate]: ...
 
 
 @overload
@@ -93,6 +109,7 @@ def sweep(
     physical_state: StateLike | None = None,
     keep: KeepLike = None,
     lifetimes: bool = False,
+    relative_error: float | None = None,
     shots: int | None = None,
     seed: int | None = None,
     target_stderr: float | None = None,
@@ -113,6 +130,7 @@ def sweep(
         protocols: Likewise. Exact points that differ only in kappa share most of their work.
         times: Output times.
         lifetimes: Without `times`, give the `logical_lifetimes` beside each rate.
+        relative_error: Without `times`, find each rate by `estimate_error_rate`, to this error.
         store: A SQLite file that keeps each piece of work as it finishes. Run again, the sweep
             does only what is missing, and gives the same bits.
 
@@ -139,8 +157,12 @@ def sweep(
         )
     if _checks.flag("lifetimes", lifetimes) and times is not None:
         raise ValueError("lifetimes go with rates, and not with curves. Leave out times.")
+    if relative_error is not None:
+        _require_a_plain_rate(times=times, dt=dt, lifetimes=lifetimes or None)
+    elif shots is None:
+        _forbid("shots", seed=seed)
     if shots is None:
-        _forbid("shots", seed=seed, target_stderr=target_stderr)
+        _forbid("shots", target_stderr=target_stderr)
     grid = clock.checked_times("times", 0.0 if times is None else times)
     rows = count * len(grid.values)
     _limits.require_count("rows of output", rows, _limits.MAX_OUTPUT_VALUES // 10)
@@ -159,12 +181,17 @@ def sweep(
 
     results: Sequence[Outcome]
     with _opened(store) as kept:
-        if shots is None:
+        if relative_error is not None:
+            problems, seed = list(itertools.product(models, chosen)), _seed(seed, kept)
+            results = estimate_many(
+                problems, relative_error, seed, threads, executor, progress, kept
+            )
+        elif shots is None:
             workers = Workers(executor)
             asked = Asked(of_rates=times is None, lifetimes=lifetimes, dt=dt)
             results = solve_exactly(models, chosen, asked, workers, kept, progress)
         else:
-            seed = _remembered_seed(kept) if seed is None and kept else seeds.checked(seed)
+            seed = _seed(seed, kept)
             requests = [
                 Request.of(model, protocol, dt, seed) for model in models for protocol in chosen
             ]
@@ -198,6 +225,16 @@ def _forbid(needed: str, **arguments: object) -> None:
             raise ValueError(
                 f"{name} has no meaning without {needed}. Give {needed}, or leave it out."
             )
+
+
+def _require_a_plain_rate(**arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(f"relative_error asks for estimated rates, which take no {name}.")
+
+
+def _seed(seed: int | None, store: Store | None) -> int:
+    return _remembered_seed(store) if seed is None and store else seeds.checked(seed)
 
 
 def _remembered_seed(store: Store) -> int:

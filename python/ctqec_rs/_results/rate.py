@@ -1,0 +1,83 @@
+"""A logical error rate, exact or estimated."""
+
+from dataclasses import dataclass, field
+
+from .._types import Description
+from . import result
+from .table import Cell
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rate:
+    """A logical error rate, the lifetimes if they were asked for, and how they came about."""
+
+    logical_error_rate: float
+    inputs: Description
+    version: str
+    warnings: tuple[str, ...] = ()
+    lifetimes: dict[str, float] | None = None
+
+    def _columns(self) -> dict[str, float]:
+        lifetimes = {f"lifetime_{name}": time for name, time in (self.lifetimes or {}).items()}
+        return {"logical_error_rate": self.logical_error_rate} | lifetimes
+
+    def _settings(self) -> dict[str, Cell]:
+        return {}
+
+    def _printed(self) -> dict[str, Cell]:
+        return dict(self._columns())
+
+    @staticmethod
+    def restore(description: Description) -> "Rate":
+        known: Description = description | {"warnings": tuple(description.get("warnings", ()))}
+        return EstimatedRate(**known) if "stderr" in known else Rate(**known)
+
+    def __repr__(self) -> str:
+        lifetimes = f", lifetimes={self.lifetimes!r}" if self.lifetimes else ""
+        return f"Rate(logical_error_rate={self.logical_error_rate!r}{lifetimes})"
+
+    def __eq__(self, other: object) -> bool:
+        return result.same(vars(self), vars(other)) if isinstance(other, Rate) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self.logical_error_rate)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EstimatedRate(Rate):
+    """A logical error rate from sampling.
+
+    Attributes:
+        stderr: Its standard error.
+        method: `"direct"`, `"annealing"` or `"splitting"`.
+        seed: The seed, given or fresh.
+    """
+
+    stderr: float = field(kw_only=True)
+    method: str = field(kw_only=True)
+    seed: int = field(kw_only=True)
+
+    @property
+    def rate(self) -> float:
+        """The same as `logical_error_rate`."""
+        return self.logical_error_rate
+
+    def _columns(self) -> dict[str, float]:
+        return {"logical_error_rate": self.rate, "logical_error_rate_stderr": self.stderr}
+
+    def _settings(self) -> dict[str, Cell]:
+        return {"method": self.method, "seed": self.seed}
+
+    def _printed(self) -> dict[str, Cell]:
+        return {
+            "logical_error_rate": f"{self.rate:.4g}",
+            "stderr": f"{self.stderr:.2g}",
+        } | self._settings()
+
+    def __repr__(self) -> str:
+        decoder = result.decoder_name(self.inputs["code"]["decoder"])
+        named = f", decoder={decoder!r}" if decoder else ""
+        return (
+            f"EstimatedRate(rate={self.rate:.4g}, stderr={self.stderr:.2g}, "
+            f"method={self.method!r}, seed={self.seed}{named})"
+        )

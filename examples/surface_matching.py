@@ -5,19 +5,10 @@ Past any table, Jump and Periodic are sampled as Pauli frames, and the decoder g
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pymatching
 
 import ctqec_rs as ct
 
-
-def matched(code: ct.StabilizerCode) -> ct.StabilizerCode:
-    # An X error trips the Z part of a check, so the halves of the check matrix change places.
-    # Matching then returns a correction as X bits followed by Z bits, as a decoder must.
-    matching = pymatching.Matching(np.roll(code.check_matrix(), code.n, axis=1))
-    return code.with_decoder(matching.decode_batch)
-
-
-codes = [matched(ct.codes.surface(d)) for d in (3, 5, 7, 11)]
+codes = [ct.codes.surface(d).with_decoder("matching") for d in (3, 5, 7, 11)]
 found = ct.sweep(
     codes,
     ct.noise.depolarizing(1.0),

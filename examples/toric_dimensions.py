@@ -5,14 +5,11 @@ parted. In 4D it leaves a loop of them, which Toom's rule shrinks. The noise is 
 end and the rules run on, so no decoder is needed.
 """
 
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 
 import ctqec_rs as ct
 
-warnings.filterwarnings("ignore", "This code is too large for a decoder's table")
 STORAGE = 20
 schemes = {
     2: (ct.rules.majority(ties=0.5), (4, 6, 8), np.geomspace(3e-4, 1e-2, 6)),

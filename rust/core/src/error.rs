@@ -19,6 +19,15 @@ pub enum Error {
     Caller(Box<dyn std::error::Error + Send + Sync>),
 }
 
+impl Error {
+    pub(crate) fn too_fast(time: f64) -> Self {
+        Self::Invalid(format!(
+            "the state changes too fast to follow at time {time}: a step there is below the \
+             resolution of double precision. Use smaller rates or earlier times"
+        ))
+    }
+}
+
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Called often during long loops; an error ends the computation.

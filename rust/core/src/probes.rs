@@ -5,7 +5,7 @@ use std::hint::black_box;
 
 use fearless_simd::{f64x8, prelude::*};
 
-use crate::exact::arnoldi::Basis;
+use crate::exact::arnoldi::{Basis, project_out};
 use crate::kernel::dispatch;
 use crate::kernel::vector::{Fused, LANES, Line, dot, flat_mut};
 use crate::pauli_vector::System;
@@ -38,7 +38,7 @@ pub fn orthogonalisation(lines: usize, count: usize, rounds: u64, poll: Poll) ->
     let mut vector = vec![Line::splat(1.0); lines];
     for _ in 0..rounds {
         vector[..count].fill(Line::splat(1.0));
-        basis.project_out(&mut vector, poll)?;
+        project_out(&basis.vectors, &mut vector, poll)?;
     }
     Ok(2.0 * rounds as f64 * (count * lines * size_of::<Line>()) as f64)
 }

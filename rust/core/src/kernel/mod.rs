@@ -7,6 +7,7 @@
 pub(crate) mod dense;
 pub(crate) mod math;
 pub(crate) mod taylor;
+pub mod threads;
 pub(crate) mod vector;
 pub(crate) mod walsh;
 pub(crate) mod xor_sum;

@@ -10,7 +10,7 @@
 use fearless_simd::{f64x8, prelude::*};
 
 use super::dispatch;
-use super::vector::{Fused, Line, Vector, add_scaled, norm_squared};
+use super::vector::{Fused, Line, Vector, add_scaled, clear, norm_squared};
 use crate::envelope::Envelope;
 use crate::{Error, Result};
 
@@ -95,8 +95,7 @@ impl Series {
         self.terms.resize_with(self.terms.len().max(order + 1), Vec::new);
         let (known, rest) = self.terms.split_at_mut(order);
         let out = &mut rest[0];
-        out.clear();
-        out.resize(known[0].len(), Line::ZERO);
+        clear(out, known[0].len());
         let envelope = flow.envelope();
         let scale = self.unit / order as f64;
         let elapsed = time - envelope.starts[segment];
@@ -116,6 +115,20 @@ impl Series {
 
     pub fn terms(&self) -> &[Vector] {
         &self.terms[..=self.order]
+    }
+
+    /// The state, and so many vectors to use as the caller likes. The series is spent.
+    pub fn lend(&mut self, count: usize) -> (&mut Vector, &mut [Vector]) {
+        self.order = 0;
+        self.terms.resize_with(self.terms.len().max(count + 1), Vec::new);
+        let (state, spares) = self.terms.split_at_mut(1);
+        (&mut state[0], &mut spares[..count])
+    }
+
+    /// The size of a part of the state that decays at this rate, as the last term shows it.
+    pub fn amplitude_at(&self, rate: f64) -> f64 {
+        let last = norm_squared(&self.terms[self.order]).sqrt();
+        (1..=self.order).fold(last, |size, order| size * order as f64 / (rate * self.unit))
     }
 
     /// What each of the terms is multiplied by, `elapsed` after the point of expansion.
@@ -151,10 +164,7 @@ fn checked(from: f64, to: f64) -> Result<f64> {
     if to > from {
         return Ok(to);
     }
-    Err(Error::Invalid(format!(
-        "the state changes too fast to follow at time {from}: a step there is below the \
-         resolution of double precision. Use smaller rates or earlier times"
-    )))
+    Err(Error::too_fast(from))
 }
 
 #[cfg(test)]

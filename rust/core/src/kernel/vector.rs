@@ -1,9 +1,9 @@
 //! Aligned real vectors and the loops over them.
 
 use bytemuck::{Pod, Zeroable};
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::{f64x4, f64x8, prelude::*};
 
-use super::dispatch;
+use super::{dispatch, threads};
 
 pub const LANES: usize = 8;
 
@@ -35,22 +35,29 @@ pub trait Fused<S: Simd>: Sized {
     fn fused(self, factor: impl SimdInto<Self, S>, addend: impl SimdInto<Self, S>) -> Self;
 }
 
-impl<S: Simd> Fused<S> for f64x8<S> {
-    #[inline(always)]
-    fn fused(self, factor: impl SimdInto<Self, S>, addend: impl SimdInto<Self, S>) -> Self {
-        let simd = self.token();
-        let (factor, addend): (Self, Self) = (factor.simd_into(simd), addend.simd_into(simd));
-        // Inlining the scalar path's emulation at every use would take minutes to compile.
-        if const { S::f64s::LEN < 4 && !cfg!(target_arch = "aarch64") } {
-            Self::load_array(simd, fused_by_lane(&self, &factor, &addend))
-        } else {
-            self.mul_add_precise(factor, addend)
+macro_rules! fuse {
+    ($lanes:ident) => {
+        impl<S: Simd> Fused<S> for $lanes<S> {
+            #[inline(always)]
+            fn fused(self, factor: impl SimdInto<Self, S>, addend: impl SimdInto<Self, S>) -> Self {
+                let simd = self.token();
+                let (factor, addend): (Self, Self) =
+                    (factor.simd_into(simd), addend.simd_into(simd));
+                // Inlining the scalar path's emulation at every use would take minutes to compile.
+                if const { S::f64s::LEN < 4 && !cfg!(target_arch = "aarch64") } {
+                    Self::load_array(simd, fused_by_lane(&self, &factor, &addend))
+                } else {
+                    self.mul_add_precise(factor, addend)
+                }
+            }
         }
-    }
+    };
 }
+fuse!(f64x4);
+fuse!(f64x8);
 
 #[inline(never)]
-fn fused_by_lane(a: &[f64; LANES], b: &[f64; LANES], c: &[f64; LANES]) -> [f64; LANES] {
+fn fused_by_lane<const N: usize>(a: &[f64; N], b: &[f64; N], c: &[f64; N]) -> [f64; N] {
     std::array::from_fn(|i| a[i].mul_add(b[i], c[i]))
 }
 
@@ -89,7 +96,9 @@ pub fn add_scaled_with<S: Simd>(simd: S, out: &mut [Line], factor: f64, input: &
 }
 
 pub fn dot(a: &[Line], b: &[Line]) -> f64 {
-    dispatch!(simd => dot_with(simd, a, b))
+    let of_piece =
+        |first: usize, a: &[Line]| dispatch!(simd => dot_with(simd, a, &b[first..][..a.len()]));
+    if threads::is_long(a) { threads::read(a, of_piece).into_iter().sum() } else { of_piece(0, a) }
 }
 
 pub fn norm_squared(a: &[Line]) -> f64 {
@@ -97,11 +106,23 @@ pub fn norm_squared(a: &[Line]) -> f64 {
 }
 
 pub fn add_scaled(out: &mut [Line], factor: f64, input: &[Line]) {
-    dispatch!(simd => add_scaled_with(simd, out, factor, input));
+    threads::change(
+        out,
+        |first, out| dispatch!(simd => add_scaled_with(simd, out, factor, &input[first..])),
+    );
 }
 
 pub fn scale(out: &mut [Line], factor: f64) {
-    dispatch!(simd => for line in out {
-        line.store(line.load(simd) * factor);
+    threads::change(out, |_, out| {
+        dispatch!(simd => for line in out {
+            line.store(line.load(simd) * factor);
+        });
     });
+}
+
+/// Makes it so many lines of zeros.
+pub fn clear(vector: &mut Vector, lines: usize) {
+    vector.truncate(lines);
+    threads::change(vector, |_, lines| lines.fill(Line::ZERO));
+    vector.resize(lines, Line::ZERO);
 }

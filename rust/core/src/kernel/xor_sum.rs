@@ -23,6 +23,10 @@
 //! number that pick its row are its *class*. A [`Pass`] applies many groups to one block of output
 //! lines while that stays in registers.
 //!
+//! A vector that outgrows the cache is cut into *runs* of lines, and those are gathered into *tiles*
+//! that the masks of one pass do not lead out of. Each pass then reads memory once, and not once for
+//! each of its groups.
+//!
 //! Two more signs can enter. The *context* is a number that the caller gives with each application,
 //! and that sign masks see as further bits of the index. The *twist* is a stored sign for each
 //! entry, for what is not a parity of the index.
@@ -31,8 +35,8 @@ use std::collections::BTreeMap;
 
 use fearless_simd::{f64x8, mask64x8, prelude::*, u8x64};
 
-use super::dispatch;
-use super::vector::{Fused, LANES, Line};
+use super::vector::{Fused, LANES, Line, flat};
+use super::{dispatch, threads};
 use crate::pauli::{Span, set_bits, sign};
 
 /// Vectors are padded to at least this many lines.
@@ -46,6 +50,9 @@ const MAX_RANK: usize = 4;
 const MAX_BLOCK: usize = 8;
 /// Groups per pass: their classes, a byte each, fill one register.
 const PASS: usize = 64;
+/// The lines of a run, and the logarithm of the runs in a tile: half a megabyte in all.
+const RUN: usize = 64;
+const TILE_RANK: usize = 7;
 
 /// `out[v ^ mask] += weight * (-1)^(signs.v) * input[v]`.
 #[derive(Clone, Copy, Debug)]
@@ -66,18 +73,21 @@ struct Group {
     twisted: bool,
     /// The masks of those parities.
     span: Span,
-    /// One byte per line of a block: its class, to be XORed with the class of the block.
-    classes: u64,
+    /// By the class of a block, where the weights of each of its lines start.
+    places: [[u8; MAX_BLOCK]; 1 << MAX_RANK],
+    /// Whether all the lines of a block have one class.
+    is_even: bool,
     /// The classes of blocks in which some weight is not zero.
     live: u16,
-    /// By class of the output line, in the lane order of the input.
-    weights: [Line; 1 << MAX_RANK],
+    /// By class of the output line, in the lane order of the input. The second half is padding, so
+    /// that any byte is a place within it, and needs no check.
+    weights: [Line; 256 / LANES + 1],
 }
 
 impl Group {
     fn new(span: Span, flips: &[Flip]) -> Self {
         let mask = flips[0].mask as usize;
-        let mut weights = [Line::ZERO; 1 << MAX_RANK];
+        let mut weights = [Line::ZERO; 256 / LANES + 1];
         for flip in flips {
             let coordinates = span.split(flip.signs >> 3).0;
             let weight = flip.weight * sign((flip.signs & flip.mask) >> 3);
@@ -89,14 +99,16 @@ impl Group {
                 }
             }
         }
-        let classes = std::array::from_fn(|line| span.pull_back(line as u64) as u8);
+        let classes: [u8; MAX_BLOCK] =
+            std::array::from_fn(|line| span.pull_back(line as u64) as u8);
         let used =
             |class: usize| classes.iter().any(|&c| weights[class ^ c as usize] != Line::ZERO);
         Self {
             lines: mask / LANES,
             lanes: mask % LANES,
             twisted: flips[0].twisted,
-            classes: u64::from_le_bytes(classes),
+            places: std::array::from_fn(|class| classes.map(|c| (class as u8 ^ c) * LANES as u8)),
+            is_even: classes == [0; MAX_BLOCK],
             live: (0..1 << span.rank()).map(|class| u16::from(used(class)) << class).sum(),
             weights,
             span,
@@ -110,10 +122,17 @@ struct Pass {
     twisted: usize,
     /// For each bit of a line's number or of the context, how it changes each group's class.
     changes: Vec<[u8; PASS]>,
+    /// The differences between the numbers of the runs in a tile.
+    tile: Span,
 }
 
 impl Pass {
-    fn new(groups: Vec<Group>) -> Self {
+    fn new(groups: Vec<Group>, mut tile: Span) -> Self {
+        for bit in 0..TILE_RANK {
+            if tile.rank() < TILE_RANK {
+                tile.insert(1 << bit);
+            }
+        }
         let mut changes = vec![[0; PASS]; 64];
         for (number, group) in groups.iter().enumerate() {
             for (i, mask) in group.span.basis.iter().enumerate() {
@@ -122,7 +141,7 @@ impl Pass {
                 }
             }
         }
-        Self { twisted: groups.partition_point(|group| group.twisted), groups, changes }
+        Self { twisted: groups.partition_point(|group| group.twisted), groups, changes, tile }
     }
 
     #[inline(always)]
@@ -146,13 +165,22 @@ pub struct XorSum {
 impl XorSum {
     /// `twist` is called only if some flip needs it.
     pub fn new(flips: &[Flip], twist: impl FnOnce() -> Vec<u8>) -> Self {
-        let mut groups = group(flips).peekable();
-        let mut passes = Vec::new();
-        while groups.peek().is_some() {
-            passes.push(Pass::new(groups.by_ref().take(PASS).collect()));
+        let mut open: Vec<(Vec<Group>, Span)> = Vec::new();
+        for group in group(flips) {
+            let runs = (group.lines / RUN) as u64;
+            let fits = |(groups, tile): &(Vec<Group>, Span)| {
+                groups.len() < PASS && (tile.rank() < TILE_RANK || tile.split(runs).1 == 0)
+            };
+            let position = open.iter().position(fits).unwrap_or_else(|| {
+                open.push((Vec::new(), Span::default()));
+                open.len() - 1
+            });
+            let (groups, tile) = &mut open[position];
+            tile.insert(runs);
+            groups.push(group);
         }
         Self {
-            passes,
+            passes: open.into_iter().map(|(groups, tile)| Pass::new(groups, tile)).collect(),
             twist: if flips.iter().any(|flip| flip.twisted) { twist() } else { Vec::new() },
             norm: flips.iter().map(|flip| flip.weight.abs()).sum(),
         }
@@ -169,16 +197,30 @@ impl XorSum {
     /// `out += scale * self * input`.
     pub fn add(&self, scale: f64, context: u64, input: &[Line], out: &mut [Line]) {
         for pass in &self.passes {
-            let mut classes = [0; PASS];
-            pass.toggle(context << CONTEXT_SHIFT >> 3, &mut classes);
-            if input.len() < MAX_BLOCK {
-                dispatch!(simd => self.run::<_, MIN_LINES>(simd, pass, classes, scale, input, out));
-            } else {
-                dispatch!(simd => self.run::<_, MAX_BLOCK>(simd, pass, classes, scale, input, out));
+            let add_to = |first: usize, out: &mut [Line]| {
+                let mut classes = [0; PASS];
+                pass.toggle((context << CONTEXT_SHIFT >> 3) | first as u64, &mut classes);
+                if input.len() < MAX_BLOCK {
+                    dispatch!(simd => self.run::<_, MIN_LINES>(simd, pass, classes, scale, input, (first, out)));
+                } else {
+                    dispatch!(simd => self.run::<_, MAX_BLOCK>(simd, pass, classes, scale, input, (first, out)));
+                }
+            };
+            if out.len() <= RUN << TILE_RANK {
+                add_to(0, out);
+                continue;
             }
+            let mut runs: Vec<_> = out.chunks_mut(RUN).enumerate().collect();
+            runs.sort_by_cached_key(|&(number, _)| pass.tile.split(number as u64).1);
+            threads::map(threads::count(input.len()), runs.chunks_mut(1 << TILE_RANK), |tile| {
+                for (number, run) in tile {
+                    add_to(*number * RUN, run);
+                }
+            });
         }
     }
 
+    /// `out` is a piece of the output, from the line `first`.
     #[inline(always)]
     fn run<S: Simd, const BLOCK: usize>(
         &self,
@@ -187,13 +229,14 @@ impl XorSum {
         mut classes: [u8; PASS],
         scale: f64,
         input: &[Line],
-        out: &mut [Line],
+        (first, out): (usize, &mut [Line]),
     ) {
         let input = input.as_chunks::<BLOCK>().0;
         let (twisted, plain) = pass.groups.split_at(pass.twisted);
         for (block, out) in out.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
             // The classes follow the bits in which this block's number differs from the last one's.
             pass.toggle(((block ^ block.saturating_sub(1)) * BLOCK) as u64, &mut classes);
+            let block = first / BLOCK + block;
             let mut sums = [f64x8::splat(simd, 0.0); BLOCK];
             if !twisted.is_empty() {
                 gather(simd, twisted, &classes, block, input, &mut sums);
@@ -270,17 +313,19 @@ fn accumulate<S: Simd, const BLOCK: usize, const ORDER: usize>(
     source: &[Line; BLOCK],
     sums: &mut [f64x8<S>; BLOCK],
 ) {
-    let weights = |class: u64| group.weights[class as usize % (1 << MAX_RANK)].load(simd);
-    if group.classes == 0 {
-        let weights = weights(class.into());
+    let places = &group.places[usize::from(class) % (1 << MAX_RANK)];
+    let weights = |line: usize| {
+        f64x8::from_slice(simd, &flat(&group.weights)[places[line].into()..][..LANES])
+    };
+    if group.is_even {
+        let weights = weights(0);
         for (i, sum) in sums.iter_mut().enumerate() {
             *sum = weights.fused(source[(i ^ ORDER) % BLOCK].load(simd), *sum);
         }
         return;
     }
-    let classes = group.classes ^ (u64::from(class) * 0x0101_0101_0101_0101);
     for (i, sum) in sums.iter_mut().enumerate() {
-        *sum = weights(classes >> (8 * i)).fused(source[(i ^ ORDER) % BLOCK].load(simd), *sum);
+        *sum = weights(i).fused(source[(i ^ ORDER) % BLOCK].load(simd), *sum);
     }
 }
 
@@ -310,15 +355,15 @@ mod tests {
     use rand_xoshiro::Xoshiro256PlusPlus;
 
     use super::*;
-    use crate::kernel::vector::{flat, flat_mut};
+    use crate::kernel::vector::flat_mut;
 
     #[test]
     fn random_sums_match_their_definition() {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-        for size in [32u64, 64, 1024] {
+        for size in [32u64, 64, 1024, 1 << 19] {
             let flips: Vec<_> = (0..200)
                 .map(|_| Flip {
-                    mask: rng.random_range(0..24) * 43 % size,
+                    mask: rng.random_range(0..24u64).pow(5) * 43 % size,
                     signs: rng.random_range(0..size) | rng.random_range(0..4u64) << CONTEXT_SHIFT,
                     weight: rng.random(),
                     twisted: rng.random(),
@@ -329,7 +374,7 @@ mod tests {
             let mut out = input.clone();
             flat_mut(&mut input).fill_with(|| rng.random());
             XorSum::new(&flips, || twist.clone()).add(2.0, 2, &input, &mut out);
-            for (u, found) in flat(&out).iter().enumerate() {
+            for (u, found) in flat(&out).iter().enumerate().step_by(1 + size as usize / 2500) {
                 let term = |flip: &Flip| {
                     let v = u as u64 ^ flip.mask;
                     let twisted = u64::from(flip.twisted) & u64::from(twist[u / 8] >> (u % 8));

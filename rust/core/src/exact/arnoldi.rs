@@ -6,12 +6,14 @@
 
 use nalgebra::DMatrix;
 
-use crate::kernel::dispatch;
 use crate::kernel::vector::{Line, Vector, add_scaled_with, dot_with, norm_squared, scale};
+use crate::kernel::{dispatch, threads};
 use crate::{Poll, Result};
 
 /// Lines of a new vector that stay in cache while every basis vector passes over them.
 const STRIP: usize = 256;
+/// Basis vectors between two polls.
+const GROUP: usize = 16;
 
 #[derive(Default)]
 pub struct Basis {
@@ -21,6 +23,21 @@ pub struct Basis {
 }
 
 impl Basis {
+    /// From a vector of norm one.
+    pub fn of(first: Vector) -> Self {
+        Self { vectors: vec![first], images: Vec::new() }
+    }
+
+    pub fn expanded_vectors(&self) -> &[Vector] {
+        &self.vectors[..self.expanded()]
+    }
+
+    /// What the last image has of its own vector, and of a new one, in a basis grown from one.
+    pub fn last_step(&self) -> (f64, f64) {
+        let Some(image) = self.images.last() else { return (0.0, 0.0) };
+        (image[self.expanded() - 1], image.get(self.expanded()).copied().unwrap_or(0.0))
+    }
+
     pub fn expanded(&self) -> usize {
         self.images.len()
     }
@@ -33,10 +50,15 @@ impl Basis {
     /// Adds what is new in `vector`, unless that is at most `negligible`. Returns its coordinates.
     pub fn insert(&mut self, mut vector: Vector, negligible: f64, poll: Poll) -> Result<Vec<f64>> {
         let mut coordinates = vec![0.0; self.vectors.len()];
+        // Most of an image lies along the last two vectors. With that gone, one pass is often enough.
+        if self.vectors.len() > 4 {
+            let recent = self.vectors.len() - 2;
+            coordinates.splice(recent.., project_out(&self.vectors[recent..], &mut vector, poll)?);
+        }
         let mut norm = norm_squared(&vector).sqrt();
         // Gram-Schmidt, repeated while cancellation may have spoilt it.
         while norm > negligible {
-            let overlaps = self.project_out(&mut vector, poll)?;
+            let overlaps = project_out(&self.vectors, &mut vector, poll)?;
             for (sum, overlap) in coordinates.iter_mut().zip(overlaps) {
                 *sum += overlap;
             }
@@ -49,25 +71,6 @@ impl Basis {
             }
         }
         Ok(coordinates)
-    }
-
-    pub fn project_out(&self, vector: &mut [Line], poll: Poll) -> Result<Vec<f64>> {
-        let mut overlaps = vec![0.0; self.vectors.len()];
-        for (number, strip) in vector.chunks(STRIP).enumerate() {
-            poll()?;
-            dispatch!(simd => for (overlap, known) in overlaps.iter_mut().zip(&self.vectors) {
-                *overlap += dot_with(simd, strip, &known[number * STRIP..][..strip.len()]);
-            });
-        }
-        for (number, strip) in vector.chunks_mut(STRIP).enumerate() {
-            poll()?;
-            dispatch!(simd => for (&overlap, known) in overlaps.iter().zip(&self.vectors) {
-                if overlap != 0.0 {
-                    add_scaled_with(simd, strip, -overlap, &known[number * STRIP..]);
-                }
-            });
-        }
-        Ok(overlaps)
     }
 
     /// The first vector that is not yet expanded.
@@ -88,6 +91,37 @@ impl Basis {
             |row: usize, column: usize| self.images[column].get(row).copied().unwrap_or(0.0);
         DMatrix::from_fn(self.vectors.len(), self.expanded(), entry)
     }
+}
+
+/// Takes the parts along some orthonormal vectors out of `vector`, and returns them.
+pub fn project_out(basis: &[Vector], vector: &mut [Line], poll: Poll) -> Result<Vec<f64>> {
+    let mut overlaps = vec![0.0; basis.len()];
+    for (basis, overlaps) in basis.chunks(GROUP).zip(overlaps.chunks_mut(GROUP)) {
+        poll()?;
+        let pieces = threads::read(vector, |first, piece| {
+            let mut sums = [0.0; GROUP];
+            for (strip, first) in piece.chunks(STRIP).zip((first..).step_by(STRIP)) {
+                dispatch!(simd => for (sum, known) in sums.iter_mut().zip(basis) {
+                    *sum += dot_with(simd, strip, &known[first..][..strip.len()]);
+                });
+            }
+            sums
+        });
+        for (place, overlap) in overlaps.iter_mut().enumerate() {
+            *overlap = pieces.iter().map(|sums| sums[place]).sum();
+        }
+        let overlaps = &*overlaps;
+        threads::change(vector, |first, piece| {
+            for (strip, first) in piece.chunks_mut(STRIP).zip((first..).step_by(STRIP)) {
+                dispatch!(simd => for (&overlap, known) in overlaps.iter().zip(basis) {
+                    if overlap != 0.0 {
+                        add_scaled_with(simd, strip, -overlap, &known[first..]);
+                    }
+                });
+            }
+        });
+    }
+    Ok(overlaps)
 }
 
 #[cfg(test)]

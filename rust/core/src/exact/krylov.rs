@@ -1,122 +1,121 @@
-//! The reduced model of any noise.
+//! The reduced model of any noise under recoveries.
 //!
-//! Recovery maps everything into the operators on the code space. The Krylov space of the noise
-//! alone, started from those and the state, is therefore closed under recovery, and one such space
-//! serves every kappa. The codeword of a logical Pauli joins it only once the evolution gets there.
+//! A recovery leads to the codewords of the logical Paulis. So the state is a sum of what the noise
+//! has since made of each, and lies in their Krylov spaces under the noise alone. Those serve every
+//! kappa and every start. Each is a *chain* with a basis of its own, and joins only once the evolution
+//! gets there.
 //!
-//! Take the bit-flip code in `|000>` under flips. The basis starts with two codewords, those of the
+//! Take the bit-flip code in `|000>` under flips. There are two chains, from the codewords of the
 //! logical `I` and `Z`. Applying the noise to each adds one vector, the even mixture of its three
 //! single flips, and after that nothing is new. Four numbers then stand for the whole state. Most
-//! noise never closes, so the basis grows until the flow out of it is below the tolerance.
+//! noise never closes, so the chains grow until the flow out of them is below the tolerance.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use super::arnoldi::Basis;
-use super::reduced::{Reduced, Run, Schedule};
-use super::{Model, direct};
+use super::reduced::{Reduced, Run, Schedule, Stretch};
+use super::{Model, Starts, direct};
 use crate::kernel::vector::{LANES, Vector, add_scaled, norm_squared};
 use crate::{Poll, Progress, Result};
 
 /// Past this many vectors, exponentiating the model is itself too slow.
 const MAX_VECTORS: usize = 2500;
+/// The first model is tried by the time that chains have this length, whatever is forecast.
+const FIRST_DEPTH: usize = 16;
 
-/// The start and the output times of an evolution within one flat segment of the envelope.
-pub struct Stretch<'a> {
-    pub from: f64,
-    pub times: &'a [f64],
-    /// The error allowed, in trace norm.
-    pub tolerance: f64,
+struct Chain {
+    /// That of its first vector, if that is a codeword. Otherwise it holds the rest of the start.
+    sector: Option<usize>,
+    basis: Basis,
+    /// The readout, and the logical state after recovery, of each expanded vector.
+    readings: Vec<f64>,
+    recovered: Vec<Vec<f64>>,
+    /// Rough sizes in the evolution: that of the first vector, and of the last expanded beside it.
+    size: f64,
+    reach: f64,
+}
+
+impl Chain {
+    /// About how fast the state flows out of it.
+    fn forecast(&self) -> f64 {
+        if self.basis.is_closed() { 0.0 } else { self.size * self.reach * self.basis.last_step().1 }
+    }
 }
 
 pub struct Krylov<'a> {
     model: &'a Model<'a>,
     segment: usize,
-    basis: Basis,
-    /// For each basis vector that is a codeword, its sector.
-    codewords: Vec<Option<usize>>,
-    start: Vec<f64>,
-    /// The readout, and the logical state after recovery, of each vector seen so far.
-    readings: Vec<f64>,
-    recovered: Vec<Vec<f64>>,
+    duration: f64,
+    chains: Vec<Chain>,
+    chain_of_sector: Vec<Option<usize>>,
+    /// Each start's logical state after a recovery, and the norm of the rest.
+    starts: Vec<(Vec<f64>, f64)>,
 }
 
 impl<'a> Krylov<'a> {
-    /// Evolves `state` under each schedule. One gets no run if integrating it directly is cheaper.
+    /// The runs of each start under each schedule. A schedule gets none if integrating it directly
+    /// is cheaper. Only a single start may be other than a codeword.
     pub fn solve(
         model: &'a Model<'a>,
-        state: &Vector,
+        starts: Starts,
         schedules: &[Schedule],
-        Stretch { from, times, tolerance }: Stretch,
+        stretch: Stretch,
         poll: Poll,
         progress: Progress,
-    ) -> Result<(Self, Vec<Option<Run>>)> {
-        let segment = model.envelope.segment(from);
-        let duration = times[times.len() - 1] - from;
+    ) -> Result<(Self, Vec<Option<Vec<Run>>>)> {
+        let (segment, duration) = (model.envelope.segment(stretch.from), stretch.duration());
+        let chain_of_sector = vec![None; model.readout.recovery.sectors];
         let mut krylov = Self {
             model,
             segment,
-            basis: Basis::default(),
-            codewords: Vec::new(),
-            start: Vec::new(),
-            readings: Vec::new(),
-            recovered: Vec::new(),
+            duration,
+            chains: Vec::new(),
+            chain_of_sector,
+            starts: Vec::new(),
         };
         let mut runs: Vec<_> = schedules.iter().map(|_| None).collect();
-        // Slow recovery needs the deepest space, so the slowest open schedule leads.
+        // Slow recovery needs the longest chains, so the slowest open schedule leads.
         let mut open: Vec<_> = (0..schedules.len()).collect();
         open.sort_by(|&a, &b| schedules[b].rate().total_cmp(&schedules[a].rate()));
         let direct_work = |open: &[usize]| -> f64 {
-            open.iter().map(|&i| direct::work(model, segment, schedules[i], duration)).sum()
+            let each = open.iter().map(|&i| direct::work(model, segment, schedules[i], duration));
+            starts.count as f64 * each.sum::<f64>()
         };
-
-        if !krylov.make_room(state, direct_work(&open)) {
+        if !krylov.begin(starts, direct_work(&open), poll)? {
             return Ok((krylov, runs));
         }
-        let negligible = 4.0 * f64::EPSILON * norm_squared(state).sqrt();
-        krylov.start = krylov.basis.insert(state.clone(), negligible, poll)?;
-        let mut wanted = (3 * krylov.basis.vectors.len()).max(16);
-        while !open.is_empty() && krylov.grow(wanted, direct_work(&open), poll)? {
-            let reduced = krylov.reduce();
+        let (mut allowed, mut depth) = (0.2 * stretch.tolerance / duration, FIRST_DEPTH);
+        while let Some(&slowest) = open.last() {
+            let size = krylov.expanded();
+            let is_affordable = krylov.grow(
+                schedules[slowest],
+                allowed,
+                depth,
+                direct_work(&open),
+                poll,
+                progress,
+            )?;
+            if !is_affordable || krylov.expanded() == size {
+                break;
+            }
+            let (reduced, starts) = krylov.reduce();
             while let Some(&i) = open.last() {
-                let run = reduced.run(schedules[i], from, times, poll)?;
-                if !(run.error <= tolerance && run.values.iter().all(|value| value.is_finite())) {
-                    // The error falls about geometrically with the size of the space.
-                    progress((run.error.ln() / tolerance.ln()).clamp(0.0, 1.0));
+                let found = reduced.run(schedules[i], &starts, stretch, poll)?;
+                if !found.iter().all(|run| run.is_within(stretch.tolerance)) {
                     break;
                 }
-                runs[i] = Some(run);
+                runs[i] = Some(found);
                 open.pop();
             }
-            wanted = krylov.basis.vectors.len().max(wanted * 5 / 4);
+            // The forecast was wrong, so it is trusted less.
+            let scale = krylov.scale();
+            allowed = allowed.min(krylov.forecast()) / 30.0;
+            for chain in &mut krylov.chains {
+                chain.size = chain.size.max(scale);
+                depth = depth.max(chain.basis.expanded() * 4 / 3);
+            }
         }
         Ok((krylov, runs))
-    }
-
-    /// Adds the codewords that `vector` involves. Refuses if they and it would not fit in memory,
-    /// or would cost more than `work` multiplications.
-    fn make_room(&mut self, vector: &Vector, work: f64) -> bool {
-        let (model, recovery) = (self.model, &self.model.readout.recovery);
-        let mut needed: Vec<_> =
-            (0..recovery.sectors).map(|logical| recovery.involves(logical, vector)).collect();
-        for &logical in self.codewords.iter().flatten() {
-            needed[logical] = false;
-        }
-        let vectors =
-            self.basis.vectors.len() + needed.iter().filter(|needed| **needed).count() + 1;
-        let (count, size) = (vectors as f64, model.space.size() as f64);
-        // Applying the noise, orthogonalising, and exponentiating the model.
-        let cost = count * size * (model.cost(self.segment) + 2.0 * count) + 20.0 * count.powi(3);
-        let bytes = 8.0 * count * (size + 64.0 * count);
-        if vectors > MAX_VECTORS || bytes > model.memory || cost > work {
-            return false;
-        }
-        // No earlier vector involves them, so they are orthogonal to the basis as they are.
-        self.codewords.resize(self.basis.vectors.len(), None);
-        for logical in (0..needed.len()).filter(|&logical| needed[logical]) {
-            self.basis.vectors.push(recovery.codeword(&model.space, logical, self.scale().recip()));
-            self.codewords.push(Some(logical));
-        }
-        true
     }
 
     /// The norm of the codeword of a logical Pauli.
@@ -124,57 +123,219 @@ impl<'a> Krylov<'a> {
         (self.model.space.code.syndromes() as f64).sqrt()
     }
 
-    /// Expands up to `wanted` vectors, and says whether that gave a model not yet tried.
-    fn grow(&mut self, wanted: usize, work: f64, poll: Poll) -> Result<bool> {
-        let before = self.basis.expanded();
-        // Whole vectors of coordinates cost no more to evolve than part of one.
-        while self.basis.expanded() < wanted.next_multiple_of(LANES) && !self.basis.is_closed() {
-            let image = self.model.apply_flat(self.segment, self.basis.next());
-            if !self.make_room(&image, work) {
-                break;
-            }
-            self.basis.expand(image, self.model.bound(self.segment), poll)?;
+    fn expanded(&self) -> usize {
+        self.chains.iter().map(|chain| chain.basis.expanded()).sum()
+    }
+
+    fn forecast(&self) -> f64 {
+        self.chains.iter().map(Chain::forecast).sum()
+    }
+
+    /// Whether so many vectors fit in memory, and cost at most `work` multiplications.
+    fn can_afford(&self, vectors: usize, chains: usize, work: f64) -> bool {
+        let (count, size) = (vectors as f64, self.model.space.size() as f64);
+        // Applying the noise, orthogonalising, and exponentiating the model, which is quick work.
+        let each = self.model.cost(self.segment) + count / chains as f64;
+        let cost = count * size * each + 3.0 * count.powi(3);
+        let bytes = 8.0 * count * (size + 64.0 * count);
+        vectors <= MAX_VECTORS && bytes <= self.model.memory && cost <= work
+    }
+
+    fn has_room_for(&self, new_chains: usize, work: f64) -> bool {
+        let vectors: usize = self.chains.iter().map(|chain| chain.basis.vectors.len()).sum();
+        self.can_afford(vectors + 2 * new_chains + 1, (self.chains.len() + new_chains).max(1), work)
+    }
+
+    fn add_chain(&mut self, sector: Option<usize>, first: Vector, size: f64) {
+        let (basis, readings, recovered) = (Basis::of(first), Vec::new(), Vec::new());
+        self.chains.push(Chain { sector, basis, readings, recovered, size, reach: 1.0 });
+    }
+
+    /// Sees that each sector of a logical state has a chain, and adds to their sizes.
+    fn involve(&mut self, logical: &[f64], weight: f64, work: f64) -> bool {
+        let involved = || (0..logical.len()).filter(|&sector| logical[sector] != 0.0);
+        let new = involved().filter(|&sector| self.chain_of_sector[sector].is_none()).count();
+        if !self.has_room_for(new, work) {
+            return false;
         }
-        self.codewords.resize(self.basis.vectors.len(), None);
-        Ok(self.basis.expanded() > before && self.basis.expanded() >= self.start.len())
-    }
-
-    /// The map from the reduced model's coordinates to those of the basis; or back, with the
-    /// opposite sign.
-    fn shear(&self, sign: f64) -> DMatrix<f64> {
-        let (size, scale) = (self.basis.expanded(), -sign * self.scale());
-        DMatrix::from_fn(size, size, |row, column| {
-            match (self.codewords[row], self.codewords[column]) {
-                (Some(logical), None) => scale * self.recovered[column][logical],
-                _ => f64::from(row == column),
+        let (Model { space, readout, .. }, scale) = (self.model, self.scale());
+        for sector in involved() {
+            let place = *self.chain_of_sector[sector].get_or_insert(self.chains.len());
+            if place == self.chains.len() {
+                let codeword = readout.recovery.codeword(space, sector, scale.recip());
+                self.add_chain(Some(sector), codeword, 0.0);
             }
-        })
-    }
-
-    fn reduce(&mut self) -> Reduced {
-        let (readout, size) = (&self.model.readout, self.basis.expanded());
-        for vector in &self.basis.vectors[self.recovered.len()..size] {
-            readout.read(vector, &mut self.readings);
-            self.recovered.push(readout.recovery.logical_state(vector));
+            let size = &mut self.chains[place].size;
+            *size = scale.min(*size + weight * scale * logical[sector].abs());
         }
-        let (to_basis, from_basis) = (self.shear(1.0), self.shear(-1.0));
-        let noise = self.basis.matrix() * &to_basis;
-        let start = DVector::from_fn(size, |i, _| self.start.get(i).copied().unwrap_or(0.0));
-        Reduced::new(
-            (0..size).filter(|&i| self.codewords[i].is_none()).collect(),
-            &from_basis * noise.rows(0, size),
-            (&from_basis * start).as_slice(),
-            DMatrix::from_column_slice(readout.width(), size, &self.readings) * to_basis,
-            noise.rows_range(size..).into_owned(),
-        )
+        true
     }
 
-    /// The full state at the end of the latest run.
+    fn begin(&mut self, starts: Starts, work: f64, poll: Poll) -> Result<bool> {
+        let recovery = &self.model.readout.recovery;
+        if !self.can_afford(2 * starts.count, starts.count, work) {
+            return Ok(false);
+        }
+        for number in 0..starts.count {
+            poll()?;
+            let mut rest = (starts.make)(number);
+            let negligible = 4.0 * f64::EPSILON * norm_squared(&rest).sqrt();
+            let logical = recovery.logical_state(&rest);
+            if !self.involve(&logical, 1.0, work) {
+                return Ok(false);
+            }
+            recovery.add_codeword(-1.0, &logical, &mut rest);
+            let norm = norm_squared(&rest).sqrt();
+            if norm > negligible && starts.count == 1 {
+                crate::kernel::vector::scale(&mut rest, norm.recip());
+                self.add_chain(None, rest, norm);
+            }
+            self.starts.push((logical, norm));
+        }
+        Ok(true)
+    }
+
+    /// Lengthens the chains that leak most, up to `depth`, until the forecast is `allowed`. Says
+    /// whether that could be afforded.
+    fn grow(
+        &mut self,
+        schedule: Schedule,
+        allowed: f64,
+        depth: usize,
+        work: f64,
+        poll: Poll,
+        progress: Progress,
+    ) -> Result<bool> {
+        let (first, mut done) = (self.expanded(), 0.0);
+        loop {
+            let is_open =
+                |chain: &Chain| !chain.basis.is_closed() && chain.basis.expanded() < depth;
+            let need = |chain: &Chain| match chain.basis.expanded() {
+                0 => f64::INFINITY,
+                _ => chain.forecast(),
+            };
+            let open = (0..self.chains.len()).filter(|&place| is_open(&self.chains[place]));
+            let needs = open.map(|place| (place, need(&self.chains[place])));
+            let total: f64 = needs.clone().map(|(_, need)| need).sum();
+            let Some((place, _)) = needs.max_by(|a, b| a.1.total_cmp(&b.1)) else {
+                return Ok(true);
+            };
+            // Whole lines of coordinates cost no more to evolve than part of one.
+            let is_cheap = self.model.space.size() < 2048 && !self.expanded().is_multiple_of(LANES);
+            if total <= allowed && self.expanded() > first && !is_cheap {
+                return Ok(true);
+            }
+            if !self.lengthen(place, schedule, work, poll)? {
+                return Ok(false);
+            }
+            // The error falls about geometrically with the length.
+            done = (total.ln() / allowed.ln()).clamp(0.0, 1.0).max(done);
+            progress(done);
+        }
+    }
+
+    fn lengthen(
+        &mut self,
+        place: usize,
+        schedule: Schedule,
+        work: f64,
+        poll: Poll,
+    ) -> Result<bool> {
+        let (model, chain) = (self.model, &mut self.chains[place]);
+        let logical = model.readout.recovery.logical_state(chain.basis.next());
+        model.readout.read(chain.basis.next(), &mut chain.readings);
+        let (_, inflow) = chain.basis.last_step();
+        let image = model.apply_flat(self.segment, chain.basis.next());
+        chain.basis.expand(image, model.bound(self.segment), poll)?;
+        let order = chain.recovered.len();
+        if order > 0 {
+            let outflow = schedule.rate_at(order) - chain.basis.last_step().0.min(0.0);
+            chain.reach *= inflow / outflow.max(order as f64 / self.duration);
+        }
+        let is_codeword = order == 0 && chain.sector.is_some();
+        let flow = chain.size * chain.reach * (schedule.rate() * self.duration).max(1.0);
+        let is_affordable = is_codeword || self.involve(&logical, flow, work);
+        self.chains[place].recovered.push(logical);
+        Ok(is_affordable)
+    }
+
+    /// Where each chain's coordinates start.
+    fn offsets(&self) -> Vec<usize> {
+        let lengths = self.chains.iter().map(|chain| chain.basis.expanded());
+        lengths.scan(0, |sum, length| Some(std::mem::replace(sum, *sum + length))).collect()
+    }
+
+    /// The reduced model counts a vector's recovered part with the codewords. This lists, for each
+    /// other vector, how much of each codeword it has: its place, the codeword's, and the amount.
+    fn shares(&self) -> Vec<(usize, usize, f64)> {
+        let (offsets, mut shares) = (self.offsets(), Vec::new());
+        for (chain, first) in self.chains.iter().zip(&offsets) {
+            let others = chain.recovered.iter().enumerate().skip(chain.sector.is_some().into());
+            for (order, logical) in others {
+                for (value, place) in logical.iter().zip(&self.chain_of_sector) {
+                    if let Some(place) = place.filter(|_| *value != 0.0) {
+                        shares.push((first + order, offsets[place], value * self.scale()));
+                    }
+                }
+            }
+        }
+        shares
+    }
+
+    /// The model, and each start in its coordinates.
+    fn reduce(&self) -> (Reduced, Vec<Vec<f64>>) {
+        let (size, width) = (self.expanded(), self.model.readout.width());
+        let (offsets, shares) = (self.offsets(), self.shares());
+        // The rows of the noise, of the readout, and of the flow out of each chain.
+        let mut whole = DMatrix::zeros(size + width + self.chains.len(), size);
+        // Chains are not orthogonal, so their leaks may add up to this many times their norm.
+        let overlap = (self.chains.len() as f64).sqrt();
+        let mut is_removed = vec![true; size];
+        let mut starts = vec![vec![0.0; size]; self.starts.len()];
+        for (number, (chain, &first)) in self.chains.iter().zip(&offsets).enumerate() {
+            let length = chain.basis.expanded();
+            whole
+                .view_mut((first, first), (length, length))
+                .copy_from(&chain.basis.matrix().rows(0, length));
+            whole.view_mut((size, first), (width, length)).copy_from_slice(&chain.readings);
+            whole[(size + width + number, first + length - 1)] =
+                overlap * chain.basis.last_step().1;
+            is_removed[first] = chain.sector.is_none();
+            for (start, (logical, rest)) in starts.iter_mut().zip(&self.starts) {
+                start[first] = chain.sector.map_or(*rest, |sector| logical[sector] * self.scale());
+            }
+        }
+        for shares in shares.chunk_by(|a, b| a.0 == b.0) {
+            let mut column = whole.column(shares[0].0).into_owned();
+            for &(_, codeword, share) in shares {
+                column.axpy(-share, &whole.column(codeword), 1.0);
+            }
+            whole.set_column(shares[0].0, &column);
+        }
+        for mut column in whole.column_iter_mut() {
+            for shares in shares.chunk_by(|a, b| a.0 == b.0) {
+                let entry = column[shares[0].0];
+                for &(_, codeword, share) in shares.iter().filter(|_| entry != 0.0) {
+                    column[codeword] += share * entry;
+                }
+            }
+        }
+        let is_closed = self.chains.iter().all(|chain| chain.basis.is_closed());
+        let rows = |first, count| whole.rows(first, count).into_owned();
+        let leak = rows(size + width, if is_closed { 0 } else { self.chains.len() });
+        let removed = (0..size).filter(|&place| is_removed[place]).collect();
+        (Reduced::new(removed, rows(0, size), rows(size, width), leak), starts)
+    }
+
+    /// The full state at the end of a run of the latest model.
     pub fn last_state(&self, run: &Run) -> Vector {
-        let mut state = self.model.space.zeros();
-        let coordinates =
-            self.shear(1.0) * DVector::from_column_slice(&run.last[..self.basis.expanded()]);
-        for (&coordinate, vector) in coordinates.iter().zip(&self.basis.vectors) {
+        let mut coordinates = run.last.clone();
+        for (place, codeword, share) in self.shares() {
+            coordinates[codeword] -= share * run.last[place];
+        }
+        let vectors = self.chains.iter().flat_map(|chain| chain.basis.expanded_vectors());
+        let mut state = self.model.zeros();
+        for (&coordinate, vector) in coordinates.iter().zip(vectors) {
             add_scaled(&mut state, coordinate, vector);
         }
         state

@@ -1,7 +1,10 @@
 //! What both integrators of a Pauli vector work on.
 
+use std::cell::RefCell;
+
 use super::Problem;
 use crate::envelope::Envelope;
+use crate::kernel::threads;
 use crate::kernel::vector::{Line, Vector};
 use crate::kernel::xor_sum::XorSum;
 use crate::pauli_vector::readout::Readout;
@@ -15,6 +18,7 @@ pub struct Model<'a> {
     pub envelope: &'a Envelope,
     pub readout: Readout<'a>,
     pub memory: f64,
+    blanks: RefCell<Vec<Vector>>,
 }
 
 impl<'a> Model<'a> {
@@ -27,6 +31,7 @@ impl<'a> Model<'a> {
             norms: parts.iter().map(|part| part.norm).collect(),
             envelope: &system.noise.envelope,
             memory: problem.memory,
+            blanks: RefCell::default(),
             space,
             parts,
         }
@@ -42,12 +47,28 @@ impl<'a> Model<'a> {
         self.envelope.factors[segment].iter().map(|factor| self.parts[factor.part].cost()).sum()
     }
 
+    /// New memory is slow to touch, so threads each make a vector at once.
+    pub fn zeros(&self) -> Vector {
+        let (mut blanks, lines) = (self.blanks.borrow_mut(), self.space.lines());
+        let count = threads::count(lines).min(2);
+        if blanks.is_empty() && count > 1 {
+            *blanks = threads::map(count, 0..count, |_| vec![Line::ZERO; lines]);
+        }
+        blanks.pop().unwrap_or_else(|| self.space.zeros())
+    }
+
+    /// Adds what the noise does at one time of a segment.
+    pub fn add_at(&self, segment: usize, time: f64, input: &[Line], out: &mut [Line]) {
+        for factor in &self.envelope.factors[segment] {
+            let scale = factor.coefficient(time - self.envelope.starts[segment], 0);
+            self.parts[factor.part].add(scale, 0, input, out);
+        }
+    }
+
     /// Applies the noise of a segment in which it is flat.
     pub fn apply_flat(&self, segment: usize, input: &[Line]) -> Vector {
-        let mut image = self.space.zeros();
-        for factor in &self.envelope.factors[segment] {
-            self.parts[factor.part].add(factor.powers[0], 0, input, &mut image);
-        }
+        let mut image = self.zeros();
+        self.add_at(segment, self.envelope.starts[segment], input, &mut image);
         image
     }
 

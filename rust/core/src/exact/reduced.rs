@@ -33,6 +33,29 @@ impl Schedule {
             Self::Stepped { dt, strength } => strength / dt,
         }
     }
+
+    /// The same for the last of so many errors. Regular recoveries leave it less time.
+    pub fn rate_at(self, errors: usize) -> f64 {
+        match self {
+            Self::Continuous { kappa } => kappa,
+            Self::Stepped { strength, .. } => self.rate() * (1.0 + strength * (errors - 1) as f64),
+        }
+    }
+}
+
+/// The start and the output times of an evolution within one segment of the envelope.
+#[derive(Clone, Copy)]
+pub struct Stretch<'a> {
+    pub from: f64,
+    pub times: &'a [f64],
+    /// The error allowed, in trace norm.
+    pub tolerance: f64,
+}
+
+impl Stretch<'_> {
+    pub fn duration(self) -> f64 {
+        self.times[self.times.len() - 1] - self.from
+    }
 }
 
 pub struct Reduced {
@@ -40,7 +63,6 @@ pub struct Reduced {
     outputs: usize,
     // These are padded to whole vectors.
     noise: DMatrix<f64>,
-    start: Vec<f64>,
     readout: DMatrix<f64>,
     leak: DMatrix<f64>,
 }
@@ -52,6 +74,12 @@ pub struct Run {
     pub error: f64,
     /// The coordinates at the last time, perhaps followed by zeros.
     pub last: Vec<f64>,
+}
+
+impl Run {
+    pub fn is_within(&self, tolerance: f64) -> bool {
+        self.error <= tolerance && self.values.iter().all(|value| value.is_finite())
+    }
 }
 
 /// Evenly spaced times are even only to this relative precision.
@@ -77,38 +105,56 @@ impl Reduced {
     pub fn new(
         removed: Vec<usize>,
         noise: DMatrix<f64>,
-        start: &[f64],
         readout: DMatrix<f64>,
         leak: DMatrix<f64>,
     ) -> Self {
         let size = noise.nrows().next_multiple_of(LANES);
-        let start = (0..size).map(|i| start.get(i).copied().unwrap_or(0.0)).collect();
         let outputs = readout.nrows();
         let [noise, readout, leak] = [noise, readout, leak].map(|matrix| padded(matrix, size));
-        Self { removed, outputs, noise, start, readout, leak }
+        Self { removed, outputs, noise, readout, leak }
     }
 
-    /// Evolves from the start, taken to be the state at time `from`, through `times`.
-    pub fn run(&self, schedule: Schedule, from: f64, times: &[f64], poll: Poll) -> Result<Run> {
-        let values = Vec::with_capacity(times.len() * self.outputs);
-        let mut run = Run { values, error: 0.0, last: self.start.clone() };
-        match schedule {
+    /// Evolves each of `starts` across the stretch. A run that has passed the tolerance is cut short.
+    pub fn run(
+        &self,
+        schedule: Schedule,
+        starts: &[Vec<f64>],
+        stretch: Stretch,
+        poll: Poll,
+    ) -> Result<Vec<Run>> {
+        let Stretch { from, times, .. } = stretch;
+        let begin = |start: &Vec<f64>| {
+            let last = (0..self.noise.nrows()).map(|i| start.get(i).copied().unwrap_or(0.0));
+            Run { values: Vec::new(), error: 0.0, last: last.collect() }
+        };
+        let mut runs: Vec<_> = starts.iter().map(begin).collect();
+        let kappa = match schedule {
             Schedule::Stepped { dt, strength }
                 if steps_by(times[times.len() - 1], dt) > steps_by(from, dt) =>
             {
-                self.run_stepped(dt, strength, from, times, &mut run, poll)?;
+                let mut steps = Steps::new(self, dt, strength, poll)?;
+                for run in &mut runs {
+                    self.run_stepped(&mut steps, from, times, run, poll)?;
+                }
+                return Ok(runs);
             }
-            Schedule::Stepped { .. } => self.run_continuous(0.0, from, times, &mut run, poll)?,
-            Schedule::Continuous { kappa } => {
-                self.run_continuous(kappa, from, times, &mut run, poll)?
-            }
+            Schedule::Stepped { .. } => 0.0,
+            Schedule::Continuous { kappa } => kappa,
+        };
+        let mut generator = self.noise.clone();
+        for &i in &self.removed {
+            generator[(i, i)] -= kappa;
         }
-        Ok(run)
+        let mut propagator = Propagator::new(generator, usual_gap(from, times));
+        for run in &mut runs {
+            self.run_continuous(&mut propagator, stretch, run, poll)?;
+        }
+        Ok(runs)
     }
 
     /// Appends a row for each of `states`.
     fn read(&self, states: &[f64], values: &mut Vec<f64>) {
-        let mut rows = vec![0.0; states.len() / self.start.len() * self.readout.nrows()];
+        let mut rows = vec![0.0; states.len() / self.noise.nrows() * self.readout.nrows()];
         add_product(&self.readout, states, &mut rows);
         for row in rows.chunks_exact(self.readout.nrows()) {
             values.extend(row.iter().take(self.outputs));
@@ -117,19 +163,13 @@ impl Reduced {
 
     fn run_continuous(
         &self,
-        kappa: f64,
-        from: f64,
-        times: &[f64],
+        propagator: &mut Propagator,
+        Stretch { from, times, tolerance }: Stretch,
         run: &mut Run,
         poll: Poll,
     ) -> Result<()> {
-        let mut generator = self.noise.clone();
-        for &i in &self.removed {
-            generator[(i, i)] -= kappa;
-        }
-        let mut propagator = Propagator::new(generator, usual_gap(from, times));
         let leak = |state: &[f64]| sizes_under(&self.leak, state)[0];
-        let mut states = Vec::with_capacity(BATCH.min(times.len()) * self.start.len());
+        let mut states = Vec::with_capacity(BATCH.min(times.len()) * self.noise.nrows());
         let mut previous = from;
         // How far rounding has left the state behind the last output time.
         let mut lag = 0.0;
@@ -153,6 +193,9 @@ impl Reduced {
                 run.error += (time - leak_time) * now.max(leak_size);
                 (leak_time, leak_size) = (time, now);
             }
+            if run.error > tolerance {
+                break;
+            }
             self.read(&states, &mut run.values);
         }
         Ok(())
@@ -160,31 +203,15 @@ impl Reduced {
 
     fn run_stepped(
         &self,
-        dt: f64,
-        strength: f64,
+        steps: &mut Steps,
         from: f64,
         times: &[f64],
         run: &mut Run,
         poll: Poll,
     ) -> Result<()> {
-        let mut noise = Propagator::new(self.noise.clone(), dt);
-        let rungs = noise.ladder.rungs(dt, poll)?;
-        let mut step = rungs[rungs.len() - 1].change.clone();
-        for &i in &self.removed {
-            step.row_mut(i).scale_mut(1.0 - strength);
-            step[(i, i)] -= strength;
-        }
-        let mut steps = Ladder::new(1.0, step);
-        // The leak in one whole step, as a function of the state at its start.
-        let rows = self.leak.nrows();
-        let mut whole = DMatrix::zeros(rows * rungs.len(), self.leak.ncols());
-        for (i, rung) in rungs.iter().enumerate() {
-            let later = &self.leak + &self.leak * &rung.change;
-            whole.rows_mut(i * rows, rows).copy_from(&(later * (2.0 * rung.length)));
-        }
-        let leak = |state: &[f64]| sizes_under(&whole, state)[0];
-
-        let mut state = self.start.clone();
+        let &mut Steps { dt, strength, ref mut noise, ref mut steps, ref whole } = steps;
+        let leak = |state: &[f64]| sizes_under(whole, state)[0];
+        let mut state = run.last.clone();
         let first = steps_by(from, dt);
         // `state` is that after step number `done`, at the time `at`.
         let (mut done, mut at) = (first, from);
@@ -220,6 +247,36 @@ impl Reduced {
     }
 }
 
+/// What all runs under a stepped schedule share.
+struct Steps {
+    dt: f64,
+    strength: f64,
+    noise: Propagator,
+    steps: Ladder,
+    whole: DMatrix<f64>,
+}
+
+impl Steps {
+    fn new(model: &Reduced, dt: f64, strength: f64, poll: Poll) -> Result<Self> {
+        let mut noise = Propagator::new(model.noise.clone(), dt);
+        let rungs = noise.ladder.rungs(dt, poll)?;
+        let mut step = rungs[rungs.len() - 1].change.clone();
+        for &i in &model.removed {
+            step.row_mut(i).scale_mut(1.0 - strength);
+            step[(i, i)] -= strength;
+        }
+        let steps = Ladder::new(1.0, step);
+        // The leak in one whole step, as a function of the state at its start.
+        let rows = model.leak.nrows();
+        let mut whole = DMatrix::zeros(rows * rungs.len(), model.leak.ncols());
+        for (i, rung) in rungs.iter().enumerate() {
+            let later = &model.leak + &model.leak * &rung.change;
+            whole.rows_mut(i * rows, rows).copy_from(&(later * (2.0 * rung.length)));
+        }
+        Ok(Self { dt, strength, noise, steps, whole })
+    }
+}
+
 /// The spacing of `times` if they are even. Any positive length serves otherwise.
 fn usual_gap(from: f64, times: &[f64]) -> f64 {
     let (first, last) = (times[0], times[times.len() - 1]);
@@ -234,17 +291,18 @@ mod tests {
     use super::*;
 
     /// One qubit held in `|0>` against flips: the trace, and the weight in `|1>`.
-    fn held_qubit() -> Reduced {
+    fn held_qubit(schedule: Schedule, from: f64, times: &[f64]) -> Run {
         let noise = dmatrix![0.0, 0.0; 1.0, -2.0];
-        Reduced::new(vec![1], noise, &[1.0], dmatrix![1.0, -1.0], DMatrix::zeros(0, 2))
+        let model = Reduced::new(vec![1], noise, dmatrix![1.0, -1.0], DMatrix::zeros(0, 2));
+        let stretch = Stretch { from, times, tolerance: 0.0 };
+        model.run(schedule, &[vec![1.0]], stretch, &|| Ok(())).unwrap().swap_remove(0)
     }
 
     #[test]
     fn any_kappa_meets_the_closed_form() {
         let times = [0.0, 1e-13, 0.003, 0.5, 0.5, 40.0];
         for kappa in [0.0, 3.0, 1e13] {
-            let run =
-                held_qubit().run(Schedule::Continuous { kappa }, 0.0, &times, &|| Ok(())).unwrap();
+            let run = held_qubit(Schedule::Continuous { kappa }, 0.0, &times);
             for (time, found) in times.iter().zip(run.values) {
                 let exact = (1.0 + kappa + (-(2.0 + kappa) * time).exp()) / (2.0 + kappa);
                 assert!((found - exact).abs() < 1e-14);
@@ -255,7 +313,7 @@ mod tests {
     #[test]
     fn full_steps_reset_the_state() {
         let schedule = Schedule::Stepped { dt: 0.1, strength: 1.0 };
-        let run = held_qubit().run(schedule, 0.02, &[0.07, 0.3, 12.35], &|| Ok(())).unwrap();
+        let run = held_qubit(schedule, 0.02, &[0.07, 0.3, 12.35]);
         let decayed = 0.5 + 0.5 * (-0.1f64).exp();
         for (found, exact) in run.values.iter().zip([decayed, 1.0, decayed]) {
             assert!((found - exact).abs() < 1e-13);

@@ -16,7 +16,7 @@
 use nalgebra::DMatrix;
 
 use super::arnoldi::Basis;
-use super::direct::{Changes, changes};
+use super::generator::{Changes, changes};
 use super::{Model, Problem, Protocol};
 use crate::kernel::vector::{Vector, add_scaled, norm_squared};
 use crate::{Poll, Progress, Result};

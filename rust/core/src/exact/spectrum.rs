@@ -14,7 +14,7 @@ use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::reduced::{Reduced, Schedule};
+use super::reduced::{Reduced, Schedule, Stretch};
 use super::{Method, Problem, Solution};
 use crate::code::Code;
 use crate::kernel::walsh;
@@ -188,7 +188,7 @@ impl Sector<'_> {
 }
 
 /// The first coordinate is the recovered value, and the others are each node's excess over it.
-fn reduce(nodes: &[Node], start: f64, readout: DMatrix<f64>) -> Reduced {
+fn reduce(nodes: &[Node], readout: DMatrix<f64>) -> Reduced {
     let size = nodes.len() + 1;
     let mut loss = DVector::from_fn(size, |i, _| {
         if i == 0 { 0.0 } else { nodes[i - 1].recovered * nodes[i - 1].rate }
@@ -200,7 +200,7 @@ fn reduce(nodes: &[Node], start: f64, readout: DMatrix<f64>) -> Reduced {
         noise[(i, 0)] -= node.rate;
         noise[(i, i)] -= node.rate;
     }
-    Reduced::new((1..size).collect(), noise, &[start], readout, DMatrix::zeros(0, size))
+    Reduced::new((1..size).collect(), noise, readout, DMatrix::zeros(0, size))
 }
 
 /// A problem whose noise is constant, with single Paulis for jumps, and which starts in a codeword.
@@ -349,11 +349,13 @@ pub(super) fn solve(
         let sector = spectrum.sector(logical);
         let Nodes { mut nodes, interpolated } = sector.nodes(memory, poll)?;
         let readout = readout(system, &sector, logical, &mut nodes);
-        let reduced = reduce(&nodes, target[logical], readout);
+        let reduced = reduce(&nodes, readout);
         let cancelling: f64 = nodes.iter().map(|node| (node.recovered * node.rate).abs()).sum();
         let shift = f64::EPSILON * ROUNDINGS * (cancelling + interpolated);
         for (solution, &schedule) in solutions.iter_mut().zip(schedules) {
-            let run = reduced.run(schedule, 0.0, times, poll)?;
+            let stretch = Stretch { from: 0.0, times, tolerance: f64::INFINITY };
+            let run =
+                reduced.run(schedule, &[vec![target[logical]]], stretch, poll)?.swap_remove(0);
             for (row, part) in
                 solution.values.chunks_exact_mut(width).zip(run.values.chunks_exact(shown + 1))
             {

@@ -46,12 +46,16 @@ fn pauli_system(n: usize, errors: usize) -> System {
 }
 
 #[test]
-fn both_integrators_match_the_dense_equation() {
+fn each_integrator_matches_the_dense_equation() {
     let mut problem = problem(general_system(), Engine::PauliVector);
-    let expected = twin(&problem.system, &recovery(&problem.system.code), 3000.0);
-    for (memory, method) in [(1e9, Method::Krylov), (0.0, Method::Taylor)] {
+    for (kappa, memory, method) in [
+        (3000.0, 1e9, Method::Krylov),
+        (3000.0, 0.0, Method::Exponential),
+        (7.0, 0.0, Method::Krylov),
+    ] {
+        let expected = twin(&problem.system, &recovery(&problem.system.code), kappa);
         problem.memory = memory;
-        let solution = solve(&problem, recoveries(3000.0));
+        let solution = solve(&problem, recoveries(kappa));
         assert_eq!(solution.method, method);
         assert_close(&solution.values, &expected, 1e-11);
     }

@@ -181,9 +181,9 @@ def test_a_limit_on_address_space_gives_an_error_and_no_abort(limit):
                 call()
             except MemoryError:
                 print("refused")
-        print(ct.evolve(*fields(9)).method)
+        print(ct.evolve(*fields(9)).correctable_overlap.round(6)[0])
     """
-    assert output(script).split() == ["refused", "refused", "refused", "krylov"]
+    assert output(script).split() == ["refused", "refused", "refused", "1.0"]
 
 
 @posix
@@ -191,7 +191,7 @@ def test_a_limit_on_address_space_gives_an_error_and_no_abort(limit):
     "call",
     [
         "ct.sample(five, pauli, Jump(9), 1e12, shots=16, executor=pool)",
-        "ct.sweep(five, damping, [Oreshkov(1e9), Oreshkov(2e9)], 1, executor=pool)",
+        "ct.sweep(five, damping, [Oreshkov(1), Oreshkov(2)], 1e4, dt=1e-6, executor=pool)",
         "ct.diamond_norm(difference)",
     ],
 )
@@ -257,7 +257,10 @@ def test_a_bar_appears_only_where_someone_watches(stream, monkeypatch):
         )
 
 
-def test_a_long_exact_solve_reports_its_progress():
+@pytest.mark.parametrize(
+    ("protocol", "dt"), [(Oreshkov(1e4), None), (Oreshkov(1), 1e-4), (Jump(1e5), None)]
+)
+def test_a_long_exact_solve_reports_its_progress(protocol, dt):
     class HalfwayError(Exception):
         pass
 
@@ -265,9 +268,10 @@ def test_a_long_exact_solve_reports_its_progress():
         if 0 < done < total:
             raise HalfwayError
 
-    problem = (ct.codes.five_qubit(), ct.noise.amplitude_damping(1), Oreshkov(1e5), 1)
+    drive = ct.noise.hamiltonian("X").on(range(7)).modulated([0, 1], [0, 100])
+    problem = (ct.codes.steane(), ct.noise.amplitude_damping(1) + drive, protocol, 1)
     with pytest.raises(HalfwayError):
-        ct.evolve(*problem, progress=stop_once_under_way)
+        ct.evolve(*problem, dt=dt, progress=stop_once_under_way)
 
 
 def test_threads_leave_the_warning_filters_alone(monkeypatch):

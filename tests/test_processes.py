@@ -54,7 +54,7 @@ def test_solving_in_a_forked_child_with_no_main_guard():
         "ct.sample(five, damping, Jump(9), [1e9], shots=2)",
         "ct.sample(five, damping, ADL(9, 9), [1e7], shots=2)",
         "ct.sample(five, pauli, Tracking(9, ct.filters.Bayesian()), [1e9], shots=2)",
-        "ct.evolve(five, damping, Oreshkov(1e9), [1])",
+        "ct.evolve(five, damping.modulated([0, 1], [0, 1]), Oreshkov(1e9), [1])",
         "ct.evolve(five, damping, Oreshkov(1), [1e4], dt=1e-6)",
     ],
 )

@@ -1,204 +1,45 @@
 //! Direct integration of the whole Pauli vector: any protocol, any time dependence.
+//!
+//! A Taylor series serves all. A constant generator goes to [`Projected`] unless the stretch is short,
+//! and fast recoveries under changing noise go to [`Stiff`] once the series has crossed the transient.
 
-use super::matrix::Matrix;
-use super::reduced::Schedule;
-use super::{Model, Protocol, Solution, local};
-use crate::envelope::Envelope;
-use crate::kernel::taylor::{Flow, MAX_ORDER, Series};
-use crate::kernel::vector::{Line, Vector, add_scaled, scale};
-use crate::protocol::oreshkov::{self, Mean, Outcome};
-use crate::protocol::{kraus, steps_by};
+use super::generator::Generator;
+use super::projected::Projected;
+use super::reduced::{Schedule, Stretch};
+use super::stiff::{self, Stiff};
+use super::{Method, Model, Protocol, Solution};
+use crate::kernel::taylor::{MAX_ORDER, Series};
+use crate::kernel::vector::Vector;
+use crate::protocol::steps_by;
 use crate::{Poll, Result};
+
+/// Up to this product of the generator's norm and the time, one series is the cheapest.
+const SHORT: f64 = 4.0;
+/// Recoveries are fast if they have this many times the noise's norm, and this many are to come.
+const FAST: f64 = 8.0;
+const MANY: f64 = 60.0;
+/// A transient is crossed in steps of this many times `1 / kappa`.
+const TRANSIENT: f64 = 10.0;
 
 /// About how many multiplications direct integration takes.
 pub fn work(model: &Model, segment: usize, schedule: Schedule, duration: f64) -> f64 {
     let for_noise = 3.0 * model.bound(segment) * duration;
     let for_recovery = match schedule {
-        Schedule::Continuous { kappa } => 3.0 * kappa * duration,
+        // Long steps take over from the series, at a few times the noise's own work.
+        Schedule::Continuous { kappa } => (6.0 * kappa * duration).min(2000.0 + 30.0 * for_noise),
         Schedule::Stepped { dt, .. } => 6.0 * duration / dt,
     };
     let each = model.space.size() as f64 * (model.cost(segment) + 6.0) + 2000.0;
     (4.0 * MAX_ORDER as f64 + for_noise + for_recovery) * each
 }
 
-/// One order's series coefficients of Oreshkov's `a - b`, of `p = a / (a - b)` and of `p^2`.
-struct Optimum {
-    gap: f64,
-    p: f64,
-    p_squared: f64,
-}
-
-struct Generator<'a> {
-    model: &'a Model<'a>,
-    protocol: &'a Protocol,
-    matrix: Option<Matrix<'a>>,
-    time: f64,
-    optimum: Vec<Optimum>,
-    poll: Poll<'a>,
-}
-
-impl Flow for Generator<'_> {
-    fn envelope(&self) -> &Envelope {
-        self.model.envelope
-    }
-
-    fn bound(&self, segment: usize) -> f64 {
-        let gain = self.optimum.first().map_or(1.0, |now| 4.0 * now.p_squared);
-        self.model.bound(segment) + 2.0 * gain * self.protocol.continuous_rate()
-    }
-
-    fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
-        self.model.parts[part].add(scale, 0, input, out);
-    }
-
-    fn add_rest(&mut self, terms: &[Vector], scale: f64, out: &mut [Line]) -> Result<()> {
-        (self.poll)()?;
-        let last = &terms[terms.len() - 1];
-        if let Protocol::Local(rules) = self.protocol {
-            local::add(&self.model.space, rules, scale, last, out);
-            return Ok(());
-        }
-        let scale = scale * self.protocol.continuous_rate();
-        match self.protocol {
-            _ if scale == 0.0 => {}
-            Protocol::Oreshkov { optimal: true, .. } => self.add_optimal(terms, scale, out)?,
-            Protocol::Oreshkov { .. } => self.add_oreshkov([scale, 0.0, 0.0], last, out),
-            _ => {
-                let recovery = &self.model.readout.recovery;
-                add_scaled(out, -scale, last);
-                recovery.add_codeword(scale, &recovery.logical_state(last), out);
-            }
-        }
-        Ok(())
-    }
-}
-
-impl<'a> Generator<'a> {
-    fn matrix(&mut self, vector: &[Line]) -> &mut Matrix<'a> {
-        let matrix = self.matrix.get_or_insert_with(|| Matrix::new(&self.model.space));
-        matrix.load(vector);
-        matrix
-    }
-
-    fn add_oreshkov(&mut self, weights: [f64; 3], input: &[Line], out: &mut [Line]) {
-        let map = Mean::generator(weights, self.model.space.code.syndromes());
-        let matrix = self.matrix(input);
-        matrix.apply_mean(&map);
-        matrix.add_to(out);
-    }
-
-    fn balance(&self, vector: &[Line]) -> (f64, f64) {
-        let (fidelity, overlap) = self.model.readout.fidelity_and_overlap(vector);
-        oreshkov::balance(fidelity, overlap, self.model.space.code.syndromes())
-    }
-
-    /// The optimal generator depends on the state through `p`, so their series are multiplied.
-    fn add_optimal(&mut self, terms: &[Vector], scale: f64, out: &mut [Line]) -> Result<()> {
-        let order = terms.len() - 1;
-        let (a, b) = self.balance(&terms[order]);
-        if order == 0 {
-            oreshkov::optimal_ratio((a, b), self.time)?;
-        }
-        let series = &mut self.optimum;
-        series.truncate(order);
-        series.push(Optimum { gap: a - b, p: 0.0, p_squared: 0.0 });
-        let known: f64 = (0..order).map(|i| series[i].p * series[order - i].gap).sum();
-        series[order].p = (a - known) / series[0].gap;
-        series[order].p_squared = (0..=order).map(|i| series[i].p * series[order - i].p).sum();
-
-        let mut times_p = self.model.space.zeros();
-        let mut times_p_squared = self.model.space.zeros();
-        for (coefficients, term) in series.iter().zip(terms.iter().rev()) {
-            add_scaled(&mut times_p, coefficients.p, term);
-            add_scaled(&mut times_p_squared, coefficients.p_squared, term);
-        }
-        // With q = 1 - p, the weights (p^2, q^2, pq) are linear in 1, p and p^2.
-        self.add_oreshkov([0.0, scale, 0.0], &terms[order], out);
-        self.add_oreshkov([0.0, -2.0 * scale, scale], &times_p, out);
-        self.add_oreshkov([scale, scale, -scale], &times_p_squared, out);
-        Ok(())
-    }
-
-    /// Applies the protocol's map at a multiple of its step.
-    fn kick(&mut self, state: &mut Vector, ratios: &mut Vec<f64>) -> Result<()> {
-        let (code, poll) = (self.model.space.code, self.poll);
-        let matrix = match self.protocol {
-            Protocol::Recovery(Schedule::Continuous { .. }) | Protocol::Local(_) => return Ok(()),
-            Protocol::Recovery(Schedule::Stepped { strength, .. }) => {
-                let recovery = &self.model.readout.recovery;
-                let logical = recovery.logical_state(state);
-                scale(state, 1.0 - strength);
-                recovery.add_codeword(*strength, &logical, state);
-                return Ok(());
-            }
-            Protocol::Oreshkov { kappa, optimal, dt } => {
-                let mut ratio = 1.0;
-                if *optimal {
-                    ratio = oreshkov::optimal_ratio(self.balance(state), self.time)?;
-                    ratios.push(ratio);
-                }
-                let angle = oreshkov::angle((kappa * dt.unwrap_or(0.0)).sqrt(), code.syndromes());
-                let kraus = Outcome::correction(ratio * angle)
-                    .after(Outcome::measurement(angle, code.syndromes()));
-                let matrix = self.matrix(state);
-                matrix.apply_mean(&Mean::step(kraus, code.syndromes()));
-                matrix
-            }
-            Protocol::LowRank { channel, .. } => {
-                let matrix = self.matrix(state);
-                matrix.change_dense(|rho| channel.apply(rho, code.syndromes(), poll))?;
-                matrix
-            }
-            Protocol::Kraus { operators, .. } => {
-                let matrix = self.matrix(state);
-                matrix
-                    .change_dense(|rho| kraus::apply_channel(operators, rho, 1 << code.n, poll))?;
-                matrix
-            }
-        };
-        state.fill(Line::ZERO);
-        matrix.add_to(state);
-        Ok(())
-    }
-}
-
-/// What noise and correction each add to a vector: per unit of time, or over one whole step.
-pub struct Changes {
-    pub noise: Vector,
-    pub correction: Vector,
-}
-
-/// The noise must be constant. Its change is summed apart from the vector, to keep its precision.
-pub fn changes(model: &Model, protocol: &Protocol, vector: &Vector, poll: Poll) -> Result<Changes> {
-    let mut generator =
-        Generator { model, protocol, matrix: None, time: 0.0, optimum: Vec::new(), poll };
-    let Some(dt) = protocol.step() else {
-        let mut correction = model.space.zeros();
-        generator.add_rest(std::slice::from_ref(vector), 1.0, &mut correction)?;
-        return Ok(Changes { noise: model.apply_flat(0, vector), correction });
-    };
-    let mut series = Series::new(vector.clone(), 1e-16 * (model.bound(0) * dt).min(1.0));
-    let mut noise = model.space.zeros();
-    let mut time = 0.0;
-    while time < dt {
-        let next = series.expand(&mut generator, time, dt)?;
-        for (term, power) in series.terms().iter().zip(series.powers(next - time)).skip(1) {
-            add_scaled(&mut noise, power, term);
-        }
-        series.advance(next - time);
-        time = next;
-    }
-    let mut correction = series.state().clone();
-    generator.kick(&mut correction, &mut Vec::new())?;
-    add_scaled(&mut correction, -1.0, series.state());
-    Ok(Changes { noise, correction })
-}
-
 pub struct Direct<'a> {
-    generator: Generator<'a>,
+    pub generator: Generator<'a>,
     pub series: Series,
+    /// That of the last long step.
+    step: f64,
     /// Told each time that the evolution gets to.
-    reached: &'a dyn Fn(f64),
+    pub reached: &'a dyn Fn(f64),
 }
 
 impl<'a> Direct<'a> {
@@ -209,16 +50,30 @@ impl<'a> Direct<'a> {
         poll: Poll<'a>,
         reached: &'a dyn Fn(f64),
     ) -> Self {
-        let generator =
-            Generator { model, protocol, matrix: None, time: 0.0, optimum: Vec::new(), poll };
-        Self { generator, series: Series::new(state, 1e-15), reached }
+        let generator = Generator::new(model, protocol, poll);
+        Self { generator, series: Series::new(state, 1e-15), step: f64::INFINITY, reached }
     }
 
-    /// Evolves from `from` to the last of `times`, appending a row for each.
-    pub fn run(&mut self, from: f64, mut times: &[f64], solution: &mut Solution) -> Result<()> {
-        self.generator.time = from;
+    /// Evolves across the stretch, appending a row for each of its times.
+    pub fn run(&mut self, stretch: Stretch, solution: &mut Solution) -> Result<()> {
+        let Stretch { from, mut times, .. } = stretch;
+        let Generator { model, protocol, .. } = self.generator;
         let end = times[times.len() - 1];
-        if let Some(dt) = self.generator.protocol.step() {
+        let segment = model.envelope.segment(from);
+        let (bound, rate) = (model.bound(segment), protocol.continuous_rate());
+        let is_constant = protocol.is_linear_flow() && model.envelope.degree(segment) == 0;
+        self.generator.time = from;
+        if let Some(Schedule::Continuous { kappa }) = protocol.schedule()
+            && kappa > FAST * bound
+            && kappa * stretch.duration() > if is_constant { 10.0 * MANY } else { MANY }
+        {
+            return self.run_stiff(kappa, stretch, solution);
+        } else if is_constant && (bound + rate) * stretch.duration() > SHORT {
+            let (generator, state) = (&mut self.generator, self.series.state_mut());
+            return Projected { generator, state, reached: self.reached }.run(stretch, solution);
+        }
+        solution.note(Method::Taylor);
+        if let Some(dt) = protocol.step() {
             for step in steps_by(from, dt) + 1..=steps_by(end, dt) {
                 let (before, after) =
                     times.split_at(times.partition_point(|&time| steps_by(time, dt) < step));
@@ -230,32 +85,74 @@ impl<'a> Direct<'a> {
         self.flow(end, times, &mut solution.values)
     }
 
-    fn flow(&mut self, end: f64, times: &[f64], values: &mut Vec<f64>) -> Result<()> {
-        let readout = &self.generator.model.readout;
-        let mut times = times.iter().peekable();
-        while self.generator.time < end {
-            let from = self.generator.time;
-            let to = self.series.expand(&mut self.generator, from, end)?;
-            // Reading is linear, so the terms are read once for all the times that they cover.
-            let mut readings = Vec::new();
-            while let Some(time) = times.next_if(|&&time| time < to) {
-                if readings.is_empty() {
-                    for term in self.series.terms().iter() {
-                        readout.read(term, &mut readings);
-                    }
-                }
-                for column in 0..readout.width() {
-                    let coefficients = readings[column..].iter().step_by(readout.width());
-                    let powers = self.series.powers(time - from);
-                    values.push(coefficients.zip(powers).map(|(c, power)| c * power).sum());
-                }
+    fn run_stiff(&mut self, kappa: f64, stretch: Stretch, solution: &mut Solution) -> Result<()> {
+        let Stretch { from, mut times, tolerance } = stretch;
+        let Generator { model, poll, .. } = self.generator;
+        let end = times[times.len() - 1];
+        let bound = model.bound(model.envelope.segment(from));
+        solution.note(Method::Exponential);
+        // Long steps do not see a transient, nor what the noise makes of it while it lasts.
+        let mut transient = f64::INFINITY;
+        while self.generator.time < end
+            && transient * bound > (0.05 * tolerance * kappa).max(1e-15 * bound)
+        {
+            let start = self.generator.time;
+            let to = end.min((start + TRANSIENT / kappa).max(start.next_up()));
+            // Time cannot resolve so fast a transient, and it can do no harm.
+            if (to - start) * kappa > 2.0 * TRANSIENT {
+                break;
             }
-            self.series.advance(to - from);
-            self.generator.time = to;
-            (self.reached)(to);
+            let to = self.expand(to, &mut times, &mut solution.values)?;
+            transient = self.series.amplitude_at(kappa) * libm::exp((bound - kappa) * (to - start));
+            self.advance(to);
+        }
+        let (tolerance, step) = (0.1 * tolerance, self.step);
+        let allowed = tolerance / stretch.duration();
+        let mut stiff = Stiff { model, kappa, tolerance, allowed, step, poll };
+        while self.generator.time < end {
+            let (vectors, ends) = (self.series.lend(stiff::SPARES), (self.generator.time, end));
+            self.generator.time = stiff.advance(vectors, ends, &mut times, &mut solution.values)?;
+            (self.reached)(self.generator.time);
+        }
+        self.step = 2.0 * stiff.step;
+        self.flow(end, times, &mut solution.values)
+    }
+
+    /// Makes a series towards `end`, and returns how far it holds. Each of `times` before that is
+    /// taken off, and its row is appended.
+    fn expand(&mut self, end: f64, times: &mut &[f64], values: &mut Vec<f64>) -> Result<f64> {
+        let (readout, from) = (&self.generator.model.readout, self.generator.time);
+        let to = self.series.expand(&mut self.generator, from, end)?;
+        let (due, later) = times.split_at(times.partition_point(|&time| time < to));
+        *times = later;
+        // Reading is linear, so the terms are read once for all the times that they cover.
+        let mut readings = Vec::new();
+        for term in self.series.terms().iter().filter(|_| !due.is_empty()) {
+            readout.read(term, &mut readings);
+        }
+        for time in due {
+            for column in 0..readout.width() {
+                let coefficients = readings[column..].iter().step_by(readout.width());
+                let powers = self.series.powers(time - from);
+                values.push(coefficients.zip(powers).map(|(c, power)| c * power).sum());
+            }
+        }
+        Ok(to)
+    }
+
+    fn advance(&mut self, to: f64) {
+        self.series.advance(to - self.generator.time);
+        self.generator.time = to;
+        (self.reached)(to);
+    }
+
+    fn flow(&mut self, end: f64, mut times: &[f64], values: &mut Vec<f64>) -> Result<()> {
+        while self.generator.time < end {
+            let to = self.expand(end, &mut times, values)?;
+            self.advance(to);
         }
         for _ in times {
-            readout.read(self.series.state(), values);
+            self.generator.model.readout.read(self.series.state(), values);
         }
         Ok(())
     }

@@ -1,31 +1,35 @@
 //! The exact mean: the master equation, or Kraus stepping at a finite step.
 //!
-//! The caller names the [`Engine`]. On a Pauli vector there are two integrators. [`krylov`] is tried
-//! first wherever the noise is flat and the protocol is a recovery, and gives way to [`direct`] once
-//! its basis has cost more than that would. How large the basis must be shows only as it grows.
+//! The caller names the [`Engine`]. On a Pauli vector, [`krylov`] is tried first wherever the noise is
+//! flat and recoveries are frequent. It gives way to [`direct`] once its chains have cost more than
+//! that would, as how long they must be shows only as they grow.
 
 pub(crate) mod arnoldi;
 pub mod chain;
 mod direct;
+mod generator;
 mod krylov;
 mod ladder;
 mod local;
 mod matrix;
 mod model;
+mod projected;
 pub mod rate;
 mod reduced;
 pub mod slow;
 pub mod spectrum;
+mod stiff;
 #[cfg(test)]
 mod tests;
 
 use serde::Deserialize;
 
 use self::direct::Direct;
-use self::krylov::{Krylov, Stretch};
+use self::generator::Generator;
+use self::krylov::Krylov;
 use self::matrix::LowRankChannel;
 use self::model::Model;
-use self::reduced::{Run, Schedule};
+use self::reduced::{Schedule, Stretch};
 use crate::kernel::vector::Vector;
 use crate::pauli_vector::System;
 use crate::protocol::kraus::Sparse;
@@ -68,6 +72,19 @@ impl Protocol {
         !matches!(self, Self::Kraus { .. } | Self::Local(_))
     }
 
+    /// Whether it does nothing at all to a codeword.
+    fn spares_codewords(&self) -> bool {
+        match self {
+            Self::Local(rules) => rules.totals[0] == 0.0,
+            _ => true,
+        }
+    }
+
+    /// Whether it is a generator that does not depend on the state.
+    fn is_linear_flow(&self) -> bool {
+        self.step().is_none() && !matches!(self, Self::Oreshkov { optimal: true, .. })
+    }
+
     fn step(&self) -> Option<f64> {
         match *self {
             Self::Recovery(Schedule::Continuous { .. }) | Self::Local(_) => None,
@@ -88,11 +105,13 @@ impl Protocol {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// Where several are used, the last in this list is named.
+#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub enum Method {
     Spectrum,
     Krylov,
     Taylor,
+    Exponential,
 }
 
 pub struct Solution {
@@ -109,6 +128,17 @@ impl Solution {
     fn new(method: Method, values: Vec<f64>) -> Self {
         Self { method, values, error: 0.0, ratios: Vec::new() }
     }
+
+    fn note(&mut self, method: Method) {
+        self.method = self.method.max(method);
+    }
+}
+
+/// Some states to start from, each made when it is needed.
+#[derive(Clone, Copy)]
+struct Starts<'a> {
+    count: usize,
+    make: &'a dyn Fn(usize) -> Vector,
 }
 
 /// Solves one problem under each of several protocols, sharing what work it can.
@@ -118,89 +148,121 @@ pub fn evolve(
     poll: Poll,
     progress: Progress,
 ) -> Result<Vec<Solution>> {
-    let schedules: Option<Vec<_>> = protocols.iter().map(Protocol::schedule).collect();
     if problem.engine == Engine::Spectrum {
+        let schedules: Option<Vec<_>> = protocols.iter().map(Protocol::schedule).collect();
         let schedules = schedules.expect("the spectrum engine is given only recoveries");
         return spectrum::solve(problem, &schedules, poll, progress);
     }
     let model = Model::new(problem);
-    let start = problem.system.start_in(&model.space, &model.readout);
-    let duration = problem.times[problem.times.len() - 1];
+    let make = |_| problem.system.start_in(&model.space, &model.readout);
+    solve(problem, &model, protocols, Starts { count: 1, make: &make }, poll, progress)
+}
 
-    // Under constant noise, one Krylov space serves all the schedules.
-    let mut shared_runs: Option<Vec<Option<Run>>> = None;
-    if let Some(schedules) = schedules
-        && model.envelope.is_constant()
-    {
-        let stretch = Stretch { from: 0.0, times: &problem.times, tolerance: problem.tolerance };
-        let (_, runs) = Krylov::solve(&model, &start, &schedules, stretch, poll, progress)?;
-        shared_runs = Some(runs);
-    }
+/// Solves for the codeword of each logical Pauli in turn, on a Pauli vector.
+pub fn channel(
+    problem: &Problem,
+    protocol: Protocol,
+    poll: Poll,
+    progress: Progress,
+) -> Result<Vec<Solution>> {
+    let model = Model::new(problem);
+    let count = model.readout.paulis();
+    let make = |pauli: usize| {
+        let unit: Vec<_> = (0..count).map(|other| f64::from(other == pauli)).collect();
+        model.readout.codeword(&model.space, &unit)
+    };
+    solve(problem, &model, &[protocol], Starts { count, make: &make }, poll, progress)
+}
 
+/// Whether a reduced model may be the cheapest way across a flat segment.
+fn suits_krylov(model: &Model, segment: usize, schedules: &[Schedule], duration: f64) -> bool {
+    // Without frequent recoveries, each chain must be as long as the state's own would be.
+    let bound = model.bound(segment);
+    let is_slow = |kappa: f64| kappa < bound && bound * duration < 200.0;
+    !matches!(schedules, [Schedule::Continuous { kappa }] if is_slow(*kappa)) && duration > 0.0
+}
+
+/// A solution for each protocol and start, with the start varying fastest.
+fn solve(
+    problem: &Problem,
+    model: &Model,
+    protocols: &[Protocol],
+    starts: Starts,
+    poll: Poll,
+    progress: Progress,
+) -> Result<Vec<Solution>> {
+    let stretch = Stretch { from: 0.0, times: &problem.times, tolerance: problem.tolerance };
+    let (duration, is_constant) = (stretch.duration(), model.envelope.is_constant());
+    let schedules: Option<Vec<_>> = protocols.iter().map(Protocol::schedule).collect();
+    // Under constant noise, one reduced model serves all the schedules and starts.
+    let mut shared = match schedules {
+        Some(schedules) if is_constant && suits_krylov(model, 0, &schedules, duration) => {
+            Krylov::solve(model, starts, &schedules, stretch, poll, progress)?.1
+        }
+        _ => Vec::new(),
+    };
     let mut solutions = Vec::new();
     for (i, protocol) in protocols.iter().enumerate() {
-        let reached = |time: f64| progress((i as f64 + time / duration) / protocols.len() as f64);
-        let Some(runs) = &mut shared_runs else {
-            solutions.push(by_segments(problem, &model, protocol, &start, poll, &reached)?);
-            continue;
-        };
-        let mut solution = match runs[i].take() {
-            Some(run) => Solution::new(Method::Krylov, run.values),
-            None => {
-                let mut solution = Solution::new(Method::Taylor, Vec::new());
-                let mut direct = Direct::new(&model, protocol, start.clone(), poll, &reached);
-                direct.run(0.0, &problem.times, &mut solution)?;
-                solution
+        let mut runs = shared.get_mut(i).and_then(Option::take).into_iter().flatten();
+        for start in 0..starts.count {
+            let (done, count) = (solutions.len() as f64, (protocols.len() * starts.count) as f64);
+            let reached = |time: f64| progress((done + time / duration) / count);
+            let mut solution = Solution::new(Method::Krylov, Vec::new());
+            if let Some(run) = runs.next() {
+                (solution.values, solution.error) = (run.values, model.rounding(0, duration));
+            } else {
+                let mut direct = Direct::new(model, protocol, (starts.make)(start), poll, &reached);
+                by_segments(problem, &mut direct, !is_constant, &mut solution)?;
             }
-        };
-        solution.error = model.rounding(0, duration);
-        solutions.push(solution);
+            solutions.push(solution);
+        }
     }
     Ok(solutions)
 }
 
-/// Takes the envelope's segments in turn, each by a reduced model if it allows one.
+/// Takes the envelope's segments in turn, each by a reduced model if it may try one.
 fn by_segments(
     problem: &Problem,
-    model: &Model,
-    protocol: &Protocol,
-    start: &Vector,
-    poll: Poll,
-    reached: &dyn Fn(f64),
-) -> Result<Solution> {
-    let mut solution = Solution::new(Method::Krylov, Vec::new());
-    let mut direct = Direct::new(model, protocol, start.clone(), poll, reached);
+    direct: &mut Direct,
+    may_reduce: bool,
+    solution: &mut Solution,
+) -> Result<()> {
+    let (Generator { model, protocol, poll, .. }, reached) = (&direct.generator, direct.reached);
+    let (model, protocol, poll) = (*model, *protocol, *poll);
     let mut times = &problem.times[..];
     let end = times[times.len() - 1];
     let tolerance = problem.tolerance / (model.envelope.segment(end) + 1) as f64;
     for (segment, &from) in model.envelope.starts.iter().enumerate() {
         let to = model.envelope.end(segment).min(end);
         let (due, later) = times.split_at(times.partition_point(|&time| time <= to));
-        let stops = [due, &[to]].concat();
-        let mut reduced = None;
+        // The segment's end is a stop, even if it is no output time.
+        let stops = if due.last() == Some(&to) { due } else { &[due, &[to]].concat() };
+        let stretch = Stretch { from, times: stops, tolerance };
+        let (rows, mut reduced) = (solution.values.len() + due.len() * model.readout.width(), None);
         if let Some(schedule) = protocol.schedule()
+            && may_reduce
             && model.envelope.degree(segment) == 0
+            && suits_krylov(model, segment, &[schedule], to - from)
         {
-            let stretch = Stretch { from, times: &stops, tolerance };
+            let starts = Starts { count: 1, make: &|_| direct.series.state().clone() };
             let progress = |fraction: f64| reached(from + fraction * (to - from));
             let (krylov, mut runs) =
-                Krylov::solve(model, direct.series.state(), &[schedule], stretch, poll, &progress)?;
-            reduced = runs.swap_remove(0).map(|run| (krylov.last_state(&run), run.values));
+                Krylov::solve(model, starts, &[schedule], stretch, poll, &progress)?;
+            let run = runs.swap_remove(0).and_then(|mut runs| runs.pop());
+            reduced = run.map(|run| (krylov.last_state(&run), run.values));
         }
         if let Some((state, values)) = reduced {
             *direct.series.state_mut() = state;
             solution.values.extend(values);
         } else {
-            solution.method = Method::Taylor;
-            direct.run(from, &stops, &mut solution)?;
+            direct.run(stretch, solution)?;
         }
-        // The segment's end was only a stop, and no output time.
-        solution.values.truncate(solution.values.len() - model.readout.width());
+        solution.values.truncate(rows);
         solution.error += model.rounding(segment, to - from);
         times = later;
         if times.is_empty() {
             break;
         }
     }
-    Ok(solution)
+    Ok(())
 }

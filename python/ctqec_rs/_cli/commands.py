@@ -153,7 +153,11 @@ def main() -> None:
 @_once(
     "--relative-error", type=float, help="Estimate rates by sampling, to this share, such as 0.1."
 )
-@_once("--threads", type=int, help="Threads for sampling.  [default: all cores]")
+@_once(
+    "--threads",
+    type=int,
+    help="Threads for sampling and for large exact solves.  [default: all cores]",
+)
 @click.option("--compare", is_flag=True, help="Show the exact mean beside the sampled one.")
 @_once("--out", type=_FILE, help="Write the table as CSV.")
 @_once("--plot", type=_FILE, help="Save a plot.")

@@ -17,6 +17,7 @@ from .._specs import exact
 from .._types import ArrayLike, Real
 from .._warnings import warn_of_each
 from .evolve import TOLERANCE, lowered, rounding_warnings
+from .resources import solving
 
 
 def logical_channel(
@@ -27,6 +28,7 @@ def logical_channel(
     *,
     dt: float | None = None,
     tolerance: float = TOLERANCE,
+    threads: int | None = None,
     progress: ProgressLike = None,
     time: float | None = None,
 ) -> Real:
@@ -46,7 +48,7 @@ def logical_channel(
     protocol, tolerance = checked_protocol(protocol), _checks.positive("tolerance", tolerance)
     require_linear(protocol)
     problem = lowered(Model(code, noise, given), protocol, dt)
-    with _progress.percentage(progress):
+    with solving(threads, progress):
         channels, error = transfer_matrices(problem.model, problem.mean, tolerance)
     warn_of_each(problem.warnings + rounding_warnings(error, tolerance))
     is_one_time = np.isscalar(given) or getattr(given, "ndim", 1) == 0
@@ -74,19 +76,26 @@ def transfer_matrices(model: Model, protocol: Exact, tolerance: float) -> Channe
 
     def solve(problem: exact.Problem) -> Channels:
         problem["system"]["keep"]["logical_states"] = True
-        columns, error = [], 0.0
-        for number, unit in enumerate(np.eye(4**k)):
-            problem["system"]["target"] = unit.tobytes()
-            with _progress.share(number, 4**k):
-                (solution,) = _core.evolve(problem, [protocol.spec])
-            columns.append(solution["values"].reshape(count, -1)[:, model.width :])
-            error = max(error, solution["error"])
-        return Channels(in_usual_order(np.stack(columns, axis=-1), k), error)
+        if problem["engine"] == "Spectrum":
+            solutions = [_for_one_pauli(problem, protocol, pauli, 4**k) for pauli in range(4**k)]
+        else:
+            solutions = _core.channel(problem, protocol.spec)
+        columns = [found["values"].reshape(count, -1)[:, model.width :] for found in solutions]
+        matrices = in_usual_order(np.stack(columns, axis=1), k).swapaxes(1, 2)
+        return Channels(np.ascontiguousarray(matrices), max(found["error"] for found in solutions))
 
     def change(before: Channels, after: Channels) -> float:
         return float(abs(before.matrices - after.matrices).max())
 
     return depth.settled(model, protocol.form, tolerance, solve, change)
+
+
+def _for_one_pauli(
+    problem: exact.Problem, protocol: Exact, pauli: int, count: int
+) -> exact.Solution:
+    problem["system"]["target"] = np.eye(1, count, pauli).tobytes()
+    with _progress.share(pauli, count):
+        return _core.evolve(problem, [protocol.spec])[0]
 
 
 def in_usual_order(matrices: Real, k: int) -> Real:
@@ -97,4 +106,4 @@ def in_usual_order(matrices: Real, k: int) -> Real:
         z = np.add.outer(2 * z, [0, 0, 1, 1]).ravel()
     # The core's basis leaves out a factor i^2 for each pair of Y.
     order, signs = (x << k) | z, (-1.0) ** (np.bitwise_count(x & z) // 2)
-    return matrices[..., order[:, None], order] * np.outer(signs, signs) + 0.0
+    return matrices[..., order, :].take(order, axis=-1) * signs * signs[:, None] + 0.0

@@ -17,6 +17,7 @@ from .._results.result import Result
 from .._specs import exact
 from .._types import ArrayLike, ObservablesLike, StateLike
 from .._warnings import collecting, warn_of_each
+from .resources import solving
 
 TOLERANCE = 1e-9
 
@@ -33,6 +34,7 @@ def evolve(
     physical_state: StateLike | None = None,
     keep: KeepLike = None,
     tolerance: float = TOLERANCE,
+    threads: int | None = None,
     progress: ProgressLike = None,
 ) -> Result:
     """The exact mean state under noise and correction, counted from t = 0.
@@ -55,6 +57,7 @@ def evolve(
             for each time: physical density matrices, logical ones after a final recovery, and the
             probabilities of the syndromes.
         tolerance: The error allowed in the state, in trace norm.
+        threads: For states of about 10 qubits and more. By default all cores. They change no bit.
         progress: Whether to show a bar. By default one appears after two seconds, on a terminal or
             in a notebook. Or a function, which is called with the work done and its total.
 
@@ -66,7 +69,7 @@ def evolve(
         [0.94783]
     """
     model = Model(code, noise, times, state, physical_state, observables, keep)
-    with _progress.percentage(progress):
+    with solving(threads, progress):
         (result,) = evolve_many(model, [checked_protocol(protocol)], dt, tolerance)
     warn_of_each(result.warnings)
     return result

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _blas, _core, _limits, _progress
+from .. import _blas, _core, _limits
 from .._code.stabilizer import StabilizerCode
 from .._model import density, depth
 from .._model.model import Model
@@ -23,6 +23,7 @@ from . import failures, slow_modes
 from .chain_decays import chain_decays
 from .channel import in_usual_order, require_linear
 from .evolve import lowered
+from .resources import solving
 from .slow_modes import Split
 
 _MAX_VECTORS = 2000
@@ -47,6 +48,7 @@ def logical_generator(
     protocol: Protocol | None,
     *,
     dt: float | None = None,
+    threads: int | None = None,
     progress: ProgressLike = None,
 ) -> Real:
     """The matrix G with `logical_channel(t + s) = expm(s G) @ logical_channel(t)` at late t.
@@ -58,7 +60,7 @@ def logical_generator(
     It warns if transients last about as long as the logical qubits do, and raises `ValueError` if
     no slow modes stand apart at all.
     """
-    with _progress.percentage(progress):
+    with solving(threads, progress):
         found = solve(Model(code, noise, 0.0), checked_protocol(protocol), dt)
     warn_of_each([*found.warnings, *found.rounding_warnings(abs(found.matrix).max())])
     return found.matrix
@@ -70,6 +72,7 @@ def logical_lifetimes(
     protocol: Protocol | None,
     *,
     dt: float | None = None,
+    threads: int | None = None,
     progress: ProgressLike = None,
 ) -> dict[str, float]:
     """The lifetime of each logical Pauli P: `-1 / G[P, P]`, for the G of `logical_generator`.
@@ -84,7 +87,7 @@ def logical_lifetimes(
         >>> print({name: round(time) for name, time in lifetimes.items()})
         {'X': 4300, 'Y': 3645, 'Z': 11929}
     """
-    with _progress.percentage(progress):
+    with solving(threads, progress):
         found = solve(Model(code, noise, 0.0), checked_protocol(protocol), dt)
     warn_of_each([*found.warnings, *found.lifetime_warnings()])
     return found.lifetimes()

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .. import _core, _progress
+from .. import _core
 from .._code.stabilizer import StabilizerCode
 from .._core import __version__
 from .._model import density
@@ -21,6 +21,7 @@ from .._types import Real
 from .._warnings import warn_of_each
 from . import failures, generator
 from .channel import transfer_matrices
+from .resources import solving
 
 #: When this fraction of recoveries fail, the rate has stopped telling codes apart.
 _SATURATED = 0.15
@@ -32,6 +33,7 @@ def logical_error_rate(
     protocol: Protocol | None,
     *,
     dt: float | None = None,
+    threads: int | None = None,
     progress: ProgressLike = None,
 ) -> float:
     """The rate of logical errors under constant noise.
@@ -54,7 +56,7 @@ def logical_error_rate(
         >>> print(f"{rate:.6g}")
         6e-08
     """
-    with _progress.percentage(progress):
+    with solving(threads, progress):
         (rate,) = logical_error_rates(Model(code, noise, 0.0), [checked_protocol(protocol)], dt)
     warn_of_each(rate.warnings)
     return rate.logical_error_rate

@@ -17,6 +17,7 @@ from .._results.sweep_result import Outcome, describe_outcome, restore_outcome
 from .._solvers import history, rates
 from .._solvers.evolve import evolve_many
 from .._solvers.execution import Shared, Workers
+from .._solvers.resources import on_threads
 from .._warnings import collecting
 
 #: The progress bar counts each point as this many units, so that it moves within a long solve.
@@ -28,6 +29,7 @@ class Asked(NamedTuple):
     of_rates: bool
     lifetimes: bool
     dt: float | None
+    threads: int
 
 
 class _Piece(NamedTuple):
@@ -71,7 +73,8 @@ class _Piece(NamedTuple):
 
 def _solve(piece: _Piece, code: Shared[StabilizerCode]) -> Sequence[Outcome]:
     piece.model.code = code.value
-    return piece.solve()
+    with on_threads(piece.asked.threads):
+        return piece.solve()
 
 
 def solve_exactly(

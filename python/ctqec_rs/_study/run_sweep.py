@@ -188,7 +188,12 @@ def sweep(
             )
         elif shots is None:
             workers = Workers(executor)
-            asked = Asked(of_rates=times is None, lifetimes=lifetimes, dt=dt)
+            asked = Asked(
+                of_rates=times is None,
+                lifetimes=lifetimes,
+                dt=dt,
+                threads=workers.checked_threads(threads),
+            )
             results = solve_exactly(models, chosen, asked, workers, kept, progress)
         else:
             seed = _seed(seed, kept)

@@ -23,6 +23,7 @@ impl<'py> Solution<'py> {
                 exact::Method::Spectrum => "pauli_spectrum",
                 exact::Method::Krylov => "krylov",
                 exact::Method::Taylor => "taylor",
+                exact::Method::Exponential => "exponential",
             },
             values: solution.values.into_pyarray(py),
             error: solution.error,

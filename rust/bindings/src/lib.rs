@@ -47,6 +47,11 @@ mod _core {
     }
 
     #[pyfunction]
+    fn use_threads(count: usize) -> usize {
+        kernel::threads::replace_count(count)
+    }
+
+    #[pyfunction]
     fn steps_by(time: f64, dt: f64) -> u64 {
         ctqec_core::protocol::steps_by(time, dt)
     }
@@ -102,6 +107,18 @@ mod _core {
         let problem: exact::Problem = depythonize(problem)?;
         let protocols: Vec<exact::Protocol> = depythonize(protocols)?;
         let solutions = detached(py, |poll| exact::evolve(&problem, &protocols, poll, &reached))?;
+        Ok(solutions.into_iter().map(|solution| Solution::new(py, solution)).collect())
+    }
+
+    #[pyfunction]
+    fn channel<'py>(
+        py: Python<'py>,
+        problem: &Spec,
+        protocol: &Spec,
+    ) -> PyResult<Vec<Solution<'py>>> {
+        let problem: exact::Problem = depythonize(problem)?;
+        let protocol: exact::Protocol = depythonize(protocol)?;
+        let solutions = detached(py, |poll| exact::channel(&problem, protocol, poll, &reached))?;
         Ok(solutions.into_iter().map(|solution| Solution::new(py, solution)).collect())
     }
 

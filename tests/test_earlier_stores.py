@@ -69,7 +69,7 @@ def test_a_wrong_result_is_computed_again_and_then_kept(name, no_solving):
 
 @pytest.mark.parametrize(
     ("name", "first_new_shot"),
-    [("weak", 200), ("adl", 200), ("bayesian", 200), ("active", 200), ("ramp", 0)],
+    [("weak", 0), ("adl", 200), ("bayesian", 200), ("active", 200), ("ramp", 0)],
 )
 def test_shots_are_added_unless_their_bits_have_changed(name, first_new_shot, drawn):
     """If this fails for a sampler whose bits you changed, add a row to `_solvers/history.py`."""
@@ -77,6 +77,13 @@ def test_shots_are_added_unless_their_bits_have_changed(name, first_new_shot, dr
     more = ct.sweep(**experiment, store="store.sqlite")
     assert min(piece.start for piece in drawn) == first_new_shot
     assert more == ct.sweep(**experiment)
+
+
+def test_shots_are_added_to_the_part_of_a_sweep_whose_bits_stand(drawn):
+    ct.sweep(
+        **earlier.RIGHT["weak"] | {"shots": 264, "noises": earlier.FLIPS}, store="store.sqlite"
+    )
+    assert min(piece.start for piece in drawn) == 200
 
 
 def test_the_first_store_and_sweep_of_all_open(drawn):

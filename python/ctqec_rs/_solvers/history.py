@@ -7,6 +7,8 @@ under the last revision that affects it, so all others keep their keys and their
 - Any other change only gives other bits. Work that was finished before it is returned as it was,
   but no shots are added to it.
 
+An exact result is stored whole, so only a correction to it needs a row.
+
 To make a change, add a row with the next revision, and a case to `tests/earlier.py`.
 """
 
@@ -61,12 +63,25 @@ def _long_beside_the_noise(question: Question) -> bool:
     )
 
 
+def _has_a_state_vector(question: Question) -> bool:
+    model, protocol, _ = question
+    is_circuit = isinstance(protocol, HsuBrun | Oreshkov) and not protocol._is_ideal
+    is_monitored = isinstance(protocol, ADL | Tracking)
+    return is_circuit or protocol._name == "kraus" or not (model.is_pauli or is_monitored)
+
+
 def _searches_for_errors(question: Question) -> bool:
     """Pauli errors at changing rates are now drawn by a search."""
     model, protocol, _ = question
-    is_circuit = isinstance(protocol, HsuBrun | Oreshkov) and not protocol._is_ideal
-    keeps_a_state = is_circuit or isinstance(protocol, ADL) or protocol._name == "kraus"
+    keeps_a_state = _has_a_state_vector(question) or isinstance(protocol, ADL)
     return model.is_pauli and not model.noise._is_constant and not keeps_a_state
+
+
+def _takes_short_cuts(question: Question) -> bool:
+    """Quiet stretches are now skipped, and long state vectors are summed in another order."""
+    model, protocol, _ = question
+    may_be_quiet = protocol._is_ideal and model.noise._is_constant
+    return _has_a_state_vector(question) and (may_be_quiet or model.qubits.total >= 15)
 
 
 def _applied_another_member(question: Question) -> bool:
@@ -96,6 +111,7 @@ SHOTS = (
     Change(2, True, _missed_a_step),
     Change(2, True, _applied_another_member),
     Change(2, False, _searches_for_errors),
+    Change(3, False, _takes_short_cuts),
 )
 #: The revision of estimated rates. Each is stored whole.
 ESTIMATES = 1

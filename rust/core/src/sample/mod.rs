@@ -63,6 +63,14 @@ impl Recoveries {
         }
     }
 
+    /// A time that few waits exceed.
+    fn long_wait(self) -> f64 {
+        match self {
+            Self::Poisson { kappa } => 7.0 / kappa,
+            Self::Stepped { dt, chance } => dt * (1.01 - 7.0 / libm::log1p(-chance)),
+        }
+    }
+
     /// `time`, or the time of a recovery that counts as happening by then and is a little later.
     fn settled(self, time: f64) -> f64 {
         match self {
@@ -115,7 +123,7 @@ pub fn sample(
         Engine::Annealing(problem) => drive(&annealing::Annealer::new(problem, hook), job, &report),
         Engine::Splitting(problem) => drive(&splitting::Splitter { problem, hook }, job, &report),
         Engine::Local(problem) => drive(&local::LocalSampler::new(problem, hook), job, &report),
-        Engine::Wave(problem) => drive(&wave::WaveSampler::new(problem), job, &report),
+        Engine::Wave(problem) => drive(&wave::WaveSampler::new(problem, poll)?, job, &report),
         Engine::Diffusive(problem) => {
             drive(&diffusive::DiffusiveSampler::new(problem, hook, poll)?, job, &report)
         }

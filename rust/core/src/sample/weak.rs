@@ -50,13 +50,18 @@ impl WeakStep {
         draw: f64,
         weights: impl FnOnce() -> (W, f64),
     ) -> usize {
+        self.choose_evenly(occupied, draw).unwrap_or_else(|| {
+            let (even, (weights, total)) = (self.uniform * occupied as f64, weights());
+            pick((draw * (even + self.born) - even) / self.born * total, weights)
+        })
+    }
+
+    /// The same, unless the draw falls in the Born branch.
+    #[inline(always)]
+    pub fn choose_evenly(&self, occupied: usize, draw: f64) -> Option<usize> {
         let even = self.uniform * occupied as f64;
         let mark = draw * (even + self.born);
-        if mark < even {
-            return ((mark / self.uniform) as usize).min(occupied - 1);
-        }
-        let (weights, total) = weights();
-        pick((mark - even) / self.born * total, weights)
+        (mark < even).then(|| ((mark / self.uniform) as i64 as usize).min(occupied - 1))
     }
 
     /// Whether the sign is minus, given the squared norm of the state, that of block `j`, and

@@ -5,6 +5,8 @@ use crate::Result;
 use crate::envelope::Envelope;
 use crate::kernel::taylor::Flow;
 use crate::kernel::vector::{Line, Vector, flat, flat_mut};
+use crate::kernel::xor_sum::XorSum;
+use crate::noise::Noise;
 use crate::sample::fields::Paths;
 use crate::sample::random::Random;
 
@@ -56,6 +58,20 @@ impl<'a> Gains<'a> {
             });
         }
         horizon.min(self.until)
+    }
+}
+
+/// Adds `scale` times the drift of constant noise, on the sector with this offset.
+pub fn add_steady(
+    noise: &Noise,
+    drifts: &[XorSum],
+    scale: f64,
+    offset: u64,
+    input: &[Line],
+    out: &mut [Line],
+) {
+    for factor in &noise.envelope.factors[0] {
+        drifts[factor.part].add(scale * factor.powers[0], offset, input, out);
     }
 }
 

@@ -70,7 +70,7 @@ impl<'a> Layout<'a> {
 
     /// The phase and index of the corrected-basis state `|a>` of one syndrome of a sector.
     #[inline(always)]
-    fn locate(&self, offset: u64, coordinates: usize, a: usize) -> (C64, usize) {
+    pub fn locate(&self, offset: u64, coordinates: usize, a: usize) -> (C64, usize) {
         let (phase, encoded) =
             self.code.table[(offset ^ self.members[coordinates]) as usize].encoded(a);
         (phase, encoded * self.members.len() + coordinates)
@@ -80,7 +80,12 @@ impl<'a> Layout<'a> {
     #[inline(always)]
     pub fn get(&self, sector: &[Line], offset: u64, coordinates: usize, a: usize) -> C64 {
         let (phase, index) = self.locate(offset, coordinates, a);
-        phase.conj() * C64::new(flat(sector)[index], flat(sector)[self.size() + index])
+        phase.conj() * self.get_encoded(sector, index)
+    }
+
+    #[inline(always)]
+    pub fn get_encoded(&self, sector: &[Line], index: usize) -> C64 {
+        C64::new(flat(sector)[index], flat(sector)[self.size() + index])
     }
 
     #[inline(always)]

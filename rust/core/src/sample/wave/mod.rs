@@ -2,6 +2,8 @@
 
 mod drift;
 mod layout;
+mod quiet;
+mod shortcuts;
 mod shot;
 mod state;
 
@@ -10,6 +12,7 @@ use std::ops::Range;
 use serde::Deserialize;
 
 use self::layout::{Layout, Move};
+use self::quiet::Spread;
 use self::shot::Shot;
 use super::Recoveries;
 use super::circuit::Circuit;
@@ -69,10 +72,12 @@ pub struct WaveSampler<'a> {
     corrections: Vec<Move>,
     observables: Vec<Vec<Move>>,
     kept: Kept<'a>,
+    /// For quiet stretches, where the noise and the correction allow them.
+    spread: Option<Spread>,
 }
 
 impl<'a> WaveSampler<'a> {
-    pub fn new(problem: &'a Wave) -> Self {
+    pub fn new(problem: &'a Wave, poll: Poll) -> Result<Self> {
         let layout = Layout::new(&problem.code, Span::of(problem.coherences.iter().copied()));
         let single = |terms: &[Term]| layout.compile(terms).swap_remove(0);
         let parts = &problem.noise.parts;
@@ -82,8 +87,18 @@ impl<'a> WaveSampler<'a> {
             jumps_of.push(jumps.len()..jumps.len() + part.jumps.len());
             jumps.extend(part.jumps.iter().map(|jump| single(jump)));
         }
-        Self {
+        let is_steady = problem.noise.envelope.is_constant()
+            && problem.fields.is_empty()
+            && problem.rules.rules.is_empty();
+        let spread = |wait| Spread::new(&layout, &problem.noise, &drifts, wait, poll);
+        let spread = match problem.correction {
+            Correction::Full(recoveries) if is_steady => spread(Some(recoveries.long_wait()))?,
+            Correction::Weak { strength, .. } if is_steady && strength < 0.1 => spread(None)?,
+            _ => None,
+        };
+        Ok(Self {
             problem,
+            spread,
             norms: drifts.iter().map(|drift| drift.norm).collect(),
             drifts,
             jumps,
@@ -97,7 +112,7 @@ impl<'a> WaveSampler<'a> {
             observables: problem.observables.iter().map(|terms| layout.compile(terms)).collect(),
             kept: Kept { keep: problem.keep, code: &problem.code, watched: problem.target.size() },
             layout,
-        }
+        })
     }
 }
 

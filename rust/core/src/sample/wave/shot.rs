@@ -1,5 +1,7 @@
 //! One trajectory's timeline: noise, corrections and outputs in their order.
 
+use super::quiet::{Spread, Start};
+use super::shortcuts::Begun;
 use super::state::State;
 use super::{Correction, WaveSampler};
 use crate::kernel::vector::scale;
@@ -12,16 +14,18 @@ use crate::sample::weak::WeakStep;
 use crate::{C64, Poll, Result};
 
 pub struct Shot<'a> {
-    state: State<'a>,
+    pub state: State<'a>,
     key: &'a Key,
-    number: u64,
-    random: Random,
+    pub number: u64,
+    pub random: Random,
     /// Draws the outcomes of idle steps, which only the records need.
     filler: Random,
     /// The outcome of each step so far, if they are kept.
-    outcomes: Option<Vec<u64>>,
+    pub outcomes: Option<Vec<u64>>,
     scratch: Scratch,
-    blocks: [Vec<C64>; 2],
+    pub blocks: [Vec<C64>; 2],
+    pub start: Start,
+    pub begun: Begun,
     poll: Poll<'a>,
 }
 
@@ -43,6 +47,8 @@ impl<'a> Shot<'a> {
             outcomes: None,
             scratch: Scratch::default(),
             blocks: [Vec::new(), Vec::new()],
+            start: Start::default(),
+            begun: Begun::default(),
             poll,
         }
     }
@@ -67,6 +73,14 @@ impl<'a> Shot<'a> {
         let mut next = self.next_step(0);
         for &time in problem.times.iter() {
             while next <= steps_by(time, dt) {
+                if let Some((spread, step)) = self.quiet_from(next, dt, time) {
+                    (self.poll)()?;
+                    next = self.quiet_steps(spread, (step, dt), (next, time), &mut records);
+                    // A whole step follows, which also drops the sectors that have decayed.
+                    if next > steps_by(time, dt) {
+                        break;
+                    }
+                }
                 let step_time = next as f64 * dt;
                 let idle = Idle { dt, last: next - 1 };
                 self.drift(step_time.min(time), step_time, Some(idle), &mut records)?;
@@ -95,15 +109,19 @@ impl<'a> Shot<'a> {
         mut records: Option<&mut Records>,
         values: &mut Vec<f64>,
     ) -> Result<()> {
-        let mut next = recoveries.next(0.0, &mut self.random);
+        let (mut next, mut leaves) = (recoveries.next(0.0, &mut self.random), false);
         for &time in self.state.sampler.problem.times.iter() {
             while recoveries.is_due(next, time) {
-                self.drift(next.min(time), next, None, &mut records)?;
-                let syndrome = self.state.recover(&mut self.random);
+                let jumped = self.drift(next.min(time), next, None, &mut records)?;
+                let syndrome = self.state.recover(leaves && !jumped, &mut self.random);
                 if let Some(records) = &mut records {
                     records.recovery(self.number, next, syndrome);
                 }
-                next = recoveries.next(next, &mut self.random);
+                (next, leaves) = (recoveries.next(next, &mut self.random), false);
+                if let Some(spread) = &self.state.sampler.spread {
+                    (next, leaves) =
+                        self.quiet_recoveries(spread, recoveries, (next, time), &mut records);
+                }
             }
             self.drift(time, next, None, &mut records)?;
             self.state.read(values);
@@ -111,15 +129,25 @@ impl<'a> Shot<'a> {
         Ok(())
     }
 
-    /// Evolves under noise up to `to`. The next correction comes at the time `correction`.
+    /// What a quiet stretch needs, if one would take in enough steps from number `next`.
+    fn quiet_from(&self, next: u64, dt: f64, time: f64) -> Option<(&'a Spread, WeakStep)> {
+        let (spread, step) = (self.state.sampler.spread.as_ref()?, self.weak()?);
+        let end = time.min(self.state.time + spread.reach);
+        let steps = (end / dt - next as f64) * step.activity(self.occupied());
+        (steps > 2.0 && self.state.offsets.contains(&0)).then_some((spread, step))
+    }
+
+    /// Evolves under noise up to `to`, and says whether there was a jump. The next correction comes
+    /// at the time `correction`.
     fn drift(
         &mut self,
         to: f64,
         correction: f64,
         idle: Option<Idle>,
         records: &mut Option<&mut Records>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         (self.poll)()?;
+        let mut jumped = false;
         let times = &self.state.sampler.problem.times;
         let horizon = correction.min(times[times.len() - 1]).max(to);
         loop {
@@ -130,7 +158,8 @@ impl<'a> Shot<'a> {
                 let reached = jump.map_or(to, |(time, _)| time);
                 self.record_idle(steps_by(reached, dt).min(last), &offsets);
             }
-            let Some((time, operator)) = jump else { return Ok(()) };
+            let Some((time, operator)) = jump else { return Ok(jumped) };
+            jumped = true;
             if let Some(records) = records {
                 records.jump(self.number, time, operator);
             }
@@ -143,18 +172,23 @@ impl<'a> Shot<'a> {
         Some(WeakStep::new(strength, problem.code.m()))
     }
 
-    fn occupied(&self) -> usize {
+    pub fn occupied(&self) -> usize {
         self.state.offsets.len() * self.state.sampler.layout.members.len()
     }
 
     /// The next step that can change the state. Jumps do not alter how many syndromes are occupied.
     fn next_step(&mut self, done: u64) -> u64 {
         let Some(step) = self.weak() else { return done + 1 };
-        let idle = self.random.exponential() * step.idle_scale(self.occupied());
-        (done + 1).saturating_add(idle as u64)
+        done.saturating_add(1 + self.idle_steps(step.idle_scale(self.occupied())))
     }
 
-    fn record_idle(&mut self, last: u64, offsets: &[u64]) {
+    /// A run of idle steps, given the step's `idle_scale`.
+    #[inline(always)]
+    pub fn idle_steps(&mut self, scale: f64) -> u64 {
+        if scale > 0.0 { (self.random.exponential() * scale).min(1e18) as i64 as u64 } else { 0 }
+    }
+
+    pub fn record_idle(&mut self, last: u64, offsets: &[u64]) {
         let (Some(step), Some(outcomes)) = (self.weak(), &mut self.outcomes) else { return };
         let span = &self.state.sampler.layout.span;
         let is_occupied = |syndrome: usize| offsets.contains(&span.split(syndrome as u64).1);
@@ -166,8 +200,9 @@ impl<'a> Shot<'a> {
     fn weak_step(&mut self) -> u64 {
         let step = self.weak().expect("only a weak correction takes weak steps");
         let (layout, norm) = (&self.state.sampler.layout, self.state.norm_squared());
-        let chosen = step
-            .choose(self.occupied(), self.random.uniform(), || (self.state.block_weights(), norm));
+        let Begun { for_block, for_sign } = std::mem::take(&mut self.begun);
+        let for_block = for_block.unwrap_or_else(|| self.random.uniform());
+        let chosen = step.choose(self.occupied(), for_block, || (self.state.block_weights(), norm));
         let [origin, source] = &mut self.blocks;
         let syndrome = self.state.block(chosen, source);
         let sector = self.state.add_origin();
@@ -175,7 +210,7 @@ impl<'a> Shot<'a> {
 
         let overlap = origin.iter().zip(&*source).map(|(a, b)| (a.conj() * b).im).sum();
         let minus = step.is_minus(
-            self.random.uniform(),
+            for_sign.unwrap_or_else(|| self.random.uniform()),
             norm,
             source.iter().map(C64::norm_sqr).sum(),
             overlap,

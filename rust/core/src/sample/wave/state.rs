@@ -28,8 +28,8 @@ pub struct State<'a> {
     covered: Range<f64>,
     /// The coset of each sector.
     pub offsets: Vec<u64>,
-    time: f64,
-    threshold: f64,
+    pub time: f64,
+    pub threshold: f64,
     spare: Vector,
     weights: Vec<f64>,
     block: Vec<C64>,
@@ -144,7 +144,7 @@ impl<'a> State<'a> {
                 self.covered = 0.0..0.0;
             }
             std::mem::swap(&mut self.amplitudes, &mut self.spare);
-            if jumps && let Some(operator) = self.jump(origin, random) {
+            if jumps && let Some(operator) = self.jump(origin, None, random) {
                 return Ok(Some((self.time, operator)));
             }
         }
@@ -214,8 +214,14 @@ impl<'a> State<'a> {
         }
     }
 
-    /// Applies a jump operator, unless none can act and only rounding has lowered the norm.
-    fn jump(&mut self, step_start: f64, random: &mut Random) -> Option<usize> {
+    /// Applies a jump operator, unless none can act and only rounding has lowered the norm. A
+    /// candidate that came at `candidate_rate` is a jump only with the true rate's share of that.
+    fn jump(
+        &mut self,
+        step_start: f64,
+        candidate_rate: Option<f64>,
+        random: &mut Random,
+    ) -> Option<usize> {
         let sampler = self.sampler;
         let envelope = &sampler.problem.noise.envelope;
         let segment = envelope.segment(step_start);
@@ -232,7 +238,9 @@ impl<'a> State<'a> {
         self.weigh_rules();
         let of_noise = factors.iter().flat_map(|factor| sampler.jumps_of[factor.part].clone());
         let mut operators = of_noise.chain(sampler.jumps.len()..);
-        let can_jump = self.weights.iter().any(|&weight| weight > 0.0);
+        let least =
+            candidate_rate.map_or(0.0, |rate| random.uniform() * rate * self.norm_squared());
+        let can_jump = self.weights.iter().sum::<f64>() > least;
         let operator = if can_jump { operators.nth(random.choose(&self.weights)) } else { None };
         if let Some(operator) = operator {
             let step = match operator.checked_sub(sampler.jumps.len()) {
@@ -248,10 +256,29 @@ impl<'a> State<'a> {
                 *offset ^= step.shift;
             }
         }
+        self.normalise(random);
+        operator
+    }
+
+    /// Goes on from amplitudes that were set for `time`, where there may be a candidate for a jump.
+    pub fn resume(
+        &mut self,
+        time: f64,
+        candidate_rate: Option<f64>,
+        random: &mut Random,
+    ) -> Option<usize> {
+        self.time = time;
+        self.normalise(random);
+        self.spare.resize(self.amplitudes.len(), Line::ZERO);
+        candidate_rate.and_then(|_| self.jump(time, candidate_rate, random))
+    }
+
+    /// Starts the wait for a jump afresh.
+    pub fn normalise(&mut self, random: &mut Random) {
+        self.covered = 0.0..0.0;
         let norm = self.norm_squared();
         scale(&mut self.amplitudes, norm.sqrt().recip());
         self.threshold = 1.0 - random.uniform();
-        operator
     }
 
     /// Blocks are numbered through the sectors. This gives the squared norm of each.
@@ -273,19 +300,35 @@ impl<'a> State<'a> {
         self.offsets[sector] ^ layout.members[coordinates]
     }
 
-    /// Measures the syndrome and corrects it.
-    pub fn recover(&mut self, random: &mut Random) -> u64 {
+    /// Measures the syndrome and corrects it. If it `leaves` the code space, that is known not to be
+    /// zero, and the threshold has been used to say so.
+    pub fn recover(&mut self, leaves: bool, random: &mut Random) -> u64 {
         let norm = self.norm_squared();
         let mut block = std::mem::take(&mut self.block);
-        let chosen = pick(random.uniform() * norm, self.block_weights());
+        let chosen = if leaves {
+            let others = || std::iter::once(0.0).chain(self.block_weights().skip(1));
+            pick(random.uniform() * others().sum::<f64>(), others())
+        } else {
+            pick(random.uniform() * norm, self.block_weights())
+        };
         let syndrome = self.block(chosen, &mut block);
         let factor = (norm / block.iter().map(C64::norm_sqr).sum::<f64>()).sqrt();
-        self.empty();
-        for (a, amplitude) in block.iter().enumerate() {
-            self.sampler.layout.set(&mut self.amplitudes, 0, 0, a, amplitude * factor);
+        for amplitude in &mut block {
+            *amplitude *= factor;
         }
+        self.become_codeword(&block);
         self.block = block;
+        if leaves {
+            self.normalise(random);
+        }
         syndrome
+    }
+
+    pub fn become_codeword(&mut self, codeword: &[C64]) {
+        self.empty();
+        for (a, &amplitude) in codeword.iter().enumerate() {
+            self.sampler.layout.set(&mut self.amplitudes, 0, 0, a, amplitude);
+        }
     }
 
     /// Appends one row of output.

@@ -269,10 +269,12 @@ class Decoder:
             syndromes = gf2.product(syndromes, self._check_bits)
         return self.rule.corrections(syndromes, self.encoding.n)
 
-    @property
-    def parts(self) -> list[int]:
-        """Masks of the syndrome's bits. A correction is the product of those for each alone."""
-        return self._on_faults.parts if self._on_faults else [(1 << self.encoding.m) - 1]
+    def parts(self, wanted: int) -> list[int]:
+        """Masks of the syndrome's bits. A correction is the product of those for each alone.
+
+        A part is left out if it cannot change the `wanted` ones of the logical X|Z bits.
+        """
+        return self._on_faults.parts(wanted) if self._on_faults else [(1 << self.encoding.m) - 1]
 
     def logicals(self, syndromes: Bits) -> Bits:
         """The second half of what `call` gives, which may be had sooner."""

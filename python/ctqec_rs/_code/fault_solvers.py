@@ -44,6 +44,8 @@ class Faults(NamedTuple):
     #: Their X|Z bits, and their logical X|Z bits.
     vectors: "csc_matrix"
     logicals: "csc_matrix"
+    #: The logical bits that any of them sets.
+    logical_mask: int
     #: The syndrome bits that the checks read, and how each check follows from those.
     syndrome_mask: int
     columns: Integers | slice
@@ -75,6 +77,7 @@ class Faults(NamedTuple):
             chances=chances,
             vectors=_columns(vectors, 2 * n, highest_first=True),
             logicals=_columns(logicals, 2 * k, highest_first=True),
+            logical_mask=functools.reduce(operator.or_, logicals),
             syndrome_mask=syndrome_mask,
             columns=slice(columns[0], columns[-1] + 1) if are_adjacent else columns,
             parities=None if are_generators else parities,

@@ -167,10 +167,10 @@ class FaultDecoder:
             solvers.append(make(part))
         return solvers
 
-    @property
-    def parts(self) -> list[int]:
-        """Masks of the syndrome's bits. A correction is the product of those for each alone."""
-        return [solver.faults.syndrome_mask for solver in self._solvers]
+    def parts(self, wanted: int) -> list[int]:
+        """See `Decoder.parts`."""
+        each = (solver.faults for solver in self._solvers)
+        return [faults.syndrome_mask for faults in each if faults.logical_mask & wanted]
 
     def logicals(self, syndromes: Bits) -> Bits:
         """The logical X|Z part of each correction."""

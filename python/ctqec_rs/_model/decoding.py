@@ -46,7 +46,8 @@ class Decoding:
             return "Table"
         if self._axis:
             return pauli_errors.OtherDecoder(Majority=self._majority_spec())
-        parts, words = self.bits.model.decoder.parts, self.bits.syndrome_words
+        wanted = sum(1 << bit for bit, checks in enumerate(self.bits.checks) if checks)
+        parts, words = self.bits.model.decoder.parts(wanted), self.bits.syndrome_words
         return pauli_errors.OtherDecoder(Hook=[gf2.to_words(mask, words) for mask in parts])
 
     def _majority_spec(self) -> pauli_errors.Majority:

@@ -117,8 +117,7 @@ impl<'a> Oracle<'a> {
 }
 
 impl Decoder {
-    /// The checks of the correction for each row. A row is a frame, and whatever follows that. An
-    /// empty row gets zeros.
+    /// The checks of the correction for each row. A row is a frame, and whatever follows that.
     #[inline(always)]
     pub fn corrections<'r>(
         &self,
@@ -128,12 +127,9 @@ impl Decoder {
     ) -> Result<Vec<u64>> {
         let frame_words = readout.syndrome_words + readout.check_words;
         match self {
-            Self::Table => {
-                Ok(rows.map(|row| readout.correction(*row.first().unwrap_or(&0))).collect())
-            }
+            Self::Table => Ok(rows.map(|row| readout.correction(row[0])).collect()),
             Self::Majority(majority) => {
-                let flips = rows.map(|row| row.get(frame_words..));
-                Ok(flips.map(|flips| flips.map_or(0, |flips| majority.correction(flips))).collect())
+                Ok(rows.map(|row| majority.correction(&row[frame_words..])).collect())
             }
             Self::Hook(parts) => {
                 oracle.consult(|hook, memo| by_parts(parts, readout, hook, memo, rows))
@@ -154,7 +150,7 @@ fn by_parts<'r>(
     let mut question = vec![0; readout.syndrome_words];
     let (mut count, mut places) = (0, Vec::new());
     for row in rows {
-        for mask in parts.iter().filter(|_| !row.is_empty()) {
+        for mask in parts {
             for ((word, syndrome), mask) in question.iter_mut().zip(row).zip(mask) {
                 *word = syndrome & mask;
             }

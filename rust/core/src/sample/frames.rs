@@ -22,8 +22,8 @@ use crate::{CURVES, Packed, Poll, Result};
 
 /// The caller's decoder gets the syndromes of at least this many shots, if there is room.
 const BATCH: u64 = 128;
-/// The words of frames that are gathered before they are decoded.
-const ROOM: usize = 1 << 14;
+/// The words of frames that are drawn before they are decoded.
+const ROOM: usize = 1 << 15;
 
 #[derive(Deserialize)]
 pub struct Frames {
@@ -102,6 +102,13 @@ impl<'a> FrameSampler<'a> {
         shown
     }
 
+    /// Whether to pass over the stretches that no output time sees. With short frames and a table,
+    /// the branch would cost more than the work.
+    #[inline(always)]
+    fn skips(&self, words: usize) -> bool {
+        words > 2 || self.oracle.has_hook()
+    }
+
     /// Draws shots. Only recoveries that follow an error are drawn: the others do nothing.
     #[inline(always)]
     fn draw(
@@ -113,7 +120,7 @@ impl<'a> FrameSampler<'a> {
         poll: Poll,
     ) -> Result<()> {
         let Frames { process, errors, recoveries, times, .. } = self.problem;
-        let words = scratch.drawn.len();
+        let (words, mut events) = (scratch.drawn.len(), 0);
         let mut backlog =
             Backlog { stretches: Vec::new(), frames: Vec::new(), shot: shots.start, shown: 0 };
         tally.begin(shots.start);
@@ -125,9 +132,12 @@ impl<'a> FrameSampler<'a> {
             let mut recovery_time = f64::INFINITY;
             // Recoveries that do nothing are in the records up to here.
             let mut idle_time = 0.0;
+            let mut shown = 0;
             scratch.drawn.fill(0);
             loop {
-                if backlog.frames.len() >= ROOM {
+                events += 1;
+                if events * words >= ROOM {
+                    events = 0;
                     poll()?;
                     self.settle(&mut backlog, scratch, tally)?;
                 }
@@ -135,8 +145,11 @@ impl<'a> FrameSampler<'a> {
                     shown: self.shown_before(error_time.min(recovery_time)),
                     recovered: recovery_time <= error_time,
                 };
-                backlog.stretches.push(stretch);
-                backlog.frames.extend_from_slice(scratch.drawn);
+                if !self.skips(words) || stretch.recovered || stretch.shown > shown {
+                    backlog.stretches.push(stretch);
+                    backlog.frames.extend_from_slice(scratch.drawn);
+                }
+                shown = stretch.shown;
                 if let Some(filler) = &mut filler
                     && recovery_time.is_infinite()
                 {
@@ -185,24 +198,19 @@ impl<'a> FrameSampler<'a> {
         let (words, checks) = (frame.len(), residue.len());
         let rows = frames.chunks_exact(words);
         let corrections = if self.oracle.has_hook() {
-            // A stretch that is neither shown nor recovered from is not worth a question.
-            let mut before = *shown;
-            let needed = stretches.iter().zip(rows).map(|(stretch, row)| {
-                let is_shown =
-                    std::mem::replace(&mut before, stretch.shown % times.len()) < stretch.shown;
-                if is_shown || stretch.recovered { row } else { &[] }
-            });
-            decoder.corrections(readout, &self.oracle, needed)?
+            decoder.corrections(readout, &self.oracle, rows)?
         } else {
             rows.map(|row| readout.correction(row[0])).collect()
         };
         let each = frames.chunks_exact(words).zip(corrections.chunks_exact(checks));
         for (stretch, (errors, correction)) in stretches.drain(..).zip(each) {
-            frame.copy_from_slice(errors);
-            toggle(&mut frame[words - checks..], residue);
-            // An empty range is given too: the next one undoes it, and that beats a branch.
-            readout.read(frame, correction, row);
-            tally.hold(*shown..stretch.shown, row)?;
+            // The next range undoes an empty one.
+            if !self.skips(words) || stretch.shown > *shown {
+                frame.copy_from_slice(errors);
+                toggle(&mut frame[words - checks..], residue);
+                readout.read(frame, correction, row);
+                tally.hold(*shown..stretch.shown, row)?;
+            }
             *shown = stretch.shown;
             for ((residue, error), correction) in
                 residue.iter_mut().zip(&errors[words - checks..]).zip(correction)

@@ -130,7 +130,14 @@ class Encoding:
         return Pauli((x >> n << n) | image.x, (z >> n << n) | image.z, image.phase)
 
     def spec(self, *, with_gauge: bool = False) -> common.Encoder:
-        mask = (1 << (self.n if with_gauge else self.k + self.m)) - 1
+        return self._spec_on(self.n) if with_gauge and self.gauge else self._usual_spec
+
+    @cached_property
+    def _usual_spec(self) -> common.Encoder:
+        return self._spec_on(self.k + self.m)
+
+    def _spec_on(self, qubits: int) -> common.Encoder:
+        mask = (1 << qubits) - 1
         images = [common.Image(x=x & mask, z=z & mask, phase=phase) for x, z, phase in self._images]
         of_z, of_x = images[: self.n], images[self.n :]
         return common.Encoder(k=self.n - self.m, images=list(zip(of_x, of_z, strict=True)))

@@ -1,5 +1,6 @@
 """Pauli strings as text: dense as in `-XZZXI`, sparse as in `X2*Y6`, and sums of them."""
 
+import functools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
@@ -17,6 +18,8 @@ _SPARSE = re.compile(rf"([+-]?)({_FACTOR}(?:\*?{_FACTOR})*)")
 _IMAGINARY = re.compile(r"[+-]?i[I_]*[XYZ][IXYZ_]*")
 _X_BITS = str.maketrans("IXYZ_.", "011000")
 _Z_BITS = str.maketrans("IXYZ_.", "001100")
+#: A string is read when it is given and again when it is used, so short ones are remembered.
+_SHORT = 64
 
 #: What word processors and web pages make of minus signs and spaces.
 TYPOGRAPHY = str.maketrans(
@@ -77,6 +80,10 @@ def is_pauli(text: str) -> bool:
 
 def parse(name: str, text: str) -> Written:
     """One Hermitian Pauli string."""
+    return _remembered(name, text) if len(text) <= _SHORT else _parse(name, text)
+
+
+def _parse(name: str, text: str) -> Written:
     text = text.translate(TYPOGRAPHY).strip()
     if dense := _DENSE.fullmatch(text.upper()):
         if _IMAGINARY.fullmatch(text):
@@ -100,6 +107,9 @@ def parse(name: str, text: str) -> Written:
     if sign == "-":
         pauli = Pauli(pauli.x, pauli.z, (pauli.phase + 2) % 4)
     return Written(pauli, length, not dense, text)
+
+
+_remembered = functools.lru_cache(maxsize=4096)(_parse)
 
 
 def _sparse_product(name: str, text: str) -> tuple[int, Pauli]:

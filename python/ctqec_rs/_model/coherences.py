@@ -70,7 +70,7 @@ def _syndromes(model: Model, indices: Integers) -> list[int]:
 def _independent(vectors: Iterable[int]) -> list[int]:
     span = gf2.Echelon()
     basis: list[int] = []
-    for vector in vectors:
+    for vector in dict.fromkeys(vectors):
         span.add(vector)
         if span.rank > len(basis):
             basis.append(vector)

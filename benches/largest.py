@@ -26,8 +26,9 @@ def damping(n):
 
 
 def general(n):
-    """A transverse field as well leaves no part of the state unreached."""
-    return damping(n) + ct.noise.hamiltonian({f"X{i}": 0.3 for i in range(n)})
+    """Unequal fields on every qubit leave no symmetry, and no part of the state unreached."""
+    fields = {f"X{i}": 0.3 for i in range(n)} | {f"Z{i}": 0.2 + 0.05 * i for i in range(n)}
+    return damping(n) + ct.noise.phase_flip(0.5) + ct.noise.hamiltonian(fields)
 
 
 def cooled_bath(n):
@@ -48,11 +49,12 @@ def telegraph_and_damping(n):
 
 
 def evolve(code, noise, kappa=100):
-    return ct.evolve(code, noise(code.n), HsuBrun(kappa), TIMES, state="+").correctable_overlap[-1]
+    found = ct.evolve(code, noise(code.n), HsuBrun(kappa), TIMES, state="+", threads=1)
+    return found.correctable_overlap[-1]
 
 
 def rate(code, noise, kappa=1000):
-    return ct.logical_error_rate(code, noise(code.n), HsuBrun(kappa))
+    return ct.logical_error_rate(code, noise(code.n), HsuBrun(kappa), threads=1)
 
 
 def sample(code, noise, protocol, shots, times=TIMES, dt=None):

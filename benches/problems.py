@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import qutip
-from largest import TIMES, damping
+from largest import TIMES, damping, general
 
 import ctqec_rs as ct
 
@@ -13,7 +13,9 @@ CURVES = ("codeword_fidelity", "correctable_overlap", "code_population")
 
 def model(name):
     """A new code and noise, so that no table is left from an earlier call."""
-    code = getattr(ct.codes, name)()
+    code = getattr(ct.codes, name.removeprefix("general "))()
+    if name.startswith("general "):
+        return code, general(code.n)
     return code, ct.noise.depolarizing(1) if name == "five_qubit" else damping(code.n)
 
 

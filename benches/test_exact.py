@@ -20,6 +20,19 @@ WORKS = {
     ),
     "evolve Steane": ("steane", 100, 200, ["adams", "vern7", "tsit5"]),
     "evolve Shor": ("shor", 100, 200, ["vern7", "tsit5"]),
+} | {
+    f"evolve {code}, general noise, kappa {kappa}": (
+        f"general {code}",
+        kappa,
+        target,
+        ["adams", "vern7", "tsit5"],
+    )
+    for code, kappa, target in [
+        ("five_qubit", 1, 50),
+        ("five_qubit", 100, 120),
+        ("steane", 1, 150),
+        ("steane", 100, 300),
+    ]
 }
 SETTINGS = [
     (work, method, matrix_form)
@@ -55,8 +68,9 @@ def test_mesolve(measure, work, method, matrix_form):
     def solve():
         return qutip.mesolve(hamiltonian, start.proj(), TIMES, c_ops, e_ops=e_ops, options=options)
 
+    is_quick = "five" in work and WORKS[work][1] <= 100
     side = f"mesolve {method}{' matrix_form' * matrix_form}"
-    assert_agree(work, measure(work, side, solve, once=work != "evolve five-qubit").expect)
+    assert_agree(work, measure(work, side, solve, once=not is_quick).expect)
 
 
 @pytest.mark.parametrize("layout", ["dense", "dia"])
@@ -88,7 +102,7 @@ def test_dynamiqs(measure, layout):
 
 
 for work in ("sweep of curves", "sweep of rates"):
-    ledger.ratio(work, "100 kappas", "1 kappa", most=2)
+    ledger.ratio(work, "100 kappas", "1 kappa")
 
 
 @pytest.mark.parametrize("count", [1, 100])

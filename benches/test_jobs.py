@@ -24,7 +24,7 @@ STOPS = {
         FLIP, FLIPS, Jump(9), 1e12, shots=16, executor=pool
     ),
     "Ctrl-C, a sweep on threads": lambda pool: ct.sweep(
-        FLIP, ct.noise.amplitude_damping(1), Oreshkov(1e9), 1, executor=pool
+        FLIP, ct.noise.amplitude_damping(1), Oreshkov(1), 1e4, dt=1e-6, executor=pool
     ),
 }
 ledger.ratio(PULSES, "800 pulses", "80 pulses", most=12)

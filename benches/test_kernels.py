@@ -16,11 +16,13 @@ from ctqec_rs._model.model import Model
 #: The qubits of the noise kernel's problem, and the bytes of one of its vectors.
 SIZES = {"in cache": (7, 8 << 14), "in memory": (11, 8 << 22)}
 VECTORS = 12
+BLOCKING = "noise kernel, rate in memory over that in cache"
 
 for place in SIZES:
     ledger.ratio(f"noise kernel {place}", "peak arithmetic", "per operation")
     ledger.ratio(f"noise kernel {place}", "peak loads from first cache", "per byte loaded")
     ledger.ratio(f"orthogonalisation {place}", "peak streaming", "per byte read")
+ledger.ratio(BLOCKING, "in cache", "in memory", least=0.6)
 
 
 @pytest.mark.parametrize("place", SIZES)
@@ -37,6 +39,7 @@ def test_noise_kernel(measure, place):
         "per operation": seconds / operations,
         "per byte loaded": seconds / loaded,
     }
+    ledger.FIGURES[BLOCKING][place] = seconds / operations
     assert operations > 1e9
 
 

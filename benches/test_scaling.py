@@ -1,5 +1,6 @@
 """Threads, and growth with shots, steps and output times."""
 
+import largest
 import ledger
 import numpy as np
 import problems
@@ -40,8 +41,12 @@ GROWING = {
         "steane", times=np.linspace(0, 1, 1000 * size)
     ),
 }
+EXACT = {f"threads, evolve on {n} qubits": n for n in (10, 11)}
+_FIRST_CURVES = {}
 for work in THREADED:
     ledger.ratio(work, "1 thread", "2 threads", least=1.8)
+for work in EXACT:
+    ledger.ratio(work, "1 thread", "2 threads", least=1.6)
 for work in GROWING:
     ledger.ratio(work, "x10", "x1", most=10)
 
@@ -51,6 +56,17 @@ for work in GROWING:
 def test_threads(measure, work, threads):
     runs = measure(work, f"{threads} thread{'s' * (threads > 1)}", lambda: THREADED[work](threads))
     np.testing.assert_array_equal(problems.curves(runs), problems.curves(THREADED[work](3)))
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("work", EXACT)
+def test_exact_threads(measure, work, threads):
+    n = EXACT[work]
+    problem = (ct.codes.repetition(n), largest.general(n), HsuBrun(100), problems.TIMES)
+    side = f"{threads} thread{'s' * (threads > 1)}"
+    found = measure(work, side, lambda: ct.evolve(*problem, state="+", threads=threads))
+    curves = problems.curves(found)
+    np.testing.assert_array_equal(curves, _FIRST_CURVES.setdefault(work, curves))
 
 
 @pytest.mark.parametrize("size", [1, 10])

@@ -1,0 +1,82 @@
+"""Problems that a plain method finds far harder than a neighbour, each beside that neighbour."""
+
+import largest
+import ledger
+import numpy as np
+import problems
+import pytest
+from problems import TIMES
+
+import ctqec_rs as ct
+from ctqec_rs.protocols import HsuBrun, Jump, Local, Oreshkov, Periodic
+
+DAMPING = ct.noise.amplitude_damping(1)
+DRIVE = ct.noise.hamiltonian({f"X{i}": 3 for i in range(7)})
+PULSE = DRIVE.modulated(TIMES, np.exp(-(((TIMES - 0.5) / 0.15) ** 2) / 2))
+
+STIFF = {
+    "Steane, a Gaussian pulse": (DAMPING + PULSE, HsuBrun),
+    "Steane, Oreshkov": (DAMPING, Oreshkov),
+    "Steane, Local": (DAMPING, lambda kappa: Local(kappa, ct.rules.majority())),
+}
+KAPPAS = {"kappa 100": 100, "kappa 1e5": 1e5, "kappa 1e6": 1e6, "kappa 1e9": 1e9}
+for work in STIFF:
+    for side in list(KAPPAS)[1:]:
+        ledger.ratio(work, side, "kappa 100", most=10)
+
+
+@pytest.mark.parametrize("side", KAPPAS)
+@pytest.mark.parametrize("work", STIFF)
+def test_fast_correction(measure, work, side):
+    noise, protocol = STIFF[work]
+    problem = (ct.codes.steane(), noise, protocol(KAPPAS[side]), TIMES)
+    found = measure(work, side, lambda: ct.evolve(*problem, state="+"))
+    assert 0.5 < found.correctable_overlap[-1] <= 1
+
+
+WEAK, JUMP = "HsuBrun step, five-qubit, by noise", "Jump shot, Steane, damping"
+#: The code, the noise, the protocol, dt and the shots.
+SHOTS = {
+    (WEAK, "Pauli noise"): ("five_qubit", ct.noise.depolarizing(1), HsuBrun(100), 1e-5, 500),
+    (WEAK, "damping"): ("five_qubit", DAMPING, HsuBrun(100), 1e-5, 24),
+    (JUMP, "kappa 100"): ("steane", DAMPING, Jump(100), None, 2000),
+    (JUMP, "kappa 1e4"): ("steane", DAMPING, Jump(1e4), None, 500),
+}
+ledger.ratio(WEAK, "damping", "Pauli noise", most=30)
+ledger.ratio(JUMP, "kappa 1e4", "kappa 100")
+
+
+@pytest.mark.parametrize(("work", "side"), SHOTS)
+def test_quiet_stretches(measure, work, side):
+    name, noise, protocol, dt, shots = SHOTS[work, side]
+    problem, options = (getattr(ct.codes, name)(), noise, protocol, TIMES), {"state": "+", "dt": dt}
+
+    def sample():
+        return ct.sample(*problem, shots=shots, seed=1, threads=1, **options)
+
+    runs = measure(work, side, sample, shots / (dt or 1))
+    exact = ct.evolve(*problem, **options)
+    problems.assert_agree(problems.curves(runs), shots, problems.curves(exact))
+
+
+EIGHT = ["XXXXXXXX", "ZZZZZZZZ", "IXIXYZYZ", "IXZYIXZY", "IYXZXZIY"]
+CHANNEL, RATE = "[[8,3,3]], general noise", "[[8,6,2]], damping, a rate"
+ledger.ratio(CHANNEL, "logical_channel", "evolve", most=3)
+ledger.ratio(RATE, "Periodic", "Jump", most=3)
+
+
+@pytest.mark.parametrize("side", ["evolve", "logical_channel"])
+def test_columns_of_a_channel(measure, side):
+    problem = (ct.StabilizerCode(EIGHT), largest.general(8), HsuBrun(100))
+    if side == "evolve":
+        found = measure(CHANNEL, side, lambda: ct.evolve(*problem, TIMES, state="+++", threads=1))
+        assert 0.5 < found.correctable_overlap[-1] < 1
+    else:
+        found = measure(CHANNEL, side, lambda: ct.logical_channel(*problem, 1, threads=1))
+        np.testing.assert_allclose(found[0], np.eye(64)[0], atol=1e-9)
+
+
+@pytest.mark.parametrize("protocol", [Jump(100), Periodic(0.01)], ids=repr)
+def test_columns_of_a_rate(measure, protocol):
+    problem, side = (ct.StabilizerCode(EIGHT[:2]), DAMPING, protocol), type(protocol).__name__
+    assert 3 < measure(RATE, side, lambda: ct.logical_error_rate(*problem, threads=1)) < 5

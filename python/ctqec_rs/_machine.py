@@ -3,7 +3,6 @@
 Containers and batch systems set limits on a control group, and those of its parents count too.
 """
 
-import contextlib
 import functools
 import math
 import os
@@ -93,7 +92,6 @@ def most_threads() -> float:
 
 
 def cores() -> int:
-    count = os.cpu_count() or 1
-    with contextlib.suppress(AttributeError):  # Not every system has it.
-        count = len(os.sched_getaffinity(0))
+    has_affinity = hasattr(os, "sched_getaffinity")
+    count = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     return math.ceil(min(count, _core_quota()))

@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._types import Complex, Real
-from . import gf2
 
 PHASES = (1, 1j, -1, -1j)
 
@@ -85,8 +84,11 @@ def commutation_table(paulis: Sequence[Pauli], n: int) -> list[int]:
     """For each bit of an X|Z vector, which `paulis` it anticommutes with, the first highest."""
     table = [0] * (2 * n)
     for position, pauli in enumerate(reversed(paulis)):
-        for bit in gf2.set_bits((pauli.z << n) | pauli.x):
-            table[bit] |= 1 << position
+        bits, mark = (pauli.z << n) | pauli.x, 1 << position
+        while bits:
+            bit = bits.bit_length() - 1
+            table[bit] |= mark
+            bits ^= 1 << bit
     return table
 
 

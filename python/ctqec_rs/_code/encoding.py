@@ -138,7 +138,9 @@ class Encoding:
 
     def _spec_on(self, qubits: int) -> common.Encoder:
         mask = (1 << qubits) - 1
-        images = [common.Image(x=x & mask, z=z & mask, phase=phase) for x, z, phase in self._images]
+        images: list[common.Image] = [
+            {"x": x & mask, "z": z & mask, "phase": phase} for x, z, phase in self._images
+        ]
         of_z, of_x = images[: self.n], images[self.n :]
         return common.Encoder(k=self.n - self.m, images=list(zip(of_x, of_z, strict=True)))
 

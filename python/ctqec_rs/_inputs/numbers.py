@@ -64,6 +64,9 @@ def complex_array(name: str, value: object) -> Complex:
 
 def real_list(name: str, value: object) -> Real:
     """One or more real numbers."""
+    is_plain = type(value) is np.ndarray and value.dtype == float and value.ndim == 1 and value.size
+    if is_plain and abs(plain := cast(Real, value)).max() <= _limits.MAX_NUMBER:
+        return plain + 0.0
     found = np.atleast_1d(complex_array(name, value))
     is_real = not found.imag.any() or abs(found.imag).max() <= _checks.ROUNDING * abs(found).max()
     if found.ndim != 1 or not found.size or not is_real or isinstance(value, bool | str):

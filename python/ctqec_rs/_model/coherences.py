@@ -33,7 +33,7 @@ def of_density_matrix(model: Model, controls: Iterable[Pauli] = ()) -> list[int]
         rows, columns = np.nonzero(model.start)
         of_start = _syndromes(model, rows ^ columns)
     of_controls = [model.encoding.syndrome(control.x, control.z) for control in controls]
-    return _independent(chain(_of_noise(model), of_start, of_controls))
+    return _independent(model, chain(_of_noise(model), of_start, of_controls))
 
 
 def of_state_vector(model: Model) -> list[int]:
@@ -42,7 +42,7 @@ def of_state_vector(model: Model) -> list[int]:
     if start is not None:
         for vector in start.vectors:
             differences += _in_vector(model, vector)
-    return _independent(differences)
+    return _independent(model, differences)
 
 
 def _of_noise(model: Model) -> Iterator[int]:
@@ -67,11 +67,13 @@ def _syndromes(model: Model, indices: Integers) -> list[int]:
     return syndromes[np.sort(firsts)].tolist()
 
 
-def _independent(vectors: Iterable[int]) -> list[int]:
+def _independent(model: Model, vectors: Iterable[int]) -> list[int]:
     span = gf2.Echelon()
     basis: list[int] = []
-    for vector in dict.fromkeys(vectors):
+    for vector in filter(None, vectors):
         span.add(vector)
         if span.rank > len(basis):
             basis.append(vector)
+            if len(basis) == model.encoding.m:
+                break
     return basis

@@ -68,11 +68,18 @@ def bits_of(system: common.System) -> int:
 def require_size(model: Model, form: Form = Form.PAULIS, depths: Depths = SIGNS_AVERAGED) -> None:
     """Refuses a model that is too large for its exact engine."""
     if _engine(model, form) == "Spectrum":
-        model.decoder.require_table()
-        rates = int((model.state.expectations != 0).sum()) << model.encoding.m
-        _limits.require_count("Pauli decay rates", rates, _MAX_SPECTRUM_TERMS, "Use sample.")
-        return
-    bits = vector_bits(model, form, depths)
+        _require_spectrum(model)
+    else:
+        _require_vector(model, form, vector_bits(model, form, depths))
+
+
+def _require_spectrum(model: Model) -> None:
+    model.decoder.require_table()
+    rates = int((model.state.expectations != 0).sum()) << model.encoding.m
+    _limits.require_count("Pauli decay rates", rates, _MAX_SPECTRUM_TERMS, "Use sample.")
+
+
+def _require_vector(model: Model, form: Form, bits: int) -> None:
     what = f"the density matrix of {model.qubits.total} qubits (2^{bits} numbers)"
     if model.has_memory:
         what += ", with the memory of its noise"
@@ -116,12 +123,20 @@ def system_spec(register: Register, basis: list[int], depths: Depths) -> common.
 def problem_spec(
     model: Model, form: Form = Form.PAULIS, tolerance: float = 0.0, depths: Depths = SIGNS_AVERAGED
 ) -> exact.Problem:
-    require_size(model, form, depths)
-    system = system_spec(register_of(model, form), _coherences(model, form), depths)
+    engine, register, basis = (
+        _engine(model, form),
+        register_of(model, form),
+        _coherences(model, form),
+    )
+    bits = register.n + register.k + len(basis) + depths.bits(model)
+    if engine == "Spectrum":
+        _require_spectrum(model)
+    else:
+        _require_vector(model, form, bits)
     return exact.Problem(
-        system=system,
-        engine=_engine(model, form),
+        system=system_spec(register, basis, depths),
+        engine=engine,
         times=model.times.tobytes(),
         tolerance=tolerance,
-        memory=_krylov_bytes(model, bits_of(system)),
+        memory=_krylov_bytes(model, bits),
     )

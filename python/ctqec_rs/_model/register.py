@@ -20,8 +20,9 @@ from .model import Model
 
 class Register:
     def __init__(self, model: Model, *, with_spectators: bool = True) -> None:
-        self.model = model
+        self.model, self._encoding = model, model.encoding
         self.spectators = model.spectators if with_spectators else 0
+        self._leaves_some_out = self.spectators < model.spectators
         self.k = self.spectators + model.code.k
         self.n = self.k + model.encoding.m
 
@@ -31,17 +32,17 @@ class Register:
         return common.Code(n=self.n, k=self.k, table=self.model.decoder.whole_table)
 
     def _encoded(self, terms: PauliSum) -> list[common.Term]:
-        specs = []
+        specs: list[common.Term] = []
         for key, weight in terms.items():
-            x, z, phase = self.model.encoding.encoded(*key)
+            x, z, phase = self._encoding.encoded(*key)
             weight *= PHASES[phase]
-            specs.append(common.Term(x=x, z=z, weight=(weight.real, weight.imag)))
+            specs.append({"x": x, "z": z, "weight": (weight.real, weight.imag)})
         return specs
 
     def terms(self, terms: PauliSum) -> list[common.Term]:
         """A physical operator, without what it does to spectators that are left out."""
         specs = self._encoded(terms)
-        if self.spectators < self.model.spectators:
+        if self._leaves_some_out:
             for spec in specs:
                 spec["x"] %= 1 << self.n
                 spec["z"] %= 1 << self.n

@@ -55,8 +55,8 @@ class Part:
     process: Process | None = None
 
     def add_jump(self, label: str, rate: float, terms: PauliSum) -> None:
-        weights = {key: math.sqrt(rate) * weight for key, weight in terms.items() if weight}
-        if rate and weights:
+        size = math.sqrt(rate)
+        if rate and (weights := {key: size * weight for key, weight in terms.items() if weight}):
             self.jumps.append(weights)
             self.labels.append(label)
 

@@ -5,6 +5,7 @@ import itertools
 import dense
 import numpy as np
 import pytest
+import qutip
 import scipy.integrate
 import scipy.linalg
 from numpy.testing import assert_allclose
@@ -112,3 +113,22 @@ def test_the_columns_of_a_channel_match_dense_matrices(seed, protocol):
     codewords = np.array([dense.codeword(case.code, pauli).ravel() for pauli in paulis]).T
     expected = (codewords.conj().T @ case.recovery @ whole @ codewords).real / 2**k
     assert_allclose(ct.logical_channel(case.code, case.noise, protocol, 0.4), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("kappa", [1, 100])
+def test_loose_bases_on_long_vectors_match_qutip(kappa):
+    fields = {f"X{i}": 0.3 for i in range(7)} | {f"Z{i}": 0.2 + 0.05 * i for i in range(7)}
+    noise = DAMPING + dense.zz_chain(7) + ct.noise.hamiltonian(fields)
+    problem, times = (ct.codes.repetition(7), noise, Jump(kappa)), [0, 0.1, 0.3]
+    found = ct.evolve(*problem, times, state="r", observables={"y": "YXXXXXX"})
+    assert found.method == "krylov"
+    exported = ct.to_qutip(*problem, state="r", observables={"y": "YXXXXXX"})
+    expected = qutip.mesolve(
+        exported.hamiltonian,
+        exported.state,
+        times,
+        exported.c_ops,
+        e_ops=exported.e_ops,
+        options={"atol": 1e-13, "rtol": 1e-12, "method": "vern7", "matrix_form": True},
+    )
+    dense.assert_close(found, {name: np.real(e) for name, e in expected.e_data.items()}, 1e-9)

@@ -3,6 +3,10 @@
 //! For the operator that swaps two entries, start from `(1, 0)`. Its image `(0, 1)` is new, and joins
 //! the basis. The image of that is `(1, 0)` again, so the basis is closed, and the operator's matrix
 //! in it is `[[0, 1], [1, 0]]`.
+//!
+//! That matrix describes the operator on the span whether or not the vectors are orthogonal. So a
+//! *loose* basis clears each image of the last few vectors only. It is far cheaper on long vectors,
+//! but does not notice when the span has closed.
 
 use nalgebra::DMatrix;
 
@@ -14,18 +18,23 @@ use crate::{Poll, Result};
 const STRIP: usize = 256;
 /// Basis vectors between two polls.
 const GROUP: usize = 16;
+/// Most of an image lies along this many of the last vectors.
+const RECENT: usize = 2;
+/// Shorter vectors gain little from a loose basis.
+pub const LOOSE_SIZE: usize = 1 << 13;
 
 #[derive(Default)]
 pub struct Basis {
     pub vectors: Vec<Vector>,
+    pub is_loose: bool,
     /// The coordinates of the operator's image of each of the first vectors.
     images: Vec<Vec<f64>>,
 }
 
 impl Basis {
     /// From a vector of norm one.
-    pub fn of(first: Vector) -> Self {
-        Self { vectors: vec![first], images: Vec::new() }
+    pub fn of(first: Vector, is_loose: bool) -> Self {
+        Self { vectors: vec![first], is_loose, images: Vec::new() }
     }
 
     pub fn expanded_vectors(&self) -> &[Vector] {
@@ -50,12 +59,16 @@ impl Basis {
     /// Adds what is new in `vector`, unless that is at most `negligible`. Returns its coordinates.
     pub fn insert(&mut self, mut vector: Vector, negligible: f64, poll: Poll) -> Result<Vec<f64>> {
         let mut coordinates = vec![0.0; self.vectors.len()];
-        // Most of an image lies along the last two vectors. With that gone, one pass is often enough.
-        if self.vectors.len() > 4 {
-            let recent = self.vectors.len() - 2;
+        let is_long = self.vectors.len() > 2 * RECENT;
+        let recent = self.vectors.len().saturating_sub(RECENT);
+        // With the recent vectors cleared, one pass is often enough.
+        if is_long {
             coordinates.splice(recent.., project_out(&self.vectors[recent..], &mut vector, poll)?);
         }
         let mut norm = norm_squared(&vector).sqrt();
+        if self.is_loose && is_long && norm > negligible {
+            return Ok(self.append(vector, norm, coordinates));
+        }
         // Gram-Schmidt, repeated while cancellation may have spoilt it.
         while norm > negligible {
             let overlaps = project_out(&self.vectors, &mut vector, poll)?;
@@ -64,13 +77,17 @@ impl Basis {
             }
             let before = std::mem::replace(&mut norm, norm_squared(&vector).sqrt());
             if norm > 0.5 * before && norm > negligible {
-                scale(&mut vector, norm.recip());
-                self.vectors.push(vector);
-                coordinates.push(norm);
-                break;
+                return Ok(self.append(vector, norm, coordinates));
             }
         }
         Ok(coordinates)
+    }
+
+    fn append(&mut self, mut vector: Vector, norm: f64, mut coordinates: Vec<f64>) -> Vec<f64> {
+        scale(&mut vector, norm.recip());
+        self.vectors.push(vector);
+        coordinates.push(norm);
+        coordinates
     }
 
     /// The first vector that is not yet expanded.

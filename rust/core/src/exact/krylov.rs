@@ -12,7 +12,7 @@
 
 use nalgebra::DMatrix;
 
-use super::arnoldi::Basis;
+use super::arnoldi::{Basis, LOOSE_SIZE};
 use super::reduced::{Reduced, Run, Schedule, Stretch};
 use super::{Model, Starts, direct};
 use crate::kernel::vector::{LANES, Vector, add_scaled, norm_squared};
@@ -46,6 +46,7 @@ pub struct Krylov<'a> {
     model: &'a Model<'a>,
     segment: usize,
     duration: f64,
+    is_loose: bool,
     chains: Vec<Chain>,
     chain_of_sector: Vec<Option<usize>>,
     /// Each start's logical state after a recovery, and the norm of the rest.
@@ -65,7 +66,11 @@ impl<'a> Krylov<'a> {
     ) -> Result<(Self, Vec<Option<Vec<Run>>>)> {
         let (segment, duration) = (model.envelope.segment(stretch.from), stretch.duration());
         let chain_of_sector = vec![None; model.readout.recovery.sectors];
+        // Under frequent recoveries, chains are cut short long before they could close.
+        let is_frequent = |schedule: &Schedule| schedule.rate() > 2.0 * model.bound(segment);
+        let is_loose = model.space.size() >= LOOSE_SIZE && schedules.iter().all(is_frequent);
         let mut krylov = Self {
+            is_loose,
             model,
             segment,
             duration,
@@ -101,7 +106,10 @@ impl<'a> Krylov<'a> {
             let (reduced, starts) = krylov.reduce();
             while let Some(&i) = open.last() {
                 let found = reduced.run(schedules[i], &starts, stretch, poll)?;
-                if !found.iter().all(|run| run.is_within(stretch.tolerance)) {
+                let is_good = |(run, start): (&Run, &Vec<f64>)| {
+                    run.is_within(stretch.tolerance) && (!is_loose || run.is_tame(start))
+                };
+                if !found.iter().zip(&starts).all(is_good) {
                     break;
                 }
                 runs[i] = Some(found);
@@ -147,7 +155,8 @@ impl<'a> Krylov<'a> {
     }
 
     fn add_chain(&mut self, sector: Option<usize>, first: Vector, size: f64) {
-        let (basis, readings, recovered) = (Basis::of(first), Vec::new(), Vec::new());
+        let (basis, readings, recovered) =
+            (Basis::of(first, self.is_loose), Vec::new(), Vec::new());
         self.chains.push(Chain { sector, basis, readings, recovered, size, reach: 1.0 });
     }
 

@@ -9,7 +9,7 @@
 
 use nalgebra::DMatrix;
 
-use super::arnoldi::Basis;
+use super::arnoldi::{Basis, LOOSE_SIZE};
 use super::generator::Generator;
 use super::reduced::{Reduced, Run, Schedule, Stretch};
 use super::{Model, Solution};
@@ -23,6 +23,8 @@ const STIFF_VECTORS: usize = 1000;
 const FEWEST_VECTORS: usize = 22;
 /// More codewords than this would crowd out the rest.
 const MOST_CODEWORDS: usize = 64;
+/// A product of the generator's norm and the time.
+const LONG: f64 = 200.0;
 /// The generator is whole, so the reduced model has nothing to add.
 const AS_IT_IS: Schedule = Schedule::Continuous { kappa: 0.0 };
 
@@ -75,9 +77,14 @@ impl Projected<'_, '_> {
         Ok(())
     }
 
+    fn is_stiff(&self, segment: usize, duration: f64) -> bool {
+        let rate = self.generator.protocol.continuous_rate();
+        rate > 4.0 * self.generator.model.bound(segment) && rate * duration > 50.0
+    }
+
     fn most_vectors(&self, segment: usize, duration: f64) -> usize {
         let (model, rate) = (self.generator.model, self.generator.protocol.continuous_rate());
-        let is_stiff = rate > 4.0 * model.bound(segment) && rate * duration > 50.0;
+        let is_stiff = self.is_stiff(segment, duration);
         let room = (model.memory / (8 * model.space.size()) as f64) as usize;
         // More vectors go further, but each costs more to orthogonalise.
         let wanted = (6.0 * (rate * duration).sqrt()) as usize;
@@ -109,12 +116,17 @@ impl Projected<'_, '_> {
         let (model, poll) = (self.generator.model, self.generator.poll);
         let (end, width) = (times[times.len() - 1], model.readout.width());
         let mut space = self.begin(apart)?;
+        // A long run may end in a small space that closes, which only a strict basis would see.
+        let speed = model.bound(segment) + self.generator.protocol.continuous_rate();
+        let is_loose = model.space.size() >= LOOSE_SIZE && !apart && speed * (end - from) < LONG;
+        space.basis.is_loose = is_loose && !self.is_stiff(segment, end - from);
         let most = self.most_vectors(segment, end - from).max(space.start.len() + LANES);
         let attempt = |reduced: &Reduced, start: &[f64], to: f64| -> Result<Run> {
             let stops = [&times[..times.partition_point(|&time| time <= to)], &[to]].concat();
             let stops = if to == end { times } else { &stops };
             let stretch = Stretch { from, times: stops, tolerance: allowed * (to - from) };
-            Ok(reduced.run(AS_IT_IS, &[start.to_vec()], stretch, poll)?.swap_remove(0))
+            let run = reduced.run(AS_IT_IS, &[start.to_vec()], stretch, poll)?.swap_remove(0);
+            Ok(if !is_loose || run.is_tame(start) { run } else { Run { error: f64::NAN, ..run } })
         };
         let mut wanted = (2 * LANES).max(2 * space.start.len()).min(most);
         let reduced = loop {

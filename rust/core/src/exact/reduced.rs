@@ -80,10 +80,18 @@ impl Run {
     pub fn is_within(&self, tolerance: f64) -> bool {
         self.error <= tolerance && self.values.iter().all(|value| value.is_finite())
     }
+
+    /// Whether the coordinates have stayed near the size of those at the start. In a loose basis
+    /// they might grow and cancel, and then lose their precision.
+    pub fn is_tame(&self, start: &[f64]) -> bool {
+        let size = |coordinates: &[f64]| coordinates.iter().map(|x| x.abs()).sum::<f64>();
+        size(&self.last) <= MOST_GROWTH * size(start)
+    }
 }
 
 /// Evenly spaced times are even only to this relative precision.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
+const MOST_GROWTH: f64 = 300.0;
 /// States that are read out together.
 const BATCH: usize = 128;
 

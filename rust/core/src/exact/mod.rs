@@ -175,11 +175,21 @@ pub fn channel(
 }
 
 /// Whether a reduced model may be the cheapest way across a flat segment.
-fn suits_krylov(model: &Model, segment: usize, schedules: &[Schedule], duration: f64) -> bool {
+fn suits_krylov(
+    model: &Model,
+    segment: usize,
+    schedules: &[Schedule],
+    starts: usize,
+    duration: f64,
+) -> bool {
+    let (bound, chains) = (model.bound(segment), model.readout.recovery.sectors);
     // Without frequent recoveries, each chain must be as long as the state's own would be.
-    let bound = model.bound(segment);
-    let is_slow = |kappa: f64| kappa < bound && bound * duration < 200.0;
-    !matches!(schedules, [Schedule::Continuous { kappa }] if is_slow(*kappa)) && duration > 0.0
+    let is_slow = match *schedules {
+        [Schedule::Continuous { kappa }] => kappa < bound,
+        [Schedule::Stepped { dt, .. }] => starts as f64 * duration < chains as f64 * dt,
+        _ => false,
+    };
+    duration > 0.0 && !(is_slow && bound * duration < 200.0)
 }
 
 /// A solution for each protocol and start, with the start varying fastest.
@@ -196,7 +206,9 @@ fn solve(
     let schedules: Option<Vec<_>> = protocols.iter().map(Protocol::schedule).collect();
     // Under constant noise, one reduced model serves all the schedules and starts.
     let mut shared = match schedules {
-        Some(schedules) if is_constant && suits_krylov(model, 0, &schedules, duration) => {
+        Some(schedules)
+            if is_constant && suits_krylov(model, 0, &schedules, starts.count, duration) =>
+        {
             Krylov::solve(model, starts, &schedules, stretch, poll, progress)?.1
         }
         _ => Vec::new(),
@@ -242,7 +254,7 @@ fn by_segments(
         if let Some(schedule) = protocol.schedule()
             && may_reduce
             && model.envelope.degree(segment) == 0
-            && suits_krylov(model, segment, &[schedule], to - from)
+            && suits_krylov(model, segment, &[schedule], 1, to - from)
         {
             let starts = Starts { count: 1, make: &|_| direct.series.state().clone() };
             let progress = |fraction: f64| reached(from + fraction * (to - from));

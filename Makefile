@@ -43,7 +43,7 @@ figures: $(VENV)/.group-test
 	@mkdir -p out
 	$(BIN)/ctqec paper --out out/paper && cp out/paper/*.png docs/figures
 	cd docs/figures && for example in $(filter-out examples/filter_%,$(wildcard examples/*.py)); do \
-		$(BIN)/python ../../$$example || exit 1; done
+		$(BIN)/python ../../$$example || exit 1; done; rm rare.db
 	cd docs/figures && sed -n '/^```python/,/^```/{/^```/!p;}' ../tutorial.md | $(BIN)/python -
 
 clean:

@@ -21,12 +21,19 @@ const MANY: f64 = 60.0;
 /// A transient is crossed in steps of this many times `1 / kappa`.
 const TRANSIENT: f64 = 10.0;
 
-/// About how many multiplications direct integration takes.
+fn takes_long_steps(kappa: f64, bound: f64, duration: f64, is_constant: bool) -> bool {
+    kappa > FAST * bound && kappa * duration > if is_constant { 10.0 * MANY } else { MANY }
+}
+
+/// About how many multiplications direct integration of flat noise takes.
 pub fn work(model: &Model, segment: usize, schedule: Schedule, duration: f64) -> f64 {
-    let for_noise = 3.0 * model.bound(segment) * duration;
+    let bound = model.bound(segment);
+    let for_noise = 3.0 * bound * duration;
     let for_recovery = match schedule {
-        // Long steps take over from the series, at a few times the noise's own work.
-        Schedule::Continuous { kappa } => (6.0 * kappa * duration).min(2000.0 + 30.0 * for_noise),
+        Schedule::Continuous { kappa } if !takes_long_steps(kappa, bound, duration, true) => {
+            25.0 * (kappa * duration).sqrt()
+        }
+        Schedule::Continuous { .. } => 2000.0 + 30.0 * for_noise,
         Schedule::Stepped { dt, .. } => 6.0 * duration / dt,
     };
     let each = model.space.size() as f64 * (model.cost(segment) + 6.0) + 2000.0;
@@ -64,8 +71,7 @@ impl<'a> Direct<'a> {
         let is_constant = protocol.is_linear_flow() && model.envelope.degree(segment) == 0;
         self.generator.time = from;
         if let Some(Schedule::Continuous { kappa }) = protocol.schedule()
-            && kappa > FAST * bound
-            && kappa * stretch.duration() > if is_constant { 10.0 * MANY } else { MANY }
+            && takes_long_steps(kappa, bound, stretch.duration(), is_constant)
         {
             return self.run_stiff(kappa, stretch, solution);
         } else if is_constant && (bound + rate) * stretch.duration() > SHORT {

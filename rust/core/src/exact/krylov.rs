@@ -22,6 +22,11 @@ use crate::{Poll, Progress, Result};
 const MAX_VECTORS: usize = 2500;
 /// The first model is tried by the time that chains have this length, whatever is forecast.
 const FIRST_DEPTH: usize = 16;
+/// Few chains are shorter. A sector that the noise has touched is expected to need so many vectors.
+const LEAST_DEPTH: usize = 4;
+/// Vectors of this size take new memory from the system, at about so many multiplications an entry.
+const FRESH_SIZE: usize = 1 << 18;
+const FRESH_COST: f64 = 50.0;
 
 struct Chain {
     /// That of its first vector, if that is a codeword. Otherwise it holds the rest of the start.
@@ -49,6 +54,7 @@ pub struct Krylov<'a> {
     is_loose: bool,
     chains: Vec<Chain>,
     chain_of_sector: Vec<Option<usize>>,
+    is_touched: Vec<bool>,
     /// Each start's logical state after a recovery, and the norm of the rest.
     starts: Vec<(Vec<f64>, f64)>,
 }
@@ -75,6 +81,7 @@ impl<'a> Krylov<'a> {
             segment,
             duration,
             chains: Vec::new(),
+            is_touched: vec![false; chain_of_sector.len()],
             chain_of_sector,
             starts: Vec::new(),
         };
@@ -143,7 +150,8 @@ impl<'a> Krylov<'a> {
     fn can_afford(&self, vectors: usize, chains: usize, work: f64) -> bool {
         let (count, size) = (vectors as f64, self.model.space.size() as f64);
         // Applying the noise, orthogonalising, and exponentiating the model, which is quick work.
-        let each = self.model.cost(self.segment) + count / chains as f64;
+        let fresh = if self.model.space.size() >= FRESH_SIZE { FRESH_COST } else { 0.0 };
+        let each = self.model.cost(self.segment) + count / chains as f64 + fresh;
         let cost = count * size * each + 3.0 * count.powi(3);
         let bytes = 8.0 * count * (size + 64.0 * count);
         vectors <= MAX_VECTORS && bytes <= self.model.memory && cost <= work
@@ -152,6 +160,17 @@ impl<'a> Krylov<'a> {
     fn has_room_for(&self, new_chains: usize, work: f64) -> bool {
         let vectors: usize = self.chains.iter().map(|chain| chain.basis.vectors.len()).sum();
         self.can_afford(vectors + 2 * new_chains + 1, (self.chains.len() + new_chains).max(1), work)
+    }
+
+    /// Whether chains could be afforded for all the sectors reached so far, with this vector. Under
+    /// a bath, that shows long before their memory has been taken.
+    fn has_prospects(&mut self, chain: usize, work: f64) -> bool {
+        let (recovery, vector) = (&self.model.readout.recovery, self.chains[chain].basis.next());
+        for (sector, is_touched) in self.is_touched.iter_mut().enumerate() {
+            *is_touched = *is_touched || recovery.involves(sector, vector);
+        }
+        let sectors = self.is_touched.iter().filter(|is_touched| **is_touched).count().max(1);
+        self.can_afford(LEAST_DEPTH * sectors, sectors, work)
     }
 
     fn add_chain(&mut self, sector: Option<usize>, first: Vector, size: f64) {
@@ -234,7 +253,7 @@ impl<'a> Krylov<'a> {
             if total <= allowed && self.expanded() > first && !is_cheap {
                 return Ok(true);
             }
-            if !self.lengthen(place, schedule, work, poll)? {
+            if !self.has_prospects(place, work) || !self.lengthen(place, schedule, work, poll)? {
                 return Ok(false);
             }
             // The error falls about geometrically with the length.

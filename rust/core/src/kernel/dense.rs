@@ -30,7 +30,8 @@ pub fn add_product(matrix: &DMatrix<f64>, input: &[f64], out: &mut [f64]) {
         3 => small::<_, 3>(simd, entries, input, out),
         4 => small::<_, 4>(simd, entries, input, out),
         _ => for (input, out) in input.chunks_exact(inner).zip(out.chunks_exact_mut(rows)) {
-            for (column, factor) in entries.chunks_exact(rows).zip(input) {
+            let columns = entries.chunks_exact(rows).zip(input);
+            for (column, factor) in columns.filter(|(_, factor)| **factor != 0.0) {
                 for (out, entry) in out.iter_mut().zip(column) {
                     *out += entry * factor;
                 }

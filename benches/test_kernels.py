@@ -4,8 +4,12 @@ Both load their operands afresh for each multiply-add, so loads bound them befor
 Each is set against a bare dot product over the same amount of memory.
 """
 
+import time
+from collections import defaultdict
+
 import largest
 import ledger
+import numpy as np
 import pytest
 
 import ctqec_rs as ct
@@ -25,12 +29,33 @@ for place in SIZES:
 ledger.ratio(BLOCKING, "in cache", "in memory", least=0.6)
 
 
+def noise_spec(n):
+    return density.problem_spec(Model(ct.codes.repetition(n), largest.general(n), [1]))["system"]
+
+
+def test_blocking():
+    """The two take turns, as the machine's speed drifts. The time to set each up is taken off."""
+
+    def seconds(spec, rounds):
+        began = time.perf_counter()
+        operations, _ = _core.probes.generator(spec, rounds)
+        return time.perf_counter() - began, operations
+
+    specs, runs = {place: noise_spec(n) for place, (n, _) in SIZES.items()}, defaultdict(list)
+    for _ in range(12):
+        for place, (_, size) in SIZES.items():
+            for rounds in (1, 1 + (1 << 27) // size):
+                runs[place, rounds > 1].append(seconds(specs[place], rounds))
+    for place in SIZES:
+        spent, operations = np.subtract(min(runs[place, True]), min(runs[place, False]))
+        assert operations > 1e8
+        ledger.FIGURES[BLOCKING][place] = spent / operations
+
+
 @pytest.mark.parametrize("place", SIZES)
 def test_noise_kernel(measure, place):
     n, size = SIZES[place]
-    noise = largest.general(n)
-    spec = density.problem_spec(Model(ct.codes.repetition(n), noise, [1]))["system"]
-    work = f"noise kernel {place}"
+    spec, work = noise_spec(n), f"noise kernel {place}"
     operations, loaded = measure(
         work, "seconds", lambda: _core.probes.generator(spec, (1 << 29) // size)
     )
@@ -39,7 +64,6 @@ def test_noise_kernel(measure, place):
         "per operation": seconds / operations,
         "per byte loaded": seconds / loaded,
     }
-    ledger.FIGURES[BLOCKING][place] = seconds / operations
     assert operations > 1e9
 
 

@@ -31,7 +31,10 @@ def test_reach(measure, work):
     assert 0 <= answer <= 1 + 1e-9
 
 
-def test_import(measure):
+def test_import(measure, monkeypatch, tmp_path):
+    """With compiled modules, as after an installation."""
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path))
     assert measure(
         IMPORT, "seconds", lambda: python("-c", "import ctqec_rs; print(ctqec_rs.__version__)")
     )

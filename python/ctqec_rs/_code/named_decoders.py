@@ -5,7 +5,6 @@ the Z faults are two separate *parts*, and each part has a solver of its own.
 """
 
 import hashlib
-import importlib.metadata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -135,6 +134,8 @@ class FaultDecoder:
 
     def describe(self) -> Description:
         """Its weights follow from the noise. Another version may break ties in another way."""
+        import importlib.metadata  # It is slow to import, and seldom needed.
+
         package = PACKAGES[self.named.name]
         _extras.require(package)
         masks = " ".join(f"{check.x:x},{check.z:x}" for check in self.checks)

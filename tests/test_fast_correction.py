@@ -132,3 +132,12 @@ def test_loose_bases_on_long_vectors_match_qutip(kappa):
         options={"atol": 1e-13, "rtol": 1e-12, "method": "vern7", "matrix_form": True},
     )
     dense.assert_close(found, {name: np.real(e) for name, e in expected.e_data.items()}, 1e-9)
+
+
+def test_a_long_rotation_crosses_many_krylov_spaces():
+    """Independent qubits, each turning at its own rate."""
+    rates, times = np.sqrt([2, 3, 5, 7, 11, 13]), np.linspace(0, 40, 9)
+    field = ct.noise.hamiltonian({f"X{i}": rate for i, rate in enumerate(rates)})
+    found = ct.evolve(ct.codes.repetition(6), field, None, times, observables="ZZZZZZ")
+    assert found.method == "krylov"
+    assert_allclose(found.expect[0], np.cos(2 * np.outer(times, rates)).prod(axis=1), atol=1e-9)

@@ -51,6 +51,7 @@ pub struct Krylov<'a> {
     model: &'a Model<'a>,
     segment: usize,
     duration: f64,
+    is_frequent: bool,
     is_loose: bool,
     chains: Vec<Chain>,
     chain_of_sector: Vec<Option<usize>>,
@@ -73,9 +74,10 @@ impl<'a> Krylov<'a> {
         let (segment, duration) = (model.envelope.segment(stretch.from), stretch.duration());
         let chain_of_sector = vec![None; model.readout.recovery.sectors];
         // Under frequent recoveries, chains are cut short long before they could close.
-        let is_frequent = |schedule: &Schedule| schedule.rate() > 2.0 * model.bound(segment);
-        let is_loose = model.space.size() >= LOOSE_SIZE && schedules.iter().all(is_frequent);
+        let is_frequent = schedules.iter().all(|each| each.rate() > 2.0 * model.bound(segment));
+        let is_loose = is_frequent && model.space.size() >= LOOSE_SIZE;
         let mut krylov = Self {
+            is_frequent,
             is_loose,
             model,
             segment,
@@ -152,7 +154,8 @@ impl<'a> Krylov<'a> {
         // Applying the noise, orthogonalising, and exponentiating the model, which is quick work.
         let fresh = if self.model.space.size() >= FRESH_SIZE { FRESH_COST } else { 0.0 };
         let each = self.model.cost(self.segment) + count / chains as f64 + fresh;
-        let cost = count * size * each + 3.0 * count.powi(3);
+        // Without frequent recoveries, many models are tried before one is long enough.
+        let cost = count * size * each + if self.is_frequent { 3.0 } else { 60.0 } * count.powi(3);
         let bytes = 8.0 * count * (size + 64.0 * count);
         vectors <= MAX_VECTORS && bytes <= self.model.memory && cost <= work
     }

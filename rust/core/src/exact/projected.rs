@@ -63,8 +63,10 @@ impl Projected<'_, '_> {
         solution.error += if apart { 0.0 } else { rounding };
         // Per unit of time.
         let allowed = 0.1 * stretch.tolerance / stretch.duration();
+        let mut length = f64::INFINITY;
         while !times.is_empty() {
-            let (space, run, to) = self.cross(segment, apart, from, times, allowed)?;
+            let (space, run, to) = self.cross(segment, apart, (from, length), times, allowed)?;
+            length = to - from;
             let due = times.partition_point(|&time| time <= to);
             solution.values.extend(&run.values[..due * model.readout.width()]);
             *self.state = model.zeros();
@@ -105,18 +107,19 @@ impl Projected<'_, '_> {
     }
 
     /// Grows a space, and evolves in it towards the last of `times`. Also returns how far that got.
+    /// The space before this one lasted for `last_length`.
     fn cross(
         &mut self,
         segment: usize,
         apart: bool,
-        from: f64,
+        (from, last_length): (f64, f64),
         times: &[f64],
         allowed: f64,
     ) -> Result<(Space, Run, f64)> {
         let (model, poll) = (self.generator.model, self.generator.poll);
         let (end, width) = (times[times.len() - 1], model.readout.width());
         let mut space = self.begin(apart)?;
-        // A long run may end in a small space that closes, which only a strict basis would see.
+        // A long run may fit in a small space that closes, which only a strict basis would see.
         let speed = model.bound(segment) + self.generator.protocol.continuous_rate();
         let is_loose = model.space.size() >= LOOSE_SIZE && !apart && speed * (end - from) < LONG;
         space.basis.is_loose = is_loose && !self.is_stiff(segment, end - from);
@@ -128,7 +131,10 @@ impl Projected<'_, '_> {
             let run = reduced.run(AS_IT_IS, &[start.to_vec()], stretch, poll)?.swap_remove(0);
             Ok(if !is_loose || run.is_tame(start) { run } else { Run { error: f64::NAN, ..run } })
         };
-        let mut wanted = (2 * LANES).max(2 * space.start.len()).min(most);
+        // Far from the end, the space will fill again, and trials on the way would be wasted.
+        let is_far = end - from > 3.0 * last_length;
+        let mut wanted =
+            if is_far { most } else { (2 * LANES).max(2 * space.start.len()).min(most) };
         let reduced = loop {
             while space.basis.expanded() < wanted && !space.basis.is_closed() {
                 let vector = space.basis.next();
@@ -138,6 +144,9 @@ impl Projected<'_, '_> {
                 space.basis.expand(image, bound, poll)?;
             }
             let reduced = space.reduce(width);
+            if is_far && !space.basis.is_closed() {
+                break reduced;
+            }
             let run = attempt(&reduced, &space.start, end)?;
             if run.is_within(allowed * (end - from)) {
                 return Ok((space, run, end));
@@ -148,18 +157,16 @@ impl Projected<'_, '_> {
             let more = if model.space.size() > 8192 { LANES / 2 } else { LANES };
             wanted = (wanted + more.max(wanted / 4 / LANES * LANES)).min(most);
         };
-        let mut length = end - from;
+        let mut length = (0.6 * (end - from)).min(1.15 * last_length);
         loop {
-            length *= 0.6;
             if from + length == from {
                 return Err(Error::too_fast(from));
             }
             let run = attempt(&reduced, &space.start, from + length)?;
             if run.is_within(allowed * length) {
                 return Ok((space, run, from + length));
-            } else if run.error.is_nan() || run.error > 1e6 * allowed * length {
-                length *= 0.5;
             }
+            length *= if run.error < 1e6 * allowed * length { 0.7 } else { 0.3 };
         }
     }
 }

@@ -3,7 +3,11 @@
 Each qubit has a telegraph field along Z, and rare bit flips. The field's size goes with its
 switching rate, so that a bare qubit would always dephase alike at late times. Correction suppresses
 a slow field, and then the bit flips matter, which only the five-qubit code corrects.
+
+For a quick look, give the number of points, as in: python correlation_time.py 3
 """
+
+import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,7 +15,7 @@ import numpy as np
 import ctqec_rs as ct
 
 codes = {"phase-flip": ct.codes.phase_flip(), "five-qubit": ct.codes.five_qubit()}
-correlation_times = np.geomspace(1e-4, 0.3, 8)
+correlation_times = np.geomspace(1e-4, 0.3, max(2, int(sys.argv[1])) if len(sys.argv) > 1 else 8)
 
 
 def noise(code: ct.StabilizerCode, correlation_time: float) -> ct.Noise:

@@ -3,7 +3,11 @@
 A misread outcome calls for the wrong correction, which pushes the state out of the code space as
 fast as kappa brings it back. A fixed share of the state then stays exposed to a second error, so
 the loss stops falling with kappa and levels off.
+
+For a quick look, give the number of points, as in: python readout_errors.py 3
 """
+
+import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,7 +15,7 @@ import numpy as np
 import ctqec_rs as ct
 
 code, noise = ct.codes.bit_flip(), ct.noise.bit_flip(1.0)
-kappas = np.geomspace(3, 1000, 11)
+kappas = np.geomspace(3, 1000, max(2, int(sys.argv[1])) if len(sys.argv) > 1 else 11)
 
 figure, ax = plt.subplots(layout="constrained")
 for error in (0, 0.001, 0.003, 0.01, 0.03):

@@ -3,7 +3,11 @@
 In 2D an error leaves two violated checks, which no local rule can bring together once they have
 parted. In 4D it leaves a loop of them, which Toom's rule shrinks. The noise is switched off at the
 end and the rules run on, so no decoder is needed.
+
+For a quick look, give the number of flip rates, as in: python toric_dimensions.py 3
 """
+
+import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,9 +15,10 @@ import numpy as np
 import ctqec_rs as ct
 
 STORAGE = 20
+points = max(3, int(sys.argv[1])) if len(sys.argv) > 1 else 6
 schemes = {
-    2: (ct.rules.majority(ties=0.5), (4, 6, 8), np.geomspace(3e-4, 1e-2, 6)),
-    4: (ct.rules.toom(), (2, 3, 4), np.geomspace(1e-3, 3e-2, 6)),
+    2: (ct.rules.majority(ties=0.5), (4, 6, 8), np.geomspace(3e-4, 1e-2, 6)[:points]),
+    4: (ct.rules.toom(), (2, 3, 4), np.geomspace(1e-3, 3e-2, 6)[:points]),
 }
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4.2), sharey=True, layout="constrained")

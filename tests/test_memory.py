@@ -175,7 +175,9 @@ def test_fields_scale_and_move_like_hamiltonians():
             "Use sample",
         ),
         (
-            lambda: ct.evolve(BARE, noise.gaussian("Z", math.inf), None, [60], **COHERENCE),
+            lambda: ct.evolve(
+                BARE, noise.gaussian("Z", math.inf), None, np.arange(200), **COHERENCE
+            ),
             MemoryError,
             "Use sample",
         ),

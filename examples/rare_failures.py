@@ -25,7 +25,9 @@ codes = {
     if d <= largest
 }
 if largest >= 12:
-    gross = ct.codes.bivariate_bicycle(12, 6, "x^3 + y + y^2", "y^3 + x + x^2")
+    gross = ct.codes.bivariate_bicycle(12, 6, "x^3 + y + y^2", "y^3 + x + x^2").with_decoder(
+        "bposd"
+    )
     codes["[[144,12,12]]"] = gross.with_decoder("bposd"), (1e2, 3e2, 1e3)
 
 figure, axes = plt.subplots(1, 2, figsize=(12, 4.4), sharey=True, layout="constrained")

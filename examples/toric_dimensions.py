@@ -25,7 +25,9 @@ figure, axes = plt.subplots(1, 2, figsize=(10, 4.2), sharey=True, layout="constr
 for ax, (dimension, (rules, sizes, flip_rates)) in zip(axes, schemes.items(), strict=True):
     noises = [ct.noise.bit_flip(rate).during(0, STORAGE) for rate in flip_rates]
     for size in sizes:
-        code = ct.codes.toric(size, dimension)
+        code = ct.codes.toric(size, dimension).with_decoder(
+            "matching" if dimension == 2 else "bposd"
+        )
         found = ct.sweep(code, noises, ct.protocols.Local(1, rules), 2000, shots=400, seed=1)
         failures = [1 - runs.codeword_fidelity[0] for runs in found]
         errors = [runs.stderr.codeword_fidelity[0] for runs in found]

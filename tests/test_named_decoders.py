@@ -92,7 +92,8 @@ def test_the_noise_gives_the_weights(name):
         (codes.surface(5), "lowest weight"),
         (codes.repetition(31), "majority"),
         (codes.surface(7), "matching"),
-        (codes.color(7), "bposd"),
+        (codes.color(7), "lowest weight"),
+        (codes.color(9), "bposd"),
     ],
 )
 def test_a_large_code_gets_a_decoder_that_fits(code, name):
@@ -118,7 +119,7 @@ def test_what_is_wrong_with_a_name_is_said(monkeypatch):
     with pytest.raises(ModuleNotFoundError, match="pip install ldpc"):
         codes.steane().with_decoder("bposd")
     with pytest.raises(ModuleNotFoundError, match="pip install ldpc"):
-        ct.sample(codes.color(7), DEPOLARIZING, Jump(1), 1, shots=1)
+        ct.sample(codes.color(9), DEPOLARIZING, Jump(1), 1, shots=1)
 
 
 def test_names_in_stores_files_and_commands(here):

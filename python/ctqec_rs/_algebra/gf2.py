@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from .._types import Bits
+from .._types import Bits, Integers
 
 
 def set_bits(vector: int) -> Iterator[int]:
@@ -22,6 +22,14 @@ def combine(images: Sequence[int], vector: int) -> int:
         total ^= images[lowest.bit_length() - 1]
         vector ^= lowest
     return total
+
+
+def spanned(images: Sequence[int]) -> Integers:
+    """What `combine` gives for each number in turn."""
+    values = np.zeros(1, np.int64)
+    for image in images:
+        values = np.concatenate([values, values ^ image])
+    return values
 
 
 class Echelon:

@@ -24,8 +24,9 @@ from .._noise.noise_model import Noise
 from .._protocols.base import Protocol, checked_dt
 from .._protocols.kraus import Kraus
 from .._protocols.local import Local
-from .._protocols.recovery import Jump, Periodic, checked_protocol
+from .._protocols.recovery import Jump, Periodic
 from .._protocols.weak import HsuBrun, Oreshkov
+from .._solvers.posing import posed
 from .._steps.strength import strength
 from .._types import Array, ArrayLike, Complex, ObservablesLike, Real, StateLike
 
@@ -98,7 +99,7 @@ def to_qutip(
     telegraph noise.
     """
     model = Model(code, noise, [0.0], state, physical_state, observables)
-    protocol = checked_protocol(protocol)
+    model, protocol = posed(model, protocol)
     model = protocol._prepared(model)
     if memory.has_gaussian(model):
         raise ValueError("Gaussian fields have no master equation to export. Telegraph noise has.")

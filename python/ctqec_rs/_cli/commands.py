@@ -114,7 +114,10 @@ def main() -> None:
 )
 @_once("--hz-file", help="The Z checks, if --code is a file of X checks.")
 @_reading_flags
-@_once("--decoder", help="matching or bposd.  [default: the lightest error, or one that fits]")
+@_once(
+    "--decoder",
+    help="matching, bposd or majority.  [default: the lightest error, or one that fits]",
+)
 @_once("--bath", type=int, help="The number of bath qubits after the code's.")
 @_once("--bath-state", help="Their start: labels, or mixed.  [default: 0]")
 @click.option(

@@ -1,6 +1,7 @@
 """Decoders: what to correct for each syndrome, as a table, by name, or as the user's function."""
 
 import re
+import threading
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TypeAlias
@@ -17,9 +18,19 @@ from .._noise.noise_model import Noise
 from .._noise.sources import Part
 from .._specs import common
 from .._types import Bits, Complex, Description, Integers, PaulisLike, Words
+from . import fault_chances
 from .batch_decoder import BatchDecoder, DecodingFunction
 from .encoding import Encoding
-from .named_decoders import PACKAGES, FaultDecoder, Majority, Named, fitting
+from .named_decoders import (
+    LOWEST_WEIGHT,
+    MAX_TABLE_BITS,
+    NAMES,
+    FaultDecoder,
+    Majority,
+    Named,
+    fitting,
+    repetition_axis,
+)
 
 #: A name, a list of correctable errors, a noise model to find the likeliest under, or a function.
 DecoderLike: TypeAlias = PaulisLike | Noise | DecodingFunction
@@ -27,7 +38,6 @@ DecoderLike: TypeAlias = PaulisLike | Noise | DecodingFunction
 Rule: TypeAlias = tuple[str, ...] | Noise | BatchDecoder | Named | None
 
 MAX_TABLE_QUBITS = 32
-MAX_TABLE_SYNDROME_BITS = 28
 MAX_TABLE_LOGICALS = 15
 _BATCH = 1 << 14
 #: Past this many syndrome bits, a named decoder is asked as shots need it, and not tabulated.
@@ -43,7 +53,7 @@ def is_name(decoder: object) -> bool:
     """Whether it is a word, and so no list of Paulis."""
     if not isinstance(decoder, str):
         return False
-    return decoder.lower() in PACKAGES or bool(re.search("[a-hj-w]", decoder))
+    return decoder.lower() in NAMES or bool(re.search("[a-hj-w]", decoder))
 
 
 def checked_rule(
@@ -63,7 +73,7 @@ def checked_rule(
     if decoder is None:
         return None
     if is_name(decoder):
-        return Named(_checks.choice("decoder", decoder, PACKAGES))
+        return Named(_checks.choice("decoder", decoder, NAMES))
     errors = [error.on(encoding.n, "decoder") for error in paulis.pauli_list("decoder", decoder)]
     by_syndrome = {0: pauli.IDENTITY}
     for error in errors:
@@ -77,22 +87,35 @@ def checked_rule(
 
 
 class Decoder:
-    def __init__(self, encoding: Encoding, given: Rule, checks: Sequence[Pauli]) -> None:
+    def __init__(
+        self,
+        encoding: Encoding,
+        given: Rule,
+        checks: Sequence[Pauli],
+        weighted: Named | None = None,
+    ) -> None:
         self.encoding, self.given, self._checks = encoding, given, checks
+        #: A named decoder with the weights of one problem, which takes the place of `given`.
+        self.weighted = weighted
+        #: A user's function may keep state, so only one thread at a time calls it.
+        self._lock = threading.Lock()
+        self._specs_over: dict[tuple[int, ...], common.Code] = {}
 
     @cached_property
     def rule(self) -> Rule:
         """The one that was given, or past the table's limits one that fits."""
-        if self.given is None and self._is_past_tables:
-            return fitting(self.encoding, self._checks)
-        return self.given
+        if self.weighted:
+            return self.weighted
+        if not self._is_past_tables:
+            return None if self.given == Named(LOWEST_WEIGHT) else self.given
+        return fitting(self.encoding, self._checks) if self.given is None else self.given
 
     @property
     def _counts(self) -> list[tuple[str, int, int]]:
         """What limits a table, its number here, and the limit."""
         return [
             ("qubits", self.encoding.n, MAX_TABLE_QUBITS),
-            ("syndrome bits", self.encoding.m, MAX_TABLE_SYNDROME_BITS),
+            ("syndrome bits", self.encoding.m, MAX_TABLE_BITS),
             ("logical qubits", self.encoding.k, MAX_TABLE_LOGICALS),
         ]
 
@@ -114,6 +137,29 @@ class Decoder:
     def is_lightest(self) -> bool:
         return self.rule in (None, Named("majority"))
 
+    @property
+    def is_minimal(self) -> bool:
+        """Whether it is known to find a lightest error, by its own weights."""
+        return self._on_faults.is_minimal if self._on_faults else self.is_lightest
+
+    def warnings(self, *, knows_the_wait: bool) -> list[str]:
+        found = []
+        if self.given is None and not self.is_minimal:
+            found.append(
+                "This code is too large for tables of its lightest errors, so the decoder "
+                f"'{self}' was chosen. It is not known to correct every error up to half the "
+                "distance, and the code may do much better with another. To accept it, give it by "
+                "name as the decoder."
+            )
+        if not knows_the_wait and self.weighted and fault_chances.are_uneven(self.weighted.chances):
+            found.append(
+                f"This protocol sets no wait between recoveries, so the decoder '{self}' is "
+                f"weighted as if the likeliest error had the chance {fault_chances.USUAL}. The "
+                "rates are uneven, so at other chances it may correct less than it could. To "
+                "decode after a known time, use Periodic."
+            )
+        return found
+
     @cached_property
     def _on_faults(self) -> FaultDecoder | None:
         if not isinstance(self.rule, Named) or self.is_lightest:
@@ -122,14 +168,19 @@ class Decoder:
 
     def require_usable(self) -> None:
         """Refuses a name that was given, if the code does not suit it or its package is missing."""
+        if self.given == Named("majority") and not repetition_axis(self.encoding):
+            raise ValueError(
+                "The decoder 'majority' needs a repetition code: one logical qubit, and checks "
+                "that compare qubits in Z alone or in X alone. Leave the decoder out."
+            )
         if self.given is not None and self._on_faults:
             self._on_faults.require_usable()
 
-    def under(self, noise: Sequence[Part]) -> "Decoder":
-        """Itself, or a named decoder with the weights of this noise."""
-        if not self._on_faults or (weighted := self._on_faults.weighted(noise)) == self.rule:
+    def under(self, noise: Sequence[Part], wait: float | None) -> "Decoder":
+        """Itself, or a named decoder weighted for this noise and this wait between recoveries."""
+        if not self._on_faults or (rule := self._on_faults.weighted(noise, wait)) == self.rule:
             return self
-        return Decoder(self.encoding, weighted, self._checks)
+        return Decoder(self.encoding, self.given, self._checks, weighted=rule)
 
     def describe(self) -> Description | list[str] | None:
         match self.rule:
@@ -267,7 +318,8 @@ class Decoder:
             return (self._on_faults or self._majority).corrections(syndromes)
         if self._check_bits is not None:
             syndromes = gf2.product(syndromes, self._check_bits)
-        return self.rule.corrections(syndromes, self.encoding.n)
+        with self._lock:
+            return self.rule.corrections(syndromes, self.encoding.n)
 
     def parts(self, wanted: int) -> list[int]:
         """Masks of the syndrome's bits. A correction is the product of those for each alone.
@@ -279,6 +331,31 @@ class Decoder:
     def logicals(self, syndromes: Bits) -> Bits:
         """The second half of what `call` gives, which may be had sooner."""
         return self._on_faults.logicals(syndromes) if self._on_faults else self.call(syndromes)[1]
+
+    def logicals_over(self, basis: Sequence[int]) -> Integers:
+        """The correction's logical error, `x << k | z`, for each sum of these syndromes in turn."""
+        k, count = self.encoding.k, 1 << len(basis)
+        if not self.is_function:
+            table = np.frombuffer(self.spec["table"], np.uint32)[gf2.spanned(basis)].astype(
+                np.int64
+            )
+            return ((table & 0x7FFF) << k) | ((table >> 15) & 0x7FFF)
+        rows, found = gf2.to_matrix(basis, self.encoding.m), []
+        for start in range(0, count, _BATCH):
+            numbers = np.arange(start, min(start + _BATCH, count))
+            coordinates = ((numbers[:, None] >> np.arange(len(basis))) & 1).astype(np.uint8)
+            logicals = self.logicals(gf2.product(coordinates, rows))
+            found.append(logicals @ (1 << np.arange(2 * k)[::-1]))
+        return np.concatenate(found)
+
+    def spec_over(self, basis: Sequence[int]) -> common.Code:
+        """As `spec`, with only the sums of these syndromes, and no phases."""
+        k, key = self.encoding.k, tuple(basis)
+        if key not in self._specs_over:
+            x, z = np.divmod(self.logicals_over(basis), 1 << k)
+            table = ((z << 15) | x).astype(np.uint32).tobytes()
+            self._specs_over[key] = common.Code(n=k + len(basis), k=k, table=table)
+        return self._specs_over[key]
 
     def call(self, syndromes: Bits) -> tuple[Bits, Bits]:
         """A function's corrections as X|Z rows, and their logical X|Z parts.

@@ -1,7 +1,10 @@
-"""PyMatching and `ldpc`, each set to find likely faults that trip the given checks."""
+"""Solvers that find likely faults which trip the given checks. Threads may share each."""
 
 import functools
 import operator
+import queue
+import threading
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -11,13 +14,17 @@ import numpy as np
 from .._algebra import gf2
 from .._types import Bits, Integers, Real
 from .encoding import Encoding
+from .faults import Fault
 
 if TYPE_CHECKING:
+    import ldpc
     import pymatching
     from scipy.sparse import csc_matrix
 
 #: Minimum-sum belief propagation, one bit at a time, and then a sweep of combinations.
 _BP_ITERATIONS, _BP_SCALING, _OSD_ORDER = 50, 0.8, 7
+#: A table of weights is filled in pieces of this many syndromes, which stay in the cache.
+_PIECE = 1 << 16
 
 
 def _columns(vectors: Sequence[int], rows: int, *, highest_first: bool) -> "csc_matrix":
@@ -50,20 +57,21 @@ class Faults(NamedTuple):
     syndrome_mask: int
     columns: Integers | slice
     parities: "csc_matrix | None"
-    #: For each logical bit, the X|Z bits of the operator that sets it alone.
-    operators: "csc_matrix"
+    encoding: Encoding
 
     @classmethod
     def of(
         cls,
-        tripped: list[int],
+        faults: Sequence[Fault],
         chances: Real,
-        vectors: list[int],
-        logicals: list[int],
         syndrome_masks: list[int],
         encoding: Encoding,
     ) -> Self:
+        """`syndrome_masks` has the syndrome bits that each check is the parity of."""
         n, k, m = encoding.n, encoding.k, encoding.m
+        tripped, errors = [fault.tripped for fault in faults], [fault.error for fault in faults]
+        vectors = [(x << n) | z for x, z in errors]
+        logicals = [encoding.error_class(x, z) >> m for x, z in errors]
         used = list(gf2.set_bits(functools.reduce(operator.or_, tripped)))
         masks = [syndrome_masks[check] for check in used]
         syndrome_mask = functools.reduce(operator.or_, masks)
@@ -71,7 +79,6 @@ class Faults(NamedTuple):
         are_generators = masks == [1 << (m - 1 - column) for column in columns.tolist()]
         parities = _columns(masks, m, highest_first=True).T.tocsc()[:, columns]
         are_adjacent = columns[-1] - columns[0] == len(columns) - 1
-        operators = [logical.vector(n) for logical in encoding.logical_x + encoding.logical_z]
         return cls(
             checks=_columns(tripped, len(syndrome_masks), highest_first=False)[used],
             chances=chances,
@@ -81,7 +88,7 @@ class Faults(NamedTuple):
             syndrome_mask=syndrome_mask,
             columns=slice(columns[0], columns[-1] + 1) if are_adjacent else columns,
             parities=None if are_generators else parities,
-            operators=_columns(operators, 2 * n, highest_first=True),
+            encoding=encoding,
         )
 
     def check_bits(self, syndromes: Bits) -> tuple[Integers, Bits]:
@@ -93,8 +100,12 @@ class Faults(NamedTuple):
 
 
 class Matching:
+    """Minimum-weight perfect matching, by PyMatching."""
+
     def __init__(self, faults: Faults) -> None:
         self.faults = faults
+        # A graph holds the state of the search that it is running.
+        self._lock = threading.Lock()
 
     def _graph(self, effects: "csc_matrix") -> "pymatching.Matching":
         import pymatching
@@ -112,53 +123,126 @@ class Matching:
     def _of_vectors(self) -> "pymatching.Matching":
         return self._graph(self.faults.vectors)
 
+    @cached_property
+    def _operators(self) -> "csc_matrix":
+        """For each logical bit, the X|Z bits of the operator that sets it alone."""
+        encoding = self.faults.encoding
+        vectors = [each.vector(encoding.n) for each in encoding.logical_x + encoding.logical_z]
+        return _columns(vectors, 2 * encoding.n, highest_first=True)
+
     def logicals(self, bits: Bits) -> Bits:
-        if not self.faults.logicals.shape[0]:
+        if not self.faults.encoding.k:
             return np.zeros((len(bits), 0), np.uint8)
-        return self._of_logicals.decode_batch(bits)
+        with self._lock:
+            return self._of_logicals.decode_batch(bits)
 
     def corrections(self, bits: Bits) -> Bits:
         """Of two equally short paths, the graphs may take different ones. The first decides."""
-        found = self._of_vectors.decode_batch(bits)
-        k, n = self.faults.logicals.shape[0] // 2, len(found.T) // 2
+        with self._lock:
+            found = self._of_vectors.decode_batch(bits)
+        k, n = self.faults.encoding.k, self.faults.encoding.n
         # An error has a logical X where it anticommutes with the logical Z.
-        own = np.roll(_sums(self.faults.operators.T, np.roll(found, n, axis=1)), k, axis=1)
-        return found ^ _sums(self.faults.operators, own ^ self.logicals(bits))
+        own = np.roll(_sums(self._operators.T, np.roll(found, n, axis=1)), k, axis=1)
+        return found ^ _sums(self._operators, own ^ self.logicals(bits))
 
 
-class BpOsd:
-    def __init__(self, faults: Faults) -> None:
-        import ldpc
+class _ChoosingFaults(ABC):
+    faults: Faults
 
-        self.faults = faults
-        rank = gf2.Echelon(gf2.from_matrix(faults.checks.toarray())).rank
-        self._decoder = ldpc.BpOsdDecoder(
-            faults.checks.tocsr(),
-            error_channel=faults.chances.tolist(),
-            input_vector_type="syndrome",
-            bp_method="minimum_sum",
-            schedule="serial",
-            max_iter=_BP_ITERATIONS,
-            ms_scaling_factor=_BP_SCALING,
-            osd_method="osd_cs",
-            osd_order=min(_OSD_ORDER, len(faults.chances) - rank),
-        )
-        self._costs = -np.log(faults.chances)
-        columns = faults.checks.T.toarray()
-        #: The likeliest fault that trips each pattern of checks alone.
-        self._singles = {columns[i].tobytes(): i for i in np.argsort(-self._costs, stable=True)}
-
+    @abstractmethod
     def _chosen(self, bits: Bits) -> Bits:
-        chosen = np.array([self._decoder.decode(row) for row in bits], np.uint8)
-        # On a code with short loops, belief propagation can settle on worse than one fault.
-        for row, faults in zip(bits, chosen, strict=True):
-            single = self._singles.get(row.tobytes())
-            if single is not None and self._costs[single] < self._costs @ faults:
-                faults[:] = np.arange(len(faults)) == single
-        return chosen
+        """For each row of the checks' bits, a row that marks the faults which explain it."""
 
     def logicals(self, bits: Bits) -> Bits:
         return _sums(self.faults.logicals, self._chosen(bits))
 
     def corrections(self, bits: Bits) -> Bits:
         return _sums(self.faults.vectors, self._chosen(bits))
+
+
+class BpOsd(_ChoosingFaults):
+    """Belief propagation with ordered statistics decoding, by `ldpc`."""
+
+    def __init__(self, faults: Faults) -> None:
+        self.faults = faults
+        self._rank = gf2.Echelon(gf2.from_matrix(faults.checks.toarray())).rank
+        # A decoder lets go of Python's lock as it works, so each thread borrows its own.
+        self._idle: queue.SimpleQueue[ldpc.BpOsdDecoder] = queue.SimpleQueue()
+        self._costs = -np.log(faults.chances)
+        columns = faults.checks.T.toarray()
+        #: The likeliest fault that trips each pattern of checks alone.
+        self._singles = {columns[i].tobytes(): i for i in np.argsort(-self._costs, stable=True)}
+
+    def _borrowed(self) -> "ldpc.BpOsdDecoder":
+        import ldpc
+
+        try:
+            return self._idle.get_nowait()
+        except queue.Empty:
+            return ldpc.BpOsdDecoder(
+                self.faults.checks.tocsr(),
+                error_channel=self.faults.chances.tolist(),
+                input_vector_type="syndrome",
+                bp_method="minimum_sum",
+                schedule="serial",
+                max_iter=_BP_ITERATIONS,
+                ms_scaling_factor=_BP_SCALING,
+                osd_method="osd_cs",
+                osd_order=min(_OSD_ORDER, len(self.faults.chances) - self._rank),
+            )
+
+    def _chosen(self, bits: Bits) -> Bits:
+        # A batch of whole syndromes repeats each part's bits many times.
+        packed = np.packbits(bits, axis=1)
+        _, firsts, places = np.unique(
+            packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
+        )
+        distinct, decoder = bits[firsts], self._borrowed()
+        chosen = np.array([decoder.decode(row) for row in distinct], np.uint8)
+        self._idle.put(decoder)
+        # On a code with short loops, belief propagation can settle on worse than one fault.
+        for row, faults in zip(distinct, chosen, strict=True):
+            single = self._singles.get(row.tobytes())
+            if single is not None and self._costs[single] < self._costs @ faults:
+                faults[:] = np.arange(len(faults)) == single
+        if (_sums(self.faults.checks, chosen) != distinct).any():
+            raise RuntimeError("ldpc returned a correction that does not have the given syndrome.")
+        return chosen[places]
+
+
+class WeightTable(_ChoosingFaults):
+    """Minimum-weight decoding, from a table of the fewest faults that give each syndrome.
+
+    A correction is found by taking, again and again, the first fault that lowers that number. The
+    checks must be independent.
+    """
+
+    def __init__(self, faults: Faults) -> None:
+        self.faults = faults
+        self._places = 1 << np.arange(faults.checks.shape[0])
+        syndromes = faults.checks.T @ self._places
+        self._distinct = np.sort(np.unique(syndromes, return_index=True)[1])
+        self._syndromes = syndromes[self._distinct]
+        self._weights = _least_weights(self._syndromes.tolist(), len(self._places))
+
+    def _chosen(self, bits: Bits) -> Bits:
+        left = bits @ self._places
+        chosen = np.zeros((len(bits), len(self.faults.chances)), np.uint8)
+        while (rows := np.flatnonzero(left)).size:
+            best = self._weights[left[rows, None] ^ self._syndromes].argmin(axis=1)
+            chosen[rows, self._distinct[best]] = 1
+            left[rows] ^= self._syndromes[best]
+        return chosen
+
+
+def _least_weights(syndromes: list[int], bits: int) -> Bits:
+    """Dynamic programming: the lightest error either lacks the next fault, or has it."""
+    weights = np.full(1 << bits, 254, np.uint8)
+    weights[0] = 0
+    pieces = weights.reshape(-1, min(_PIECE, len(weights)))
+    for syndrome in syndromes:
+        high, low = divmod(syndrome, pieces.shape[1])
+        order = np.arange(pieces.shape[1]) ^ low
+        for number, piece in enumerate(pieces):
+            np.minimum(piece, pieces[number ^ high].take(order) + 1, out=piece)
+    return weights

@@ -1,39 +1,37 @@
-"""The decoders that go by name, and which of them fits a code.
-
-Each works on *faults*: the errors of one qubit that some check sees. In a CSS code the X faults and
-the Z faults are two separate *parts*, and each part has a solver of its own.
-"""
+"""The decoders that go by name, and which of them fits a code."""
 
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
-from .. import _extras
-from .._algebra import gf2, pauli
+from .. import _extras, _limits
+from .._algebra import gf2
 from .._algebra.pauli import Pauli
 from .._noise.sources import Part
-from .._types import Bits, Description, Real
+from .._types import Bits, Description
+from . import fault_chances, faults
 from .encoding import Encoding
-from .fault_solvers import BpOsd, Faults, Matching
+from .fault_solvers import BpOsd, Faults, Matching, WeightTable
+from .faults import Fault
 
-#: By name, the package that it needs.
-PACKAGES = {"matching": "pymatching", "bposd": "ldpc"}
-#: The chance that the decoder assumes for the likeliest fault of a part, and for one with no rate.
-_LIKELIEST, _UNLIKELIEST = 0.01, 1e-14
-
-#: A qubit's X, Y or Z, as `(x, z)` on that qubit.
-_Letter: TypeAlias = tuple[int, int]
-_X, _Y, _Z = (1, 0), (1, 1), (0, 1)
+LOWEST_WEIGHT = "lowest weight"
+NAMES = ("matching", "bposd", "majority", LOWEST_WEIGHT)
+#: The package of each decoder that is weighted by the noise.
+_PACKAGES = {"matching": "pymatching", "bposd": "ldpc"}
+#: The most syndrome bits of one table.
+MAX_TABLE_BITS = 28
+#: Small parts share a table up to this many bits, as each table costs time in every batch.
+_SHARED_TABLE_BITS = 16
 
 
 @dataclass(frozen=True)
 class Named:
     name: str
-    #: The chance of each fault, part after part. None stands for equal chances.
+    #: The chance of each fault, part after part, or 0 for one that another stands for. None
+    #: stands for equal chances.
     chances: tuple[float, ...] | None = None
 
 
@@ -48,11 +46,15 @@ def repetition_axis(encoding: Encoding) -> str | None:
 
 
 def fitting(encoding: Encoding, checks: Sequence[Pauli]) -> Named:
-    """The decoder of a code that is too large for a table, and was given none."""
+    """The decoder of a code that is too large for one table, and was given none."""
     if repetition_axis(encoding):
         return Named("majority")
-    is_graph = FaultDecoder(Named("matching"), encoding, checks).crowded_fault() is None
-    return Named("matching" if is_graph else "bposd")
+    matching = FaultDecoder(Named("matching"), encoding, checks)
+    if matching.is_minimal:
+        return matching.named
+    if FaultDecoder(Named(LOWEST_WEIGHT), encoding, checks).table_bits <= MAX_TABLE_BITS:
+        return Named(LOWEST_WEIGHT)
+    return Named("bposd" if matching.crowded_fault() else "matching")
 
 
 class Majority:
@@ -77,95 +79,100 @@ class Majority:
 
 
 class FaultDecoder:
-    """Matching or BP-OSD, on the code's checks as they were given."""
+    """Matching, BP-OSD or tables of weights, with a solver for each part of the code's faults."""
 
     def __init__(self, named: Named, encoding: Encoding, checks: Sequence[Pauli]) -> None:
-        self.named, self.encoding, self.checks = named, encoding, checks
+        self.named, self.encoding = named, encoding
+        #: Redundant checks help matching and belief propagation, but would only enlarge a table.
+        self.checks = checks if named.name in _PACKAGES else encoding.generators
 
     @cached_property
-    def _letters(self) -> list[list[_Letter]]:
-        """Those of each part. A graph has no edge for Y, so matching takes it for X and Z."""
+    def _parts(self) -> list[list[Fault]]:
+        if self.named.name == LOWEST_WEIGHT:
+            return self._parts_for_tables()
         if all(not check.x or not check.z for check in self.checks):
-            return [[_X], [_Z]]
-        return [[_X, _Z] if self.named.name == "matching" else [_X, _Y, _Z]]
+            found = faults.elementary(self.checks, self.encoding.n)
+            sides = ([f for f in found if f.letter == letter] for letter in (faults.X, faults.Z))
+            return list(filter(None, sides))
+        listed = faults.elementary if self.named.name == "matching" else faults.every
+        return [listed(self.checks, self.encoding.n)]
+
+    def _parts_for_tables(self) -> list[list[Fault]]:
+        parts: list[list[Fault]] = []
+        for group in faults.connected(faults.elementary(self.checks, self.encoding.n)):
+            whole = group + faults.products(group)
+            if parts and faults.check_count(parts[-1] + whole) <= _SHARED_TABLE_BITS:
+                parts[-1] += whole
+            else:
+                parts.append(whole)
+        return parts
+
+    @property
+    def table_bits(self) -> int:
+        return max(map(faults.check_count, self._parts), default=0)
+
+    def crowded_fault(self) -> Fault | None:
+        """One that trips more than two checks, and so is no edge of a graph."""
+        return next((f for part in self._parts for f in part if f.tripped.bit_count() > 2), None)
 
     @cached_property
-    def _faults(self) -> list[list[tuple[int, _Letter, int]]]:
-        """Per part, each fault's bit and letter, and the checks that it trips, the first lowest."""
-        n = self.encoding.n
-        table = pauli.commutation_table(self.checks[::-1], n)
-        return [
-            [
-                (bit, (x, z), tripped)
-                for bit in reversed(range(n))
-                for x, z in letters
-                if (tripped := (x * table[n + bit]) ^ (z * table[bit]))
-            ]
-            for letters in self._letters
-        ]
-
-    def crowded_fault(self) -> tuple[str, int] | None:
-        """One that trips more than two checks, and so is no edge of a graph; and their number."""
-        for bit, (x, z), tripped in (fault for part in self._faults for fault in part):
-            if (count := tripped.bit_count()) > 2:
-                return f"{Pauli(x, z, 0).letters(1)}{self.encoding.n - 1 - bit}", count
-        return None
+    def is_minimal(self) -> bool:
+        """Whether it finds each part's lightest error, and so reaches half the code's distance."""
+        if self.named.name != "matching":
+            return self.named.name == LOWEST_WEIGHT
+        groups = (group for part in self._parts for group in faults.connected(part))
+        return not self.crowded_fault() and not any(map(faults.products, groups))
 
     def require_usable(self) -> None:
         if self.named.name == "matching" and (crowded := self.crowded_fault()):
             raise ValueError(
-                "The decoder 'matching' needs a code in which each X and each Z trips at most two "
-                f"checks, but {crowded[0]} trips {crowded[1]}. Use 'bposd'."
+                "The decoder 'matching' needs a code in which two of X, Y and Z on each qubit trip "
+                f"at most two checks, but {crowded.label(self.encoding.n)} trips "
+                f"{crowded.tripped.bit_count()}. Use 'bposd'."
             )
-        _extras.require(PACKAGES[self.named.name])
+        if self.named.name in _PACKAGES:
+            _extras.require(_PACKAGES[self.named.name])
+        else:
+            what, way_out = "checks in one table of weights", "Use 'matching' or 'bposd'."
+            _limits.require_count(what, self.table_bits, MAX_TABLE_BITS, way_out)
+            size = sum(1 << faults.check_count(part) for part in self._parts)
+            _limits.require_memory("the decoder's tables of weights", size, way_out)
 
-    def weighted(self, parts: Sequence[Part]) -> Named:
-        """The same decoder, with chances in proportion to the rates of the noise."""
-        rates = _letter_rates(parts, self.encoding.n)
-        chances: list[float] = []
-        for letters, faults in zip(self._letters, self._faults, strict=True):
-            also_y = 0.0 if _Y in letters else 1.0
-            own = [rates[letter][bit] + also_y * rates[_Y][bit] for bit, letter, _ in faults]
-            highest = max(own, default=0.0)
-            shares = (rate / highest if highest else 1.0 for rate in own)
-            # Rounding keeps rates that differ in their last bits from breaking ties.
-            chances += (max(float(f"{_LIKELIEST * share:.6g}"), _UNLIKELIEST) for share in shares)
-        return Named(self.named.name, tuple(chances) if set(chances) - {_LIKELIEST} else None)
+    def weighted(self, noise: Sequence[Part], wait: float | None) -> Named:
+        """The same decoder, with the chances that this noise gives its faults in one wait."""
+        if self.named.name not in _PACKAGES:
+            return self.named
+        encoding, chances = self.encoding, []
+        expected = fault_chances.expected_errors(noise, wait, encoding.n)
+        for part in self._parts:
+            chances += fault_chances.chances(part, expected, encoding, is_absolute=wait is not None)
+        are_equal = set(chances) <= {fault_chances.USUAL}
+        return Named(self.named.name, None if are_equal else tuple(chances))
 
     def describe(self) -> Description:
-        """Its weights follow from the noise. Another version may break ties in another way."""
-        import importlib.metadata  # It is slow to import, and seldom needed.
-
-        package = PACKAGES[self.named.name]
+        """Its weights follow from the problem. Another version may break ties in another way."""
+        if (package := _PACKAGES.get(self.named.name)) is None:
+            return {"name": self.named.name}
         _extras.require(package)
         masks = " ".join(f"{check.x:x},{check.z:x}" for check in self.checks)
         return {
             "name": self.named.name,
-            "version": f"{package} {importlib.metadata.version(package)}",
+            "version": f"{package} {_extras.version(package)}",
             "checks": hashlib.sha256(masks.encode()).hexdigest(),
         }
 
     @cached_property
-    def _solvers(self) -> list[Matching | BpOsd]:
+    def _solvers(self) -> list[Matching | BpOsd | WeightTable]:
         self.require_usable()
-        encoding, n = self.encoding, self.encoding.n
-        make = Matching if self.named.name == "matching" else BpOsd
-        syndrome_masks = [encoding.stabilizer_mask(check) for check in self.checks]
-        solvers, first = [], 0
-        for faults in filter(None, self._faults):
-            given = self.named.chances
-            chances = given[first : first + len(faults)] if given else [_LIKELIEST] * len(faults)
-            first += len(faults)
-            errors = [(x << bit, z << bit) for bit, (x, z), _ in faults]
-            part = Faults.of(
-                tripped=[tripped for *_, tripped in faults],
-                chances=np.array(chances),
-                vectors=[(x << n) | z for x, z in errors],
-                logicals=[encoding.error_class(x, z) >> encoding.m for x, z in errors],
-                syndrome_masks=syndrome_masks,
-                encoding=encoding,
-            )
-            solvers.append(make(part))
+        makers: dict[str, type[Matching | BpOsd]] = {"matching": Matching, "bposd": BpOsd}
+        make = makers.get(self.named.name, WeightTable)
+        masks = [self.encoding.stabilizer_mask(check) for check in self.checks]
+        given = iter(self.named.chances or ())
+        solvers = []
+        for part in self._parts:
+            chances = np.array([next(given, fault_chances.USUAL) for _ in part])
+            kept = [fault for fault, chance in zip(part, chances, strict=True) if chance]
+            solvers.append(make(Faults.of(kept, chances[chances > 0], masks, self.encoding)))
         return solvers
 
     def parts(self, wanted: int) -> list[int]:
@@ -189,15 +196,3 @@ class FaultDecoder:
             if len(rows):
                 found[rows] ^= solver.corrections(bits)
         return found
-
-
-def _letter_rates(parts: Sequence[Part], n: int) -> dict[_Letter, Real]:
-    """How fast the noise brings each letter to each qubit, by bit. A field counts by its size."""
-    rates: dict[_Letter, Real] = {letter: np.zeros(n) for letter in (_X, _Y, _Z)}
-    for part in parts:
-        terms = [(key, abs(weight) ** 2) for jump in part.jumps for key, weight in jump.items()]
-        terms += [(key, abs(weight)) for key, weight in part.hamiltonian.items()]
-        for (x, z), rate in terms:
-            for bit in gf2.set_bits((x | z) % (1 << n)):
-                rates[(x >> bit) & 1, (z >> bit) & 1][bit] += rate * part.peak
-    return rates

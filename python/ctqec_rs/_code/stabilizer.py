@@ -19,6 +19,7 @@ from .decoder import Decoder, DecoderLike, Rule, checked_rule
 from .distance import distance
 from .encoding import Encoding
 from .logical_state import LogicalState
+from .named_decoders import Named
 from .operators_given import given_operators
 
 if TYPE_CHECKING:
@@ -38,10 +39,10 @@ class StabilizerCode:
             code it may be a matrix with k rows of n bits.
         logical_z: Likewise.
         decoder: By default the error of lowest weight, then fewest Y; or for a code too large for
-            a table, a named decoder that fits it. Otherwise the name `"matching"` or `"bposd"`; a
-            list of correctable errors; a noise model, for the likeliest class under it; or a
-            function from syndromes, shape `(batch, n - k)`, to X|Z corrections, shape
-            `(batch, 2 * n)`.
+            a table, a named decoder that fits it. Otherwise one of the names `"matching"`,
+            `"bposd"`, `"majority"` and `"lowest weight"`; a list of correctable errors; a noise
+            model, for the likeliest class under it; or a function from syndromes, shape
+            `(batch, n - k)`, to X|Z corrections, shape `(batch, 2 * n)`.
         gauge: For a subsystem code, Paulis that generate its gauge group with the generators.
             Errors count only up to that group. The gauge qubits start fully mixed, and curves
             trace them out.
@@ -185,9 +186,9 @@ class StabilizerCode:
         decoder.require_usable()
         return decoder
 
-    def _under(self, noise: Sequence[Part]) -> Self:
-        """Itself, or a copy whose named decoder has the weights of this noise."""
-        if (decoder := self._decoder.under(noise)) is self._decoder:
+    def _under(self, noise: Sequence[Part], wait: float | None) -> Self:
+        """Itself, or a copy whose named decoder is weighted for this noise and this wait."""
+        if (decoder := self._decoder.under(noise, wait)) is self._decoder:
             return self
         other = copy.copy(self)
         other._decoder = decoder
@@ -290,6 +291,7 @@ class StabilizerCode:
             self._distance,
             self.gauge,
             self._bath,
+            self._decoder.weighted,
         )
 
     def __eq__(self, other: object) -> bool:
@@ -298,7 +300,9 @@ class StabilizerCode:
         return self._identity() == other._identity()
 
     def _identity(self) -> tuple[object, ...]:
-        return self._texts, self._decoder.rule, self.gauge, self._bath
+        # Redundant checks count, since local rules and named decoders read them.
+        checks = [check for check in self._check_paulis if check.weight]
+        return self._texts, checks, self._decoder.rule, self.gauge, self._bath
 
     def __hash__(self) -> int:
         return hash(self._texts)
@@ -329,8 +333,9 @@ def _restore(
     distance: int | None,
     gauge: tuple[str, ...] = (),
     bath: Bath | None = None,
+    weighted: Named | None = None,
 ) -> StabilizerCode:
     code = StabilizerCode(texts[0], logical_x=texts[1], logical_z=texts[2], gauge=gauge)
     code._bath = bath or Bath()
-    code._decoder = Decoder(code._encoding, rule, code._check_paulis)
+    code._decoder = Decoder(code._encoding, rule, code._check_paulis, weighted)
     return code._named(name, distance)

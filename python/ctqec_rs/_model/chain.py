@@ -20,16 +20,7 @@ from .model import Model
 
 #: Bytes per state: the integrator's terms, or the vectors of GMRES.
 _BYTES = 8 * 100
-_BATCH = 1 << 14
 _WAY_OUT = "Use sample."
-
-
-def _spanned(images: Sequence[int]) -> Integers:
-    """The XOR of `images[i]` over the set bits of each number in turn."""
-    values = np.zeros(1, np.int64)
-    for image in images:
-        values = np.concatenate([values, values ^ image])
-    return values
 
 
 class Chain:
@@ -117,7 +108,7 @@ class Chain:
         """The curves and the observables in each state."""
         frames, m = Frames(self.model), self.encoding.m
         classes = self._classes + [logical << m for logical in self._logicals]
-        logical = _spanned([error_class >> m for error_class in classes])
+        logical = gf2.spanned([error_class >> m for error_class in classes])
         left = (logical.reshape(-1, 1 << self.bits) ^ self._corrections()).ravel()
         overlap = frames.fidelities_after(left)
         inside = np.arange(len(left)) % (1 << self.bits) == 0
@@ -137,20 +128,8 @@ class Chain:
 
     def _corrections(self) -> Integers:
         """What the decoder does to the logical qubits at each syndrome."""
-        decoder, m, k = self.model.decoder, self.encoding.m, self.encoding.k
-        syndromes = [error_class % (1 << m) for error_class in self._classes]
-        if not decoder.is_function:
-            table = np.frombuffer(decoder.spec["table"], np.uint32)[_spanned(syndromes)].astype(
-                np.int64
-            )
-            return ((table & 0x7FFF) << k) | ((table >> 15) & 0x7FFF)
-        basis, found = gf2.to_matrix(syndromes, m), []
-        for start in range(0, 1 << self.bits, _BATCH):
-            numbers = np.arange(start, min(start + _BATCH, 1 << self.bits))
-            coordinates = ((numbers[:, None] >> np.arange(self.bits)) & 1).astype(np.uint8)
-            logicals = decoder.logicals(gf2.product(coordinates, basis))
-            found.append(logicals @ (1 << np.arange(2 * k)[::-1]))
-        return np.concatenate(found)
+        syndromes = [error_class % (1 << self.encoding.m) for error_class in self._classes]
+        return self.model.decoder.logicals_over(syndromes)
 
     def negating(self, check: int) -> int:
         """The bits of a move that negate the Pauli which logical errors of odd `check` do."""

@@ -8,7 +8,7 @@ from .._specs import common, exact
 from . import coherences, memory
 from .memory import SIGNS_AVERAGED, Depths
 from .model import Model
-from .register import Register
+from .register import PauliRegister, Register
 
 #: Bytes per entry of the Pauli vector: the integrator's terms, and the matrix form if it is used.
 _BYTES, _MATRIX_BYTES = 8 * 27, 104
@@ -43,6 +43,8 @@ def _engine(model: Model, form: Form) -> exact.Engine:
 
 
 def register_of(model: Model, form: Form) -> Register:
+    if _engine(model, form) == "Spectrum":
+        return PauliRegister(model)
     is_classical = model.is_pauli and form in _OF_PAULIS
     return Register(model, with_spectators=not is_classical)
 
@@ -74,8 +76,9 @@ def require_size(model: Model, form: Form = Form.PAULIS, depths: Depths = SIGNS_
 
 
 def _require_spectrum(model: Model) -> None:
-    model.decoder.require_table()
-    rates = int((model.state.expectations != 0).sum()) << model.encoding.m
+    register = PauliRegister(model)
+    register.require_table()
+    rates = int((model.state.expectations != 0).sum()) << register.m
     _limits.require_count("Pauli decay rates", rates, _MAX_SPECTRUM_TERMS, "Use sample.")
 
 

@@ -44,7 +44,7 @@ class Model:
         #: How many of the bath's qubits are a protocol's ancillas. They are its first.
         self.ancillas = 0
         self.parts = self.noise._parts(self.qubits)
-        self.code = code._under(self.parts)
+        self.code = code
         #: The output times as the user gave them, and as they are solved for.
         self.given_times = times if isinstance(times, Times) else checked_times("times", times)
         self.times = self.given_times.values
@@ -59,9 +59,9 @@ class Model:
         self.physical_state = None
         if physical_state is not None:
             self.physical_state = self.qubits.state("physical_state", physical_state)
-            if state is None:
-                state = self._recovered(self.physical_state)
-        self.state = LogicalState(state, code.k)
+        #: Whether the curves refer to what a recovery makes of the physical state.
+        self._is_recovered = state is None and physical_state is not None
+        self.state = self._recovered() if self._is_recovered else LogicalState(state, code.k)
 
     @property
     def encoding(self) -> Encoding:
@@ -84,12 +84,27 @@ class Model:
         moved.times = times
         return moved
 
-    def with_ancillas(self, count: int, part: Part) -> Self:
-        """With further qubits in |0>, as its highest bits, and one more part of the noise."""
+    def _fresh_copy(self) -> Self:
+        """A copy that has forgotten what was derived from its fields."""
         other = copy.copy(self)
         for name, member in vars(type(self)).items():
             if isinstance(member, cached_property):
                 vars(other).pop(name, None)
+        return other
+
+    def weighted_for(self, wait: float | None) -> Self:
+        """This model, or a copy whose named decoder is weighted for the noise of one wait."""
+        if (code := self.code._under(self.parts, wait)) is self.code:
+            return self
+        other = self._fresh_copy()
+        other.code = code
+        if self._is_recovered:
+            other.state = other._recovered()
+        return other
+
+    def with_ancillas(self, count: int, part: Part) -> Self:
+        """With further qubits in |0>, as its highest bits, and one more part of the noise."""
+        other = self._fresh_copy()
         other.qubits = self.qubits._replace(bath=self.qubits.bath + count)
         other.ancillas, other.parts = count, [*self.parts, part]
         return other
@@ -130,16 +145,18 @@ class Model:
         columns = state.reshape(1 << self.code.n, -1)
         return bases.move_columns(self.decoder, columns, "physical", basis).ravel()
 
-    def _recovered(self, physical: Complex) -> Complex:
-        """The logical state that a recovery leaves."""
+    def _recovered(self) -> LogicalState:
+        """What a recovery leaves of the physical state."""
+        physical = self.physical_state
+        assert physical is not None
         moved = self._in_basis(physical, "corrected")
         gauge, logical = 1 << self.encoding.gauge, 1 << self.code.k
         shape = (gauge, logical, len(physical) // (gauge * logical))
         if physical.ndim == 1:
             blocks = moved.reshape(shape).swapaxes(0, 1).reshape(logical, -1)
             with _blas.one_thread():
-                return blocks @ blocks.conj().T
-        return np.einsum("gajgbj->ab", moved.reshape(shape * 2))
+                return LogicalState(blocks @ blocks.conj().T, self.code.k)
+        return LogicalState(np.einsum("gajgbj->ab", moved.reshape(shape * 2)), self.code.k)
 
     @cached_property
     def start(self) -> Complex | None:

@@ -10,12 +10,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._algebra import pauli
+from .._algebra import gf2, pauli
 from .._algebra.pauli import PHASES, PauliSum
+from .._code.decoder import MAX_TABLE_LOGICALS
 from .._inputs import states
 from .._specs import common
 from .._types import Complex, Real
 from .model import Model
+
+#: A decoder is asked about at most two to this power of syndromes, where its table is not made.
+_MOST_REACHED_BITS = 20
 
 
 class Register:
@@ -70,6 +74,65 @@ class Register:
         if not self.spectators:
             return np.ones(1)
         return _pauli_vector(self.model.spectator_states())
+
+
+class PauliRegister(Register):
+    """For full recoveries under Pauli noise. It has no spectators, and may have fewer syndromes.
+
+    A decoder that is a function takes time for each syndrome, and bit flips on `color(5)` cause
+    only 512 of its 262,144. The syndrome is then written in a basis of those that can occur.
+    """
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, with_spectators=False)
+        self._solver = gf2.Echelon()
+        self._basis = self._fewer_syndromes() if model.decoder.is_function else None
+        #: The number of syndrome bits.
+        self.m = self._encoding.m if self._basis is None else len(self._basis)
+        self.n = self.k + self.m
+
+    def _fewer_syndromes(self) -> list[int] | None:
+        basis: list[int] = []
+        for x, z in (key for part in self.model.parts for jump in part.jumps for key in jump):
+            syndrome = self._encoding.syndrome(x, z)
+            if self._solver.add(syndrome, 1 << len(basis)) is None:
+                basis.append(syndrome)
+            if len(basis) > _MOST_REACHED_BITS:
+                return None
+        return basis if len(basis) < self._encoding.m and self.k <= MAX_TABLE_LOGICALS else None
+
+    def require_table(self) -> None:
+        if self._basis is None:
+            self.model.decoder.require_table()
+
+    def code_spec(self) -> common.Code:
+        if self._basis is None:
+            return super().code_spec()
+        return self.model.decoder.spec_over(self._basis)
+
+    def error_class(self, x: int, z: int) -> int:
+        """Of an error that the noise makes."""
+        error_class = self._encoding.error_class(x, z)
+        if self._basis is None:
+            return error_class
+        logical, syndrome = divmod(error_class, 1 << self._encoding.m)
+        return (logical << self.m) | self._solver.reduce(syndrome)[1]
+
+    def _encoded(self, terms: PauliSum) -> list[common.Term]:
+        """A term that leads to a syndrome which cannot occur has no mean, and is left out."""
+        specs = super()._encoded(terms)
+        if self._basis is None:
+            return specs
+        kept, m = [], self._encoding.m
+        for spec in specs:
+            rest, flips = self._solver.reduce(spec["x"] % (1 << m))
+            signs = sum(
+                (spec["z"] & each).bit_count() % 2 << i for i, each in enumerate(self._basis)
+            )
+            if not rest:
+                x, z = (spec["x"] >> m << self.m) | flips, (spec["z"] >> m << self.m) | signs
+                kept.append(common.Term(x=x, z=z, weight=spec["weight"]))
+        return kept
 
 
 def _pauli_vector(factors: Sequence[Complex]) -> Real:

@@ -9,7 +9,8 @@ from .._types import Real
 from .sources import Part
 
 
-def _support(part: Part) -> tuple[float, float]:
+def support(part: Part) -> tuple[float, float]:
+    """The times between which it acts."""
     supports = [(0.0, math.inf)] + [modulation.support() for modulation in part.modulations]
     return max(start for start, _ in supports), min(stop for _, stop in supports)
 
@@ -18,7 +19,7 @@ def _highest_sum(parts: Sequence[Part], size: Callable[[Part], float]) -> float:
     """The most that the parts that act at one time can add up to."""
     changes = []
     for part in parts:
-        start, stop = _support(part)
+        start, stop = support(part)
         if start < stop:
             changes += [(start, part.peak * size(part)), (stop, -part.peak * size(part))]
     total = highest = 0.0
@@ -54,6 +55,6 @@ def chance_of_a_jump(parts: Sequence[Part], times: Real) -> Real:
     expected = np.zeros(len(times))
     for part in parts:
         rate = sum(sum(map(abs, jump.values())) ** 2 for jump in part.jumps)
-        start, stop = _support(part)
+        start, stop = support(part)
         expected += part.peak * rate * (np.minimum(times, stop) - start).clip(0)
     return expected.clip(max=1)

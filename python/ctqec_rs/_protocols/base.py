@@ -49,6 +49,15 @@ class Protocol(Parameters, ABC):
         """Whether its mean is defined only in steps."""
         return False
 
+    @property
+    def _wait(self) -> float | None:
+        """About how long errors gather before it acts, if it has such a time."""
+        return None
+
+    def _warnings(self, model: Model) -> list[str]:
+        """What its results under this model should say, whichever solver finds them."""
+        return model.decoder.warnings(knows_the_wait=self._wait is not None)
+
     def _also_depends_on(self, code: StabilizerCode) -> Description:
         """What decides its results, beside its own description and the code's."""
         return {}
@@ -118,6 +127,10 @@ def checked_dt(protocol: Protocol, model: Model, dt: float | None) -> float | No
     if step is not None:
         require_steps("dt", model, step)
     return step
+
+
+def mean_wait(rate: float) -> float | None:
+    return 1 / rate if rate else None
 
 
 def needs_dt(what: str) -> ValueError:

@@ -18,7 +18,7 @@ from .._rules.placed import Placed
 from .._specs import exact
 from .._steps.terms import Requirements
 from .._types import Description
-from .base import Exact, Protocol
+from .base import Exact, Protocol, mean_wait
 from .recovery import NoCorrection
 
 #: No engine could follow a state of more.
@@ -85,6 +85,10 @@ class Local(Protocol):
         terms = (key for rule in rules for key in rule.coupling(n, 1 << n))
         weights = Counter((x | z).bit_count() for x, z in terms)
         return Requirements(len(rules), 1, dict(sorted(weights.items())), {})
+
+    @property
+    def _wait(self) -> float | None:
+        return mean_wait(self.kappa)
 
     def _recovery_rate(self, model: Model) -> float:
         # Rules fire on a codeword by themselves, or else in answer to an error.

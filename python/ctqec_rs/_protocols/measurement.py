@@ -16,7 +16,7 @@ from .._model.register import Register
 from .._specs import diffusive
 from .._steps.strength import strength
 from .._types import Array, ArrayLike, Description, PaulisLike, Real, Words
-from .base import Continuous, Exact
+from .base import Continuous, Exact, mean_wait
 
 #: Bytes per Pauli component: eight lanes, and an index for each operator that acts on it.
 LANE_BYTES, _INDEX_BYTES = 64, 16
@@ -60,6 +60,10 @@ class Monitored(Continuous):
     @property
     def _highest_rate(self) -> float:
         return float(np.max(self.measurement_rate))
+
+    @property
+    def _wait(self) -> float | None:
+        return mean_wait(self.efficiency * self._highest_rate)
 
     def _rates(self, code: StabilizerCode) -> Real:
         """The measurement rate of each channel."""

@@ -8,7 +8,7 @@ from .._model.model import Model
 from .._model.samplers import Sampler
 from .._specs import common, exact, sampling
 from .._steps.strength import strength
-from .base import Exact, Protocol
+from .base import Exact, Protocol, mean_wait
 from .step_size import require_steps
 
 
@@ -47,6 +47,10 @@ class Jump(_Recoveries):
     def __post_init__(self) -> None:
         self._check(kappa=_checks.non_negative)
 
+    @property
+    def _wait(self) -> float | None:
+        return mean_wait(self.kappa)
+
     def _recovery_rate(self, model: Model) -> float:
         return self.kappa
 
@@ -71,6 +75,10 @@ class Periodic(_Recoveries):
 
     def __post_init__(self) -> None:
         self._check(period=_checks.positive)
+
+    @property
+    def _wait(self) -> float | None:
+        return self.period
 
     def _recovery_rate(self, model: Model) -> float:
         return 1 / self.period

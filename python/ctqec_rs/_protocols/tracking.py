@@ -65,6 +65,10 @@ class Tracking(Monitored):
         """A built-in filter that applies nothing reports a class, by its fixed member."""
         return not self.active and not isinstance(self._filter, Function)
 
+    @property
+    def _wait(self) -> float | None:
+        return self._filter._whole_steps or super()._wait
+
     def _describe(self) -> Description:
         return super()._describe() | {"filter": self._filter._describe()}
 

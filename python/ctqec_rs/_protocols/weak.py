@@ -16,7 +16,7 @@ from .._steps.oreshkov import OreshkovStep
 from .._steps.strength import strength
 from .._warnings import warn
 from . import step_size
-from .base import Continuous, Exact, needs_dt
+from .base import Continuous, Exact, mean_wait, needs_dt
 from .recovery import NoCorrection, mixing
 from .step_size import Bias
 
@@ -40,6 +40,10 @@ def _warn_unless_weak(kappa: float, dt: float, m: int) -> None:
 
 class _Weak(Continuous):
     kappa: float
+
+    @property
+    def _wait(self) -> float | None:
+        return mean_wait(self.kappa)
 
     def _usual_dt(self, model: Model, speed: float) -> float:
         syndromes = 1 << model.encoding.m

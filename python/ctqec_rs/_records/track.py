@@ -18,6 +18,7 @@ from .._protocols.filter import Function, Setting
 from .._protocols.tracking import Tracking
 from .._specs import diffusive
 from .._types import ArrayLike, Bits, Real, Words
+from .._warnings import warn_of_each
 from ..filters import Bayesian
 from . import consistency
 from .currents import checked_currents, checked_syndromes
@@ -109,7 +110,8 @@ def track(
         )
     if _checks.flag("probabilities", probabilities) and not isinstance(protocol.filter, Bayesian):
         raise ValueError("Only filters.Bayesian has probabilities.")
-    code = checked_code(code)._under(checked_noise(noise)._parts(code._qubits))
+    code = checked_code(code)._under(checked_noise(noise)._parts(code._qubits), protocol._wait)
+    warn_of_each(code._decoder.warnings(knows_the_wait=True))
     is_wide = protocol._is_wide(code)
     if not is_wide:
         code._decoder.require_table()

@@ -11,12 +11,12 @@ from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
 from .._protocols.base import Exact, Protocol
-from .._protocols.recovery import checked_protocol
 from .._protocols.weak import Oreshkov
 from .._specs import exact
 from .._types import ArrayLike, Real
 from .._warnings import warn_of_each
 from .evolve import TOLERANCE, lowered, rounding_warnings
+from .posing import posed
 from .resources import solving
 
 
@@ -45,12 +45,13 @@ def logical_channel(
         raise ValueError("logical_channel takes one time, or one list of times.")
     given = time if times is None else times
     assert given is not None
-    protocol, tolerance = checked_protocol(protocol), _checks.positive("tolerance", tolerance)
+    tolerance = _checks.positive("tolerance", tolerance)
+    model, protocol = posed(Model(code, noise, given), protocol)
     require_linear(protocol)
-    problem = lowered(Model(code, noise, given), protocol, dt)
+    problem = lowered(model, protocol, dt)
     with solving(threads, progress):
         channels, error = transfer_matrices(problem.model, problem.mean, tolerance)
-    warn_of_each(problem.warnings + rounding_warnings(error, tolerance))
+    warn_of_each(protocol._warnings(model) + problem.warnings + rounding_warnings(error, tolerance))
     is_one_time = np.isscalar(given) or getattr(given, "ndim", 1) == 0
     return channels[0] if is_one_time else channels
 

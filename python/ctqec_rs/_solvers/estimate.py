@@ -15,13 +15,13 @@ from .._noise.noise_model import Noise
 from .._progress import Progress, ProgressLike
 from .._protocols.base import Protocol
 from .._protocols.local import Local
-from .._protocols.recovery import Periodic, checked_protocol
+from .._protocols.recovery import Periodic
 from .._results import store
 from .._results.rate import EstimatedRate, Rate
 from .._results.store import WHOLE, Store
-from .._warnings import warn_of_each
 from . import annealing, generator, history, rates, splitting
 from .execution import ExecutorLike, Workers
+from .posing import announced, posed
 from .repeats import Found, Place
 
 
@@ -55,11 +55,10 @@ def estimate_error_rate(
         >>> print(f"{found.rate:.0e}", found.stderr < 0.1 * found.rate)
         3e-14 True
     """
-    problem = Model(code, noise, 0.0), checked_protocol(protocol)
+    problem = posed(Model(code, noise, 0.0), protocol)
     seed = seeds.checked(seed)
     (found,) = estimate_many([problem], relative_error, seed, threads, executor, progress)
-    warn_of_each(found.warnings)
-    return found
+    return announced(found, *problem)
 
 
 def estimate_many(

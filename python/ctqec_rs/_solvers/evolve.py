@@ -12,11 +12,11 @@ from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
 from .._protocols.base import Exact, Protocol, checked_dt
-from .._protocols.recovery import checked_protocol
 from .._results.result import Result
 from .._specs import exact
 from .._types import ArrayLike, ObservablesLike, StateLike
-from .._warnings import collecting, warn_of_each
+from .._warnings import collecting
+from .posing import announced, posed
 from .resources import solving
 
 TOLERANCE = 1e-9
@@ -69,10 +69,10 @@ def evolve(
         [0.94783]
     """
     model = Model(code, noise, times, state, physical_state, observables, keep)
+    model, protocol = posed(model, protocol)
     with solving(threads, progress):
-        (result,) = evolve_many(model, [checked_protocol(protocol)], dt, tolerance)
-    warn_of_each(result.warnings)
-    return result
+        (result,) = evolve_many(model, [protocol], dt, tolerance)
+    return announced(result, model, protocol)
 
 
 class Lowered(NamedTuple):

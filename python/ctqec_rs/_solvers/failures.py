@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _core, _limits
 from .._model.model import Model
+from .._model.register import PauliRegister
 from .._specs import common
 
 #: Rates are meant to be right to this relative error, with room to spare.
@@ -15,7 +16,7 @@ _MAX_LAGUERRE_NODES = 40
 
 
 def require_size(model: Model) -> None:
-    bits = model.encoding.class_bits
+    bits = PauliRegister(model).m + 2 * model.code.k
     _limits.require_memory(f"2^{bits} error classes", 10 << bits, "Use sample and fit_decay.")
 
 
@@ -30,11 +31,9 @@ def after_waits(model: Model, check: int | None = None) -> Callable[[Sequence[fl
     With `check`, only logical errors that have odd parity with that mask count.
     """
     require_size(model)
-    errors = [
-        (model.encoding.error_class(x, z), rate)
-        for _, x, z, rate in model.noise._twirled(model.qubits)
-    ]
-    problem = common.PauliNoise(code=model.decoder.spec, errors=errors, check=check)
+    register, twirled = PauliRegister(model), model.noise._twirled(model.qubits)
+    errors = [(register.error_class(x, z), rate) for _, x, z, rate in twirled]
+    problem = common.PauliNoise(code=register.code_spec(), errors=errors, check=check)
     return lambda times: _core.failure_probabilities(problem, times)
 
 

@@ -15,7 +15,6 @@ from .._progress import ProgressLike
 from .._protocols.base import Exact, Protocol, checked_dt
 from .._protocols.kraus import Kraus
 from .._protocols.measurement import Monitored
-from .._protocols.recovery import checked_protocol
 from .._specs import exact
 from .._types import Real
 from .._warnings import collecting, warn_of_each
@@ -23,6 +22,7 @@ from . import failures, slow_modes
 from .chain_decays import chain_decays
 from .channel import in_usual_order, require_linear
 from .evolve import lowered
+from .posing import posed
 from .resources import solving
 from .slow_modes import Split
 
@@ -60,9 +60,11 @@ def logical_generator(
     It warns if transients last about as long as the logical qubits do, and raises `ValueError` if
     no slow modes stand apart at all.
     """
+    model, protocol = posed(Model(code, noise, 0.0), protocol)
     with solving(threads, progress):
-        found = solve(Model(code, noise, 0.0), checked_protocol(protocol), dt)
-    warn_of_each([*found.warnings, *found.rounding_warnings(abs(found.matrix).max())])
+        found = solve(model, protocol, dt)
+    warn_of_each([*protocol._warnings(model), *found.warnings])
+    warn_of_each(found.rounding_warnings(abs(found.matrix).max()))
     return found.matrix
 
 
@@ -87,9 +89,11 @@ def logical_lifetimes(
         >>> print({name: round(time) for name, time in lifetimes.items()})
         {'X': 4300, 'Y': 3645, 'Z': 11929}
     """
+    model, protocol = posed(Model(code, noise, 0.0), protocol)
     with solving(threads, progress):
-        found = solve(Model(code, noise, 0.0), checked_protocol(protocol), dt)
-    warn_of_each([*found.warnings, *found.lifetime_warnings()])
+        found = solve(model, protocol, dt)
+    warn_of_each([*protocol._warnings(model), *found.warnings])
+    warn_of_each(found.lifetime_warnings())
     return found.lifetimes()
 
 

@@ -14,13 +14,13 @@ from .._noise.noise_model import Noise
 from .._progress import ProgressLike
 from .._protocols.base import Protocol
 from .._protocols.local import Local
-from .._protocols.recovery import Jump, Periodic, checked_protocol, mixing
+from .._protocols.recovery import Jump, Periodic, mixing
 from .._protocols.weak import HsuBrun, Oreshkov
 from .._results.rate import Rate
 from .._types import Real
-from .._warnings import warn_of_each
 from . import failures, generator
 from .channel import transfer_matrices
+from .posing import announced, posed
 from .resources import solving
 
 #: When this fraction of recoveries fail, the rate has stopped telling codes apart.
@@ -56,10 +56,10 @@ def logical_error_rate(
         >>> print(f"{rate:.6g}")
         6e-08
     """
+    model, protocol = posed(Model(code, noise, 0.0), protocol)
     with solving(threads, progress):
-        (rate,) = logical_error_rates(Model(code, noise, 0.0), [checked_protocol(protocol)], dt)
-    warn_of_each(rate.warnings)
-    return rate.logical_error_rate
+        (rate,) = logical_error_rates(model, [protocol], dt)
+    return announced(rate, model, protocol).logical_error_rate
 
 
 class _Rates(NamedTuple):

@@ -12,14 +12,13 @@ from .._noise import pace
 from .._noise.noise_model import Noise
 from .._progress import Progress, ProgressLike
 from .._protocols.base import Continuous, Protocol
-from .._protocols.recovery import checked_protocol
 from .._results.result import SampledResult
 from .._results.store import Store
 from .._types import ArrayLike, ObservablesLike, StateLike
-from .._warnings import warn_of_each
 from . import error_bars, step_check
 from .drawing import Drawing
 from .execution import ExecutorLike, Workers
+from .posing import announced, posed
 from .request import Request
 from .tally import Tally
 
@@ -73,10 +72,10 @@ def sample(
     """
     model = Model(code, noise, times, state, physical_state, observables, keep)
     flags = _checks.flag("per_shot", per_shot), _checks.flag("records", records)
-    request = Request.of(model, checked_protocol(protocol), dt, seeds.checked(seed), *flags)
+    model, protocol = posed(model, protocol)
+    request = Request.of(model, protocol, dt, seeds.checked(seed), *flags)
     (result,) = sample_many([request], shots, target_stderr, threads, executor, progress)
-    warn_of_each(result.warnings)
-    return result
+    return announced(result, model, protocol)
 
 
 def sample_many(

@@ -78,28 +78,27 @@ def _solve(piece: _Piece, code: Shared[StabilizerCode]) -> Sequence[Outcome]:
 
 
 def solve_exactly(
-    models: list[Model],
-    protocols: list[Protocol],
+    problems: Sequence[tuple[Model, Protocol]],
     asked: Asked,
     workers: Workers,
     kept: Store | None,
     progress: ProgressLike,
 ) -> list[Outcome]:
-    """One outcome for each model and protocol, with the protocol varying fastest."""
-    ideal = [i for i, protocol in enumerate(protocols) if protocol._is_ideal]
-    groups = [[i] for i, protocol in enumerate(protocols) if not protocol._is_ideal]
+    """One outcome for each problem. Ideal protocols on one model make one piece."""
+    groups: dict[tuple[int, int | None], list[int]] = {}
+    for place, (model, protocol) in enumerate(problems):
+        groups.setdefault((id(model), None if protocol._is_ideal else place), []).append(place)
     pieces = []
-    for number, model in enumerate(models):
-        for group in [ideal, *groups] if ideal else groups:
-            workers.require_sendable(model, protocols[group[0]])
-            places = [number * len(protocols) + i for i in group]
-            pieces.append(_Piece(model, [protocols[i] for i in group], places, asked))
-    codes = {id(model.code): Shared(model.code) for model in models}
+    for places in groups.values():
+        model, first = problems[places[0]]
+        workers.require_sendable(model, first)
+        pieces.append(_Piece(model, [problems[place][1] for place in places], places, asked))
+    codes = {id(model.code): Shared(model.code) for model, _ in problems}
     outcomes: dict[int, Outcome] = {}
 
     # A user's function counts whole points.
     scale = 1 if callable(progress) else _PARTS_OF_A_POINT
-    with contextlib.closing(Progress(progress, scale * len(models) * len(protocols), None)) as bar:
+    with contextlib.closing(Progress(progress, scale * len(problems), None)) as bar:
         missing = []
         for piece in pieces:
             if kept and (stored := _stored(kept, piece)):

@@ -19,6 +19,7 @@ from .._results.store import WHOLE, Store
 from .._results.sweep_result import Outcome, Sweep
 from .._solvers.estimate import estimate_many
 from .._solvers.execution import ExecutorLike, Workers
+from .._solvers.posing import posed_together, with_warnings
 from .._solvers.request import Request
 from .._solvers.sample import sample_many
 from .._types import ArrayLike, FilePath, ObservablesLike, StateLike
@@ -178,11 +179,12 @@ def sweep(
             max((code for code, _ in code_axis), key=lambda code: code._qubits.total), rows
         )
     chosen = [entry.value for entry in protocol_axis]
+    problems = [problem for model in models for problem in posed_together(model, chosen)]
 
     results: Sequence[Outcome]
     with _opened(store) as kept:
         if relative_error is not None:
-            problems, seed = list(itertools.product(models, chosen)), _seed(seed, kept)
+            seed = _seed(seed, kept)
             results = estimate_many(
                 problems, relative_error, seed, threads, executor, progress, kept
             )
@@ -194,13 +196,15 @@ def sweep(
                 dt=dt,
                 threads=workers.checked_threads(threads),
             )
-            results = solve_exactly(models, chosen, asked, workers, kept, progress)
+            results = solve_exactly(problems, asked, workers, kept, progress)
         else:
             seed = _seed(seed, kept)
-            requests = [
-                Request.of(model, protocol, dt, seed) for model in models for protocol in chosen
-            ]
+            requests = [Request.of(model, protocol, dt, seed) for model, protocol in problems]
             results = sample_many(requests, shots, target_stderr, threads, executor, progress, kept)
+    results = [
+        with_warnings(found, protocol._warnings(model))
+        for found, (model, protocol) in zip(results, problems, strict=True)
+    ]
     combinations = itertools.product(code_axis, noise_axis, protocol_axis)
     points = (code.columns | noise.columns | how.columns for code, noise, how in combinations)
     found = Sweep(tuple(points), tuple(results))

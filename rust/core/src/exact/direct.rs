@@ -117,8 +117,14 @@ impl<'a> Direct<'a> {
         let mut stiff = Stiff { model, kappa, tolerance, allowed, step, poll };
         while self.generator.time < end {
             let (vectors, ends) = (self.series.lend(stiff::SPARES), (self.generator.time, end));
-            self.generator.time = stiff.advance(vectors, ends, &mut times, &mut solution.values)?;
-            (self.reached)(self.generator.time);
+            if let Some(to) = stiff.advance(vectors, ends, &mut times, &mut solution.values)? {
+                self.generator.time = to;
+                (self.reached)(to);
+            } else {
+                let to = self.expand(end, &mut times, &mut solution.values)?;
+                self.advance(to);
+                stiff.step = TRANSIENT / kappa;
+            }
         }
         self.step = 2.0 * stiff.step;
         self.flow(end, times, &mut solution.values)

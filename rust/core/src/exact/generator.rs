@@ -75,11 +75,20 @@ impl<'a> Generator<'a> {
         is_codeword: bool,
     ) -> Result<(Vector, f64)> {
         let mut image = self.model.apply_flat(segment, vector);
-        if is_codeword && self.protocol.spares_codewords() {
-            return Ok((image, self.model.bound(segment)));
+        let rate = self.rate_on(is_codeword);
+        if rate > 0.0 {
+            self.add_rest(std::slice::from_ref(vector), 1.0, &mut image)?;
         }
-        self.add_rest(std::slice::from_ref(vector), 1.0, &mut image)?;
-        Ok((image, self.model.bound(segment) + self.protocol.continuous_rate()))
+        Ok((image, self.model.bound(segment) + rate))
+    }
+
+    /// A bound on how fast the protocol acts on a codeword, or on any other vector.
+    pub fn rate_on(&self, is_codeword: bool) -> f64 {
+        if is_codeword {
+            self.protocol.rate_on_codewords()
+        } else {
+            self.protocol.continuous_rate()
+        }
     }
 
     fn matrix(&mut self, vector: &[Line]) -> &mut Matrix<'a> {

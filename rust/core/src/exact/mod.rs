@@ -72,11 +72,11 @@ impl Protocol {
         !matches!(self, Self::Kraus { .. } | Self::Local(_))
     }
 
-    /// Whether it does nothing at all to a codeword.
-    fn spares_codewords(&self) -> bool {
+    /// How fast it acts on a codeword.
+    fn rate_on_codewords(&self) -> f64 {
         match self {
-            Self::Local(rules) => rules.totals[0] == 0.0,
-            _ => true,
+            Self::Local(rules) => rules.totals[0],
+            _ => 0.0,
         }
     }
 
@@ -167,10 +167,7 @@ pub fn channel(
 ) -> Result<Vec<Solution>> {
     let model = Model::new(problem);
     let count = model.readout.paulis();
-    let make = |pauli: usize| {
-        let unit: Vec<_> = (0..count).map(|other| f64::from(other == pauli)).collect();
-        model.readout.codeword(&model.space, &unit)
-    };
+    let make = |pauli: usize| model.readout.codeword_of_pauli(&model.space, pauli);
     solve(problem, &model, &[protocol], Starts { count, make: &make }, poll, progress)
 }
 
@@ -245,6 +242,9 @@ fn by_segments(
     let end = times[times.len() - 1];
     let tolerance = problem.tolerance / (model.envelope.segment(end) + 1) as f64;
     for (segment, &from) in model.envelope.starts.iter().enumerate() {
+        if model.read_if_vanished(direct.series.state(), times, &mut solution.values) {
+            break;
+        }
         let to = model.envelope.end(segment).min(end);
         let (due, later) = times.split_at(times.partition_point(|&time| time <= to));
         // The segment's end is a stop, even if it is no output time.

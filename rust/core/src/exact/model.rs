@@ -4,8 +4,9 @@ use std::cell::RefCell;
 
 use super::Problem;
 use crate::envelope::Envelope;
+use crate::kernel::taylor::VANISHED;
 use crate::kernel::threads;
-use crate::kernel::vector::{Line, Vector};
+use crate::kernel::vector::{Line, Vector, norm_squared};
 use crate::kernel::xor_sum::XorSum;
 use crate::pauli_vector::readout::Readout;
 use crate::pauli_vector::space::Space;
@@ -57,10 +58,10 @@ impl<'a> Model<'a> {
         blanks.pop().unwrap_or_else(|| self.space.zeros())
     }
 
-    /// Adds what the noise does at one time of a segment.
-    pub fn add_at(&self, segment: usize, time: f64, input: &[Line], out: &mut [Line]) {
+    /// Adds what the noise does so long after the start of a segment.
+    pub fn add_at(&self, segment: usize, elapsed: f64, input: &[Line], out: &mut [Line]) {
         for factor in &self.envelope.factors[segment] {
-            let scale = factor.coefficient(time - self.envelope.starts[segment], 0);
+            let scale = factor.coefficient(elapsed, 0);
             self.parts[factor.part].add(scale, 0, input, out);
         }
     }
@@ -68,8 +69,18 @@ impl<'a> Model<'a> {
     /// Applies the noise of a segment in which it is flat.
     pub fn apply_flat(&self, segment: usize, input: &[Line]) -> Vector {
         let mut image = self.zeros();
-        self.add_at(segment, self.envelope.starts[segment], input, &mut image);
+        self.add_at(segment, 0.0, input, &mut image);
         image
+    }
+
+    /// Appends a row of zeros for each time, if the state has decayed to nothing, as the codeword of
+    /// a logical Pauli may. Says whether it has.
+    pub fn read_if_vanished(&self, state: &[Line], times: &[f64], rows: &mut Vec<f64>) -> bool {
+        let has_vanished = norm_squared(state) < VANISHED;
+        if has_vanished {
+            rows.resize(rows.len() + times.len() * self.readout.width(), 0.0);
+        }
+        has_vanished
     }
 
     /// The error that rounding the noise leaves after this long.

@@ -4,25 +4,34 @@
 //! not enough, the evolution goes as far as the space allows, and another is grown from there.
 //!
 //! Fast correction has few distinct rates, so it takes few more vectors however fast it is. But its
-//! rounding would swamp a slow decay. It does nothing to a codeword, so where that matters the
-//! codewords come first in the basis, and rounding then touches only the small rest.
+//! rounding would swamp a slow decay. It does little or nothing to a codeword, so where that matters
+//! the codewords come first in the basis, and rounding then touches only the rest. Under recoveries
+//! that rest is small. Local rules may leave errors stuck, so there its size is followed.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 use super::arnoldi::{Basis, LOOSE_SIZE};
 use super::generator::Generator;
 use super::reduced::{Reduced, Run, Schedule, Stretch};
-use super::{Model, Solution};
+use super::{Model, Protocol, Solution};
 use crate::kernel::vector::{LANES, Vector, add_scaled, norm_squared};
 use crate::{Error, Result};
 
 /// The most vectors, where that many fit: usually, and when the correction is far the faster.
 const USUAL_VECTORS: usize = 48;
 const STIFF_VECTORS: usize = 1000;
+/// A state of up to this many entries may get a basis of them all.
+const CLOSED_VECTORS: usize = 1024;
 /// As many as the Taylor series takes, for which there is always room.
 const FEWEST_VECTORS: usize = 22;
 /// More codewords than this would crowd out the rest.
 const MOST_CODEWORDS: usize = 64;
+/// With the codewords first, a space has stalled if it lasts for less than this over the noise's
+/// norm. After so many such spaces, they share one Krylov space with the rest.
+const STALLED: f64 = 0.1;
+const MOST_STALLS: usize = 3;
+/// A stretch is tried at several times the length if its error is this far below that allowed.
+const EASY: f64 = 1e-6;
 /// A product of the generator's norm and the time.
 const LONG: f64 = 200.0;
 /// The generator is whole, so the reduced model has nothing to add.
@@ -44,11 +53,29 @@ struct Space {
 
 impl Space {
     fn reduce(&self, width: usize) -> Reduced {
-        let (matrix, size) = (self.basis.matrix(), self.basis.expanded());
-        let (inside, leak) = (matrix.rows(0, size), matrix.rows_range(size..));
-        let readout = DMatrix::from_column_slice(width, size, &self.readings);
-        Reduced::new(Vec::new(), inside.into_owned(), readout, leak.into_owned())
+        let leak = self.basis.matrix().rows_range(self.basis.expanded()..).into_owned();
+        self.reduce_with(width, leak)
     }
+
+    /// A model whose runs give the integral of the norm of `watched * coordinates` as their error.
+    fn reduce_with(&self, width: usize, watched: DMatrix<f64>) -> Reduced {
+        let size = self.basis.expanded();
+        let readout = DMatrix::from_column_slice(width, size, &self.readings);
+        Reduced::new(Vec::new(), self.basis.matrix().rows(0, size).into_owned(), readout, watched)
+    }
+}
+
+/// How the next space is grown.
+#[derive(Clone, Copy)]
+struct Plan {
+    segment: usize,
+    /// Whether the codewords come first in the basis.
+    apart: bool,
+    most_vectors: usize,
+    /// How long the last space lasted.
+    last_length: f64,
+    /// The error allowed per unit of time.
+    allowed: f64,
 }
 
 impl Projected<'_, '_> {
@@ -56,17 +83,28 @@ impl Projected<'_, '_> {
         let Stretch { mut from, mut times, .. } = stretch;
         let (model, end) = (self.generator.model, stretch.from + stretch.duration());
         let segment = model.envelope.segment(from);
-        let rounding =
-            f64::EPSILON * self.generator.protocol.continuous_rate() * stretch.duration();
-        let apart =
-            rounding > 0.01 * stretch.tolerance && model.readout.recovery.sectors <= MOST_CODEWORDS;
-        solution.error += if apart { 0.0 } else { rounding };
-        // Per unit of time.
-        let allowed = 0.1 * stretch.tolerance / stretch.duration();
-        let mut length = f64::INFINITY;
-        while !times.is_empty() {
-            let (space, run, to) = self.cross(segment, apart, (from, length), times, allowed)?;
-            length = to - from;
+        let (rate, bound) = (self.generator.protocol.continuous_rate(), model.bound(segment));
+        let mut plan = Plan {
+            segment,
+            apart: self.is_stiff(segment, stretch.duration())
+                && f64::EPSILON * rate * stretch.duration() > 0.01 * stretch.tolerance
+                && model.readout.recovery.sectors <= MOST_CODEWORDS,
+            most_vectors: self.most_vectors(segment, stretch.duration()),
+            last_length: f64::INFINITY,
+            allowed: 0.1 * stretch.tolerance / stretch.duration(),
+        };
+        let mut stalls = 0;
+        while !times.is_empty() && !model.read_if_vanished(self.state, times, &mut solution.values)
+        {
+            let (space, run, to) = self.cross(plan, from, times)?;
+            solution.error += self.rounding(&space, to - from)?;
+            plan.last_length = to - from;
+            stalls += usize::from(plan.apart && plan.last_length * bound < STALLED);
+            if plan.apart && stalls == MOST_STALLS {
+                (plan.apart, plan.last_length) = (false, f64::INFINITY);
+            } else if self.should_close(plan, end - to) {
+                (plan.most_vectors, plan.last_length) = (model.space.size(), f64::INFINITY);
+            }
             let due = times.partition_point(|&time| time <= to);
             solution.values.extend(&run.values[..due * model.readout.width()]);
             *self.state = model.zeros();
@@ -79,6 +117,37 @@ impl Projected<'_, '_> {
         Ok(())
     }
 
+    /// The error that rounding the correction leaves in a space that lasts so long.
+    fn rounding(&self, space: &Space, length: f64) -> Result<f64> {
+        let generator = &self.generator;
+        if space.codewords == 0 {
+            return Ok(f64::EPSILON * generator.rate_on(false) * length);
+        } else if !matches!(generator.protocol, Protocol::Local(_)) {
+            return Ok(0.0);
+        }
+        let rate = |place: usize, _| f64::EPSILON * generator.rate_on(place < space.codewords);
+        let rates = DMatrix::from_diagonal(&DVector::from_fn(space.basis.expanded(), rate));
+        let reduced = space.reduce_with(generator.model.readout.width(), rates);
+        let stretch = Stretch { from: 0.0, times: &[length], tolerance: f64::INFINITY };
+        let runs =
+            reduced.run(AS_IT_IS, std::slice::from_ref(&space.start), stretch, generator.poll)?;
+        Ok(runs[0].error / norm(&space.start))
+    }
+
+    /// Whether a basis of the whole space, which lasts for ever, costs less than the small ones
+    /// that the time left would take. The cost of each goes as the cube of its vectors.
+    fn should_close(&self, plan: Plan, left: f64) -> bool {
+        let size = self.generator.model.space.size();
+        let dearer = (size as f64 / plan.most_vectors as f64).powi(3);
+        (plan.most_vectors + 1..=self.room().min(CLOSED_VECTORS)).contains(&size)
+            && left > 2.0 * dearer * plan.last_length
+    }
+
+    fn room(&self) -> usize {
+        let model = self.generator.model;
+        (model.memory / (8 * model.space.size()) as f64) as usize
+    }
+
     fn is_stiff(&self, segment: usize, duration: f64) -> bool {
         let rate = self.generator.protocol.continuous_rate();
         rate > 4.0 * self.generator.model.bound(segment) && rate * duration > 50.0
@@ -87,12 +156,11 @@ impl Projected<'_, '_> {
     fn most_vectors(&self, segment: usize, duration: f64) -> usize {
         let (model, rate) = (self.generator.model, self.generator.protocol.continuous_rate());
         let is_stiff = self.is_stiff(segment, duration);
-        let room = (model.memory / (8 * model.space.size()) as f64) as usize;
         // More vectors go further, but each costs more to orthogonalise.
         let wanted = (6.0 * (rate * duration).sqrt()) as usize;
         let most =
             if is_stiff { wanted.clamp(USUAL_VECTORS, STIFF_VECTORS) } else { USUAL_VECTORS };
-        most.min(room).min(model.space.size()).max(FEWEST_VECTORS)
+        most.min(self.room()).min(model.space.size()).max(FEWEST_VECTORS)
     }
 
     fn begin(&mut self, apart: bool) -> Result<Space> {
@@ -107,15 +175,8 @@ impl Projected<'_, '_> {
     }
 
     /// Grows a space, and evolves in it towards the last of `times`. Also returns how far that got.
-    /// The space before this one lasted for `last_length`.
-    fn cross(
-        &mut self,
-        segment: usize,
-        apart: bool,
-        (from, last_length): (f64, f64),
-        times: &[f64],
-        allowed: f64,
-    ) -> Result<(Space, Run, f64)> {
+    fn cross(&mut self, plan: Plan, from: f64, times: &[f64]) -> Result<(Space, Run, f64)> {
+        let Plan { segment, apart, most_vectors, last_length, allowed } = plan;
         let (model, poll) = (self.generator.model, self.generator.poll);
         let (end, width) = (times[times.len() - 1], model.readout.width());
         let mut space = self.begin(apart)?;
@@ -123,7 +184,7 @@ impl Projected<'_, '_> {
         let speed = model.bound(segment) + self.generator.protocol.continuous_rate();
         let is_loose = model.space.size() >= LOOSE_SIZE && !apart && speed * (end - from) < LONG;
         space.basis.is_loose = is_loose && !self.is_stiff(segment, end - from);
-        let most = self.most_vectors(segment, end - from).max(space.start.len() + LANES);
+        let most = most_vectors.max(space.start.len() + LANES);
         let attempt = |reduced: &Reduced, start: &[f64], to: f64| -> Result<Run> {
             let stops = [&times[..times.partition_point(|&time| time <= to)], &[to]].concat();
             let stops = if to == end { times } else { &stops };
@@ -158,15 +219,28 @@ impl Projected<'_, '_> {
             wanted = (wanted + more.max(wanted / 4 / LANES * LANES)).min(most);
         };
         let mut length = (0.6 * (end - from)).min(1.15 * last_length);
-        loop {
+        let mut run = loop {
             if from + length == from {
                 return Err(Error::too_fast(from));
             }
             let run = attempt(&reduced, &space.start, from + length)?;
             if run.is_within(allowed * length) {
-                return Ok((space, run, from + length));
+                break run;
             }
             length *= if run.error < 1e6 * allowed * length { 0.7 } else { 0.3 };
+        };
+        // Once a transient has died, a space may last far longer than the one before.
+        while run.error < EASY * allowed * length && from + 4.0 * length < end {
+            let longer = attempt(&reduced, &space.start, from + 4.0 * length)?;
+            if !longer.is_within(4.0 * allowed * length) {
+                break;
+            }
+            (run, length) = (longer, 4.0 * length);
         }
+        Ok((space, run, from + length))
     }
+}
+
+fn norm(coordinates: &[f64]) -> f64 {
+    coordinates.iter().map(|x| x * x).sum::<f64>().sqrt()
 }

@@ -3,7 +3,7 @@
 //! The logical channel from one recovery to the next is `C kappa (kappa - L)^-1 B`, where `B`
 //! encodes and `C` recovers. Its distance from the identity is `C (kappa - L)^-1 L B`, which is
 //! solved for directly, so that the rate is never formed as `1 - F`. The systems for all kappa
-//! share one Krylov space, also across restarts.
+//! share one Krylov space, also across restarts. Spectators and fields begin each wait as they start.
 //!
 //! For the bit-flip code under flips at rate 1, the logical `Y` and `Z` each lose
 //! `12 / ((kappa + 2)(kappa + 6))` between two recoveries, and `X` loses nothing. The rate is `kappa`
@@ -41,7 +41,7 @@ pub fn logical_error_rates(
         return Ok(decays.into_iter().map(|decay| Rates { decay, rotation: 0.0 }).collect());
     }
     let model = Model::new(problem);
-    let paulis = problem.system.code.logical_paulis();
+    let paulis = model.readout.paulis();
     let mut decays = vec![0.0; kappas.len()];
     // Per kappa, the channel less its transpose, above the diagonal. Most entries are zero.
     let mut skews = vec![BTreeMap::new(); kappas.len()];
@@ -65,12 +65,12 @@ pub fn logical_error_rates(
 
 /// For each kappa, one column of the channel less the identity.
 fn changes(model: &Model, logical: usize, kappas: &[f64], poll: Poll) -> Result<Vec<Vec<f64>>> {
-    let recovery = &model.readout.recovery;
-    let mut next = model.apply_flat(0, &recovery.codeword(&model.space, logical, 1.0));
+    let readout = &model.readout;
+    let mut next = model.apply_flat(0, &readout.codeword_of_pauli(&model.space, logical));
     let room =
         ((model.memory / (8 * model.space.size()) as f64) as usize).clamp(8, MAX_VECTORS) - 2;
     let tolerance = 0.1 * f64::EPSILON * model.bound(0);
-    let mut changes = vec![vec![0.0; model.space.code.logical_paulis()]; kappas.len()];
+    let mut changes = vec![vec![0.0; readout.paulis()]; kappas.len()];
     // Each residual is a multiple of `next`.
     let mut residuals = vec![1.0; kappas.len()];
     for _ in 0..MAX_RESTARTS {
@@ -98,7 +98,7 @@ fn changes(model: &Model, logical: usize, kappas: &[f64], poll: Poll) -> Result<
         }
         let matrix = basis.matrix();
         let readings: Vec<_> =
-            basis.vectors.iter().map(|vector| recovery.logical_state(vector)).collect();
+            basis.vectors.iter().map(|vector| readout.watched_state(vector)).collect();
         let solved: Vec<_> = (0..kappas.len()).map(|i| solve(&matrix, i)).collect();
         for (i, (solution, residual)) in solved.into_iter().enumerate() {
             for (row, change) in changes[i].iter_mut().enumerate() {

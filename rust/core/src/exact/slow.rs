@@ -82,8 +82,8 @@ pub fn slow_model(
     let mut basis = Basis::default();
     let (mut direct, mut feed) = (Vec::new(), Vec::new());
     for pauli in 0..paulis {
-        let unit: Vec<_> = (0..paulis).map(|other| f64::from(other == pauli)).collect();
-        let image = image(&model, protocol, &model.readout.codeword(&model.space, &unit), poll)?;
+        let image =
+            image(&model, protocol, &model.readout.codeword_of_pauli(&model.space, pauli), poll)?;
         direct.extend(image.logical);
         let negligible = 2.0 * f64::EPSILON * norm_squared(&image.rest).sqrt();
         feed.push(basis.insert(image.rest, negligible, poll)?);

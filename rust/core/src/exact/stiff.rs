@@ -24,6 +24,8 @@ pub const SPARES: usize = NODES + 2;
 const MOST_SWEEPS: usize = 10;
 /// What happened longer ago than this many times `1 / kappa` is below rounding.
 const MEMORY: f64 = 40.0;
+/// The shortest step that is worth taking, in units of `1 / kappa`.
+const SHORTEST: f64 = 1.0;
 
 /// Chebyshev's, as fractions of the step.
 static PLACES: LazyLock<[f64; NODES]> = LazyLock::new(|| {
@@ -129,6 +131,8 @@ impl Stiff<'_> {
         let (model, segment) = (self.model, self.model.envelope.segment(from));
         let floor = 20.0 * f64::EPSILON * model.bound(segment) * norm_squared(nodes.start).sqrt();
         let weights = PLACES.map(|place| Weights::new(self.kappa, step, place));
+        // A late time cannot resolve the nodes, and its rounding would look like roughness.
+        let elapsed = from - model.envelope.starts[segment];
         let mut before = f64::INFINITY;
         for sweep in 0..=MOST_SWEEPS {
             let mut change: f64 = 0.0;
@@ -139,7 +143,7 @@ impl Stiff<'_> {
                 }
                 clear(value, nodes.start.len());
                 let input = if sweep > 0 { &*state } else { nodes.start };
-                model.add_at(segment, from + step * PLACES[node], input, value);
+                model.add_at(segment, elapsed + step * PLACES[node], input, value);
                 nodes.recovered[node] = model.readout.recovery.logical_state(value);
                 std::mem::swap(value, &mut nodes.values[node]);
                 if sweep > 0 {
@@ -178,22 +182,23 @@ impl Stiff<'_> {
     }
 
     /// Takes one step from `from` towards `to`, within a segment, and returns where it ends. Each of
-    /// `times` before that is taken off, and its row is appended.
+    /// `times` before that is taken off, and its row is appended. It takes none if the step would
+    /// be too short to gain on a Taylor series.
     pub fn advance(
         &mut self,
         (state, spares): (&mut Vector, &mut [Vector]),
         (from, to): (f64, f64),
         times: &mut &[f64],
         rows: &mut Vec<f64>,
-    ) -> Result<f64> {
+    ) -> Result<Option<f64>> {
         let (values, spares) = spares.split_at_mut(NODES);
         let recovered_start = self.model.readout.recovery.logical_state(state);
         let mut nodes =
             Nodes { start: state, values, recovered_start, recovered: vec![Vec::new(); NODES] };
         let end = loop {
             let end = if from + 1.05 * self.step < to { from + self.step } else { to };
-            if end == from {
-                return Err(Error::too_fast(from));
+            if end == from || self.step * self.kappa < SHORTEST {
+                return Ok(None);
             }
             let excess = self.fit(from, end - from, &mut nodes, spares)?;
             let longer = (0.8 * libm::pow(excess, -1.0 / (NODES - 1) as f64)).clamp(0.25, 4.0);
@@ -215,7 +220,7 @@ impl Stiff<'_> {
         }
         nodes.state(self.model, &at(end), &mut spares[0]);
         std::mem::swap(state, &mut spares[0]);
-        Ok(end)
+        Ok(Some(end))
     }
 }
 

@@ -19,6 +19,9 @@ pub const MAX_ORDER: usize = 22;
 /// Steps are capped at this many times `1 / norm`, which keeps the terms far from overflow.
 const MAX_REACH: f64 = 64.0;
 
+/// A state whose squared norm is below this counts as zero. Its squares would soon underflow.
+pub const VANISHED: f64 = 1e-200;
+
 /// The right-hand side: a sum of linear parts scaled by an envelope, and perhaps something more.
 pub trait Flow {
     fn envelope(&self) -> &Envelope;
@@ -67,7 +70,7 @@ impl Series {
         let bound = flow.bound(segment).abs();
         let to = to.min(flow.envelope().end(segment)).min(from + MAX_REACH / bound);
         self.unit = to - from;
-        let small = norm_squared(self.state()) * self.tolerance * self.tolerance;
+        let small = norm_squared(self.state()).max(VANISHED) * self.tolerance * self.tolerance;
         let mut sizes = [0.0; MAX_ORDER + 1];
         let mut small_in_a_row = 0;
         for (order, size) in sizes.iter_mut().enumerate().skip(1) {

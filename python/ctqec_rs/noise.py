@@ -1,5 +1,7 @@
 """Noise models. They add with `+`, and depend on time through `during` and `modulated`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 
@@ -10,6 +12,7 @@ from ._inputs import numbers, operators
 from ._noise import fields, sources
 from ._noise.noise_model import Noise, Term
 from ._types import ArrayLike, Complex, OperatorLike
+from ._warnings import warn
 
 __all__ = [
     "Noise",
@@ -149,19 +152,31 @@ def _real_terms(
     return tuple(operators.real_terms(name, _placed(name, given, qubits)).items())
 
 
-def _field(kind: str, terms: OperatorLike, process: sources.Process, **settings: float) -> Noise:
-    return _of(
-        fields.RandomField(kind, _real_terms(kind, terms, None), tuple(settings.items()), process)
-    )
+def _field(
+    kind: str, terms: OperatorLike, process: sources.Process, shared: bool | None, **settings: float
+) -> Noise:
+    given = operators.read(kind, terms)
+    strings = _real_terms(kind, given, None)
+    is_shared = shared is not None and _checks.flag("shared", shared)
+    count = sum(bool(weight and set(text) & set("XYZ")) for text, weight in strings)
+    if shared is None and isinstance(given, np.ndarray) and count > 1:
+        warn(
+            f"{kind}: this matrix is a sum of {count} Pauli terms, and each gets a random function "
+            "of its own. If one function multiplies the whole matrix, give shared=True; if not, "
+            "give shared=False."
+        )
+    return _of(fields.RandomField(kind, strings, tuple(settings.items()), process, is_shared))
 
 
-def telegraph(terms: OperatorLike, switching_rate: float) -> Noise:
+def telegraph(terms: OperatorLike, switching_rate: float, *, shared: bool | None = None) -> Noise:
     """A Hamiltonian in which each Pauli term has a random sign of its own.
 
     Args:
         terms: A sum, in any form that `hamiltonian` takes.
         switching_rate: How often each sign flips, so its correlation falls at twice this rate. At
             zero, a sign is random but stays as it is within a shot.
+        shared: Whether one random function multiplies the whole operator. With `on`, that is one
+            function for all the qubits.
 
     Example:
         >>> import ctqec_rs as ct
@@ -171,10 +186,10 @@ def telegraph(terms: OperatorLike, switching_rate: float) -> Noise:
     """
     rate = _checks.non_negative("switching_rate", switching_rate)
     process = sources.Process(((2 * rate, 1.0),), is_telegraph=True)
-    return _field("telegraph", terms, process, switching_rate=rate)
+    return _field("telegraph", terms, process, shared, switching_rate=rate)
 
 
-def gaussian(terms: OperatorLike, correlation_time: float) -> Noise:
+def gaussian(terms: OperatorLike, correlation_time: float, *, shared: bool | None = None) -> Noise:
     """A Hamiltonian in which each Pauli term is multiplied by a Gaussian process of its own.
 
     Each is stationary, with the correlation `exp(-t / correlation_time)`: an Ornstein-Uhlenbeck
@@ -183,12 +198,17 @@ def gaussian(terms: OperatorLike, correlation_time: float) -> Noise:
     Args:
         terms: A sum, in any form that `hamiltonian` takes.
         correlation_time: If it is infinite, each factor is constant within a shot.
+        shared: As for `telegraph`.
     """
     time = _lifetime("correlation_time", correlation_time)
-    return _field("gaussian", terms, sources.Process(((1 / time, 1.0),)), correlation_time=time)
+    return _field(
+        "gaussian", terms, sources.Process(((1 / time, 1.0),)), shared, correlation_time=time
+    )
 
 
-def one_over_f(terms: OperatorLike, low: float, high: float) -> Noise:
+def one_over_f(
+    terms: OperatorLike, low: float, high: float, *, shared: bool | None = None
+) -> Noise:
     """As `gaussian`, but each process has variance one and a 1/f spectrum between two frequencies.
 
     The spectrum is in proportion to `(atan(high / f) - atan(low / f)) / f`, which is that of many
@@ -198,11 +218,12 @@ def one_over_f(terms: OperatorLike, low: float, high: float) -> Noise:
         terms: A sum, in any form that `hamiltonian` takes.
         low: In cycles per unit of time.
         high: Likewise.
+        shared: As for `telegraph`.
     """
     low, high = _checks.positive("low", low), _checks.positive("high", high)
     if high <= low:
         raise ValueError(f"high must be above low = {low:g}, but is {high:g}.")
-    return _field("one_over_f", terms, fields.one_over_f(low, high), low=low, high=high)
+    return _field("one_over_f", terms, fields.one_over_f(low, high), shared, low=low, high=high)
 
 
 def lindblad(matrix: OperatorLike, qubits: ArrayLike | None = None, rate: float = 1) -> Noise:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._types import Complex, Real
+from . import gf2
 
 PHASES = (1, 1j, -1, -1j)
 
@@ -58,6 +59,14 @@ class Pauli(NamedTuple):
         """A Hermitian Pauli as letters, after a minus sign if it has one."""
         sign = "-" if self.coefficient == -1 else ""
         return sign + self.letters(n)
+
+    def sparse_text(self, n: int) -> str:
+        """Without its phase, such as "X3*Z5"."""
+        bits = reversed(list(gf2.set_bits(self.x | self.z)))
+        return "*".join(
+            f"{Pauli((self.x >> bit) & 1, (self.z >> bit) & 1, 0).letters(1)}{n - 1 - bit}"
+            for bit in bits
+        )
 
     def matrix(self, n: int) -> Complex:
         return to_matrix({(self.x, self.z): PHASES[self.phase]}, n)

@@ -31,7 +31,7 @@ class Fault(NamedTuple):
         return self.letter[0] << self.bit, self.letter[1] << self.bit
 
     def label(self, n: int) -> str:
-        return f"{Pauli(*self.letter, 0).letters(1)}{n - 1 - self.bit}"
+        return Pauli(*self.error, 0).sparse_text(n)
 
 
 def _by_qubit(checks: Sequence[Pauli], n: int) -> list[list[Fault]]:

@@ -49,7 +49,7 @@ def register_of(model: Model, form: Form) -> Register:
     return Register(model, with_spectators=not is_classical)
 
 
-def _coherences(model: Model, form: Form) -> list[int]:
+def coherences_of(model: Model, form: Form) -> list[int]:
     if form is Form.DENSE_MATRIX:
         return coherences.every(model)
     return coherences.of_density_matrix(model)
@@ -58,7 +58,7 @@ def _coherences(model: Model, form: Form) -> list[int]:
 def vector_bits(model: Model, form: Form, depths: Depths) -> int:
     """The Pauli vector has two to this power of entries."""
     register = register_of(model, form)
-    return register.n + register.k + len(_coherences(model, form)) + depths.bits(model)
+    return register.n + register.k + len(coherences_of(model, form)) + depths.bits(model)
 
 
 def bits_of(system: common.System) -> int:
@@ -129,7 +129,7 @@ def problem_spec(
     engine, register, basis = (
         _engine(model, form),
         register_of(model, form),
-        _coherences(model, form),
+        coherences_of(model, form),
     )
     bits = register.n + register.k + len(basis) + depths.bits(model)
     if engine == "Spectrum":

@@ -29,3 +29,8 @@ def by_syndrome(register: Register, rules: Sequence[Placed], kappa: float) -> li
         )
         for rule in rules
     ]
+
+
+def highest_rate(rules: Sequence[common.Rule]) -> float:
+    """Their total rate at the syndrome where it is highest."""
+    return float(np.max(sum(np.frombuffer(rule["amplitudes"]) ** 2 for rule in rules)))

@@ -1,4 +1,4 @@
-"""Lowering of random fields. A sampler draws their paths, and an exact engine averages over them.
+"""Lowering of random fields for the engines that average over them.
 
 The average of the state over a Gaussian mode x has no equation of its own. It is tied to the
 averages of `He_j(x) rho / sqrt(j!)`, where `He_j` is a Hermite polynomial. These are the *levels*:
@@ -7,25 +7,17 @@ level j relaxes at j times the mode's rate, and x joins it to level j + 1 with t
 mode the ladder is cut at some depth, which is raised until the answer stops changing.
 """
 
-import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._algebra import pauli
-from .._noise import pace
 from .._noise.modulation import envelope_spec
 from .._noise.sources import Process
 from .._specs import common
 from .._types import Real
 from .model import Model
 from .register import Register
-
-#: The angle by which the noise may turn the state while a field is held at its mean.
-_TURN = 0.02
-#: What that leaves of a bias, as a fraction of the harm done: the square of twice it, over 12.
-PATH_BIAS = _TURN**2 / 3
 
 
 class Depths(NamedTuple):
@@ -84,30 +76,3 @@ def _on_levels(matrix: Real, shift: int) -> list[common.Term]:
     padded = np.pad(matrix, (0, (1 << _bits(len(matrix))) - len(matrix)))
     terms = pauli.from_matrix(padded + 0j).items()
     return [common.Term(x=x << shift, z=z << shift, weight=(w.real, 0.0)) for (x, z), w in terms]
-
-
-def fields_spec(model: Model, depths: Depths = ALL_DRAWN) -> common.Fields:
-    """The fields whose paths are drawn."""
-    fields = []
-    for number, part in enumerate(model.parts):
-        if part.process is None or depths.of(part.process):
-            continue
-        modes = [common.Mode(rate=rate, size=size) for rate, size in part.process.modes]
-        if part.process.is_telegraph:
-            process = common.Process(Telegraph=modes[0]["rate"] / 2)
-        else:
-            process = common.Process(Gaussian=modes)
-        fields.append(common.Field(part=number, process=process))
-    return common.Fields(fields=fields, longest=longest_hold(model))
-
-
-def longest_hold(model: Model) -> float:
-    """How long a field may be held at its mean. Where all terms commute, only that mean matters."""
-    if not model.has_memory:
-        return math.inf
-    if model.noise._is_constant and not any(part.jumps for part in model.parts):
-        terms = (pauli.Pauli(x, z, 0) for part in model.parts for x, z in part.hamiltonian)
-        if not any(a.anticommutes(b) for a, b in itertools.combinations(terms, 2)):
-            return math.inf
-    fastest = max(model.speed, pace.drive_frequency(model.parts) / 2)
-    return _TURN / fastest if fastest else math.inf

@@ -22,7 +22,7 @@ from .._noise.modulation import envelope_spec
 from .._noise.noise_model import Noise, checked_noise
 from .._noise.sources import Part
 from .._specs import common
-from .._types import ArrayLike, Complex, Description, ObservablesLike, StateLike
+from .._types import ArrayLike, Complex, Description, ObservablesLike, Real, StateLike
 from .ensemble import Ensemble, Ensembles
 from .keep import Keep, KeepLike
 from .observables import CURVES, checked_observables
@@ -78,8 +78,9 @@ class Model:
     def on_steps(self, step: float | None) -> Self:
         """This model, or a copy in which no time misses a step only by single precision."""
         times = self.given_times.on_steps(step)
-        if times is self.times:
-            return self
+        return self if times is self.times else self.at_times(times)
+
+    def at_times(self, times: Real) -> Self:
         moved = copy.copy(self)
         moved.times = times
         return moved
@@ -137,6 +138,12 @@ class Model:
     def speed(self) -> float:
         """The highest total rate of the noise at any time, Hamiltonians included."""
         return pace.speed(self.parts)
+
+    def noise_paulis(self) -> list[tuple[int, int]]:
+        """What each term of the noise does to the code's qubits, as distinct `(x, z)`."""
+        operators = (terms for part in self.parts for terms in (part.hamiltonian, *part.jumps))
+        mask = (1 << self.code.n) - 1
+        return list(dict.fromkeys((x & mask, z & mask) for terms in operators for x, z in terms))
 
     def _in_basis(self, state: Complex, basis: str) -> Complex:
         """From the physical basis. A bath stays last."""

@@ -9,7 +9,7 @@ from .._algebra import gf2
 from .._rules.placed import Placed
 from .._specs import circuits, common, sampling
 from .._types import Words
-from . import coherences, events, frames, kept, local, memory
+from . import coherences, events, frames, kept, local, memory, paths
 from .decoding import Decoding
 from .kept import Columns
 from .model import Model
@@ -69,7 +69,7 @@ def full_recoveries(model: Model, recoveries: sampling.Recoveries) -> Sampler:
 
 def local_rules(model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:
     def labels() -> list[str]:
-        return [rule.label(model.code.n) for rule in rules]
+        return [rule.correction.sparse_text(model.code.n) for rule in rules]
 
     if not model.is_pauli:
         size = local.table_bytes(model, rules)
@@ -167,10 +167,11 @@ def _wave(
     target, spectators, start = model.ensembles
 
     def engine() -> sampling.Engine:
+        specs = rules()
         problem = sampling.Wave(
             code=register.code_spec(),
             noise=memory.noise_spec(register, memory.ALL_DRAWN),
-            fields=memory.fields_spec(model),
+            fields=paths.fields_spec(model, rule_rate=local.highest_rate(specs)),
             target=target.spec(),
             spectators=[ensemble.spec() for ensemble in spectators],
             keep=model.keep.spec(),
@@ -178,7 +179,7 @@ def _wave(
             observables=register.observables(),
             coherences=basis,
             correction=correction(),
-            rules=rules(),
+            rules=specs,
             times=model.times.tobytes(),
         )
         return sampling.Engine(Wave=problem)

@@ -1,4 +1,4 @@
-"""Noise with memory: Hamiltonians whose terms are each multiplied by a random field."""
+"""Noise with memory: Hamiltonians that are multiplied by random fields."""
 
 import math
 from dataclasses import dataclass
@@ -19,24 +19,28 @@ class RandomField(PauliStrings):
     #: The other arguments of the function that made it.
     settings: tuple[tuple[str, float], ...]
     process: Process
+    #: Whether one function multiplies all the terms. Otherwise each has its own.
+    is_shared: bool = False
 
     def parts(self, modulations: tuple[Modulation, ...], qubits: Qubits) -> list[Part]:
-        """One for each term."""
+        """One for each random function."""
         whole = Part(modulations)
         self.add_to(whole, qubits)
-        terms = whole.hamiltonian.items()
-        return [
-            Part(modulations, {key: weight}, process=self.process)
-            for key, weight in terms
-            if weight
-        ]
+        terms = [(key, weight) for key, weight in whole.hamiltonian.items() if weight]
+        groups = [terms] if self.is_shared else [[term] for term in terms]
+        return [Part(modulations, dict(group), process=self.process) for group in groups if group]
+
+    @property
+    def _options(self) -> Description:
+        return dict(self.settings) | ({"shared": True} if self.is_shared else {})
 
     def arguments(self) -> Description:
-        return dict(self.terms + self.settings)
+        return dict(self.terms) | self._options
 
     def __str__(self) -> str:
-        settings = "".join(f", {name}={value!r}" for name, value in self.settings)
-        return f"{super().__str__()[:-1]}{settings})"
+        options = "".join(f", {name}={value!r}" for name, value in self._options.items())
+        terms = PauliStrings(self.kind, self.terms)
+        return f"{str(terms)[:-1]}{options})"
 
 
 def one_over_f(low: float, high: float) -> Process:

@@ -1,5 +1,7 @@
 """The class `Noise`: a sum of sources, each with its dependence on time."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -55,14 +57,14 @@ class Noise:
     #: Makes NumPy's numbers leave `*` to this class.
     __array_ufunc__ = None
 
-    def __add__(self, other: "Noise") -> "Noise":
+    def __add__(self, other: Noise) -> Noise:
         return Noise(self._terms + other._terms) if isinstance(other, Noise) else NotImplemented
 
-    def __radd__(self, other: int) -> "Noise":
+    def __radd__(self, other: int) -> Noise:
         """Lets `sum` start from zero."""
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
-    def __mul__(self, factor: float) -> "Noise":
+    def __mul__(self, factor: float) -> Noise:
         factor = _checks.real("the factor on a noise model", factor)
         self._require_rates_stay_positive(factor)
         return Noise(
@@ -71,10 +73,10 @@ class Noise:
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: float) -> "Noise":
+    def __truediv__(self, divisor: float) -> Noise:
         return self * (1 / _checks.real("the divisor of a noise model", divisor))
 
-    def on(self, qubits: ArrayLike) -> "Noise":
+    def on(self, qubits: ArrayLike) -> Noise:
         """A model of one qubit, on each of these qubits only.
 
         A list of rates may have an entry for each of them, or for each of the code's qubits.
@@ -92,7 +94,7 @@ class Noise:
         )
         return Noise(tuple(terms))
 
-    def during(self, start: float, stop: float) -> "Noise":
+    def during(self, start: float, stop: float) -> Noise:
         """The same noise, acting only from `start` to `stop`, which may be infinite."""
         start = _checks.non_negative("start", start)
         if stop == math.inf:
@@ -101,7 +103,7 @@ class Noise:
             raise ValueError(f"stop must not come before start = {start:g}, but is {stop:g}.")
         return self._times(Modulation((start, start, stop, stop), (0.0, 1.0, 1.0, 0.0)))
 
-    def modulated(self, times: ArrayLike, factors: ArrayLike | Callable[[float], float]) -> "Noise":
+    def modulated(self, times: ArrayLike, factors: ArrayLike | Callable[[float], float]) -> Noise:
         """The same noise, with every rate and Hamiltonian coefficient times a factor.
 
         The factor keeps its first and last values outside `times`. It may be negative only for a
@@ -130,7 +132,7 @@ class Noise:
         if factor < 0 and any(source.kind != "hamiltonian" for source in sources):
             raise ValueError(f"factors of a rate must not be negative, but include {factor:g}.")
 
-    def _times(self, factor: Modulation) -> "Noise":
+    def _times(self, factor: Modulation) -> Noise:
         terms = tuple(Term(source, (*modulations, factor)) for source, modulations in self._terms)
         for _, modulations in terms:
             functions = sum(bool(modulation.curves) for modulation in modulations)

@@ -33,14 +33,19 @@ def _field(part: Part) -> float:
     return sum(map(abs, part.hamiltonian.values()))
 
 
+def size(part: Part) -> float:
+    """The total of its jump rates and Hamiltonian coefficients, before any modulation."""
+    return part.jump_rate + _field(part)
+
+
 def speed(parts: Sequence[Part]) -> float:
     """The highest total of jump rates and Hamiltonian coefficients."""
-    return _highest_sum(parts, lambda part: part.jump_rate + _field(part))
+    return _highest_sum(parts, size)
 
 
 def summed_speed(parts: Sequence[Part]) -> float:
     """The same as if all parts acted at once."""
-    return sum(part.peak * (part.jump_rate + _field(part)) for part in parts)
+    return sum(part.peak * size(part) for part in parts)
 
 
 def drive_frequency(parts: Sequence[Part]) -> float:

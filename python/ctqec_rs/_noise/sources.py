@@ -51,7 +51,7 @@ class Part:
     hamiltonian: PauliSum = field(default_factory=dict)
     jumps: list[PauliSum] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
-    #: The random field that multiplies it, if it is one term of a Hamiltonian that has one.
+    #: The random field that multiplies it, if it is a Hamiltonian that has one.
     process: Process | None = None
 
     def add_jump(self, label: str, rate: float, terms: PauliSum) -> None:

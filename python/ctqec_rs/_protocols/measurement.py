@@ -9,7 +9,7 @@ from .. import _checks, _limits
 from .._algebra.pauli import Pauli
 from .._code.stabilizer import StabilizerCode
 from .._inputs import clock, numbers, paulis, strings
-from .._model import density, memory
+from .._model import density, paths
 from .._model.memory import Depths
 from .._model.model import Model
 from .._model.register import Register
@@ -144,7 +144,7 @@ class Monitored(Continuous):
     ) -> diffusive.Qubits:
         matrices = diffusive.Matrices(
             system=density.system_spec(Register(model), basis, depths),
-            fields=memory.fields_spec(model, depths),
+            fields=paths.fields_spec(model, depths),
             gauge=model.encoding.gauge,
             members=members,
         )

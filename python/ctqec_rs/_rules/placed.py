@@ -1,5 +1,6 @@
 """One local rule on one code, with its operators as bits."""
 
+import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,10 @@ class Placed(NamedTuple):
     #: highest.
     is_counted: bool = False
 
-    def label(self, n: int) -> str:
-        """Such as "X3"."""
-        x, z, _ = self.correction
-        bits = reversed(list(gf2.set_bits(x | z)))
-        return "*".join(
-            f"{Pauli((x >> bit) & 1, (z >> bit) & 1, 0).letters(1)}{n - 1 - bit}" for bit in bits
+    def rate_at(self, key: int) -> float:
+        place = bisect.bisect_left(self.rates, (key,))
+        return (
+            self.rates[place][1] if place < len(self.rates) and self.rates[place][0] == key else 0.0
         )
 
     def rates_over(self, masks: list[int], bits: int) -> Real:

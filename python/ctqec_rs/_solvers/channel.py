@@ -1,5 +1,7 @@
 """The channel that acts on the logical qubits."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -75,20 +77,16 @@ def transfer_matrices(model: Model, protocol: Exact, tolerance: float) -> Channe
     k, count = model.code.k, len(model.times)
     _limits.require_count("entries of the channel", count * 16**k, _limits.MAX_OUTPUT_VALUES)
 
-    def solve(problem: exact.Problem) -> Channels:
+    def solve(problem: exact.Problem) -> list[exact.Solution]:
         problem["system"]["keep"]["logical_states"] = True
         if problem["engine"] == "Spectrum":
-            solutions = [_for_one_pauli(problem, protocol, pauli, 4**k) for pauli in range(4**k)]
-        else:
-            solutions = _core.channel(problem, protocol.spec)
-        columns = [found["values"].reshape(count, -1)[:, model.width :] for found in solutions]
-        matrices = in_usual_order(np.stack(columns, axis=1), k).swapaxes(1, 2)
-        return Channels(np.ascontiguousarray(matrices), max(found["error"] for found in solutions))
+            return [_for_one_pauli(problem, protocol, pauli, 4**k) for pauli in range(4**k)]
+        return _core.channel(problem, protocol.spec)
 
-    def change(before: Channels, after: Channels) -> float:
-        return float(abs(before.matrices - after.matrices).max())
-
-    return depth.settled(model, protocol.form, tolerance, solve, change)
+    solutions = depth.settled_curves(model, protocol.form, tolerance, solve)
+    columns = [found["values"].reshape(count, -1)[:, model.width :] for found in solutions]
+    matrices = in_usual_order(np.stack(columns, axis=1), k).swapaxes(1, 2)
+    return Channels(np.ascontiguousarray(matrices), max(found["error"] for found in solutions))
 
 
 def _for_one_pauli(

@@ -8,20 +8,25 @@ of the time, whatever the number of events.
 
 import numpy as np
 
-from .._model import memory
+from .._algebra import gf2, pauli
+from .._algebra.pauli import PHASES, Pauli, PauliSum
+from .._model import memory, paths
 from .._model.model import Model
 from .._model.observables import CURVES
 from .._noise import pace
 from .._protocols.base import Protocol
+from .._protocols.local import Local
 from .._protocols.recovery import NoCorrection
 from .._protocols.step_size import Bias
 from .._types import Real
 
 _UNSEEN, _PLENTY = 4, 16
+#: Errors that rules leave stuck come in pairs, so an unseen event may be as large as two.
+_ERRORS_IN_AN_EVENT = 2
 
 
 def widened(error: Real, shots: int, span: Real | float = 1.0, chance: Real | float = 1.0) -> Real:
-    """The error of a mean of values that lie within `span` of each other.
+    """The error of a mean of values that one event moves by at most `span`.
 
     `chance` bounds the probability that a shot differs from the commonest one at all.
     """
@@ -51,10 +56,60 @@ def _chance(model: Model, protocol: Protocol) -> Real:
     return (model.times > 0).astype(float)
 
 
-def standard_errors(model: Model, protocol: Protocol, spread: Real, shots: int) -> Real:
-    """From the plain errors, of shape `(times, columns)`."""
+def _event_sizes(model: Model, protocol: Protocol, mean: Real) -> Real:
+    """How far one unseen event could move each column of output, at each time.
+
+    As a rule that is its whole range, which a logical failure may cross. But a stabilizer does not
+    see such a failure. Errors change only the stabilizers that they anticommute with, and a
+    recovery returns them all to their values in a codeword.
+    """
     lowest, highest = _limits(model)
-    return widened(spread, shots, highest - lowest, _chance(model, protocol)[:, None])
+    sizes = np.tile(highest - lowest, (len(model.times), 1))
+    is_local = isinstance(protocol, Local)
+    if model.physical_state is not None or not (is_local or protocol._is_ideal):
+        return sizes
+    for column, terms in enumerate(model.scaled_observables(), len(CURVES)):
+        checks = _stabilizer_terms(model, terms)
+        if len(checks) < 2:
+            continue
+        others = 2 * sum(abs(weight) for key, weight in terms.items() if key not in checks)
+        errors = model.noise_paulis()
+        if isinstance(protocol, Local):
+            errors += [rule.correction[:2] for rule in protocol._placed(model.code)]
+        size = np.full(
+            len(model.times), _ERRORS_IN_AN_EVENT * _largest_change(model, checks, errors)
+        )
+        if protocol._wait is not None and not is_local:
+            size = np.maximum(size, abs(sum(checks.values()) - mean[:, column]))
+        sizes[:, column] = np.minimum(sizes[:, column], others + size)
+    return sizes
+
+
+def _stabilizer_terms(model: Model, terms: PauliSum) -> dict[tuple[int, int], float]:
+    """The terms that are stabilizers, each with its value in a codeword."""
+    found = {}
+    for (x, z), weight in terms.items():
+        image = None if (x | z) >> model.code.n else model.encoding.within_code(x, z)
+        if image is not None and not image.x and not image.z >> model.encoding.m:
+            found[x, z] = (weight * PHASES[image.phase]).real
+    return found
+
+
+def _largest_change(
+    model: Model, checks: dict[tuple[int, int], float], errors: list[tuple[int, int]]
+) -> float:
+    """The most that one of the errors can change a sum of stabilizers by."""
+    n, sizes = model.code.n, [2 * abs(value) for value in checks.values()]
+    table = pauli.commutation_table([Pauli(x, z, 0) for x, z in checks][::-1], n)
+    vectors = {(x << n) | z for x, z in errors}
+    negated = (gf2.set_bits(gf2.combine(table, vector)) for vector in vectors)
+    return max((sum(sizes[check] for check in each) for each in negated), default=0.0)
+
+
+def standard_errors(model: Model, protocol: Protocol, mean: Real, spread: Real, shots: int) -> Real:
+    """From the means and their plain errors, of shape `(times, columns)`."""
+    sizes = _event_sizes(model, protocol, mean)
+    return widened(spread, shots, sizes, _chance(model, protocol)[:, None])
 
 
 def step_bias(model: Model, bias: Bias, mean: Real) -> Real:
@@ -82,15 +137,13 @@ def step_bias(model: Model, bias: Bias, mean: Real) -> Real:
     return np.where(model.times[:, None] > 0, np.transpose(columns).clip(max=1), 0.0)
 
 
-def path_warnings(model: Model, shots: int) -> list[str]:
+def path_warnings(model: Model, shots: int, *, has_rules: bool) -> list[str]:
     """Holding a Gaussian field at its mean leaves a bias that only very many shots can see."""
-    if (
-        shots * memory.PATH_BIAS**2 <= 1
-        or not memory.has_gaussian(model)
-        or memory.longest_hold(model) == np.inf
-    ):
+    if shots * paths.BIAS**2 <= 1 or not memory.has_gaussian(model):
+        return []
+    if not has_rules and min(paths.longest_holds(model)) == np.inf:
         return []
     return [
-        f"Gaussian fields are followed to about {memory.PATH_BIAS:.0e} of the harm that they do, "
+        f"Gaussian fields are followed to about {paths.BIAS:.0e} of the harm that they do, "
         "which at this many shots may be more than the error bars."
     ]

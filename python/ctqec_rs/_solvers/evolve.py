@@ -1,5 +1,7 @@
 """The exact mean."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -106,10 +108,10 @@ def evolve_many(
         first = problems[group[0]]
         with _progress.share(number, len(groups)), collecting() as shared_warnings:
             specs = [problems[i].mean.spec for i in group]
-            solve = functools.partial(_solve, first.model, specs)
-            solutions, columns = depth.settled(
-                first.model, first.mean.form, tolerance, solve, _change
-            )
+            solve = functools.partial(_solve, specs)
+            solutions = depth.settled_curves(first.model, first.mean.form, tolerance, solve)
+        basis = density.coherences_of(first.model, first.mean.form) if model.keep.states else []
+        columns = kept.of_pauli_vector(first.model, basis)
         for i, solution in zip(group, solutions, strict=True):
             values = solution["values"].reshape(len(model.times), -1)
             protocol = {"protocol": protocols[i]._describe(), "tolerance": tolerance}
@@ -129,19 +131,8 @@ def evolve_many(
     return [results[i] for i in range(len(protocols))]
 
 
-class _Solved(NamedTuple):
-    solutions: list[exact.Solution]
-    columns: kept.Columns
-
-
-def _solve(model: Model, protocols: list[exact.Protocol], problem: exact.Problem) -> _Solved:
-    columns = kept.of_pauli_vector(model, problem["system"]["coherences"])
-    return _Solved(_core.evolve(problem, protocols), columns)
-
-
-def _change(before: _Solved, after: _Solved) -> float:
-    pairs = zip(before.solutions, after.solutions, strict=True)
-    return max(float(abs(old["values"] - new["values"]).max()) for old, new in pairs)
+def _solve(protocols: list[exact.Protocol], problem: exact.Problem) -> list[exact.Solution]:
+    return _core.evolve(problem, protocols)
 
 
 def _sharing_work(model: Model, problems: Sequence[Lowered]) -> list[list[int]]:
@@ -163,5 +154,6 @@ def rounding_warnings(error: float, tolerance: float) -> list[str]:
     # The one digit that is shown must not fall below the bound.
     return [
         f"Rounding may leave errors up to {1.5 * error:.1g}, above the tolerance {tolerance:g}: "
-        "the times are very long beside the noise's own. For slow decay use logical_error_rate."
+        "the times are very long beside those of the noise or the rules. For slow decay use "
+        "logical_error_rate."
     ]

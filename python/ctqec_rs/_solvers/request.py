@@ -149,7 +149,7 @@ class Request:
 
     def stderr(self, tally: Tally) -> Real:
         return error_bars.standard_errors(
-            self.model, self.protocol, self.spread(tally), tally.shots
+            self.model, self.protocol, self.mean(tally), self.spread(tally), tally.shots
         )
 
     def worst_stderr(self, tally: Tally) -> float:

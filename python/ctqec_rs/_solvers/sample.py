@@ -1,5 +1,7 @@
 """Trajectory sampling."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Sequence
 
@@ -157,4 +159,6 @@ def _result(drawing: Drawing, request: Request, tally: Tally, warnings: list[str
         if tally.shots == 1:
             cause = "one shot has no standard error."
         warnings = [*warnings, f"target_stderr = {drawing.target:g} was not reached: {cause}"]
-    return request.result(tally, warnings + error_bars.path_warnings(request.model, tally.shots))
+    has_rules = "rules" in request.sampler.records
+    of_paths = error_bars.path_warnings(request.model, tally.shots, has_rules=has_rules)
+    return request.result(tally, warnings + of_paths)

@@ -109,7 +109,7 @@ class Field(TypedDict):
 
 class Fields(TypedDict):
     fields: list[Field]
-    longest: float
+    longest: list[float]
 
 
 class Rule(TypedDict):

@@ -25,6 +25,12 @@ class _Arguments(NamedTuple):
     strings: bool = False
     #: Whether it takes `qubits`.
     is_placed: bool = False
+    #: The arguments that are true or false, which can be swept too.
+    flags: tuple[str, ...] = ()
+
+
+def _field(*numbers: str) -> _Arguments:
+    return _Arguments(numbers, numbers, "terms", strings=True, flags=("shared",))
 
 
 _ONE_RATE = _Arguments(("rate",), ("rate",))
@@ -38,9 +44,9 @@ NOISES = {
     "correlated": _Arguments(strings=True),
     "hamiltonian": _Arguments(operator="operator", strings=True, is_placed=True),
     "lindblad": _Arguments(("rate",), ("matrix",), "matrix", is_placed=True),
-    "telegraph": _Arguments(("switching_rate",), ("switching_rate",), "terms", strings=True),
-    "gaussian": _Arguments(("correlation_time",), ("correlation_time",), "terms", strings=True),
-    "one_over_f": _Arguments(("low", "high"), ("low", "high"), "terms", strings=True),
+    "telegraph": _field("switching_rate"),
+    "gaussian": _field("correlation_time"),
+    "one_over_f": _field("low", "high"),
 }
 _MODIFIERS = ("on", "scale", "during", "modulated")
 
@@ -104,7 +110,8 @@ def _choices(name: str, value: object, folder: Path) -> list[_Term]:
     fixed = [takes.operator] if takes.operator else []
     if takes.is_placed:
         fixed.append("qubits")
-    keys = [*takes.numbers, *fixed, *_MODIFIERS]
+    swept = (*takes.numbers, *takes.flags)
+    keys = [*swept, *fixed, *_MODIFIERS]
     given = tables.table(where, value, None if takes.strings else keys, takes.required)
 
     modifiers = {key: given.pop(key) for key in _MODIFIERS if key in given}
@@ -113,12 +120,12 @@ def _choices(name: str, value: object, folder: Path) -> list[_Term]:
     if takes.operator in arguments:
         arguments[takes.operator] = tables.array(takes.operator, arguments[takes.operator], folder)
     if takes.strings:
-        others = {key: item for key, item in given.items() if key not in takes.numbers}
+        others = {key: item for key, item in given.items() if key not in swept}
         _require_strings(where, others, keys, has_operator=takes.operator in arguments)
     terms = []
     for numbers in tables.combinations({k: _numbers(f"{where} {k}", v) for k, v in given.items()}):
         if takes.strings and takes.operator not in arguments:
-            settings = {key: numbers.pop(key) for key in takes.numbers}
+            settings = {key: numbers.pop(key) for key in swept if key in numbers}
             numbers = {takes.operator or "rates": numbers} | settings
         terms += [_Term(name, arguments | numbers, modifiers | {"scale": s}) for s in scales]
     return terms

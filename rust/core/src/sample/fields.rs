@@ -11,6 +11,7 @@ use rand_distr::StandardNormal;
 use serde::Deserialize;
 
 use super::random::Random;
+use crate::envelope::Envelope;
 use crate::pauli::sign;
 
 /// An Ornstein-Uhlenbeck process, whose correlation is `size^2 exp(-rate t)`.
@@ -37,13 +38,20 @@ struct Field {
 #[derive(Default, Deserialize)]
 pub struct Fields {
     fields: Vec<Field>,
-    /// The longest stretch over which a changing field may be replaced by its mean.
-    pub longest: f64,
+    /// Per segment of the envelope, the longest stretch over which a changing field may be
+    /// replaced by its mean.
+    longest: Vec<f64>,
 }
 
 impl Fields {
     pub fn is_empty(&self) -> bool {
         self.fields.is_empty()
+    }
+
+    /// The latest end of a stretch that starts at `time`.
+    pub fn latest(&self, envelope: &Envelope, time: f64) -> f64 {
+        let segment = envelope.segment(time);
+        envelope.end(segment).min(time + self.longest[segment])
     }
 
     /// Whether any changes all the time, and not only by flips.
@@ -148,7 +156,7 @@ mod tests {
     fn the_integral_has_its_variance_however_the_time_is_cut() {
         let modes = vec![Mode { rate: 3.0, size: 1.0 }];
         for process in [Process::Telegraph(1.5), Process::Gaussian(modes)] {
-            let fields = Fields { fields: vec![Field { part: 0, process }], longest: 1.0 };
+            let fields = Fields { fields: vec![Field { part: 0, process }], longest: vec![1.0] };
             for cuts in [&[0.0, 1.0][..], &[0.0, 1e-4, 0.1, 0.7, 1.0]] {
                 let shots = 200_000;
                 let mut variance = 0.0;

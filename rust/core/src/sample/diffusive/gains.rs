@@ -37,9 +37,7 @@ impl<'a> LaneGains<'a> {
         if self.lanes.is_empty() {
             return to;
         }
-        let envelope = self.envelope();
-        let limit = envelope.end(envelope.segment(from)).min(from + self.fields.longest);
-        let until = to.min(limit.max(from.next_up()));
+        let until = to.min(self.fields.latest(self.envelope(), from).max(from.next_up()));
         for (lane, (paths, random)) in self.lanes.iter_mut().enumerate() {
             paths.advance(from, until, random, |part, mean| self.gains[part].0[lane] = mean);
         }

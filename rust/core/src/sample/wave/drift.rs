@@ -46,10 +46,7 @@ impl<'a> Gains<'a> {
                 (&self.sampler.problem.fields, &self.sampler.problem.noise.envelope);
             let mut until = horizon.min(paths.next_flip());
             if fields.wander() {
-                until = until
-                    .min(stop)
-                    .min(time + fields.longest)
-                    .min(envelope.end(envelope.segment(time)));
+                until = until.min(stop).min(fields.latest(envelope, time));
             }
             self.until = until.max(time.next_up());
             paths.advance(time, self.until, random, |part, mean| {

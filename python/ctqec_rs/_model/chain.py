@@ -6,6 +6,7 @@ the logical error that is left beside those.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -108,8 +109,8 @@ class Chain:
         """The curves and the observables in each state."""
         frames, m = Frames(self.model), self.encoding.m
         classes = self._classes + [logical << m for logical in self._logicals]
-        logical = gf2.spanned([error_class >> m for error_class in classes])
-        left = (logical.reshape(-1, 1 << self.bits) ^ self._corrections()).ravel()
+        beside = gf2.spanned(self._logicals)
+        left = (beside[:, None] ^ self._left_by_recovery).ravel()
         overlap = frames.fidelities_after(left)
         inside = np.arange(len(left)) % (1 << self.bits) == 0
         rows = [inside * overlap, overlap, inside.astype(float)]
@@ -126,10 +127,17 @@ class Chain:
             rows.append(row)
         return np.array(rows)
 
-    def _corrections(self) -> Integers:
-        """What the decoder does to the logical qubits at each syndrome."""
-        syndromes = [error_class % (1 << self.encoding.m) for error_class in self._classes]
-        return self.model.decoder.logicals_over(syndromes)
+    @cached_property
+    def _left_by_recovery(self) -> Integers:
+        """At each syndrome, the logical error that a recovery leaves if there is none beside."""
+        m = self.encoding.m
+        corrections = self.model.decoder.logicals_over([each % (1 << m) for each in self._classes])
+        return gf2.spanned([each >> m for each in self._classes]) ^ corrections
+
+    def misread(self, check: int) -> Real:
+        """For the states of `for_one_pauli`, 1 where a recovery would leave the Pauli negated."""
+        is_negated = np.bitwise_count(self._left_by_recovery & check) % 2
+        return np.concatenate([is_negated, 1 - is_negated]).astype(float)
 
     def negating(self, check: int) -> int:
         """The bits of a move that negate the Pauli which logical errors of odd `check` do."""

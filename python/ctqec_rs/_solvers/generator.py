@@ -1,5 +1,7 @@
 """The generator of the logical qubits' slow evolution, and their lifetimes."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from typing import NamedTuple
@@ -31,10 +33,8 @@ _MAX_VECTORS = 2000
 _TRIES = 4
 #: The flow out of the small model, relative to that into it, at which it is complete.
 _LEAK = 1e-13
-#: A transient above this fraction of the slow change is warned of.
-_LASTING = 0.01
 #: Under Gaussian fields, the relative change at which their levels are enough.
-_SETTLED = 1e-8
+SETTLED = 1e-8
 _NO_GAP = (
     "No gap sets the logical qubits' slow modes apart from the rest, so they have no generator and "
     "no lifetimes. That happens where correction is slow or rare, or where a bath or a field "
@@ -183,7 +183,7 @@ def _of_a_state(model: Model, protocol: Protocol, dt: float | None) -> Generator
             found = depth.settled(
                 model,
                 problem.mean.form,
-                _SETTLED,
+                SETTLED,
                 solve=lambda spec: _by_krylov(model, spec, problem.mean.spec, rounding),
                 change=_relative_change,
             )
@@ -223,13 +223,14 @@ def _relative_change(before: Generator, after: Generator) -> float:
     return 0.0 if change <= after.rounding else float(change / abs(after.matrix).max())
 
 
-def _checked(split: Split, slow: slow_modes.Slow | None, rounding: float) -> Generator:
+def _checked(
+    model: Model, split: Split, slow: slow_modes.Slow | None, rounding: float
+) -> Generator:
     matrix = None if slow is None else slow_modes.generator(slow.change, split.dt)
     if slow is None or matrix is None:
         raise ValueError(_NO_GAP)
-    if slow_modes.lasting_transient(split, slow, matrix, rounding) <= _LASTING:
-        return Generator(matrix, rounding)
-    return Generator(matrix, rounding, (slow_modes.NO_CLEAR_GAP,))
+    warnings = slow_modes.warnings(split, slow, matrix, rounding, model.speed)
+    return Generator(matrix, rounding, tuple(warnings))
 
 
 def _by_krylov(
@@ -250,7 +251,7 @@ def _by_krylov(
             lost = np.linalg.norm(leak.feed + leak.fast @ slow.rest)
             is_complete = bool(lost <= _LEAK * np.linalg.norm(split.feed))
         if is_complete or failed == _TRIES:
-            return _checked(split, slow, rounding)
+            return _checked(model, split, slow, rounding)
         if most == room:
             raise ValueError(
                 f"The logical generator did not settle within {room:,} vectors. Correction may be "
@@ -308,7 +309,7 @@ def _under_pauli_noise(model: Model, schedule: exact.Schedule) -> Generator:
     for pauli, nodes in enumerate(sectors, 1):
         rates, weights = np.transpose(nodes)
         split = _sector(rates, weights, strength, dt)
-        found = _checked(split, slow_modes.eliminate(split), rounding)
+        found = _checked(model, split, slow_modes.eliminate(split), rounding)
         decay = -float(found.matrix[0, 0])
         if has_positive_sums and failures.is_lost_in_rounding(model, kappa, decay):
             check = ((pauli % (1 << k)) << k) | (pauli >> k)

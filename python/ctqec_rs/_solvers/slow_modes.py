@@ -10,11 +10,12 @@ two equations are solved in turn until they agree. No long evolution is taken, s
 nor the rounding grows with the lifetime.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._types import Real
+from .._types import Complex, Real
 
 NO_CLEAR_GAP = (
     "No clear gap sets the logical qubits' slow modes apart: transients last about as long as they "
@@ -22,6 +23,11 @@ NO_CLEAR_GAP = (
     "about."
 )
 _MAX_ROUNDS = 500
+#: A transient above this fraction of the slow change is warned of.
+_LASTING = 0.01
+#: So is the share of a Pauli that transients take away, if it is large; or if it is above the
+#: least, and the decay would need the time of this many errors to match it.
+_LARGE_LOSS, LEAST_LOSS, _LONG = 0.1, 1e-3, 1e4
 #: Transients are looked for at these multiples of a lifetime.
 _LIFETIMES = (1.5, 1.75, 2.0, 2.5, 3.0, 4.5, 6.0)
 
@@ -87,19 +93,59 @@ def generator(change: Real, dt: float | None) -> Real | None:
     return None if abs(logarithm.imag).max() > 1e-9 else logarithm.real / dt
 
 
-def lasting_transient(split: Split, slow: Slow, rates: Real, rounding: float) -> float:
-    """How much of a Pauli's change is still not that of `rates`, when it has mostly decayed.
+class Transients(NamedTuple):
+    """The rest starts at zero and not at `Y x`. That lag relaxes under `fast - Y back`, and acts on
+    the logical state through `back`."""
 
-    The rest starts at zero and not at `Y x`. That lag relaxes under `fast - Y back`, and acts on
-    the logical state through `back`.
-    """
+    #: The rate of each mode, what it does to each Pauli, and how much of it each Pauli starts.
+    values: Complex
+    effects: Complex
+    lags: Complex
+
+    @classmethod
+    def of(cls, split: Split, slow: Slow) -> Self:
+        values, modes = np.linalg.eig(split.fast - slow.rest @ split.back)
+        effects, lags = split.back @ modes, np.linalg.lstsq(modes, slow.rest, rcond=1e-14)[0]
+        if split.dt is not None:
+            values, effects = np.log(1 + values + 1e-300 + 0j) / split.dt, effects / split.dt
+        return cls(values.real.clip(max=0) + 1j * values.imag, effects, lags)
+
+
+def warnings(split: Split, slow: Slow, rates: Real, rounding: float, speed: float) -> list[str]:
+    """If `rates` do not describe how the logical qubits decay under noise of this total rate."""
     if not split.fast.size:
-        return 0.0
-    values, modes = np.linalg.eig(split.fast - slow.rest @ split.back)
-    effects, lags = split.back @ modes, np.linalg.lstsq(modes, slow.rest, rcond=1e-14)[0]
-    if split.dt is not None:
-        values, effects = np.log(1 + values + 1e-300 + 0j) / split.dt, effects / split.dt
-    values = values.real.clip(max=0) + 1j * values.imag
+        return []
+    transients = Transients.of(split, slow)
+    if _lasting_transient(transients, rates, rounding) > _LASTING:
+        return [NO_CLEAR_GAP]
+    losses = zip(_losses(transients, rates, rounding), -rates.diagonal(), strict=True)
+    return [text for loss, decay in losses for text in loss_warnings(loss, decay, speed)][:1]
+
+
+def loss_warnings(loss: float, decay: float, speed: float) -> list[str]:
+    """For a Pauli of which transients take away the share `loss`, beside its decay."""
+    if loss <= LEAST_LOSS or (loss <= _LARGE_LOSS and loss * speed <= _LONG * decay):
+        return []
+    return [
+        f"Transients take away {100 * min(loss, 1):.3g}% of a logical Pauli, which its rate and "
+        "its lifetime leave out: the state lingers where a recovery would fail. Use "
+        "logical_channel at the times that you care about."
+    ]
+
+
+def _losses(transients: Transients, rates: Real, rounding: float) -> Iterator[float]:
+    """By how much of its start each Pauli's late decay lies below `exp(-decay t)`."""
+    values, effects, lags = transients
+    for pauli, row in enumerate(rates):
+        # A Pauli that turns is at no one frequency, so only modes that are much faster count.
+        gaps = values - row[pauli]
+        is_apart = abs(gaps) > max(1e4 * rounding, 10 * abs(np.delete(row, pauli)).sum())
+        yield -float((effects[pauli] * lags[:, pauli])[is_apart].dot(1 / gaps[is_apart]).real)
+
+
+def _lasting_transient(transients: Transients, rates: Real, rounding: float) -> float:
+    """How much of a Pauli's change is still not that of `rates`, when it has mostly decayed."""
+    values, effects, lags = transients
     worst = 0.0
     for pauli, row in enumerate(rates):
         decay = max(-row[pauli], rounding)

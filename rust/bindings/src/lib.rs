@@ -167,6 +167,18 @@ mod _core {
     }
 
     #[pyfunction]
+    fn time_away(
+        py: Python,
+        moves: &Spec,
+        syndromes: usize,
+        marked: PyReadonlyArray1<f64>,
+    ) -> PyResult<Option<(f64, f64)>> {
+        let moves: Vec<exact::chain::Move> = depythonize(moves)?;
+        let marked = marked.to_vec()?;
+        detached(py, |poll| exact::chain::time_away(&moves, syndromes, &marked, poll))
+    }
+
+    #[pyfunction]
     fn sample<'py>(
         py: Python<'py>,
         engine: &Spec,

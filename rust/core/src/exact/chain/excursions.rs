@@ -35,7 +35,8 @@ struct Equation<'a> {
     moves: &'a [Move],
     totals: &'a [f64],
     decay: f64,
-    source: f64,
+    /// By state. None at all stands for zeros.
+    sources: &'a [f64],
     /// Twice the number of syndromes, or only that if the logical bit does not matter.
     states: usize,
 }
@@ -55,7 +56,8 @@ impl Equation<'_> {
         for state in (0..self.states).chain((0..self.states).rev()) {
             let syndrome = state & (self.totals.len() - 1);
             if syndrome != 0 {
-                values[state] = (self.source + self.inflow(state, values))
+                values[state] = (self.sources.get(state).unwrap_or(&0.0)
+                    + self.inflow(state, values))
                     / (self.totals[syndrome] - self.decay);
             }
         }
@@ -109,7 +111,7 @@ impl Equation<'_> {
             for (entry, size) in flat_mut(&mut image).iter_mut().zip(flat(sizes)) {
                 *entry *= size;
             }
-            Self { source: 0.0, ..*self }.sweep(&mut image);
+            Self { sources: &[], ..*self }.sweep(&mut image);
             for ((entry, size), own) in
                 flat_mut(&mut image).iter_mut().zip(flat(sizes)).zip(flat(basis.next()))
             {
@@ -140,16 +142,34 @@ fn relative(value: f64, size: f64) -> f64 {
     if size > 0.0 { value / size } else { 0.0 }
 }
 
+/// The time that excursions spend in the states that are `marked` with a 1: for each unit of time
+/// at syndrome zero, and the most from any one state. None if some excursions all but never end.
+///
+/// There is a mark for each syndrome, or one for each syndrome and value of the logical bit.
+pub fn time_away(
+    moves: &[Move],
+    syndromes: usize,
+    marked: &[f64],
+    poll: Poll,
+) -> Result<Option<(f64, f64)>> {
+    let totals = &super::totals(moves, syndromes);
+    let equation = Equation { moves, totals, decay: 0.0, sources: marked, states: marked.len() };
+    let mut times = vec![Line::ZERO; marked.len().div_ceil(LANES)];
+    let is_settled = equation.solve(&mut times, poll)? <= ROUGH;
+    let longest = flat(&times).iter().copied().fold(0.0, f64::max);
+    Ok(is_settled.then(|| (equation.inflow(0, flat(&times)), longest)))
+}
+
 /// None if some states take about as long to return as the Pauli takes to decay.
 pub fn slowest_decay(moves: &[Move], totals: &[f64], poll: Poll) -> Result<Option<Decay>> {
     let syndromes = totals.len();
     let zeros = |states: usize| vec![Line::ZERO; states.div_ceil(LANES)];
     let (mut waits, mut odds) = (zeros(syndromes), zeros(2 * syndromes));
     flat_mut(&mut odds)[syndromes] = 1.0;
-    let mut decay = 0.0;
+    let (mut decay, ones) = (0.0, vec![1.0; syndromes]);
     for _ in 0..MAX_ROUNDS {
-        let wait = Equation { moves, totals, decay, source: 1.0, states: syndromes };
-        let odd = Equation { source: 0.0, states: 2 * syndromes, ..wait };
+        let wait = Equation { moves, totals, decay, sources: &ones, states: syndromes };
+        let odd = Equation { sources: &[], states: 2 * syndromes, ..wait };
         let wait_error = wait.solve(&mut waits, poll)?;
         if wait_error > ROUGH {
             break;

@@ -11,6 +11,7 @@ mod excursions;
 use serde::Deserialize;
 
 pub use self::curves::{Curves, evolve};
+pub use self::excursions::time_away;
 use crate::{Packed, Poll, Result};
 
 #[derive(Deserialize)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._model.waits import Waits
 from .._specs import rare
-from .._types import Real
+from .._types import Integers, Real
 from . import repeats
 from .repeats import LEAST_REPEATS, Found, Place, Repeats
 
@@ -20,6 +20,10 @@ _POPULATION, _FEWEST = 96, 32
 _MOST_SCATTER, _MOST_DOUBLINGS = 1.0, 3
 #: Annealing lists every error of a wait.
 _MOST_ERRORS = 1e5
+#: The number of light sets of errors that are all decoded, times the qubits. That takes seconds.
+_LISTED_QUBITS = 40_000_000
+#: Failures that are not listed need no precision below this share of the wanted error.
+_NEGLIGIBLE = 0.1
 
 
 def estimate(waits: Waits, wanted: float, place: Place) -> Found:
@@ -36,17 +40,53 @@ def estimate(waits: Waits, wanted: float, place: Place) -> Found:
             f"Failures are rare, although about {errors:.3g} errors come between two recoveries. "
             f"The limit is {_MOST_ERRORS:g}. Leave out the fast errors that do no harm."
         )
+    listed = _lightest_failures(waits, place)
+    if not len(listed):
+        return _annealed(waits, runs, wanted)
+    known, rest = waits.chance_of(listed) / waits.wait, waits.without(listed)
+    if (unlisted := waits.chance_of_more_than(listed.shape[1]) / waits.wait) <= wanted * known / 2:
+        found = Found(0.0, unlisted, "annealing")
+    else:
+        found = _annealed(rest, Repeats(rest, place), wanted, known)
+    # The sum of the listed chances is as precise as an exact rate.
+    return found._replace(rate=known + found.rate, stderr=max(found.stderr, 1e-6 * known))
+
+
+def _lightest_failures(waits: Waits, place: Place) -> Integers:
+    """Annealing comes down from heavy failures, and would miss a few light ones that stand apart.
+
+    A decoder that finds the lightest error has none of those.
+    """
+    count, weight = len(waits.expected), 0
+    sets = 0 if waits.model.decoder.is_minimal else _LISTED_QUBITS // max(waits.model.code.n, 40)
+    while weight < count and (sets := sets - math.comb(count, weight + 1)) >= 0:
+        weight += 1
+    if not weight:
+        return waits.listed
+    records = Repeats(waits, place).run(rare.AnnealingTask(List=weight), 1)
+    return records.get("failures", waits.listed).astype(int).reshape(-1, weight)
+
+
+def _annealed(
+    waits: Waits, runs: Repeats[rare.AnnealingTask], wanted: float, known: float = 0.0
+) -> Found:
+    """`known` is the rate of the listed failures, beside which the rest may not matter."""
+    nothing = Found(0.0, 0.0, "annealing") if known else _nothing_failed(waits)
     plan = runs.run(rare.AnnealingTask(Plan=_POPULATION), 1).get("schedule")
     if plan is None:
-        return _nothing_failed(waits)
+        return nothing
     population = max(_FEWEST, min(_POPULATION, round(_POPULATION * (0.1 / wanted) ** 2)))
     for doublings in range(_MOST_DOUBLINGS + 1):
         task = _cooling(plan.view(float).reshape(-1, 3), population, doublings)
         chances = _chances(runs, task, LEAST_REPEATS)
+        if known and chances.max() < _NEGLIGIBLE * wanted * known * waits.wait:
+            return Found(
+                float(chances.mean()) / waits.wait, float(chances.max()) / waits.wait, "annealing"
+            )
         if repeats.scatter(chances) <= _MOST_SCATTER:
             return _refined(runs, task, chances, wanted, waits, "annealing")
     if not chances.any():
-        return _nothing_failed(waits)
+        return nothing
     found = _found(chances, waits, "annealing")
     return found._replace(warnings=(_UNSETTLED,))
 

@@ -14,6 +14,9 @@ from .._types import Real
 from . import repeats
 
 _NEWTON_STEPS = 60
+#: If the longest cycles die out at the rate 1 / T, `exp(L t)` has no variance from `L T = 1/2` on.
+#: Few repeats show their whole tail, so it must seem shorter than that.
+_LONGEST_TAIL = 0.3
 
 
 class Decay(NamedTuple):
@@ -29,13 +32,19 @@ def decay(sums: Real) -> Decay:
     """From the core's sums for each repeat. The error is the jackknife's."""
     total = sums.sum(axis=0)
     firsts, corrections, last_terms = _rates(np.concatenate([total[None], total - sums]))
-    has_gap = bool(last_terms[0] < 1e-2)
+    has_gap = bool(last_terms[0] < 1e-2 and 2 * firsts[0] * _tail_time(total) < _LONGEST_TAIL)
     rates = firsts * (1 + corrections) if has_gap else firsts
     scale = rates[0] or 1.0
     stderr = scale * (rates[1:] / scale).std() * (len(sums) - 1) ** 0.5
     return Decay(
         float(rates[0]), repeats.widened(float(stderr), len(sums)), float(corrections[0]), has_gap
     )
+
+
+def _tail_time(total: Real) -> float:
+    """For an exponential tail, the means of `t^j / j!` grow by its time with each j."""
+    moments = total.sum(axis=0)
+    return float((moments[1:] / np.maximum(moments[:-1], 1e-300)).max())
 
 
 def _rates(sums: Real) -> tuple[Real, Real, Real]:

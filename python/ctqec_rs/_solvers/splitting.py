@@ -108,6 +108,8 @@ def estimate(problem: Cycles, wanted: float, place: Place) -> Found:
             f"is only defined to about {rest:.1g}."
         )
     warnings += _rare_error_warnings(problem, found.stderr)
+    if task["home"] is not None:
+        warnings += _rare_firing_warnings(problem, found.stderr)
     return found._replace(warnings=(*found.warnings, *warnings))
 
 
@@ -213,4 +215,23 @@ def _rare_error_warnings(problem: Cycles, stderr: float) -> list[str]:
         "Some errors are over 100 times rarer than others, and are seldom drawn. Failures that "
         f"need them may be missing, up to about their total rate of {total:.3g}. Estimate the rate "
         "under those errors alone too."
+    ]
+
+
+def _rare_firing_warnings(problem: Cycles, stderr: float) -> list[str]:
+    """On a lattice that is never free of errors, rules fire only at their own rates.
+
+    A rare firing does not matter if the noise applies the same Pauli far more often.
+    """
+    as_errors = {(error.x, error.z): error.rate for error in problem.errors}
+    commonest, total = max(as_errors.values(), default=0.0), 0.0
+    for rule in problem.rules:
+        rates = (problem.kappa * rate for _, rate in rule.rates)
+        if 100 * as_errors.get(rule.correction[:2], 0.0) < commonest:
+            total += max((rate for rate in rates if 100 * rate < commonest), default=0.0)
+    if total <= stderr:
+        return []
+    return [
+        "Some rules fire over 100 times more rarely than errors come, and are seldom drawn. "
+        f"Failures that need them may be missing, up to about their total rate of {total:.3g}."
     ]

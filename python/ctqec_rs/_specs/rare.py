@@ -18,6 +18,7 @@ class Cool(TypedDict):
 
 
 class AnnealingTask(TypedDict, total=False):
+    List: int
     Direct: int
     Plan: int
     Cool: Cool
@@ -30,6 +31,7 @@ class Annealing(TypedDict):
     rows: bytes
     bands: list[int]
     is_wait_random: bool
+    listed: bytes
     task: AnnealingTask
 
 

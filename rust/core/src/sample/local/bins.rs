@@ -148,7 +148,7 @@ impl<'a> Bins<'a> {
 
     /// The rate at which each bin is drawn from.
     #[inline(always)]
-    fn weights(&self) -> impl Iterator<Item = f64> {
+    pub fn weights(&self) -> impl Iterator<Item = f64> {
         let bins = self.counts.iter().zip(&self.rates.ceilings);
         bins.map(|(&count, ceiling)| f64::from(count) * ceiling)
     }
@@ -168,8 +168,13 @@ impl<'a> Bins<'a> {
     /// it fires. One that does has left its bin, and must be filed again with [`Bins::change`].
     #[inline(always)]
     pub fn draw(&mut self, mark: f64, bits: u64, random: &mut Random) -> (u32, bool) {
+        self.draw_from(pick(mark, self.weights()), bits, random)
+    }
+
+    /// Likewise from one bin.
+    #[inline(always)]
+    pub fn draw_from(&mut self, bin: usize, bits: u64, random: &mut Random) -> (u32, bool) {
         let Rates { by_key, bins, ceilings, are_exact } = self.rates;
-        let bin = pick(mark, self.weights());
         let place = self.start(bin) + scaled(bits, self.counts[bin] as usize);
         let rule = self.members[place];
         let key = self.rules[rule as usize].key as usize;

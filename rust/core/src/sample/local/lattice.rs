@@ -62,6 +62,14 @@ pub struct Event {
     pub happened: bool,
 }
 
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Error,
+    Rule,
+    /// A rule of this bin.
+    Bin(usize),
+}
+
 /// The random numbers of one event.
 #[derive(Clone, Copy)]
 struct Luck {
@@ -132,14 +140,22 @@ impl<'a> Lattice<'a> {
         self.bins.total()
     }
 
-    /// Draws an error or a rule, with no regard to time. Returns its Pauli, if it was applied.
+    /// The rate at which each bin of rules is drawn from.
     #[inline(always)]
-    pub fn act(&mut self, is_error: bool, random: &mut Random) -> Option<usize> {
+    pub fn rates_of_bins(&self) -> impl Iterator<Item = f64> {
+        self.bins.weights()
+    }
+
+    /// Draws an event of one kind, with no regard to time. Returns its Pauli, if it was applied.
+    #[inline(always)]
+    pub fn act(&mut self, kind: Kind, random: &mut Random) -> Option<usize> {
         let Dynamics { process, moves, move_of_error, .. } = self.dynamics;
-        let (number, happened) = if is_error {
-            (move_of_error[process.any(random)], true)
-        } else {
-            self.bins.draw(random.uniform() * self.bins.total(), random.bits(), random)
+        let (number, happened) = match kind {
+            Kind::Error => (move_of_error[process.any(random)], true),
+            Kind::Rule => {
+                self.bins.draw(random.uniform() * self.bins.total(), random.bits(), random)
+            }
+            Kind::Bin(bin) => self.bins.draw_from(bin, random.bits(), random),
         };
         let made = happened.then(|| moves[number as usize])?;
         self.bins.toggle::<false>(&made.changes, u32::MAX);

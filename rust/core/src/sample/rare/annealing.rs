@@ -8,12 +8,17 @@
 //! Heating favours rare errors, whose failures could then crowd out those of the common ones. So the
 //! errors come in *bands* of like rates, the commonest first, and each band has its own run. That
 //! counts the waits which fail from this band on, and do not fail on the earlier bands alone.
+//!
+//! A decoder may also fail on a few light errors that no heavier failure leads to. So the caller can
+//! have the lightest sets of errors listed, and sum their chances itself. Sampling then leaves out
+//! those that fail. It knows each by its *tag*, the XOR of a random word for each of its errors.
 
 use std::ops::Range;
 
+use foldhash::HashSet;
 use serde::Deserialize;
 
-use super::population::{Change, Law, Neighbours, resample};
+use super::population::{Change, Law, Neighbours, resample, subsets};
 use crate::pauli::set_bits;
 use crate::sample::Hook;
 use crate::sample::decoding::{Decoder, Oracle, toggle};
@@ -37,17 +42,23 @@ pub struct Annealing {
     /// Its checks are the logical error.
     readout: FrameReadout,
     decoder: Decoder,
-    /// For each error, how often it is expected in a wait, and its frame with what follows that.
+    /// For each error, how often it is expected in a wait, and its row: its frame, what follows
+    /// that, and its tag.
     expected: Packed<f64>,
     rows: Packed<u64>,
     /// Where each band ends among the errors.
     bands: Vec<usize>,
     is_wait_random: bool,
+    /// The tags of the failures that are left out.
+    listed: Packed<u64>,
     task: Task,
 }
 
 #[derive(Deserialize)]
 enum Task {
+    /// Tries every set of up to this many errors. Each that fails is recorded in `"failures"`, as
+    /// its errors counted from 1 and filled up with zeros.
+    List(usize),
     /// Draws this many waits as they come, and records the `"chance"`.
     Direct(usize),
     /// Finds a schedule with a population of this size, and records its rows as `"schedule"`.
@@ -77,6 +88,7 @@ pub struct Annealer<'a> {
     oracle: Oracle<'a>,
     words: usize,
     neighbours: Neighbours,
+    listed: HashSet<u64>,
 }
 
 impl<'a> Annealer<'a> {
@@ -95,7 +107,8 @@ impl<'a> Annealer<'a> {
             }
         }
         let neighbours = Neighbours { bits_of_error, errors_of_bit };
-        Self { problem, oracle: Oracle::new(hook), words, neighbours }
+        let listed = problem.listed.iter().copied().collect();
+        Self { problem, oracle: Oracle::new(hook), words, neighbours, listed }
     }
 
     /// Heat takes the logarithm of each rate that share of the way to the hottest.
@@ -110,12 +123,35 @@ impl<'a> Annealer<'a> {
         &self.problem.rows[error * self.words..][..self.words]
     }
 
-    /// Whether a recovery fails on each row.
+    /// Whether a recovery fails on each row, and that failure is not listed.
     fn fail<'r>(&self, rows: impl Iterator<Item = &'r [u64]> + Clone) -> Result<Vec<bool>> {
-        let Annealing { readout, decoder, .. } = self.problem;
-        let corrections = decoder.corrections(readout, &self.oracle, rows.clone())?;
-        let checks = rows.map(|row| &row[readout.syndrome_words..][..readout.check_words]);
-        Ok(checks.zip(corrections.chunks(readout.check_words)).map(|(a, b)| a != b).collect())
+        let (Annealing { readout, decoder, .. }, tag) = (self.problem, self.words - 1);
+        let untagged = rows.clone().map(|row| &row[..tag]);
+        let corrections = decoder.corrections(readout, &self.oracle, untagged)?;
+        let fails = |(row, correction): (&[u64], &[u64])| {
+            row[readout.syndrome_words..][..readout.check_words] != *correction
+                && !self.listed.contains(&row[tag])
+        };
+        Ok(rows.zip(corrections.chunks(readout.check_words)).map(fails).collect())
+    }
+
+    fn list(&self, most: usize, failures: &mut Vec<u64>, poll: Poll) -> Result<()> {
+        let mut sets = subsets(self.problem.expected.len(), most).peekable();
+        while sets.peek().is_some() {
+            poll()?;
+            let batch: Vec<_> = sets.by_ref().take(8 * BATCH).collect();
+            let mut rows = vec![0; batch.len() * self.words];
+            for (set, row) in batch.iter().zip(rows.chunks_mut(self.words)) {
+                for &error in set {
+                    toggle(row, self.row(error));
+                }
+            }
+            let tried = batch.iter().zip(self.fail(rows.chunks(self.words))?);
+            for (set, _) in tried.filter(|(_, fails)| *fails) {
+                failures.extend((0..most).map(|i| set.get(i).map_or(0, |&error| error as u64 + 1)));
+            }
+        }
+        Ok(())
     }
 
     fn direct(&self, trials: usize, random: &mut Random, poll: Poll) -> Result<f64> {
@@ -343,6 +379,7 @@ impl Sampler for Annealer<'_> {
             let random = &mut Random::new(key, shot, Stream::Dynamics);
             let mut run = Run { annealer: self, band: 0, random, poll, members: Vec::new() };
             match &self.problem.task {
+                &Task::List(most) => self.list(most, tally.records.column("failures"), poll)?,
                 &Task::Direct(trials) => {
                     tally.records.extend_reals("chance", [self.direct(trials, random, poll)?]);
                 }

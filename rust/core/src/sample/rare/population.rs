@@ -136,10 +136,33 @@ pub fn resample(weights: &[f64], count: usize, random: &mut Random) -> Vec<usize
     chosen
 }
 
+/// The sets of 1 to `most` of the numbers below `count`, in the order of a dictionary.
+pub fn subsets(count: usize, most: usize) -> impl Iterator<Item = Vec<usize>> {
+    std::iter::successors(Some(vec![0]), move |set| {
+        let mut next = set.clone();
+        let mut last = next[next.len() - 1];
+        if next.len() == most || last + 1 == count {
+            while last + 1 == count || next.len() == set.len() {
+                last = next.pop()?;
+            }
+        }
+        next.push(last + 1);
+        Some(next)
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::sample::random::Stream;
+
+    #[test]
+    fn every_small_set_is_listed_once() {
+        let sets: Vec<_> = subsets(3, 2).collect();
+        assert_eq!(sets, [&[0][..], &[0, 1], &[0, 2], &[1], &[1, 2], &[2]]);
+        assert_eq!(subsets(9, 4).count(), 9 + 36 + 84 + 126);
+        assert_eq!(subsets(1, 3).count(), 1);
+    }
 
     /// With the empty list barred, the moves must keep the law of the others.
     #[test]

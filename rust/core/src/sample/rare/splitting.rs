@@ -15,8 +15,8 @@ use serde::Deserialize;
 use super::clusters::{Cluster, Layout};
 use crate::sample::Hook;
 use crate::sample::driver::Sampler;
-use crate::sample::local::lattice::{Dynamics, Lattice};
-use crate::sample::random::{Key, Random, Stream};
+use crate::sample::local::lattice::{Dynamics, Kind, Lattice};
+use crate::sample::random::{Key, Random, Stream, pick};
 use crate::sample::tally::{Records, Tally};
 use crate::{CURVES, Error, Packed, Poll, Result};
 
@@ -24,7 +24,8 @@ use crate::{CURVES, Error, Packed, Poll, Result};
 pub const POWERS: usize = 12;
 /// Failures are told apart by the lowest bits of their logical error.
 pub const KINDS: usize = 16;
-/// Where an error comes next with less than this chance, a light walker is sent after it this often.
+/// Where an error, or a firing at some rate, comes next with less than this chance, a light walker
+/// is sent after it this often.
 const UNLIKELY: f64 = 0.05;
 const SCOUTING: f64 = 0.25;
 /// A walker is left alone between these multiples of its cell's weight.
@@ -112,26 +113,26 @@ impl<'a> Walker<'a> {
         self.course = other.course;
     }
 
-    /// Draws the wait for the next event, and returns the chances that it is an error and a rule.
+    /// Draws the wait for the next event, and returns the chance that it is an error.
     #[inline(always)]
-    fn wait(&mut self, random: &mut Random) -> (f64, f64) {
-        let of_rules = self.lattice.rate_of_rules();
-        let of_error = (1.0 + of_rules).recip();
+    fn wait(&mut self, random: &mut Random) -> f64 {
+        let of_error = (1.0 + self.lattice.rate_of_rules()).recip();
         self.course.time += random.exponential() * of_error;
         self.course.events += 1;
-        (of_error, of_rules * of_error)
+        of_error
     }
 
     #[inline(always)]
-    fn act(&mut self, is_error: bool, random: &mut Random) {
-        if let Some(pauli) = self.lattice.act(is_error, random) {
+    fn act(&mut self, kind: Kind, random: &mut Random) {
+        if let Some(pauli) = self.lattice.act(kind, random) {
             self.cluster.apply(pauli);
         }
     }
 
+    #[inline(always)]
     fn step(&mut self, random: &mut Random) {
-        let (of_error, _) = self.wait(random);
-        self.act(random.uniform() < of_error, random);
+        let is_error = self.wait(random) > random.uniform();
+        self.act(if is_error { Kind::Error } else { Kind::Rule }, random);
     }
 }
 
@@ -175,6 +176,8 @@ struct Repeat<'a> {
     poll: Poll<'a>,
     waiting: Waiting<'a>,
     visits: Vec<f64>,
+    /// Room for the chance of each kind of event.
+    chances: Vec<f64>,
     cycles: u64,
     events: u64,
     /// The sums for the cycles that end well, and then for each kind of failure.
@@ -259,20 +262,39 @@ impl<'a> Repeat<'a> {
             if is_away && !self.balance(walker) {
                 break;
             }
-            let (of_error, of_rule) = walker.wait(&mut self.random);
-            if of_error >= UNLIKELY || self.task.home.is_some() {
-                walker.act(self.random.uniform() < of_error, &mut self.random);
-                continue;
+            match self.task.home {
+                Some(_) => walker.step(&mut self.random),
+                None => self.step_with_scouts(walker),
             }
-            if self.random.uniform() < SCOUTING {
-                let scout = self.waiting.push(walker, 1);
-                scout.course.weight *= of_error / SCOUTING;
-                scout.act(true, &mut self.random);
-            }
-            walker.course.weight *= of_rule;
-            walker.act(false, &mut self.random);
         }
         Ok(0.0)
+    }
+
+    /// Importance sampling: the walker takes one of the likely events, and loses the weight of the
+    /// others. Copies of it, with that weight on average, take those.
+    #[inline(always)]
+    fn step_with_scouts(&mut self, walker: &mut Walker<'a>) {
+        let of_error = walker.wait(&mut self.random);
+        self.chances.clear();
+        self.chances.push(of_error);
+        self.chances.extend(walker.lattice.rates_of_bins().map(|rate| rate * of_error));
+        let kind = |place: usize| place.checked_sub(1).map_or(Kind::Error, Kind::Bin);
+        // With many bins, none need be likely.
+        let likely = UNLIKELY.min(self.chances.iter().copied().fold(0.0, f64::max));
+        for (place, chance) in self.chances.iter_mut().enumerate() {
+            if 0.0 < *chance && *chance < likely {
+                if self.random.uniform() < SCOUTING {
+                    let scout = self.waiting.push(walker, 1);
+                    scout.course.weight *= *chance / SCOUTING;
+                    scout.act(kind(place), &mut self.random);
+                }
+                *chance = 0.0;
+            }
+        }
+        let left: f64 = self.chances.iter().sum();
+        walker.course.weight *= left;
+        let place = pick(self.random.uniform() * left, self.chances.iter().copied());
+        walker.act(kind(place), &mut self.random);
     }
 
     /// Moves `start` on by a plain cycle, unless that fails.
@@ -381,6 +403,7 @@ impl Sampler for Splitter<'_> {
                         poll,
                         waiting: Waiting { walkers: Vec::new(), count: 0 },
                         visits: task.visits.to_vec(),
+                        chances: Vec::new(),
                         cycles: 0,
                         events: 0,
                         sums: Default::default(),

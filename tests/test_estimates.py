@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from conftest import ROOT
-from local_problems import REFERENCE, all_pairs
+from local_problems import MAY_MISCORRECT, REFERENCE, all_pairs
 
 import ctqec_rs as ct
 from ctqec_rs import codes, noise, rules
@@ -220,6 +220,7 @@ def test_a_refused_exact_rate_points_here(code, protocol):
         ct.logical_error_rate(code, FLIPS, protocol)
 
 
+@MAY_MISCORRECT
 def test_sweeps_store_save_and_plot_estimates(here):
     problem = (
         [codes.repetition(5), codes.ring(5)],

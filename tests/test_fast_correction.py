@@ -8,6 +8,7 @@ import pytest
 import qutip
 import scipy.integrate
 import scipy.linalg
+from local_problems import MAY_MISCORRECT
 from numpy.testing import assert_allclose
 
 import ctqec_rs as ct
@@ -80,6 +81,7 @@ def test_oreshkov_s_generator_matches_its_exponential(seed, kappa):
 
 
 @pytest.mark.parametrize("kappa", [30, 1e5])
+@MAY_MISCORRECT
 def test_local_rules_match_their_exponential(kappa):
     protocol, code = Local(kappa, ct.rules.majority(ties=0.5)), ct.codes.repetition(4)
     noise = DAMPING + ct.noise.hamiltonian({"X0": 2, "Z1*Z2": 1, "Y3": 1})

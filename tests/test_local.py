@@ -11,7 +11,7 @@ import pytest
 import spectators
 import stim
 from click.testing import CliRunner
-from local_problems import FLIP, FLIPS, LOOKUP, REFERENCE, TIMES, all_pairs
+from local_problems import FLIP, FLIPS, LOOKUP, MAY_MISCORRECT, REFERENCE, TIMES, all_pairs
 from numpy.testing import assert_allclose
 
 import ctqec_rs as ct
@@ -30,6 +30,7 @@ def reference_problem(case):
 
 
 @pytest.mark.parametrize("case", REFERENCE["local"])
+@MAY_MISCORRECT
 def test_the_reference_curves(case):
     problem = (*reference_problem(case), case["times"])
     exact = ct.evolve(*problem, state=case["state"])
@@ -100,6 +101,7 @@ def test_errors_that_get_stuck_keep_the_rate_s_precision(flip_rate):
     assert 1 / found == pytest.approx(precise_decay(code, flip_rate, majority), rel=1e-6, abs=0)
 
 
+@MAY_MISCORRECT
 def test_the_chain_takes_only_the_classes_that_are_reached():
     code = ct.codes.toric(4)
     matching = pymatching.Matching(np.roll(code.check_matrix(), code.n, axis=1))
@@ -143,6 +145,7 @@ def random_rules(case):
 
 @pytest.mark.parametrize("only_pauli", [False, True])
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 7])
+@MAY_MISCORRECT
 def test_random_rules_match_their_dense_twins(seed, only_pauli):
     case = spectators.Case(seed, only_pauli)
     given, jumps = random_rules(case)
@@ -264,6 +267,7 @@ def test_bad_rules_are_named(make, cause):
         ct.evolve(FLIP, FLIPS, Local(1, make()), 1)
 
 
+@MAY_MISCORRECT
 def test_rules_in_files_stores_and_commands(here):
     text = 'code = "bit_flip"\ntimes = [1]\n[noise]\nbit_flip = 1\n'
     text += '[protocol]\nname = "local"\nkappa = 9\n'

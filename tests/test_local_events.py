@@ -6,7 +6,7 @@ import dense
 import numpy as np
 import pymatching
 import pytest
-from local_problems import FLIP, FLIPS, LOOKUP, TIMES, all_pairs
+from local_problems import FLIP, FLIPS, LOOKUP, MAY_MISCORRECT, TIMES, all_pairs
 
 import ctqec_rs as ct
 from ctqec_rs import noise, rules
@@ -25,6 +25,7 @@ from ctqec_rs.protocols import Local
     ],
     ids=repr,
 )
+@MAY_MISCORRECT
 def test_events_have_the_exact_mean(code, family):
     model = noise.pauli(x=1, y=0.1, z=1.2) + noise.correlated({"X0*X1": 2}).during(0.1, 0.2)
     options = {"state": "r", "observables": [code.checks[-1], code.logical_z[0], code.logical_y[0]]}
@@ -35,6 +36,7 @@ def test_events_have_the_exact_mean(code, family):
         dense.assert_within_errors(runs, ct.evolve(*problem, **options))
 
 
+@MAY_MISCORRECT
 def test_many_different_rates():
     code, rng = ct.codes.ring(8), np.random.default_rng(1)
     given = [

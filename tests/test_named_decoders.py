@@ -10,6 +10,7 @@ import numpy as np
 import pymatching
 import pytest
 from click.testing import CliRunner
+from local_problems import MAY_MISCORRECT
 
 import ctqec_rs as ct
 from ctqec_rs import codes, filters, noise
@@ -138,6 +139,7 @@ def test_names_in_stores_files_and_commands(here):
 
 
 @pytest.mark.parametrize("shots", [None, 50])
+@MAY_MISCORRECT
 def test_a_store_tells_apart_codes_that_differ_in_redundant_checks(here, shots):
     problem = noise.bit_flip(1), Local(9, ct.rules.majority()), [1]
     options = {} if shots is None else {"shots": shots, "seed": 1}

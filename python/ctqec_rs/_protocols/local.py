@@ -1,5 +1,7 @@
 """Correction by local rules."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass
@@ -14,6 +16,7 @@ from .._model.model import Model
 from .._model.samplers import Sampler
 from .._noise.sources import Part
 from .._rules.given import Rules, RulesLike, checked_rules
+from .._rules.miscorrection import miscorrected
 from .._rules.placed import Placed
 from .._specs import exact
 from .._steps.terms import Requirements
@@ -67,6 +70,19 @@ class Local(Protocol):
 
     def _describe(self) -> Description:
         return super()._describe() | {"rules": [given._describe() for given in self._given]}
+
+    def _warnings(self, model: Model) -> list[str]:
+        code, errors = model.code, model.noise_paulis()
+        is_active = bool(self.kappa and code.k)
+        if not is_active or not (error := miscorrected(model.encoding, self._placed(code), errors)):
+            return super()._warnings(model)
+        return [
+            *super()._warnings(model),
+            f"These rules can miscorrect the single error {error.sparse_text(code.n)}: a wrong "
+            "rule may fire first, and leave a worse error. The failures that this causes do not "
+            "fall as kappa grows. Give the code more checks, as codes.ring has, or use rules that "
+            "read more of them.",
+        ]
 
     def _also_depends_on(self, code: StabilizerCode) -> Description:
         return {"checks": list(code.checks)}

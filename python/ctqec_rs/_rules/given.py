@@ -1,5 +1,7 @@
 """Rules as users give them: one at a time, or a family that fits any code."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping

@@ -223,7 +223,6 @@ MARKET = "%%MatrixMarket matrix coordinate complex general\n"
         ("", ": it holds no generators"),
         ("XZZXQ\nIXZZX\n", ", line 1: 'XZZXQ' is not a Pauli string"),
         ("XZZXI first generator of the code\nIXZZX\n", ", line 1: 'first'"),
-        ("g1: XZZXI\ng2: IXZZX\n", ", line 1: 'g1:'"),
         ("XZZXI\n\nIXZZ\n", ", line 3: 'IXZZ' acts on 4 qubits"),
         ("XZZXI\n#NAME?\n", ", line 2: found the spreadsheet error '#NAME"),
         ("# title\nYY\n\nYX\n", r"'YY' \(line 2\) and 'YX' \(line 4\) anticommute"),

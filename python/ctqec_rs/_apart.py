@@ -16,11 +16,12 @@ class CrashError(RuntimeError):
 
 def call(task: Callable[[], T]) -> T:
     """Returns what a picklable task returns, or raises what it raises. Ctrl-C kills it."""
+    places = [place for place in sys.path if isinstance(place, str)]  # Imports ignore the rest.
     process = subprocess.run(
         [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
         input=pickle.dumps(task),
         capture_output=True,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(places)},
     )
     if process.returncode:
         last_line = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]

@@ -1,5 +1,7 @@
 """The public face of a code."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self
@@ -35,8 +37,9 @@ class StabilizerCode:
     Args:
         generators: Commuting Paulis: strings such as `"-XZZXI"` or `"X0*X1"`, stim or Qiskit
             objects, or a binary X|Z matrix. Signs count, and redundant ones are dropped.
-        logical_x: One logical X per logical qubit, kept as given. Found if left out. For a CSS
-            code it may be a matrix with k rows of n bits.
+        logical_x: One logical X per logical qubit, kept as given. Found if left out. If the two
+            lists are not in pairs, products of them are paired, with a warning. For a CSS code
+            it may be a matrix with k rows of n bits.
         logical_z: Likewise.
         decoder: By default the error of lowest weight, then fewest Y; or for a code too large for
             a table, a named decoder that fits it. Otherwise one of the names `"matching"`,
@@ -45,7 +48,7 @@ class StabilizerCode:
             `(batch, n - k)`, to X|Z corrections, shape `(batch, 2 * n)`.
         gauge: For a subsystem code, Paulis that generate its gauge group with the generators.
             Errors count only up to that group. The gauge qubits start fully mixed, and curves
-            trace them out.
+            trace them out. With no generators, the stabilizers are found from this group.
 
     Example:
         >>> code = StabilizerCode(["ZZI", "ZIZ"])
@@ -65,6 +68,8 @@ class StabilizerCode:
         n, checks, given_x, given_z, gauges = given_operators(
             generators, logical_x, logical_z, gauge
         )
+        if gauges and not any(check.weight for check in checks):
+            checks = symplectic.centre(gauges, n)
         kept = symplectic.independent_generators(checks, n)
         gauge_x, gauge_z = symplectic.gauge_qubits(kept, gauges, n)
         k = n - len(kept) - len(gauge_x)
@@ -251,7 +256,7 @@ class StabilizerCode:
         encoded[(slice(None, None, 1 << self._encoding.m),) * logical.ndim] = logical
         return self.change_basis(encoded, source="encoded", target="physical")
 
-    def to_stim(self) -> "stim.Tableau":
+    def to_stim(self) -> stim.Tableau:
         """The encoder as a `stim.Tableau`. Its last `n - k` Z outputs are the generators."""
         return self._encoding.tableau.copy()
 

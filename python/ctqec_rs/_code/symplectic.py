@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from .._algebra import gf2, pauli
 from .._algebra.pauli import Pauli
 from .._checks import shown
+from .._warnings import warn
 
 
 def independent_generators(paulis: Sequence[Pauli], n: int) -> list[Pauli]:
@@ -83,6 +84,13 @@ def _find_logicals(fixed: Sequence[Pauli], n: int) -> tuple[list[Pauli], list[Pa
     return xs, zs
 
 
+def centre(gauge: Sequence[Pauli], n: int) -> list[Pauli]:
+    """Generators of the members of a gauge group that commute with all of it: its stabilizers."""
+    given, known = {operator[:2]: operator for operator in gauge}, gf2.Echelon()
+    central = (given.get(operator[:2], operator) for operator in _pairs(gauge)[2])
+    return [operator for operator in central if known.add(operator.vector(n)) is None]
+
+
 def gauge_qubits(
     generators: Sequence[Pauli], gauge: Sequence[Pauli], n: int
 ) -> tuple[list[Pauli], list[Pauli]]:
@@ -117,10 +125,12 @@ def logicals(
     They must commute with `fixed`: the generators, and the operators of any gauge qubits.
     """
     for name, given in (("logical_x", xs), ("logical_z", zs)):
-        if given is not None:
-            if len(given) != k:
-                raise ValueError(f"{name} must hold k = {k} operators, but holds {len(given)}.")
-            _check_logicals(name, given, fixed, n)
+        if given is not None and len(given) != k:
+            raise ValueError(f"{name} must hold k = {k} operators, but holds {len(given)}.")
+    if xs and zs:
+        xs, zs = _paired(xs, zs, fixed, n)
+    for name, given in (("logical_x", xs), ("logical_z", zs)):
+        _check_logicals(name, given or [], fixed, n)
     if xs is None:
         return _find_logicals(fixed, n) if zs is None else (partners(zs, fixed, n), zs)
     if zs is None:
@@ -136,14 +146,26 @@ def logicals(
     return xs, zs
 
 
-def paired(xs: Sequence[Pauli], zs: Sequence[Pauli]) -> list[Pauli] | None:
-    """Products of `zs` that each anticommute with just one of `xs`, if there are such."""
+def _paired(
+    xs: list[Pauli], zs: list[Pauli], fixed: Sequence[Pauli], n: int
+) -> tuple[list[Pauli], list[Pauli]]:
+    """Products of them that come in pairs, if they are independent logicals that do not."""
+    k, table = len(xs), pauli.commutation_table((xs + zs)[::-1], n)
+    clashes = [gf2.combine(table, operator.vector(n)) for operator in xs + zs]
+    if clashes == [1 << ((i + k) % (2 * k)) for i in range(2 * k)]:
+        return xs, zs
+    is_logical = not any(given.anticommutes(other) for given in xs + zs for other in fixed)
+    if not is_logical or gf2.Echelon(clashes).rank < 2 * k:
+        return xs, zs
+    cause = "This code's logical X and Z do not come in anticommuting pairs."
+    if any(clash % (1 << k) for clash in clashes[:k]) or any(clash >> k for clash in clashes[k:]):
+        warn(f"{cause} Products of them are paired instead; see code.logical_x and code.logical_z.")
+        return _pairs(xs + zs)[:2]
+    warn(f"{cause} Its X are kept, and products of its Z are paired with them.")
     solver = gf2.Echelon()
-    for j, z in enumerate(zs):
-        solver.add(sum(x.anticommutes(z) << i for i, x in enumerate(xs)), 1 << j)
-    if not solver.rank == len(xs) == len(zs):
-        return None
-    return [pauli.product(zs, solver.reduce(1 << i)[1]) for i in range(len(xs))]
+    for j, clash in enumerate(clashes[k:]):
+        solver.add(clash, 1 << j)
+    return xs, [pauli.product(zs, solver.reduce(1 << i)[1]) for i in range(k)]
 
 
 def _check_logicals(name: str, given: list[Pauli], generators: Sequence[Pauli], n: int) -> None:

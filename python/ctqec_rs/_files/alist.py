@@ -18,8 +18,9 @@ def is_alist(found: list[Row]) -> bool:
     ) > 1
 
 
-def alist(found: list[Row]) -> Bits:
-    """The matrix whose rows are the lists that come first, which may be a transpose."""
+def alist(found: list[Row]) -> tuple[Bits, bool]:
+    """The matrix whose rows are the lists that come first, which may be a transpose; and whether
+    it has values in GF(4). Those follow the lists, with 1, 2 and 3 for X, Z and Y."""
     found = cells.without_titles(found, cells.mostly_numbers)
     if len(found) < 4:
         raise ValueError("an alist file needs four lines of sizes and weights, and then its lists.")
@@ -29,11 +30,13 @@ def alist(found: list[Row]) -> Bits:
     numbers.require_matrix_size("the matrix", tuple(shape))
     lists = iter(found[4:])
     halves = []
+    places: list[dict[int, list[int]]] = []
     for header, (size, other) in zip(found[2:4], (shape, shape[::-1]), strict=True):
         weights = cells.integers(header)
         if len(weights) != size:
             raise header.fault(f"expected {size} weights, but found {len(weights)}.")
         half = np.zeros((size, other), np.uint8)
+        places.append({})
         # An empty list is a row of zeros if lists are padded, and otherwise a blank line.
         for i, weight in ((i, weight) for i, weight in enumerate(weights) if weight):
             row = next((row for row in lists if any(cells.integers(row))), None)
@@ -42,11 +45,22 @@ def alist(found: list[Row]) -> Bits:
             entries = {entry for entry in cells.integers(row) if entry}
             if len(entries) != weight or not all(1 <= entry <= other for entry in entries):
                 raise row.fault(f"expected {weight} different entries from 1 to {other}.")
-            half[i, [entry - 1 for entry in entries]] = 1
+            places[-1][i] = [entry - 1 for entry in cells.integers(row) if entry]
+            half[i, places[-1][i]] = 1
         halves.append(half)
-    if extra := next((row for row in lists if any(cells.integers(row))), None):
-        raise extra.fault("there are more lists than the sizes allow.")
+    extra = [row for row in lists if any(cells.integers(row))]
+    if extra and len(extra) != len(places[0]) + len(places[1]):
+        raise extra[0].fault(
+            "there are more lists than the sizes allow, and not one list of values in GF(4) for "
+            "each of them."
+        )
+    for kind, rows in ((1, extra[: len(places[1])]), (0, extra[len(places[1]) :])) if extra else ():
+        for (i, listed), row in zip(places[kind].items(), rows, strict=True):
+            values = [value for value in cells.integers(row) if value]
+            if len(values) != len(listed) or not all(1 <= value <= 3 for value in values):
+                raise row.fault(f"expected {len(listed)} values in GF(4), from 1 to 3.")
+            halves[kind][i, listed] = values
     if (different := np.argwhere(halves[0] != halves[1].T)).size:
         i, j = different[0] + 1
         raise ValueError(f"list {i} of the first kind and list {j} of the second kind disagree.")
-    return halves[0]
+    return halves[0], bool(extra)

@@ -38,6 +38,12 @@ def looks_binary(row: Row) -> bool:
     return 2 * sum(map(is_close, entries)) >= len(entries)
 
 
+def is_row(row: Row) -> bool:
+    """Whether it is two or more bits, with no mistake."""
+    bits = [_bits(cell) for cell in row.cells if cell != "|"]
+    return all(bits) and sum(len(each or "") for each in bits) > 1
+
+
 def is_binary(rows: list[Row]) -> bool:
     return 2 * sum(map(looks_binary, rows)) > len(rows) or looks_binary(rows[-1])
 
@@ -51,7 +57,7 @@ def binary_matrix(rows: list[Row]) -> Matrix:
         raise ValueError("it has no rows of zeros and ones.")
     texts = []
     for row in body:
-        row._replace(gap=row.gap or row.indent != body[0].indent).require_whole("0")
+        row.require_whole("0", body[0].indent)
         texts.append(_row_of_bits(row))
         if len(texts[-1]) != len(texts[0]):
             raise row.fault(

@@ -1,5 +1,6 @@
 """Text as rows of cells, however a person or a spreadsheet has separated them."""
 
+import itertools
 import re
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,10 +14,9 @@ _SPREADSHEET_ERROR = re.compile(r"#(NAME\?|VALUE!|REF!|N/A|ERROR!|NUM!|DIV/0!)")
 class Row(NamedTuple):
     line: int
     cells: list[str]
-    #: Whether an empty cell lay between two that are filled.
-    gap: bool
-    #: How many empty cells came first.
-    indent: int
+    #: The column of each cell, in which empty cells count; and the number of columns.
+    places: list[int]
+    width: int
     #: Whether some cells were separated by spaces alone.
     spaced: bool
     #: Whether brackets or semicolons part the cells into groups, as in [1 0; 0 1].
@@ -24,12 +24,26 @@ class Row(NamedTuple):
     #: Whether it stood under a header and beside a label, and so is no title.
     is_labelled: bool = False
 
+    @property
+    def indent(self) -> int:
+        """How many empty cells came first."""
+        return self.places[0]
+
+    @property
+    def gap(self) -> bool:
+        """Whether an empty cell lay between two that are filled."""
+        return self.places[-1] - self.places[0] >= len(set(self.places))
+
+    def without_first(self, count: int = 1) -> "Row":
+        """The same without a label."""
+        return self._replace(cells=self.cells[count:], places=self.places[count:])
+
     def fault(self, cause: str) -> ValueError:
         return ValueError(f"line {self.line}: {cause}")
 
-    def require_whole(self, identity: str) -> None:
-        """Checks that the cells are the entries of exactly one generator."""
-        if self.gap:
+    def require_whole(self, identity: str, indent: int) -> None:
+        """Checks that the cells are the entries of one generator, which start at `indent`."""
+        if self.gap or self.indent != indent:
             raise self.fault(f"a cell is empty. Write {identity} there.")
         if self.grouped:
             raise self.fault("this could be one row or several. Write one row on each line.")
@@ -37,6 +51,14 @@ class Row(NamedTuple):
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
+
+
+def require_few_rows(text: str, most: int) -> None:
+    """Refuses a text that is far too long, before any time is spent on its cells."""
+    if text.count("\n") > most:
+        filled = re.finditer(r"^[ \t,;\"]*[^\s,;\"#]", text, re.MULTILINE)
+        if next(itertools.islice(filled, most, None), None):
+            raise MemoryError(f"Too large: it has more than {most:,} rows, which is the limit.")
 
 
 def rows(text: str, comments: str = "#") -> list[Row]:
@@ -55,15 +77,17 @@ def rows(text: str, comments: str = "#") -> list[Row]:
             content = re.sub(r'(^|[;\t"])( *[+-]?[0-9]+),(0+ *)(?=$|[;\t"])', r"\1\2.\3", content)
         groups = [part for part in content.split(";") if re.search(r"\w[ ,]+\w", part)]
         grouped = len(groups) > 1 or bool(re.search(r"[\])][\s,;]*[\[(]", content))
-        content = re.sub(r"[\"'\[\]()\u2018\u2019\u201c\u201d]", " ", content).replace("|", " | ")
+        content = re.sub(
+            r"[\"'\[\](){}<>\u27e8\u27e9\u2018\u2019\u201c\u201d]", " ", content
+        ).replace("|", " | ")
         fields = [
             field.split()
             for field in re.split(r"[,;]" if re.search("[,;]", content) else "\t", content)
         ]
-        if filled := [i for i, field in enumerate(fields) if field]:
+        if places := [i for i, field in enumerate(fields) for _ in field]:
             cells = [cell for field in fields for cell in field]
-            gap = filled[-1] - filled[0] >= len(filled)
-            found.append(Row(line, cells, gap, filled[0], len(cells) > len(filled), grouped))
+            spaced = any(len(field) > 1 for field in fields)
+            found.append(Row(line, cells, places, len(fields), spaced, grouped))
     return found
 
 
@@ -94,8 +118,8 @@ def without_index(found: list[Row]) -> list[Row]:
         for row in body:
             if len(row.cells) <= width or row.indent:
                 raise row.fault(f"a cell is empty. The header has a label and {width} more.")
-        unlabelled = [row._replace(cells=row.cells[1:], is_labelled=True) for row in body]
-        return unlabelled if is_numbered else [header._replace(indent=0), *unlabelled]
+        unlabelled = [row.without_first()._replace(is_labelled=True) for row in body]
+        return unlabelled if is_numbered else [header, *unlabelled]
     return found
 
 

@@ -1,11 +1,9 @@
 """Files whose contents have names, such as Hx and Hz: `.npz`, `.mat`, JSON and labelled text."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
-from .._code import symplectic
-from .._code.operators_given import given_operators
 from .._code.stabilizer import StabilizerCode
 from .._inputs import numbers, paulis
 from .._types import PaulisLike
@@ -25,9 +23,12 @@ _NAMES = {
     "logicals": "logicals logicalops logicaloperators logicaloperatorbasis",
     "generators": "generators stabilizers stabilisers checks isotropicgenerators "
     "stabilizergenerators stabilizermatrix checkmatrix",
-    "gauge": "gauge gaugeops gaugegenerators",
+    "gauge": "gauge gauges gaugeops gaugeoperators gaugegenerators gaugegroup",
+    "gauge_x": "gx gaugex xgauge xgauges xgaugeops",
+    "gauge_z": "gz gaugez zgauge zgauges zgaugeops",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+GAUGE_ROLES = {"gauge", "gauge_x", "gauge_z"}
 
 
 def role(name: str) -> str | None:
@@ -35,11 +36,16 @@ def role(name: str) -> str | None:
     return _ROLES.get(re.sub(r"[^a-z0-9]", "", name.lower()))
 
 
+def is_whole(roles: Collection[str | None]) -> bool:
+    """Whether members with these roles make up a code."""
+    pairs = ({"hx", "hz"}, {"gauge_x", "gauge_z"})
+    return "generators" in roles or "gauge" in roles or any(pair <= set(roles) for pair in pairs)
+
+
 def wanted(names: list[str]) -> list[str]:
     """The members that make up the code. Whatever was saved beside them need not be read."""
     known = [name for name in names if role(name)]
-    roles = set(map(role, known))
-    return known if "generators" in roles or {"hx", "hz"} <= roles else names
+    return known if is_whole(set(map(role, known))) else names
 
 
 def from_value(value: object, options: Options) -> Content:
@@ -59,6 +65,7 @@ def from_members(members: Mapping[str, object], options: Options) -> Content:
             raise ValueError(f"it holds {found} twice, the second time as {name}.")
         if found:
             by_role[found] = value
+    gauge = _gauge(by_role, options)
     if "hx" in by_role and "hz" in by_role:
         if options.layout not in (None, "xz", "blocks"):
             raise ValueError(f"it names Hx and Hz, so layout={options.layout!r} does not apply.")
@@ -73,20 +80,33 @@ def from_members(members: Mapping[str, object], options: Options) -> Content:
         if isinstance(content, Matrix):
             content = readings.from_matrix(content, options.layout)
         code = content
+    elif gauge:
+        code = StabilizerCode(["I" * options.n] if options.n else [], gauge=gauge)
     else:
         raise ValueError(
-            "expected the keys Hx and Hz, the key generators, or one matrix, but found "
+            "expected the keys Hx and Hz, the key generators or gauge, or one matrix, but found "
             f"{', '.join(list(members)[:12]) or 'nothing'}."
         )
-    if (gauge := by_role.get("gauge")) is not None and (
-        isinstance(gauge, Matrix) or numbers.array("gauge", gauge).size
-    ):
-        checks, operators = (
-            code.checks or "I" * code.n,
-            counted_from("gauge", gauge, options.first_qubit),
-        )
-        code = StabilizerCode(checks, gauge=operators)
+    if gauge and not code.gauge:
+        code = StabilizerCode(code.checks or "I" * code.n, gauge=gauge)
     return _with_logicals(code, by_role, options)
+
+
+def _gauge(members: Mapping[str, object], options: Options) -> list[str]:
+    """The gauge operators, which may come as one list or as blocks of X and of Z."""
+    found: list[str] = []
+    for name in sorted(GAUGE_ROLES & members.keys()):
+        value = members[name]
+        if value is None or not (isinstance(value, Matrix) or numbers.array(name, value).size):
+            continue
+        operators = counted_from(name, value, options.first_qubit)
+        if name != "gauge" and paulis.is_matrix(operators):
+            found += readings.of_one_letter(
+                numbers.binary_matrix(name, operators), name[-1].upper()
+            )
+        else:
+            found += [item.text for item in paulis.pauli_list(name, operators)]
+    return found
 
 
 def _block(name: str, value: object) -> Matrix:
@@ -117,25 +137,14 @@ def _with_logicals(
     if not found:
         return code
     checks = code.checks or "I" * code.n
-    if found.keys() == {"logicals"}:
-        both = [item.text for item in paulis.pauli_list("logicals", found["logicals"])]
-        try:
-            return StabilizerCode(
-                checks, logical_x=both[: code.k], logical_z=both[code.k :], gauge=code.gauge
-            )
-        except ValueError as error:
-            warn(
-                "The file's logical operators are not k X and then k Z, so others are used: "
-                f"{error}"
-            )
-            return code
-    _, _, xs, zs, _ = given_operators(checks, found.get("logical_x"), found.get("logical_z"))
-    if xs and zs and (products := symplectic.paired(xs, zs)) and products != zs:
-        warn(
-            "The file's logical X and Z do not come in anticommuting pairs. Its X are kept, and "
-            "products of its Z are paired with them."
+    if found.keys() != {"logicals"}:
+        xs, zs = found.get("logical_x"), found.get("logical_z")
+        return StabilizerCode(checks, logical_x=xs, logical_z=zs, gauge=code.gauge)
+    both = [item.text for item in paulis.pauli_list("logicals", found["logicals"])]
+    try:
+        return StabilizerCode(
+            checks, logical_x=both[: code.k], logical_z=both[code.k :], gauge=code.gauge
         )
-        found["logical_z"] = [product.text(code.n) for product in products]
-    return StabilizerCode(
-        checks, logical_x=found.get("logical_x"), logical_z=found.get("logical_z"), gauge=code.gauge
-    )
+    except ValueError as error:
+        warn(f"The file's logical operators are not k X and then k Z, so others are used: {error}")
+        return code

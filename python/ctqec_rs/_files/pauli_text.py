@@ -17,7 +17,7 @@ def _strings(row: Row) -> list[str]:
     return words
 
 
-def _looks_like_strings(row: Row, width: int) -> bool:
+def looks_like_strings(row: Row, width: int) -> bool:
     """Also true of a mistyped string, or one with a remark after it."""
     first = _strings(row)[0].upper().lstrip("+-")
     mostly_letters = 2 * sum(map(first.count, "IXYZ_*")) >= len(first) > 0
@@ -39,19 +39,32 @@ def _is_header(row: Row) -> bool:
 def pauli_strings(rows: list[Row]) -> list[tuple[int, Written]]:
     """Each string, with its line."""
     width = len(_strings(rows[-1])[-1].lstrip("+-"))
-    body = cells.without_titles(rows, lambda row: _looks_like_strings(row, width))
+    body = cells.without_titles(rows, lambda row: looks_like_strings(row, width))
     if not body or (len(body) == 1 and len(body[0].cells) > 1 and _is_header(body[0])):
         raise rows[-1].fault(
             f"{shown(' '.join(rows[-1].cells))} seems to be a header or a title, and no rows of "
             "Pauli strings or bits follow it."
         )
-    return [(row.line, item) for row in body for item in _parsed(row)]
+    # A column of signs may be blank, so rows of letters are aligned by their first letter.
+    indents = [_letters(row).indent for row in body if _is_spelled_out(row)]
+    return [(row.line, item) for row in body for item in _parsed(row, min(indents, default=0))]
 
 
-def _parsed(row: Row) -> list[Written]:
+def _letters(row: Row) -> Row:
+    return row.without_first() if row.cells[0] in "+-" and len(row.cells) > 1 else row
+
+
+def _is_spelled_out(row: Row) -> bool:
+    """Whether it is one string, with a letter in each cell."""
     texts = _strings(row)
-    if len(texts) == 1 and len(texts[0].lstrip("+-")) <= len(row.cells):
-        row.require_whole("I")
+    return len(texts) == 1 and len(texts[0].lstrip("+-")) <= len(row.cells)
+
+
+def _parsed(row: Row, indent: int) -> list[Written]:
+    texts = _strings(row)
+    if _is_spelled_out(row):
+        letters = _letters(row)
+        letters.require_whole("I", letters.indent if row.spaced else indent)
     try:
         items = [strings.parse(f"line {row.line}", text) for text in texts]
     except MemoryError as error:

@@ -1,5 +1,7 @@
 """From one or two files to a code: which format each is in, and what the user has added."""
 
+from __future__ import annotations
+
 import os
 import re
 from pathlib import Path
@@ -35,14 +37,14 @@ def read_code(
 
     Args:
         path: The whole code or, with `hz_path`, the X checks of a CSS code.
-        hz_path: The Z checks.
+        hz_path: The Z checks. Two files named as Gx and Gz hold gauge operators instead.
         layout: What one matrix means: `"xz"` (X part, then Z part), `"interleaved"` (X and Z of
             each qubit in turn), `"css"` (both the X and the Z checks) or `"blocks"` (the X checks,
             a blank line, and the Z checks).
         order: What an alist file lists first: `"columns"` (MacKay) or `"rows"`.
         n: The number of qubits, for sparse strings that leave the last ones out.
         first_qubit: The number, 0 or 1, that sparse strings give to the first qubit.
-        entry: Which code of a catalogue is meant.
+        entry: Which code of a catalogue is meant: its key, its position or its name.
         logical_x: As for `StabilizerCode`. It takes the place of any in the file.
         logical_z: Likewise.
         decoder: As for `StabilizerCode`.
@@ -60,7 +62,11 @@ def read_code(
     files = [source for source in sources if isinstance(source, str | os.PathLike)]
     contents = [_content(source, options) for source in sources]
     with text.located(*files or ["the code"]):
-        code = _single(contents[0], layout, files) if hz_path is None else _pair(*contents)
+        code = (
+            _single(contents[0], layout, files)
+            if hz_path is None
+            else _pair(contents[0], contents[1], files)
+        )
         if options.n not in (None, code.n):
             raise ValueError(f"n is {n}, but the code has {code.n} qubits.")
 
@@ -125,7 +131,14 @@ def _single(content: Content, layout: str | None, files: list[FilePath]) -> Stab
     return readings.from_matrix(content, layout)
 
 
-def _pair(x: Content, z: Content) -> StabilizerCode:
-    if isinstance(x, Matrix) and isinstance(z, Matrix) and Marked.XZ not in (x.marked, z.marked):
+def _pair(x: Content, z: Content, files: list[FilePath]) -> StabilizerCode:
+    if not isinstance(x, Matrix) or not isinstance(z, Matrix) or Marked.XZ in (x.marked, z.marked):
+        raise ValueError(
+            "with hz_path each must be one block of a CSS code, but one is a whole code."
+        )
+    stems = [Path(file).stem.lower() for file in files]
+    if not stems or not all(re.search(r"gauge|(?<![a-z])g_?[xz](?![a-z])", stem) for stem in stems):
         return readings.from_blocks(x, z)
-    raise ValueError("with hz_path each must be one block of a CSS code, but one is a whole code.")
+    if x.either_way or z.either_way:
+        raise ValueError("alist files of gauge operators need order='columns' or order='rows'.")
+    return readings.from_gauge_blocks(x.bits, z.bits)

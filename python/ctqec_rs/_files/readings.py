@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import codes
+from .._algebra import gf2
 from .._code.operators_given import qubit_count, warn_if_counted_from_one
 from .._code.stabilizer import StabilizerCode
 from .._inputs.strings import Written
 from .._types import Bits
+from .._warnings import warn
 
 #: What one matrix can mean.
 _MEANINGS: dict[str, Callable[[Bits], StabilizerCode]] = {
@@ -143,6 +145,39 @@ def _one_block() -> ValueError:
 
 
 def from_blocks(x: Matrix, z: Matrix) -> StabilizerCode:
+    try:
+        return _from_checks(x, z)
+    except ValueError:
+        if x.either_way or z.either_way or not (code := _as_gauge_group(x.bits, z.bits)):
+            raise
+    warn(
+        "Most of these X and Z operators do not commute, so they are read as the gauge operators "
+        f"of a [[{code.n},{code.k}]] subsystem code. To say so, name them Gx and Gz."
+    )
+    return code
+
+
+def of_one_letter(block: Bits, letter: str) -> list[str]:
+    return ["".join(letter if bit else "I" for bit in row) for row in block.tolist()]
+
+
+def from_gauge_blocks(xs: Bits, zs: Bits) -> StabilizerCode:
+    return StabilizerCode([], gauge=of_one_letter(xs, "X") + of_one_letter(zs, "Z"))
+
+
+def _as_gauge_group(xs: Bits, zs: Bits) -> StabilizerCode | None:
+    """A mistyped check clashes with a few others, and unrelated blocks leave no stabilizers."""
+    if xs.shape[1] != zs.shape[1] or not xs.size or not zs.size:
+        return None
+    clashes = gf2.product(xs, zs.T)
+    if min(clashes.any(axis=0).sum() / len(zs), clashes.any(axis=1).sum() / len(xs)) <= 0.5:
+        return None
+    code = from_gauge_blocks(xs, zs)
+    letters = set("".join(code.generators))
+    return code if code.k and letters >= {"X", "Z"} else None
+
+
+def _from_checks(x: Matrix, z: Matrix) -> StabilizerCode:
     lines = x.lines + z.lines if x.lines and z.lines else ()
     candidates: dict[str, Callable[[], StabilizerCode]] = {}
     for (x_order, hx), (z_order, hz) in itertools.product(

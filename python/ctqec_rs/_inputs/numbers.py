@@ -145,5 +145,5 @@ def binary_matrix(name: str, value: object) -> Bits:
 
 
 def require_matrix_size(name: str, shape: tuple[int, ...]) -> None:
-    _limits.require_count(f"rows or columns in {name}", max(shape), 10 * _limits.MAX_QUBITS)
+    _limits.require_count(f"rows or columns in {name}", max(shape), _limits.MAX_MATRIX_SIDE)
     _limits.require_count(f"entries in {name}", shape[0] * shape[-1], _limits.MAX_MATRIX_ENTRIES)

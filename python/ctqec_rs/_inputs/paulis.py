@@ -39,7 +39,8 @@ def is_row_of_bits(value: object) -> bool:
 def pauli_list(name: str, value: object) -> list[Written]:
     """From a list, one text with commas or spaces, or a binary X|Z matrix."""
     if isinstance(value, str):
-        return [strings.parse(name, text) for text in value.replace(",", " ").split()]
+        texts = strings.plain_text(value).replace(",", " ").split()
+        return [strings.parse(name, text) for text in texts]
     if not is_matrix(value):
         value = _items(name, value)
         if not is_matrix(value):

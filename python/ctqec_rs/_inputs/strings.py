@@ -21,10 +21,12 @@ _Z_BITS = str.maketrans("IXYZ_.", "001100")
 #: A string is read when it is given and again when it is used, so short ones are remembered.
 _SHORT = 64
 
-#: What word processors and web pages make of minus signs and spaces.
+#: What word processors and web pages make of minus signs, spaces and the numbers of qubits.
 TYPOGRAPHY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
+    | {chr(0x2080 + digit): str(digit) for digit in range(10)}
 )
+_TENSOR_SIGN = re.compile(r"(?<=[\w.]) *(?:\u2297|\u2a02|\\otimes) *(?=[\w.])")
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?j?"
 _TERM = re.compile(
@@ -73,8 +75,14 @@ class Written(NamedTuple):
         return sign + ("*".join(factors) or f"I{qubits[0]}")
 
 
+def plain_text(text: str) -> str:
+    """Without typography, and with the factors of a tensor product side by side."""
+    text = text.translate(TYPOGRAPHY)
+    return text if text.isascii() and "\\" not in text else _TENSOR_SIGN.sub("", text)
+
+
 def is_pauli(text: str) -> bool:
-    plain = text.translate(TYPOGRAPHY).upper()
+    plain = plain_text(text).upper()
     return bool(_DENSE.fullmatch(plain) or _SPARSE.fullmatch(plain))
 
 
@@ -84,7 +92,7 @@ def parse(name: str, text: str) -> Written:
 
 
 def _parse(name: str, text: str) -> Written:
-    text = text.translate(TYPOGRAPHY).strip()
+    text = plain_text(text).strip()
     if dense := _DENSE.fullmatch(text.upper()):
         if _IMAGINARY.fullmatch(text):
             raise ValueError(
@@ -128,7 +136,7 @@ def _sparse_product(name: str, text: str) -> tuple[int, Pauli]:
 
 def parse_sum(name: str, text: str) -> Terms:
     """A sum such as `0.5*XII + ZZI`, `0.5 X0 X1 - Z2` or `0.5*X + 0.5j*Y`."""
-    text = text.translate(TYPOGRAPHY)
+    text = plain_text(text)
     if is_pauli(text.strip()):
         return {parse(name, text).text: 1.0}
     terms: Terms = {}

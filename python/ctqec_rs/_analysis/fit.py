@@ -1,4 +1,4 @@
-"""The initial drop and the logical error rate of a curve, and whether that model fits it."""
+"""The initial drop and the slope of one curve, and whether that model fits it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -24,7 +24,8 @@ _RATES_APART, _POINT_APART = 4.5, 6.0
 class Decay:
     """A curve fitted as `1 - drop - rate * t` at early times, with standard errors.
 
-    For an exact curve, the errors say how far the curve is from having that form.
+    The rate is that of one state's curve, and not the logical error rate, which counts the errors
+    of every state. For an exact curve, the errors say how far the curve is from having that form.
     """
 
     drop: float
@@ -34,7 +35,9 @@ class Decay:
 
     def __str__(self) -> str:
         drop = f"drop = {self.drop:.4g} +- {self.drop_stderr:.2g}"
-        return f"{drop}, rate = {self.rate:.4g} +- {self.rate_stderr:.2g}"
+        return (
+            f"{drop}, rate = {self.rate:.4g} +- {self.rate_stderr:.2g}, for this one state's curve"
+        )
 
 
 class _Fits(NamedTuple):
@@ -55,6 +58,9 @@ def fit_decay(
     floor: float | None = None,
 ) -> Decay:
     """Fits `1 - drop - rate * t` to a curve, and warns if that form does not describe it.
+
+    The rate belongs to the one state that the curve started from. It is not `logical_error_rate`,
+    which also counts the errors that this state cannot see, such as phase flips of a logical 0.
 
     Points on a sampled curve share their shots, so the errors do not come from the residuals. They
     come from a jackknife over groups of shots, which every sampled result keeps.

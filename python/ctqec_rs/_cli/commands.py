@@ -27,8 +27,8 @@ Command = TypeVar("Command", bound=Callable[..., None])
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _SAMPLING = ("shots", "seed", "target_stderr", "relative_error")
-#: In the context's `meta`, whether the model came from flags rather than a file.
-_FROM_FLAGS = "ctqec.from_flags"
+#: In the context's `meta`, whether the model came from "flags" or from a "file".
+_SOURCE = "ctqec.source"
 _INTERRUPTED = 130
 
 
@@ -38,7 +38,7 @@ class _Group(click.Group):
 
         def worded(problem: object) -> str:
             lines = [str(problem), *getattr(problem, "__notes__", ())]
-            return for_the_shell(" ".join(lines).strip(), from_flags=_FROM_FLAGS in ctx.meta)
+            return for_the_shell(" ".join(lines).strip(), ctx.meta.get(_SOURCE))
 
         def show(message: object, *_: object, **__: object) -> None:
             click.echo(f"Warning: {worded(message)}", err=True)
@@ -149,6 +149,11 @@ def main() -> None:
 @click.option(
     "--lifetimes", is_flag=True, default=None, help="Give logical lifetimes beside rates."
 )
+@_once(
+    "--definition",
+    type=click.Choice(["failures", "decay"]),
+    help="Whether a rate counts failed recoveries, or is that of the logical qubits' decay.",
+)
 @_once("--dt", type=float, help="The step.")
 @_once("--shots", type=int, help="Sample this many trajectories.")
 @_once("--seed", type=int, help="The seed.")
@@ -195,8 +200,8 @@ def run(words: tuple[str, ...], compare: bool, scheduler: str | None, **flags: A
 
 def _arguments(words: tuple[str, ...], model: ModelFlags) -> Description:
     """The arguments of `sweep`, from an experiment file or from the flags."""
+    click.get_current_context().meta[_SOURCE] = "file" if words else "flags"
     if not words:
-        click.get_current_context().meta[_FROM_FLAGS] = True
         arguments = sweep_arguments(model.document(), Path())
         if not model.noise:
             click.echo("Warning: There is no --noise, so no errors happen.", err=True)

@@ -36,6 +36,7 @@ class ModelFlags:
     dt: float | None
     keep: Sequence[str]
     lifetimes: bool | None
+    definition: str | None
 
     def given(self) -> list[str]:
         names = (name for name, value in vars(self).items() if value not in (None, ()))
@@ -68,6 +69,7 @@ class ModelFlags:
             "observables": list(self.observable) or None,
             "keep": [name for text in self.keep for name in text.split(",")] or None,
             "lifetimes": self.lifetimes,
+            "definition": self.definition,
         }
         return {name: value for name, value in values.items() if value is not None}
 

@@ -13,6 +13,10 @@ _ADVICE = (
     (r"Give a dt to logical_channel.*", "Give --time and --dt, for curves."),
     (r"Use logical_channel at the times that you care about", "Give --time, for curves"),
     (r"Compare by logical_lifetimes instead", "Compare by --lifetimes instead"),
+    (
+        r"Compare curves from sample instead",
+        "Compare curves instead, with --time and --shots in place of --relative-error",
+    ),
     (r"Use logical_generator to see both", "Give --time to see both"),
     (r"Leave out times\.", "Leave out --time."),
     (r"For slow decay use logical_error_rate", "For slow decay, leave out --time"),
@@ -23,7 +27,7 @@ _ADVICE = (
     (r"\bhz_path\b", "the second file (--hz-file in ctqec run)"),
     (r"\b(dt|store)=\.", r"--\1."),
     (r"\bTry dt=", "Try --dt "),
-    (r"\b(layout|order|entry)='([^']*)'", r"--\1 \2"),
+    (r"\b(layout|order|entry|definition)='([^']*)'", r"--\1 \2"),
     (r"\bfirst_qubit=(\d)", r"--first-qubit \1"),
     (r"\btarget_stderr\b", "--target-stderr"),
 )
@@ -45,9 +49,32 @@ _KEYS = (
     (r"without times\. Give times", "without --time. Give --time"),
     (r"without shots\. Give shots", "without --shots. Give --shots"),
 )
+#: An experiment file takes the place of these flags, so advice names its keys instead.
+_FOR_A_FILE = (
+    (
+        r"Compare by --lifetimes instead",
+        "Compare lifetimes instead, with lifetimes = true in the file",
+    ),
+    (
+        r"--time and --shots in place of --relative-error",
+        "times and shots in place of relative_error in the file",
+    ),
+    (r"Leave out --relative-error", "Leave out relative_error"),
+    (r"--time and --dt\b", "times and dt in the file"),
+    (r"--time and --shots\b", "times and shots in the file"),
+    (r"--time\b", "times in the file"),
+    (r"--dt ([0-9][0-9.e+-]*[0-9])", r"dt = \1 in the file"),
+    (r"--dt\b", "dt in the file"),
+    (r"Leave out --protocol", "Leave out [protocol]"),
+    (r"--(layout|order|entry|definition) (\w+)", r'\1 = "\2"'),
+    (r"--first-qubit (\d)", r"first_qubit = \1"),
+    (r"the second file \(--hz-file in ctqec run\)", "hz_file"),
+)
 
 
-def for_the_shell(message: str, *, from_flags: bool) -> str:
-    for pattern, replacement in _ADVICE + (_KEYS if from_flags else ()):
+def for_the_shell(message: str, source: str | None) -> str:
+    """`source` says whether a run's model came from "flags" or from a "file"."""
+    by_source = {"flags": _KEYS, "file": _FOR_A_FILE, None: ()}
+    for pattern, replacement in _ADVICE + by_source[source]:
         message = re.sub(pattern, replacement, message)
     return message

@@ -21,8 +21,8 @@ T = TypeVar("T")
 
 FORMAT = "ctqec_rs"
 #: Version 2 gave results their `warnings`, kept states and lifetimes. Version 1 opens with none.
-#: Version 3 added estimated rates.
-FORMAT_VERSION = 3
+#: Version 3 added estimated rates, and version 4 the `definition` of each rate.
+FORMAT_VERSION = 4
 _HEADER = "header.json"
 
 
@@ -63,6 +63,15 @@ def to_bytes(kind: str, data: object) -> bytes:
     buffer = io.BytesIO()
     write(buffer, kind, data)
     return buffer.getvalue()
+
+
+def is_archive(path: str) -> bool:
+    try:
+        with open(path, "rb") as file, zipfile.ZipFile(file) as archive:
+            file.seek(0)  # A store's last piece would pass for the end of a zip file.
+            return file.read(2) == b"PK" and _HEADER in archive.namelist()
+    except arrays.DAMAGE:
+        return False
 
 
 def read(file: IO[bytes], name: str, builders: Mapping[str, Callable[[Description], T]]) -> T:

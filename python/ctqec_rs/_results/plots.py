@@ -3,7 +3,9 @@
 import math
 from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
 
 from .. import _extras
 from .._model.observables import CURVES
@@ -19,6 +21,8 @@ _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^Dv<>ph*XP"
 #: A legend gets another column after this many rows, and an entry is cut at this many letters.
 _LEGEND_ROWS, _LABEL_LETTERS = 20, 70
+#: Values that differ by more than this factor are hard to tell apart on a linear axis.
+_DECADES = 50
 
 
 class Style(NamedTuple):
@@ -81,6 +85,23 @@ def line(ax: "Axes", x: Real, y: Real, error: Real | None, label: str, style: St
     )
     if error is not None:
         ax.fill_between(x, y - error, y + error, color=drawn.get_color(), alpha=0.25, linewidth=0)
+
+
+def fit_scale(ax: "Axes", axis: Literal["x", "y"]) -> None:
+    """Makes an axis logarithmic, unless that would lose points at or below zero.
+
+    It is then linear, or if the values span decades, linear only around zero.
+    """
+    columns = (np.asarray(line.get_data()["xy".index(axis)], float) for line in ax.lines)
+    values = np.concatenate(list(columns))
+    values, set_scale = values[np.isfinite(values)], ax.set_xscale if axis == "x" else ax.set_yscale
+    sizes = abs(values[values != 0])
+    if values.size and (values > 0).all():
+        set_scale("log")
+    elif sizes.size and sizes.max() > _DECADES * sizes.min():
+        set_scale("symlog", linthresh=10 ** math.floor(math.log10(sizes.min())))
+    else:
+        set_scale("linear")
 
 
 def axis_name(curves: Sequence[str]) -> str:

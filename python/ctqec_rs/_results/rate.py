@@ -6,16 +6,25 @@ from .._types import Description
 from . import result
 from .table import Cell
 
+#: The two definitions of the rate.
+FAILURES, DECAY = "failures", "decay"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rate:
-    """A logical error rate, the lifetimes if they were asked for, and how they came about."""
+    """A logical error rate, the lifetimes if they were asked for, and how they came about.
+
+    Attributes:
+        definition: `"failures"` or `"decay"`, as in `logical_error_rate`. It is None in a file that
+            was saved in a format before version 4.
+    """
 
     logical_error_rate: float
     inputs: Description
     version: str
     warnings: tuple[str, ...] = ()
     lifetimes: dict[str, float] | None = None
+    definition: str | None = None
 
     def _columns(self) -> dict[str, float]:
         lifetimes = {f"lifetime_{name}": time for name, time in (self.lifetimes or {}).items()}
@@ -37,7 +46,10 @@ class Rate:
         return f"Rate(logical_error_rate={self.logical_error_rate!r}{lifetimes})"
 
     def __eq__(self, other: object) -> bool:
-        return result.same(vars(self), vars(other)) if isinstance(other, Rate) else NotImplemented
+        if not isinstance(other, Rate):
+            return NotImplemented
+        ignored = {} if self.definition and other.definition else {"definition": None}
+        return result.same(vars(self) | ignored, vars(other) | ignored)
 
     def __hash__(self) -> int:
         return hash(self.logical_error_rate)

@@ -3,17 +3,24 @@
 import contextlib
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from .._types import Description, FilePath
 from . import archive
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"ctqe")
+#: The length of SQLite's header, which holds the application's number.
+HEADER_BYTES = 100
 #: The range under which work that has no shots is kept.
 WHOLE = range(0)
 #: SQLite holds at most 1e9 bytes in a row, so a larger piece is cut into parts of this size.
 _PART_BYTES = 1 << 28
+
+
+def is_store(header: bytes) -> bool:
+    """From the first bytes of a file."""
+    return header.startswith(b"SQLite format") and header[68:72] == _APPLICATION_ID.to_bytes(4)
 
 
 def require_fingerprint(inputs: Description) -> None:
@@ -75,6 +82,11 @@ class Store:
             ) from None
 
     def _damaged(self, cause: str) -> ValueError:
+        if archive.is_archive(self.name):
+            return ValueError(
+                f"{self.name} is a saved result, and not a store. Open it with load, and give the "
+                "store another path."
+            )
         return ValueError(
             f"{self.name} is damaged, or is not a ctqec_rs store ({cause}). It is left as it is; "
             "give another path."
@@ -139,6 +151,10 @@ class Store:
         if piece["place"] != [key, shots.start, shots.stop]:
             raise self._damaged("a piece is out of place")
         return piece
+
+    def read_any(self, keys: Iterable[str]) -> Description | None:
+        """The whole piece under the first of these keys that has one."""
+        return next(filter(None, map(self.read, keys)), None)
 
     def write(self, key: str, shots: range, value: object) -> None:
         """Keeps a piece, unless another process has just done so."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks
 from .._types import Description
+from .._warnings import warn
 from . import labels, plots
 from .result import Result
 
@@ -67,15 +68,15 @@ def draw_curves(
         plots.line(ax, results[i].times, values, results[i]._errors().get(name), text, style)
 
 
-def draw_rates(
+def draw_values(
     ax: "Axes",
     points: Sequence[Description],
-    rates: Sequence[float],
+    numbers: Sequence[float],
     errors: Sequence[float],
     x: str | None,
     label: str,
 ) -> str:
-    """Returns the name of the column that they are drawn against."""
+    """One number for each point. Returns the name of the column that they are drawn against."""
     # A period is drawn at its rate of recoveries, so that it can stand beside a kappa.
     points = [p | {"kappa": 1 / p["period"]} if "period" in p else p for p in points]
     numeric = [name for name in points[0] if all(isinstance(p.get(name), float) for p in points)]
@@ -91,10 +92,12 @@ def draw_rates(
     styles = plots.styles(ax, _style_keys([points[i] for i, *_ in lines.values()], others))
     for (text, members), style in zip(lines.items(), styles, strict=True):
         along, values, bars = np.array(
-            sorted((points[i][x], rates[i], errors[i]) for i in members)
+            sorted((points[i][x], numbers[i], errors[i]) for i in members)
         ).T
         plots.line(ax, along, values, None, ", ".join(filter(None, [label, text])), style)
         if bars.any():
             ax.vlines(along, values - bars, values + bars, color=style.color)
-    ax.set(xscale="log", yscale="log")
+    if lost := np.count_nonzero(~np.isfinite(numbers)):
+        warn(f"{lost} of the {len(points)} values are infinite or unknown, and are not drawn.")
+    plots.fit_scale(ax, "x")
     return x

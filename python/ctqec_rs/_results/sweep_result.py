@@ -1,14 +1,18 @@
 """The result of a sweep."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, overload
 
 from .. import _checks
+from .._model.observables import CURVES
 from .._types import Description, FilePath
 from .._warnings import warn, warn_of_each
-from . import archive, labels, plots, result, sweep_plots, table
+from . import archive, labels, plots, result, store, sweep_plots, table
 from .atomic import replacing
 from .rate import EstimatedRate, Rate
 from .result import Result
@@ -20,6 +24,7 @@ if TYPE_CHECKING:
 
 _WARNINGS_SHOWN = 5
 _ROWS_SHOWN = 40
+_UNITS = {"kappa": " (per unit time)"}
 
 
 Outcome: TypeAlias = Result | Rate
@@ -60,23 +65,23 @@ class Sweep(Generic[T_co]):
     def __getitem__(self, index: int) -> T_co: ...
 
     @overload
-    def __getitem__(self, index: slice) -> "Sweep[T_co]": ...
+    def __getitem__(self, index: slice) -> Sweep[T_co]: ...
 
-    def __getitem__(self, index: int | slice) -> "T_co | Sweep[T_co]":
+    def __getitem__(self, index: int | slice) -> T_co | Sweep[T_co]:
         if isinstance(index, slice):
             return Sweep(self.points[index], self.results[index])
         if isinstance(index, str):
             raise TypeError(f"A sweep is indexed by position. For a column use table()[{index!r}].")
         return self.results[index]
 
-    def __add__(self, other: "Sweep[T_co]") -> "Sweep[T_co]":
+    def __add__(self, other: Sweep[T_co]) -> Sweep[T_co]:
         if not isinstance(other, Sweep):
             return NotImplemented
         if (self._rates and other._curves) or (self._curves and other._rates):
             raise ValueError("A sweep of rates cannot be joined to a sweep of curves.")
         return Sweep(self.points + other.points, self.results + other.results)
 
-    def __radd__(self, other: int) -> "Sweep[T_co]":
+    def __radd__(self, other: int) -> Sweep[T_co]:
         """Lets `sum` start from zero."""
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
@@ -104,10 +109,19 @@ class Sweep(Generic[T_co]):
             points.append(point | settings | found._settings() | {"method": None})
         return points
 
+    @cached_property
+    def _mixes_definitions(self) -> bool:
+        return len({rate.definition for rate in self._rates} - {None}) > 1
+
+    def _definition(self, rate: Rate) -> dict[str, Cell]:
+        """A column, where the rates differ in their definitions."""
+        return {"definition": rate.definition} if self._mixes_definitions else {}
+
     def table(self) -> dict[str, list[Cell]]:
         """Columns by name, with one row per point and time."""
         if self._rates:
-            settings = [p | r._settings() for p, r in zip(self.points, self._rates, strict=True)]
+            pairs_of_rates = zip(self.points, self._rates, strict=True)
+            settings = [p | self._definition(r) | r._settings() for p, r in pairs_of_rates]
             values = [
                 {name: [value] for name, value in rate._columns().items()} for rate in self._rates
             ]
@@ -131,7 +145,7 @@ class Sweep(Generic[T_co]):
             merged[heading] = list(itertools.chain(*parts))
         return merged
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def to_pandas(self) -> pandas.DataFrame:
         """`table()` as a data frame."""
         return table.data_frame(self.table())
 
@@ -168,12 +182,14 @@ class Sweep(Generic[T_co]):
         self,
         path: FilePath | None = None,
         *,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         curves: str | Sequence[str] = "correctable_overlap",
         x: str | None = None,
         label: str = "",
-    ) -> "Axes":
-        """Draws curves with error bands, or logical error rates on log axes. Returns the axes.
+    ) -> Axes:
+        """Draws curves with error bands, or logical error rates. Returns the axes.
+
+        The axes of rates are logarithmic, except where that would lose a point.
 
         Args:
             path: A file to save the figure to.
@@ -181,6 +197,7 @@ class Sweep(Generic[T_co]):
             curves: The curves to draw against time. In a sweep of lifetimes, one column of its
                 table; by default the shortest lifetime.
             x: The column to draw rates against. By default kappa, or else a number that varies.
+                Curves are drawn against time, or with `x`, their last values against that column.
             label: Text to put before each entry in the legend.
         """
         names = [curves] if isinstance(curves, str) else list(curves)
@@ -190,9 +207,17 @@ class Sweep(Generic[T_co]):
         if self._rates:
             values, ylabel = _plotted(self._rates, names)
             errors = [r.stderr if isinstance(r, EstimatedRate) else 0.0 for r in self._rates]
-            x = sweep_plots.draw_rates(ax, self.points, values, errors, x, label)
-            unit = " (per unit time)" if x == "kappa" else ""
-            return plots.finish(ax, path, x + unit, ylabel)
+            x = sweep_plots.draw_values(ax, self.points, values, errors, x, label)
+            plots.fit_scale(ax, "y")
+            return plots.finish(ax, path, x + _UNITS.get(x, ""), ylabel)
+        if x not in (None, "time", "times"):
+            for name in names:
+                tables = [found.table() for found in self._curves]
+                values = [t[_checks.choice("curve", name, t)][-1] for t in tables]
+                errors = [t.get(f"{name}_stderr", [0.0])[-1] for t in tables]
+                text = f"{label} {name.replace('_', ' ') * (len(names) > 1)}".strip()
+                sweep_plots.draw_values(ax, self._told_apart(), values, errors, x, text)
+            return plots.finish(ax, path, x + _UNITS.get(x, ""), f"last {plots.axis_name(names)}")
         sweep_plots.draw_curves(ax, self._told_apart(), self._curves, names, label)
         return plots.finish(ax, path, "time", plots.axis_name(names))
 
@@ -207,7 +232,7 @@ class Sweep(Generic[T_co]):
         for i in table.spread(len(self), most_rows or len(self)):
             row, found = {name: points[i].get(name) for name in varying}, self.results[i]
             if isinstance(found, Rate):
-                rows.append(row | found._printed())
+                rows.append(row | found._printed() | self._definition(found))
             else:
                 rows.append(row | {name: cells[-1] for name, cells in found._printed().items()})
         names = dict.fromkeys(itertools.chain(*rows))
@@ -224,9 +249,11 @@ class Sweep(Generic[T_co]):
 def _plotted(rates: Sequence[Rate], names: list[str]) -> tuple[list[float], str]:
     """The number to draw for each, and the name of its axis."""
     lifetimes = [rate.lifetimes for rate in rates if rate.lifetimes]
+    for name in names:
+        _checks.choice("curve", name, [*rates[0]._columns(), *CURVES])
     if len(lifetimes) < len(rates) or names == ["logical_error_rate"]:
         return [rate.logical_error_rate for rate in rates], "logical error rate (per unit time)"
-    if names == ["correctable_overlap"]:
+    if set(names) <= set(CURVES):
         return [
             min(times.values()) for times in lifetimes
         ], "shortest logical lifetime (units of time)"
@@ -249,6 +276,12 @@ def load(path: FilePath) -> Result | Sweep[Outcome]:
         "sweep": _restore,
     }
     with open(path, "rb") as file:
+        if store.is_store(file.peek(store.HEADER_BYTES)):
+            raise ValueError(
+                f"{path} is a store, which holds pieces of work and not a whole result. To get its "
+                "finished points, run the same sweep again with this file as its store; they are "
+                "not computed again. That result can then be saved."
+            )
         found = archive.read(file, str(path), builders)
     if isinstance(found, Sweep):
         found._warn()

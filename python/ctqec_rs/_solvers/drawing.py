@@ -94,8 +94,7 @@ class Drawing:
         """The key for new pieces, and then any older ones."""
         store.require_fingerprint(request.inputs)
         question = history.Question(request.given, request.protocol, request.dt)
-        revisions = history.revisions(history.SHOTS, [question])
-        return [store.key(revision, request.identity) for revision in revisions]
+        return history.keys(history.SHOTS, [question], request.identity).standing
 
     def _read(self, key: str, piece: range) -> Tally:
         stored = self.store.read(key, piece) if self.store else None

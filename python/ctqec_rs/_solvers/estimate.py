@@ -1,5 +1,7 @@
 """The logical error rate by sampling, for codes of any size."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Sequence
 from typing import cast
@@ -16,7 +18,6 @@ from .._progress import Progress, ProgressLike
 from .._protocols.base import Protocol
 from .._protocols.local import Local
 from .._protocols.recovery import Periodic
-from .._results import store
 from .._results.rate import EstimatedRate, Rate
 from .._results.store import WHOLE, Store
 from . import annealing, generator, history, rates, splitting
@@ -69,13 +70,14 @@ def estimate_many(
     executor: ExecutorLike | None,
     progress: ProgressLike,
     kept: Store | None = None,
+    definition: str | None = None,
 ) -> list[EstimatedRate]:
     wanted = _checks.positive("relative_error", relative_error)
     if wanted > 1:
         raise ValueError(f"relative_error must be at most 1, but is {wanted:g}. For 10%, give 0.1.")
     workers = Workers(executor)
     for model, protocol in problems:
-        _require_classical(model, protocol)
+        _require_classical(model, protocol, definition)
         workers.require_sendable(model, protocol)
     estimates = []
     with contextlib.closing(Progress(progress, 0, "repeat")) as bar:
@@ -84,22 +86,40 @@ def estimate_many(
             inputs = {name: model.description[name] for name in ("code", "noise")}
             inputs |= {"protocol": protocol._describe(), "relative_error": wanted}
             question = inputs | {"seed": seed} | protocol._also_depends_on(model.code)
-            key = store.key(history.ESTIMATES, question) if kept else ""
-            if kept and (stored := kept.read(key)):
-                estimates.append(cast(EstimatedRate, Rate.restore(stored["value"])))
+            asked = history.Question(model, protocol, None)
+            keys = history.keys(history.ESTIMATES, [asked], question) if kept else None
+            if kept and keys and (found := _stored(kept, keys.standing, model, protocol)):
+                estimates.append(found)
                 continue
             rate, stderr, method, warnings = _estimate(model, protocol, wanted, place)
-            estimates.append(
-                EstimatedRate(
-                    rate, inputs, __version__, warnings, stderr=stderr, method=method, seed=seed
-                )
+            found = EstimatedRate(
+                rate,
+                inputs,
+                __version__,
+                warnings,
+                definition=rates.definition_for(model, protocol, rates.Asked()),
+                stderr=stderr,
+                method=method,
+                seed=seed,
             )
-            if kept:
-                kept.write(key, WHOLE, vars(estimates[-1]))
+            if kept and keys:
+                if earlier := _stored(kept, keys.doubted, model, protocol):
+                    found = history.confirmed(earlier, found)
+                kept.write(keys.standing[0], WHOLE, vars(found))
+            estimates.append(found)
     return estimates
 
 
-def _require_classical(model: Model, protocol: Protocol) -> None:
+def _stored(
+    kept: Store, keys: Sequence[str], model: Model, protocol: Protocol
+) -> EstimatedRate | None:
+    if (stored := kept.read_any(keys)) is None:
+        return None
+    definition = rates.definition_for(model, protocol, rates.Asked())
+    return cast(EstimatedRate, Rate.restore(stored["value"] | {"definition": definition}))
+
+
+def _require_classical(model: Model, protocol: Protocol, definition: str | None) -> None:
     generator.require_steady(model, protocol)
     if not model.is_pauli:
         raise ValueError(
@@ -111,6 +131,12 @@ def _require_classical(model: Model, protocol: Protocol) -> None:
             "A rate can be estimated for Jump, Periodic, and for HsuBrun and Local in their ideal "
             f"form, but the protocol is {protocol._name}: {protocol!r}. Use logical_error_rate, or "
             "sample and fit_decay."
+        )
+    usual = rates.definition_for(model, protocol, rates.Asked())
+    if rates.definition_for(model, protocol, rates.Asked(definition=definition)) != usual:
+        raise ValueError(
+            f"The rate of {protocol._name} is estimated only with definition={usual!r}, but "
+            f"{definition!r} was asked for. Leave out definition."
         )
 
 
@@ -124,5 +150,5 @@ def _estimate(model: Model, protocol: Protocol, wanted: float, place: Place) -> 
     if frequency := rates.frequency_of(protocol):
         waits = Waits(model, 1 / frequency, is_random=not isinstance(protocol, Periodic))
         found = annealing.estimate(waits, wanted, place)
-    warnings = rates.rate_warnings(model, protocol, found.rate)
+    warnings = rates.rate_warnings(model, protocol, found.rate, is_exact=False)
     return found._replace(warnings=(*found.warnings, *warnings))

@@ -3,28 +3,41 @@
 Each change names the questions that it affects, and has a revision number. A question is filed
 under the last revision that affects it, so all others keep their keys and their stored pieces.
 
-- A change that *corrects* a result makes the earlier pieces unusable.
+- A change that *corrects* a result makes earlier shots unusable. An exact or estimated result is
+  found again, and if the earlier one agrees with that, it was right and comes back as it was.
 - Any other change only gives other bits. Work that was finished before it is returned as it was,
   but no shots are added to it.
 
-An exact result is stored whole, so only a correction to it needs a row.
+Exact and estimated results are stored whole, so only a correction to them needs a row.
 
 To make a change, add a row with the next revision, and a case to `tests/earlier.py`.
 """
 
+import dataclasses
+import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._code import fault_chances, faults
+from .._code.named_decoders import Named
 from .._code.words import PauliWords
-from .._model import coherences
+from .._model import coherences, memory, paths
 from .._model.model import Model
+from .._noise import pace
 from .._protocols.base import Protocol
 from .._protocols.feedback import ADL
+from .._protocols.local import Local
 from .._protocols.tracking import Tracking
 from .._protocols.weak import HsuBrun, Oreshkov
+from .._results import store
+from .._results.rate import EstimatedRate, Rate
+from .._results.result import Result
+from .._types import Array, Description
 from ..filters import Bayesian
+
+T = TypeVar("T", bound=Result | Rate)
 
 
 class Question(NamedTuple):
@@ -104,22 +117,144 @@ def _applied_another_member(question: Question) -> bool:
     return bool(words.members(np.array(chosen, np.uint64)).any())
 
 
-#: Changes to exact curves, to logical error rates and to sampled curves.
-CURVES = (Change(2, True, _missed_a_step), Change(2, True, _long_beside_the_noise))
-RATES: tuple[Change, ...] = ()
+def _was_weighted_otherwise(question: Question) -> bool:
+    """A named decoder took the likeliest fault to have the chance 0.01, kept only the likeliest of
+    equivalent faults, and let matching have only X and Z for its edges."""
+    model, protocol, _ = question
+    rule, checks = model.decoder.rule, model.code._check_paulis
+    if not isinstance(rule, Named):
+        return False
+    if rule.chances and (protocol._wait is not None or min(rule.chances) < 1e-14):
+        return True
+    letters = {fault.letter for fault in faults.elementary(checks, model.code.n)}
+    return rule.name == "matching" and faults.Y in letters
+
+
+def _shared_a_decoder(question: Question) -> bool:
+    """Threads shared one BP-OSD decoder, which was safe only on fewer than 1,024 faults."""
+    rule, code = question.model.decoder.rule, question.model.code
+    if not isinstance(rule, Named) or rule.name != "bposd":
+        return False
+    is_css = all(not check.x or not check.z for check in code._check_paulis)
+    return code.n * (1 if is_css else 3) >= 1024
+
+
+def _has_ideal_rules(question: Question) -> bool:
+    protocol = question.protocol
+    return isinstance(protocol, Local) and protocol.ancilla_decay is None and protocol.kappa > 0
+
+
+def _held_a_field_too_long(question: Question) -> bool:
+    """A Gaussian field was held at its mean whatever the rules did, and through its own ramps."""
+    model = question.model
+    processes = (part.process for part in model.parts if part.process)
+    if not any(rate for p in processes if not p.is_telegraph for rate, _ in p.modes):
+        return False
+    fastest = max(model.speed, pace.drive_frequency(model.parts) / 2)
+    return _has_ideal_rules(question) or 2 * min(paths.longest_holds(model)) * fastest < paths.TURN
+
+
+def _holds_fields_by_segment(question: Question) -> bool:
+    """How long a field is held now follows the noise of each segment."""
+    return question.model.has_memory and not question.model.noise._is_constant
+
+
+def _stopped_too_shallow(question: Question) -> bool:
+    """Two depths of a Gaussian field's ladder could agree by accident at late times."""
+    model = question.model
+    return memory.has_gaussian(model) and model.speed * model.duration > 3
+
+
+def _rounded_fast_rules(question: Question) -> bool:
+    """The rounding of local rules was left out of the bound."""
+    model, protocol, _ = question
+    is_long = isinstance(protocol, Local) and protocol.kappa * model.duration > 1e4
+    return is_long and _has_ideal_rules(question)
+
+
+def _may_have_lingered(question: Question) -> bool:
+    """Where a qubit has almost no noise, a lifetime could leave out a large loss unannounced."""
+    model, protocol, _ = question
+    by_qubit = sum(fault_chances.expected_errors(model.parts, None, model.code.n).values())
+    is_uneven = 100 * np.min(by_qubit) < np.max(by_qubit)
+    return bool(is_uneven) and (isinstance(protocol, Local) or protocol._wait is None)
+
+
+def _missed_rare_firings(question: Question) -> bool:
+    model, protocol, _ = question
+    if not isinstance(protocol, Local):
+        return False
+    rates = [rate for rule in protocol._placed(model.code) for _, rate in rule.rates]
+    return bool(rates) and min(rates) < 0.05 * max(*rates, model.speed / (protocol.kappa or 1))
+
+
+def _missed_light_failures(question: Question) -> bool:
+    return not isinstance(question.protocol, Local) and not question.model.decoder.is_minimal
+
+
+_OF_DECODERS = (Change(4, True, _was_weighted_otherwise), Change(4, True, _shared_a_decoder))
+#: Changes to exact curves, to logical error rates, to sampled curves and to estimated rates.
+CURVES = (
+    Change(2, True, _missed_a_step),
+    Change(2, True, _long_beside_the_noise),
+    *_OF_DECODERS,
+    Change(4, True, _stopped_too_shallow),
+    Change(4, True, _rounded_fast_rules),
+)
+RATES = (*_OF_DECODERS, Change(4, True, _may_have_lingered))
 SHOTS = (
     Change(2, True, _missed_a_step),
     Change(2, True, _applied_another_member),
     Change(2, False, _searches_for_errors),
     Change(3, False, _takes_short_cuts),
+    *_OF_DECODERS,
+    Change(4, True, _held_a_field_too_long),
+    Change(4, False, _holds_fields_by_segment),
 )
-#: The revision of estimated rates. Each is stored whole.
-ESTIMATES = 1
+ESTIMATES = (
+    *_OF_DECODERS,
+    Change(4, True, _missed_rare_firings),
+    Change(4, True, _missed_light_failures),
+)
 
 
-def revisions(changes: Sequence[Change], questions: Sequence[Question]) -> list[int]:
-    """The revision to file work under, and then the earlier ones whose finished work stands."""
+class Keys(NamedTuple):
+    #: The key to file work under, and then the earlier ones whose finished work stands.
+    standing: list[str]
+    #: Those of work that may have been wrong, the latest first.
+    doubted: list[str]
+
+
+def keys(changes: Sequence[Change], questions: Sequence[Question], identity: Description) -> Keys:
+    """For a piece of work, given all that decides it."""
     felt = [change for change in changes if any(map(change.affects, questions))]
     oldest = max((change.revision for change in felt if change.corrects), default=1)
-    standing = {oldest} | {change.revision for change in felt if change.revision > oldest}
-    return sorted(standing, reverse=True)
+    revisions = sorted({1} | {change.revision for change in felt}, reverse=True)
+    return Keys(
+        [store.key(revision, identity) for revision in revisions if revision >= oldest],
+        [store.key(revision, identity) for revision in revisions if revision < oldest],
+    )
+
+
+def confirmed(earlier: T, found: T) -> T:
+    """The earlier outcome, with today's warnings, if it agrees with the one just found."""
+    if isinstance(earlier, EstimatedRate) and isinstance(found, EstimatedRate):
+        # One that is warned of has a wider error bar today, so it is replaced.
+        gap = abs(earlier.rate - found.rate)
+        agrees = gap <= 3 * math.hypot(earlier.stderr, found.stderr) and not found.warnings
+    elif isinstance(earlier, Rate) and isinstance(found, Rate):
+        old, new = (list(rate._columns().values()) for rate in (earlier, found))
+        agrees = np.allclose(old, new, rtol=1e-6, atol=0)
+    else:
+        assert isinstance(earlier, Result)
+        assert isinstance(found, Result)
+        agrees = all(
+            np.allclose(a, b, rtol=0, atol=2e-9)
+            for a, b in zip(_arrays(earlier), _arrays(found), strict=True)
+        )
+    return dataclasses.replace(earlier, warnings=found.warnings) if agrees else found
+
+
+def _arrays(result: Result) -> list[Array]:
+    kept = (result.states, result.logical_states, result.syndromes)
+    return [*result.table().values(), *(array for array in kept if array is not None)]

@@ -1,14 +1,17 @@
 """The logical error rate, and when it misleads."""
 
+from __future__ import annotations
+
+import functools
 import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .. import _core
+from .. import _checks, _core
 from .._code.stabilizer import StabilizerCode
 from .._core import __version__
-from .._model import density
+from .._model import density, depth
 from .._model.model import Model
 from .._noise.noise_model import Noise
 from .._progress import ProgressLike
@@ -16,8 +19,10 @@ from .._protocols.base import Protocol
 from .._protocols.local import Local
 from .._protocols.recovery import Jump, Periodic, mixing
 from .._protocols.weak import HsuBrun, Oreshkov
-from .._results.rate import Rate
+from .._results.rate import DECAY, FAILURES, Rate
+from .._specs import exact
 from .._types import Real
+from .._warnings import collecting
 from . import failures, generator
 from .channel import transfer_matrices
 from .posing import announced, posed
@@ -33,17 +38,23 @@ def logical_error_rate(
     protocol: Protocol | None,
     *,
     dt: float | None = None,
+    definition: str | None = None,
     threads: int | None = None,
     progress: ProgressLike = None,
 ) -> float:
     """The rate of logical errors under constant noise.
 
-    For `HsuBrun` and `Jump` this is `kappa (1 - F)`, where F is the entanglement fidelity of the
-    logical channel from one recovery to the next, averaged over the waiting time. For `Periodic` it
-    is `(1 - F) / period`. Under Pauli noise it is right to a relative 1e-6, however small.
+    It has two definitions, which agree where recoveries seldom fail:
 
-    For any other protocol, with a `dt`, or where a bath, gauge qubits or a field carry memory past
-    a recovery, it is `-Tr G / 4^k` for the G of `logical_generator`.
+    - `"failures"` counts the recoveries that fail. For `HsuBrun` and `Jump` it is `kappa (1 - F)`,
+      where F is the entanglement fidelity of the logical channel from one recovery to the next,
+      averaged over the waiting time. For `Periodic` it is `(1 - F) / period`. Under Pauli noise it
+      is right to a relative 1e-6, however small. A bath, gauge qubits and fields begin each wait
+      as they are at t = 0.
+    - `"decay"` is `-Tr G / 4^k`, for the G of `logical_generator`.
+
+    By default `definition` is the first, unless the protocol is another, there is a `dt`, or a
+    bath, gauge qubits or a field carry memory past a recovery.
 
     An `AccuracyWarning` says when rounding limits it, when recoveries are too rare for it to mean
     much, and when a logical rotation does more harm than it shows. For a code that is too large,
@@ -58,7 +69,7 @@ def logical_error_rate(
     """
     model, protocol = posed(Model(code, noise, 0.0), protocol)
     with solving(threads, progress):
-        (rate,) = logical_error_rates(model, [protocol], dt)
+        (rate,) = logical_error_rates(model, [protocol], Asked(dt, definition=definition))
     return announced(rate, model, protocol).logical_error_rate
 
 
@@ -68,15 +79,25 @@ class _Rates(NamedTuple):
     rotation: float = 0.0
 
 
-def logical_error_rates(
-    model: Model, protocols: Sequence[Protocol], dt: float | None = None, lifetimes: bool = False
-) -> list[Rate]:
+class Asked(NamedTuple):
+    dt: float | None = None
+    lifetimes: bool = False
+    definition: str | None = None
+
+
+def logical_error_rates(model: Model, protocols: Sequence[Protocol], asked: Asked) -> list[Rate]:
     for protocol in protocols:
         generator.require_steady(model, protocol)
     try:
-        return _solved(model, protocols, dt, lifetimes)
+        return _solved(model, protocols, asked)
     except MemoryError as error:
-        if dt is not None or lifetimes or not all(can_estimate(model, p) for p in protocols):
+        is_plain = asked.dt is None and not asked.lifetimes
+        usual = {definition_for(model, protocol, Asked()) for protocol in protocols}
+        if (
+            not is_plain
+            or {asked.definition} not in ({None}, usual)
+            or not all(can_estimate(model, p) for p in protocols)
+        ):
             raise
         cause = re.match(r"Too large.*?limit is .*?\.(?= |$)", str(error))
         raise MemoryError(f"{cause[0] if cause else error} Use estimate_error_rate.") from None
@@ -84,28 +105,49 @@ def logical_error_rates(
 
 def can_estimate(model: Model, protocol: Protocol) -> bool:
     is_local = isinstance(protocol, Local) and protocol.ancilla_decay is None
-    return model.is_pauli and (is_local or _counts_failures(model, protocol, None))
+    return model.is_pauli and (is_local or _has_full_recoveries(model, protocol, None))
 
 
-def _solved(
-    model: Model, protocols: Sequence[Protocol], dt: float | None, lifetimes: bool
-) -> list[Rate]:
-    counted = [protocol for protocol in protocols if _counts_failures(model, protocol, dt)]
+def definition_for(model: Model, protocol: Protocol, asked: Asked) -> str:
+    """The one that was asked for, if the protocol has it; or else the usual one."""
+    can_count = _has_full_recoveries(model, protocol, asked.dt)
+    if asked.definition is None:
+        has_memory = not model.is_pauli and (model.spectators or model.has_memory)
+        return FAILURES if can_count and not has_memory else DECAY
+    definition = _checks.choice("definition", asked.definition, (FAILURES, DECAY))
+    if definition == FAILURES and not can_count:
+        with_dt = "" if asked.dt is None else " with a dt"
+        raise ValueError(
+            f"definition='failures' counts full recoveries, but the protocol is {protocol._name}"
+            f"{with_dt}. It takes Periodic and, with no dt, Jump, an ideal HsuBrun, or Oreshkov "
+            "under Pauli noise. Use definition='decay'."
+        )
+    return definition
+
+
+def _solved(model: Model, protocols: Sequence[Protocol], asked: Asked) -> list[Rate]:
+    dt, lifetimes, _ = asked
+    definitions = [definition_for(model, protocol, asked) for protocol in protocols]
+    counted = [p for p, name in zip(protocols, definitions, strict=True) if name == FAILURES]
     if counted and model.is_pauli and model.code.k:
         failures.require_size(model)
-    by_kappa = _continuous(model, {frequency_of(p) for p in counted if not isinstance(p, Periodic)})
+    with collecting() as of_fields:
+        by_kappa = _continuous(
+            model, {frequency_of(p) for p in counted if not isinstance(p, Periodic)}
+        )
     shared = {name: model.description[name] for name in ("code", "noise")}
     found = []
-    for protocol in protocols:
-        is_counted = _counts_failures(model, protocol, dt)
+    for protocol, definition in zip(protocols, definitions, strict=True):
+        is_counted = definition == FAILURES
         slow = generator.solve(model, protocol, dt) if lifetimes or not is_counted else None
         if is_counted:
-            rates = (
-                _periodic(model, protocol)
-                if isinstance(protocol, Periodic)
-                else by_kappa[frequency_of(protocol)]
-            )
-            warnings = rate_warnings(model, protocol, *rates)
+            with collecting() as of_period:
+                rates = (
+                    _periodic(model, protocol)
+                    if isinstance(protocol, Periodic)
+                    else by_kappa[frequency_of(protocol)]
+                )
+            warnings = (*of_fields, *of_period, *rate_warnings(model, protocol, *rates))
         else:
             assert slow is not None
             rates = _Rates(float(-slow.matrix.diagonal().mean()), _rotation(slow.matrix))
@@ -126,15 +168,14 @@ def _solved(
                 __version__,
                 tuple(dict.fromkeys(warnings)),
                 times,
+                definition,
             )
         )
     return found
 
 
-def _counts_failures(model: Model, protocol: Protocol, dt: float | None) -> bool:
-    """Whether its mean is full recoveries, each of which leaves no memory of what came before."""
-    if not model.is_pauli and (model.spectators or model.has_memory):
-        return False
+def _has_full_recoveries(model: Model, protocol: Protocol, dt: float | None) -> bool:
+    """Whether its mean is full recoveries, at regular or at Poisson times."""
     match protocol:
         case Periodic():
             return True
@@ -167,8 +208,9 @@ def _rounding(model: Model, protocol: Protocol) -> float:
 
 
 def rate_warnings(
-    model: Model, protocol: Protocol, decay: float, rotation: float = 0.0
+    model: Model, protocol: Protocol, decay: float, rotation: float = 0.0, *, is_exact: bool = True
 ) -> tuple[str, ...]:
+    """For a rate that counts failures. A code whose rate is estimated may have no lifetimes."""
     if not model.code.k:
         return ()
     frequency, error = frequency_of(protocol), _rounding(model, protocol)
@@ -182,7 +224,12 @@ def rate_warnings(
         warnings.append(
             f"This logical error rate saturates: it counts failed recoveries, so it cannot exceed "
             f"their rate of {frequency:.3g}, while the noise acts at {model.speed:.3g}. A lower "
-            "value here is not better protection. Compare by logical_lifetimes instead."
+            "value here is not better protection. "
+            + (
+                "Compare by logical_lifetimes instead."
+                if is_exact
+                else "Compare curves from sample instead."
+            )
         )
     return (*warnings, *_rotation_warnings(decay, rotation, error))
 
@@ -207,7 +254,14 @@ def _continuous(model: Model, wanted: set[float]) -> dict[float, _Rates]:
     kappas = sorted(wanted - {0.0})
     if not kappas or not model.code.k:
         return found
-    solved = _core.logical_error_rates(density.problem_spec(model), kappas)
+
+    def change(before: list[exact.Rates], after: list[exact.Rates]) -> float:
+        floor = 2e-15 * model.speed / generator.SETTLED
+        pairs = ((old["decay"], new["decay"]) for old, new in zip(before, after, strict=True))
+        return max(abs(old - new) / max(abs(new), floor) for old, new in pairs)
+
+    solve = functools.partial(_core.logical_error_rates, kappas=kappas)
+    solved = depth.settled(model, density.Form.PAULIS, generator.SETTLED, solve, change)
     for kappa, rates in zip(kappas, solved, strict=True):
         decay = rates["decay"]
         if model.is_pauli and failures.is_lost_in_rounding(model, kappa, decay):

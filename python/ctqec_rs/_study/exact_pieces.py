@@ -3,15 +3,17 @@
 import contextlib
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from .._code.stabilizer import StabilizerCode
+from .._core import __version__
 from .._model.model import Model
 from .._progress import Progress, ProgressLike
 from .._protocols.base import Protocol, checked_dt
 from .._results import store
-from .._results.rate import Rate
+from .._results.rate import DECAY, Rate
 from .._results.store import WHOLE, Store
 from .._results.sweep_result import Outcome, describe_outcome, restore_outcome
 from .._solvers import history, rates
@@ -30,6 +32,13 @@ class Asked(NamedTuple):
     lifetimes: bool
     dt: float | None
     threads: int
+    definition: str | None = None
+    #: Whether a rate that cannot be found is NaN, as it is only wanted for a comparison.
+    may_fail: bool = False
+
+    @property
+    def for_rates(self) -> rates.Asked:
+        return rates.Asked(self.dt, self.lifetimes, self.definition)
 
 
 class _Piece(NamedTuple):
@@ -45,14 +54,16 @@ class _Piece(NamedTuple):
     asked: Asked
 
     def solve(self) -> Sequence[Outcome]:
-        if self.asked.of_rates:
-            return rates.logical_error_rates(
-                self.model, self.protocols, self.asked.dt, self.asked.lifetimes
-            )
-        return evolve_many(self.model, self.protocols, self.asked.dt)
+        if not self.asked.of_rates:
+            return evolve_many(self.model, self.protocols, self.asked.dt)
+        try:
+            return rates.logical_error_rates(self.model, self.protocols, self.asked.for_rates)
+        except (ValueError, MemoryError):
+            if not self.asked.may_fail:
+                raise
+            return [Rate(math.nan, {}, __version__)] * len(self.protocols)
 
-    def store_keys(self) -> list[str]:
-        """The key to write it under, and then any older ones that stand."""
+    def store_keys(self) -> history.Keys:
         question = self.model.description | {
             "protocols": [protocol._describe() for protocol in self.protocols],
             "times": None if self.asked.of_rates else self.model.times,
@@ -60,6 +71,10 @@ class _Piece(NamedTuple):
         }
         if self.asked.lifetimes:
             question["lifetimes"] = True
+        if self.asked.definition:
+            question["definition"] = self.asked.definition
+        if self.asked.may_fail:
+            question["comparison"] = True
         for protocol in self.protocols:
             question |= protocol._also_depends_on(self.model.code)
             store.require_fingerprint(self.model.description | {"protocol": protocol._describe()})
@@ -68,7 +83,7 @@ class _Piece(NamedTuple):
             for protocol in self.protocols
         ]
         changes = history.RATES if self.asked.of_rates else history.CURVES
-        return [store.key(revision, question) for revision in history.revisions(changes, questions)]
+        return history.keys(changes, questions, question)
 
 
 def _solve(piece: _Piece, code: Shared[StabilizerCode]) -> Sequence[Outcome]:
@@ -87,7 +102,8 @@ def solve_exactly(
     """One outcome for each problem. Ideal protocols on one model make one piece."""
     groups: dict[tuple[int, int | None], list[int]] = {}
     for place, (model, protocol) in enumerate(problems):
-        groups.setdefault((id(model), None if protocol._is_ideal else place), []).append(place)
+        shares_work = protocol._is_ideal and not asked.may_fail
+        groups.setdefault((id(model), None if shares_work else place), []).append(place)
     pieces = []
     for places in groups.values():
         model, first = problems[places[0]]
@@ -101,7 +117,7 @@ def solve_exactly(
     with contextlib.closing(Progress(progress, scale * len(problems), None)) as bar:
         missing = []
         for piece in pieces:
-            if kept and (stored := _stored(kept, piece)):
+            if kept and (stored := _stored(kept, piece, piece.store_keys().standing)):
                 outcomes.update(zip(piece.places, stored, strict=True))
                 bar.finish(scale * len(stored))
             else:
@@ -111,16 +127,38 @@ def solve_exactly(
         for position, solved in workers.completed(tasks, sizes, bar):
             piece = missing[position]
             if kept:
-                kept.write(piece.store_keys()[0], WHOLE, list(map(describe_outcome, solved)))
+                keys = piece.store_keys()
+                if earlier := _stored(kept, piece, keys.doubted):
+                    solved = list(map(history.confirmed, earlier, solved))
+                kept.write(keys.standing[0], WHOLE, list(map(describe_outcome, solved)))
             outcomes.update(zip(piece.places, solved, strict=True))
             bar.finish(sizes[position])
     return [outcomes[place] for place in sorted(outcomes)]
 
 
-def _stored(kept: Store, piece: _Piece) -> list[Outcome] | None:
-    for key in piece.store_keys():
+def decay_rates(
+    problems: Sequence[tuple[Model, Protocol]], asked: Asked, workers: Workers, kept: Store | None
+) -> list[float]:
+    """Each problem's rate by the definition "decay", or NaN where it has none."""
+    as_decays = asked._replace(lifetimes=False, definition=DECAY, may_fail=True)
+    found = solve_exactly(problems, as_decays, workers, kept, progress=False)
+    return [cast(Rate, rate).logical_error_rate for rate in found]
+
+
+def _stored(kept: Store, piece: _Piece, keys: Sequence[str]) -> list[Outcome] | None:
+    for key in keys:
         if (stored := kept.read(key)) is not None:
             outcomes = list(map(restore_outcome, stored["value"]))
+            if piece.asked.of_rates:
+                outcomes = [
+                    dataclasses.replace(
+                        cast(Rate, rate),
+                        definition=rates.definition_for(
+                            piece.model, protocol, piece.asked.for_rates
+                        ),
+                    )
+                    for rate, protocol in zip(outcomes, piece.protocols, strict=True)
+                ]
             if "warnings" in stored["value"][0]:
                 return outcomes
             pairs = zip(outcomes, _lost_warnings(kept, key, piece, outcomes), strict=True)

@@ -25,6 +25,7 @@ _KEYS = (
     "observables",
     "keep",
     "lifetimes",
+    "definition",
     "sampling",
 )
 _SAMPLING = ("shots", "seed", "dt", "target_stderr", "relative_error", "threads")

@@ -1,9 +1,13 @@
 """Sweeps over codes, noise models and protocols."""
 
+from __future__ import annotations
+
 import contextlib
+import functools
 import itertools
+import math
 from collections.abc import Iterator, Sequence
-from typing import TypeAlias, TypedDict, Unpack, overload
+from typing import TypeAlias, TypedDict, Unpack, cast, overload
 
 from .. import _checks, _limits
 from .._code.stabilizer import StabilizerCode
@@ -23,9 +27,9 @@ from .._solvers.posing import posed_together, with_warnings
 from .._solvers.request import Request
 from .._solvers.sample import sample_many
 from .._types import ArrayLike, FilePath, ObservablesLike, StateLike
-from . import axes
+from . import axes, mixed_rates
 from .axes import NoiseOfCode, OneOrMany
-from .exact_pieces import Asked, solve_exactly
+from .exact_pieces import Asked, decay_rates, solve_exactly
 
 
 class _Options(TypedDict, total=False):
@@ -37,6 +41,7 @@ class _Options(TypedDict, total=False):
     physical_state: StateLike | None
     keep: KeepLike
     lifetimes: bool
+    definition: str | None
     seed: int | None
     target_stderr: float | None
     threads: int | None
@@ -45,16 +50,16 @@ class _Options(TypedDict, total=False):
     progress: ProgressLike
 
 
-_Codes: TypeAlias = OneOrMany[StabilizerCode]
-_Noises: TypeAlias = OneOrMany[Noise | NoiseOfCode | None]
-_Protocols: TypeAlias = OneOrMany[Protocol | None]
+CodesLike: TypeAlias = OneOrMany[StabilizerCode]
+NoisesLike: TypeAlias = OneOrMany[Noise | NoiseOfCode | None]
+ProtocolsLike: TypeAlias = OneOrMany[Protocol | None]
 
 
 @overload
 def sweep(
-    codes: _Codes,
-    noises: _Noises,
-    protocols: _Protocols,
+    codes: CodesLike,
+    noises: NoisesLike,
+    protocols: ProtocolsLike,
     times: None = None,
     *,
     relative_error: None = None,
@@ -64,9 +69,9 @@ def sweep(
 
 @overload
 def sweep(
-    codes: _Codes,
-    noises: _Noises,
-    protocols: _Protocols,
+    codes: CodesLike,
+    noises: NoisesLike,
+    protocols: ProtocolsLike,
     times: None = None,
     *,
     relative_error: float,
@@ -76,9 +81,9 @@ def sweep(
 
 @overload
 def sweep(
-    codes: _Codes,
-    noises: _Noises,
-    protocols: _Protocols,
+    codes: CodesLike,
+    noises: NoisesLike,
+    protocols: ProtocolsLike,
     times: ArrayLike,
     *,
     shots: None = None,
@@ -88,9 +93,9 @@ def sweep(
 
 @overload
 def sweep(
-    codes: _Codes,
-    noises: _Noises,
-    protocols: _Protocols,
+    codes: CodesLike,
+    noises: NoisesLike,
+    protocols: ProtocolsLike,
     times: ArrayLike,
     *,
     shots: int,
@@ -99,9 +104,9 @@ def sweep(
 
 
 def sweep(
-    codes: _Codes,
-    noises: _Noises,
-    protocols: _Protocols,
+    codes: CodesLike,
+    noises: NoisesLike,
+    protocols: ProtocolsLike,
     times: ArrayLike | None = None,
     *,
     state: StateLike | None = None,
@@ -110,6 +115,7 @@ def sweep(
     physical_state: StateLike | None = None,
     keep: KeepLike = None,
     lifetimes: bool = False,
+    definition: str | None = None,
     relative_error: float | None = None,
     shots: int | None = None,
     seed: int | None = None,
@@ -131,6 +137,8 @@ def sweep(
         protocols: Likewise. Exact points that differ only in kappa share most of their work.
         times: Output times.
         lifetimes: Without `times`, give the `logical_lifetimes` beside each rate.
+        definition: Without `times`, that of `logical_error_rate`. If it is left out and the points
+            differ in theirs, the table has it as a column, and a warning says where that matters.
         relative_error: Without `times`, find each rate by `estimate_error_rate`, to this error.
         store: A SQLite file that keeps each piece of work as it finishes. Run again, the sweep
             does only what is missing, and gives the same bits.
@@ -158,6 +166,8 @@ def sweep(
         )
     if _checks.flag("lifetimes", lifetimes) and times is not None:
         raise ValueError("lifetimes go with rates, and not with curves. Leave out times.")
+    if definition is not None and times is not None:
+        raise ValueError("definition goes with rates, and not with curves. Leave out times.")
     if relative_error is not None:
         _require_a_plain_rate(times=times, dt=dt, lifetimes=lifetimes or None)
     elif shots is None:
@@ -185,18 +195,19 @@ def sweep(
     with _opened(store) as kept:
         if relative_error is not None:
             seed = _seed(seed, kept)
-            results = estimate_many(
-                problems, relative_error, seed, threads, executor, progress, kept
+            estimates = estimate_many(
+                problems, relative_error, seed, threads, executor, progress, kept, definition
             )
+            results = mixed_rates.compared(estimates, problems, lambda some: [math.nan] * len(some))
         elif shots is None:
             workers = Workers(executor)
             asked = Asked(
-                of_rates=times is None,
-                lifetimes=lifetimes,
-                dt=dt,
-                threads=workers.checked_threads(threads),
+                times is None, lifetimes, dt, workers.checked_threads(threads), definition
             )
             results = solve_exactly(problems, asked, workers, kept, progress)
+            if times is None:
+                decays = functools.partial(decay_rates, asked=asked, workers=workers, kept=kept)
+                results = mixed_rates.compared(cast(list[Rate], results), problems, decays)
         else:
             seed = _seed(seed, kept)
             requests = [Request.of(model, protocol, dt, seed) for model, protocol in problems]

@@ -1,5 +1,7 @@
 """Built-in codes."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterable
 

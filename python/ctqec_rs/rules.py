@@ -1,5 +1,7 @@
 """Rules for `protocols.Local`. Each reads a few checks, and applies a small correction."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 from . import _checks

@@ -1,5 +1,7 @@
 """The diamond norm, and the strength of a protocol measured by it."""
 
+from __future__ import annotations
+
 import functools
 
 import numpy as np

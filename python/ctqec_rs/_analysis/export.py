@@ -27,6 +27,7 @@ from .._protocols.local import Local
 from .._protocols.recovery import Jump, Periodic
 from .._protocols.weak import HsuBrun, Oreshkov
 from .._solvers.posing import posed
+from .._specs import exact
 from .._steps.strength import strength
 from .._types import Array, ArrayLike, Complex, ObservablesLike, Real, StateLike
 
@@ -107,8 +108,22 @@ def to_qutip(
     size = 64 << (2 * qubits + model.encoding.m)
     _limits.require_memory(f"QuTiP operators on {qubits} qubits", size, "Check a smaller code.")
     dt = checked_dt(protocol, model, dt)
-    protocol._exact(model, dt)  # This refuses what evolve would.
+    schedule = protocol._exact(model, dt).spec.get("Recovery")  # This refuses what evolve would.
+    if not isinstance(protocol, Local | Oreshkov | Kraus | HsuBrun | Jump | Periodic):
+        protocol, dt = _as_recoveries(protocol, schedule)
     return _Export(model).build(protocol, dt)
+
+
+def _as_recoveries(
+    protocol: Protocol, schedule: exact.Schedule | None
+) -> tuple[Jump, float | None]:
+    """A protocol and a step with the same mean."""
+    if schedule is None:
+        raise ValueError(f"to_qutip does not know the operators of the protocol {protocol!r}.")
+    if "Continuous" in schedule:
+        return Jump(schedule["Continuous"]["kappa"]), None
+    dt = schedule["Stepped"]["dt"]
+    return Jump(schedule["Stepped"]["strength"] / dt), dt
 
 
 class _Export:
@@ -210,7 +225,7 @@ class _Export:
         if isinstance(protocol, Local) and protocol.ancilla_decay is None:
             rules, n = protocol._placed(self.model.code), self.model.code.n
             return [protocol.kappa**0.5 * self.of_terms(rule.terms(n)) for rule in rules]
-        if not isinstance(protocol, Jump | HsuBrun | Oreshkov):
+        if not isinstance(protocol, Jump | HsuBrun | Oreshkov) or not protocol.kappa:
             return []
         first = 1 if isinstance(protocol, Oreshkov) else 0
         downs = [

@@ -1,5 +1,7 @@
 """Ahn, Doherty and Landahl's protocol."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 
 from .. import _checks, _limits

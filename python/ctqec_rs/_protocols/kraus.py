@@ -1,5 +1,7 @@
 """A user's own Kraus map."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Measured stabilizers, and a classical filter that follows the error."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass

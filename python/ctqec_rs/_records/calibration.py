@@ -1,5 +1,7 @@
 """From a laboratory's raw currents to the scale and the noise that filters assume."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +16,8 @@ _LEAST_LAGS, _CORRELATION_TIMES = 8, 5
 #: A shot whose mean is this many standard deviations from its level was not steady.
 _OUTLIER = 5.0
 _SHOTS_AT_ONCE = 1024
+#: The levels may draw together by this share of their gap within a record.
+_LEAST_FADING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +104,13 @@ def _channel(number: int, record: Real, is_odd: Flags) -> tuple[Real, float]:
             f"The two levels of channel {number}, {levels[0]:.4g} and {levels[1]:.4g}, cannot be "
             "told apart. Check that the columns of syndromes follow the channels, or add shots."
         )
+    signs = np.where(is_odd, 1.0, -1.0) * np.sign(levels[1] - levels[0])
+    if fading := _fading(signs[:, None] * residuals / half_gap):
+        warn(
+            f"The syndromes of channel {number} are not steady: the gap between its levels changes "
+            f"by {abs(fading):.0%} from the first quarter of a record to the last. Flips during a "
+            "record make tau too large. Use shorter records, or leave out the shots that flip."
+        )
     error = np.hypot(np.sqrt((4 * lags + 2) / (shots * steps)), 2 * gap_error / half_gap)
     if error > 0.15:
         warn(f"tau of channel {number} is known only to {error:.0%}. Use more or longer records.")
@@ -111,6 +122,15 @@ def _channel(number: int, record: Real, is_odd: Flags) -> tuple[Real, float]:
             "tau explains. Its level drifts, or its syndromes are not steady or not those given."
         )
     return levels, density / half_gap**2
+
+
+def _fading(offsets: Real) -> float:
+    """How far shots have moved towards the other level by their last quarter, or zero if that is
+    too little to matter or to be told from noise. `offsets` are in units of half the gap."""
+    quarter = offsets.shape[1] // 4
+    moves = offsets[:, :quarter].mean(axis=1) - offsets[:, -quarter:].mean(axis=1)
+    error = moves.std(ddof=1) / np.sqrt(len(moves)) if len(moves) >= 8 else np.inf
+    return float(moves.mean()) if abs(moves.mean()) > max(_LEAST_FADING, 4 * error) else 0.0
 
 
 def _steady_shots(number: int, means: Real, is_odd: Flags) -> Flags:

@@ -56,19 +56,46 @@ def check(record: Real, start: Bits, expected: Expected) -> None:
         _check_flips(record, max(channel.tau for channel in channels), expected)
 
 
+class _Noise(NamedTuple):
+    tau: float
+    #: The relative standard error of tau.
+    error: float
+
+    def exceeds(self, other: "_Noise") -> bool:
+        return self.tau > other.tau * math.exp(0.1 + self.error) > 0
+
+
 class _Channel:
     """One current, of shape `(shots, steps)`. Times are in steps."""
 
     def __init__(self, number: int, current: Real, signs: Real, tau: float, changes: float) -> None:
         self.number, self.current, self.signs, self.changes = number, current, signs, changes
         self.stated_tau = self.tau = tau
-        # The noise is judged by the differences of neighbouring blocks, if there are enough.
-        size = min(16, self._longest(_CHANGES_FOR_NOISE), max(1, current.shape[1] // 2))
-        differences = np.diff(self._means(size), axis=1)
         self._tau_slack = math.inf
-        if differences.size >= 20:
-            self.tau = size * float(np.median(abs(differences)) / _MEDIAN_SIZE) ** 2 / 2
-            self._tau_slack = _TAU_SLACK * math.exp(12 / math.sqrt(differences.size))
+        longest = min(self._longest(_CHANGES_FOR_NOISE), max(1, current.shape[1] // 2))
+        size = min(16, longest)
+        found = self._noise(size)
+        # An amplifier correlates neighbouring samples. Blocks then show ever more noise, until they
+        # are several times as long as its memory.
+        shorter = self._noise(size // 2) if size > 1 else None
+        while found and shorter and found.exceeds(shorter):
+            size *= 2
+            if size > longest or not (longer := self._noise(size)):
+                # For a one-pole filter, less than the cube of the last rise is still to come.
+                most = found.tau * (found.tau / shorter.tau) ** 3
+                found = found._replace(tau=min(max(found.tau, tau), most))
+                break
+            found, shorter = longer, found
+        if found:
+            self.tau, self._tau_slack = found.tau, _TAU_SLACK * math.exp(5 * found.error)
+
+    def _noise(self, size: int) -> _Noise | None:
+        """From the differences of neighbouring blocks, if there are enough."""
+        differences = np.diff(self._means(size), axis=1)
+        if differences.size < 20:
+            return None
+        tau = size * float(np.median(abs(differences)) / _MEDIAN_SIZE) ** 2 / 2
+        return _Noise(tau, 2.4 / math.sqrt(differences.size))
 
     def _longest(self, changes: float) -> int:
         """The longest block that expects so many changes of sign."""

@@ -1,5 +1,7 @@
 """Filters run on measured records."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from typing import Literal, overload
 

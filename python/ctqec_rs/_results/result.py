@@ -1,5 +1,7 @@
 """The frozen results of `evolve` and `sample`."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -170,7 +172,7 @@ class Result(Curves):
         inputs: Description,
         warnings: tuple[str, ...],
         kept: dict[str, Array],
-    ) -> "Result":
+    ) -> Result:
         curves, times = split_curves(model, values), model.given_times.values
         return Result(
             *curves, times, method, dt, inputs, __version__, warnings=warnings, **read_only(kept)
@@ -187,7 +189,7 @@ class Result(Curves):
         errors = {f"{name}_stderr": values for name, values in self._errors().items()}
         return {"times": self.times} | self._named() | errors
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def to_pandas(self) -> pandas.DataFrame:
         """`table()` as a data frame."""
         return table.data_frame(self.table())
 
@@ -222,10 +224,10 @@ class Result(Curves):
         self,
         path: FilePath | None = None,
         *,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         curves: str | Sequence[str] | None = None,
         label: str = "",
-    ) -> "Axes":
+    ) -> Axes:
         """Draws curves against time, with bands of one standard error, and returns the axes.
 
         Args:

@@ -1,7 +1,10 @@
 """Tables, held as columns by name: written as CSV, or printed."""
 
+import codecs
 import csv
+import functools
 import io
+import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -22,16 +25,46 @@ Columns: TypeAlias = Mapping[str, Sequence[Cell] | Array]
 
 #: Where a spreadsheet could start a cell, and find a formula. Some split lines at semicolons.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+#: Text that a spreadsheet would take for a number, a date or a time.
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_CONVERTED = re.compile(
+    rf"""\s*(
+        [($]?\.?\d[\d.,:/eT-]* (\ \d+[:/][\d:/]+)? \ ?([%)]|[ap]m)?
+        | [\d\ ./-]*{_MONTH}[\ ./-]*\d[\d\ ,./-]* | \d+[\ ./-]*{_MONTH}
+        | true | false
+    )\s*""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def _is_plain_number(text: str) -> bool:
+    """Whether it is a number as Python writes it, which loses nothing by being read as one."""
+    try:
+        return text in (repr(float(text)), f"{float(text):.15g}")
+    except ValueError:
+        return False
 
 
 def _cell(value: Cell) -> Cell:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
+    return _guarded(value) if isinstance(value, str) else value
+
+
+@functools.lru_cache(maxsize=1024)
+def _guarded(value: str) -> str:
+    """Text that a spreadsheet would run as a formula, or convert, gets a leading apostrophe."""
+    text = _FORMULA.sub(r"\1'", value)
+    return f"'{text}" if _CONVERTED.fullmatch(text) and not _is_plain_number(text) else text
 
 
 def write_csv(path: FilePath, columns: Columns) -> None:
-    lists = (c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values())
+    lists = [c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()]
+    cells = itertools.chain(
+        columns, *(c for c in columns.values() if not isinstance(c, np.ndarray))
+    )
+    is_ascii = all(cell.isascii() for cell in cells if isinstance(cell, str))
     with replacing(path) as file:
+        # Without a byte-order mark, Excel reads other letters in the local code page.
+        file.write(b"" if is_ascii else codecs.BOM_UTF8)
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
         writer = csv.writer(text)
         writer.writerow(map(_cell, columns))

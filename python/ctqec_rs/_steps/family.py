@@ -1,5 +1,7 @@
 """The general family of the paper's sections III A and III B."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -19,7 +21,7 @@ from .strength import strength
 
 def mixed_step(
     code: StabilizerCode, mixing: MatrixLike, *, kappa: float, dt: float, basis: str = "corrected"
-) -> "MixedStep":
+) -> MixedStep:
     """The weak step whose Kraus operators are mixed by a unitary, as in the paper's section III A.
 
     With D = 2^(n-k), outcome l has `K = sum_j u[l, j] eps R_j + u[l, D] sqrt(1 - eps^2)`, which is

@@ -51,6 +51,8 @@ FORMS = {
     "tensor signs": lambda code: each("{1}", code, "⊗".join),
     "named tensor products": lambda code: each("g{} = {}", code, " ⊗ ".join),
     "a column of names": lambda code: "name,pauli\n" + each("g{},{}", code),
+    "names after": lambda code: "pauli,name\n" + each("{1},g{0}", code),
+    "notes": lambda code: "name,pauli,note\n" + each("g{},{},a check", code),
     "names like Paulis": lambda code: each("X{},{}", code),
     "a column of numbers": lambda code: each("{},{}", code),
     "names and letters": lambda code: each("check{},{}", code, ",".join),
@@ -73,6 +75,7 @@ def test_blank_columns_count_under_a_header_or_up_to_n(read):
     text = "Z,Z,,,\n,Z,Z,,\n"
     assert read(text).generators == ("ZZI", "IZZ")
     assert read(text, n=4).generators == read("q0,q1,q2,q3\n" + text).generators == ("ZZII", "IZZI")
+    assert read("q1,q0,q2\nX,Z,I\nI,Z,Z\n").generators == ("ZXI", "ZIZ")
     assert read(",-Z,Z\n-Z,Z,\n").generators == ("-IZZ", "-ZZI")
 
 
@@ -87,6 +90,9 @@ def test_blank_columns_count_under_a_header_or_up_to_n(read):
         ("g1 = ABCDE\ng2 = IXZZX\n", "line 1: 'ABCDE' is not a Pauli string"),
         ("g1,XZAXI\ng2,IXZZX\ng3,XIXZZ\n", "line 1: 'XZAXI' is not a Pauli string"),
         ("g1,XZZXI\ng2,IXZZX\ng3,XIAZZ\n", "line 3: 'XIAZZ' is not a Pauli string"),
+        ("name,pauli\ng1,to do\ng2,IXZZX\ng3,XIXZZ\n", "line 2: 'to' is not a Pauli"),
+        ("g1,X,X,X,X\ng2,to do,Z,Z,Z\ng3,Z,Z,I,I\n", "line 2"),
+        ("XXXX,+1\nZZZZ,-1\n", "line 1"),
         ("1,XXXX\n-1,ZZZZ\n", "line 1"),
         ("ZZII\ngenerators:\nIZZI\nlogical_x:\nXXXX\n", "line 1: this row comes before the first"),
         (quaternary(FIVE)[:-2] + "4\n", r"line 22: expected 3 values in GF\(4\)"),

@@ -72,7 +72,7 @@ def _members(document: dict[str, object], n: int | None) -> dict[str, object]:
     if not any(_are_supports(flat[name], n) for name in one_letter):
         return {name: _value(name, value) for name, value in flat.items()}
     members = {name: _value(name, value) for name, value in flat.items() if name not in one_letter}
-    for name, letter in one_letter.items():
+    for name, letter in sorted(one_letter.items(), key=lambda pair: pair[1]):
         key = "generators" if roles[name] in ("hx", "hz") else name
         members[key] = [
             *cast(list[str], members.get(key, [])),

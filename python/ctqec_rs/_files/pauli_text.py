@@ -23,7 +23,11 @@ def looks_like_strings(row: Row, width: int) -> bool:
     mostly_letters = 2 * sum(map(first.count, "IXYZ_*")) >= len(first) > 0
     whole = [cell.lstrip("+-") for cell in row.cells if strings.is_pauli(cell)]
     has_whole_string = any(len(cell) == width or "*" in cell for cell in whole)
-    return mostly_letters or has_whole_string or bool(re.match(r"[XYZ]\d", first))
+    last = row.cells[-width:]
+    ends_in_letters = len(last) == width > 2 and all(cell.upper() in "IXYZ" for cell in last)
+    return (
+        ends_in_letters or mostly_letters or has_whole_string or bool(re.match(r"[XYZ]\d", first))
+    )
 
 
 def _is_header(row: Row) -> bool:

@@ -1,7 +1,8 @@
 """Rows that begin with a name, as in `g1 = XZZXI` or in a column of names."""
 
+import itertools
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from .._inputs import strings
 from . import bit_text, cells, named
@@ -15,6 +16,8 @@ _ROLES = {
     "logical_z": "zl zbar barz z\u0304 z\u0305 zlogical logz",
     "logicals": "l logical",
 }
+#: A longer row is one of letters or of bits.
+_MOST_CELLS = 100
 _BY_NAME = {name: role for role, names in _ROLES.items() for name in names.split()}
 
 
@@ -22,7 +25,7 @@ def by_role(rows: list[Row], usual: str) -> dict[str, list[Row]]:
     """The rows without their names. Those that are named as nothing else have the role `usual`."""
     pairs = _assigned(rows)
     if not any(name for name, _ in pairs):
-        pairs = _in_first_column(rows)
+        pairs = _beside_a_column_of_strings(rows) or _in_first_column(rows)
     found: dict[str, list[Row]] = defaultdict(list)
     for name, row in pairs:
         found[(_role(name) if name else None) or usual].append(row)
@@ -83,11 +86,81 @@ def _split(row: Row) -> tuple[str, Row]:
     return "", row
 
 
+def _fields(row: Row) -> dict[int, str]:
+    """The text of each column that is filled."""
+    groups = itertools.groupby(zip(row.places, row.cells, strict=True), lambda pair: pair[0])
+    return {place: " ".join(cell for _, cell in group) for place, group in groups}
+
+
+def _beside_a_column_of_strings(rows: list[Row]) -> list[tuple[str, Row]]:
+    """A table with its Pauli strings in one column, and names or notes in the others."""
+    if len(rows[-1].cells) > _MOST_CELLS:
+        return []
+    table = [_fields(row) for row in rows]
+    counts = Counter(place for fields in table for place in fields if _is_a_string(fields[place]))
+    columns = [place for place, count in counts.items() if 2 * count > max(2, len(rows) - 2)]
+    if len(columns) != 1 or not any(len(fields) > 1 for fields in table):
+        return []
+    (column,) = columns
+    # Rows above the first string are titles, unless they are numbered as the others are.
+    numbering = {(place, _numbering(text)) for place, text in table[-1].items() if _numbering(text)}
+    first = next(
+        i
+        for i, fields in enumerate(table)
+        if _is_a_string(fields.get(column, ""))
+        or any(
+            (place, _numbering(text)) in numbering
+            for place, text in fields.items()
+            if place < column
+        )
+    )
+    others = [
+        [text for place, text in fields.items() if place != column] for fields in table[first:]
+    ]
+    if len(set(map(len, others))) > 1 or any(
+        map(_may_be_a_sign_or_a_string, itertools.chain(*others))
+    ):
+        return []
+    found = []
+    for row, fields, names in zip(rows[first:], table[first:], others, strict=True):
+        if column not in fields:
+            raise row.fault("the cell of its Pauli string is empty.")
+        name = next((name for name in names if _role(name)), names[0] if names else "")
+        found.append(
+            (name, row._replace(cells=[fields[column]], places=[column], is_labelled=True))
+        )
+    return found
+
+
+def _is_a_string(text: str) -> bool:
+    """One letter belongs to a grid, and one factor such as X1 may be a name."""
+    return strings.is_pauli(text) and not re.fullmatch(r"[+-]?.\d*", text)
+
+
+def _numbering(name: str) -> str:
+    """Such as "g#" for g12. It is empty for a name that does not end in a number."""
+    return re.sub(r"\d+$", "#", name.lower()) if name[-1:].isdigit() else ""
+
+
+def _may_be_a_sign_or_a_string(text: str) -> bool:
+    return text in ("+", "-", "+1", "-1") or _is_mistyped(text)
+
+
+def _is_mistyped(text: str) -> bool:
+    """Whether it is mostly Pauli letters, and so to be reported rather than passed over."""
+    return len(text) > 3 and 2 * sum(map(text.upper().count, "IXYZ_*")) > len(text)
+
+
 def _in_first_column(rows: list[Row]) -> list[tuple[str, Row]]:
     """Names in a column of their own, which every row of entries must have."""
     first = len(rows)
     while first and _has_a_name(rows[first - 1]):
         first -= 1
+    if first < len(rows) and (numbering := _numbering(rows[-1].cells[0])):
+        # A row that is numbered as the others are is no title, though it has a mistake.
+        first = min(
+            first, *(i for i, row in enumerate(rows) if _numbering(row.cells[0]) == numbering)
+        )
     titles, body = rows[:first], rows[first:]
     names = [row.cells[0] for row in body]
     is_needed = len(body) > 1 or any(
@@ -117,12 +190,8 @@ def _has_a_name(row: Row) -> bool:
         return len(name) > 1 and not bit_text.looks_binary(row._replace(cells=[name]))
     if re.fullmatch(r"[XYZ]\d+", name.upper()):  # It could be a generator, but hardly beside these.
         return _are_entries(rest) and not any(re.search(r"\d", cell) for cell in rest)
-    if len(rest) == 1 and _NUMBERED.fullmatch(name) and rest[0].isupper():  # It may be mistyped.
-        return True
-    # Something that is mostly Pauli letters is a mistyped string, and is reported as one.
-    is_mistyped = len(name) > 3 and 2 * sum(map(name.upper().count, "IXYZ_*")) > len(name)
-    is_word = not strings.is_pauli(name) and not is_mistyped
-    # So is one wrong letter before others.
+    is_word = not strings.is_pauli(name) and not _is_mistyped(name)
+    # One wrong letter before others is a slip.
     is_letter = len(name) == 1 and len(rest) > 1 and not name.isdigit()
     is_header = all(re.fullmatch(r"[A-Za-z]_?\d+", cell) for cell in rest) and len(rest) > 1
     return is_word and not is_letter and not is_header and _are_entries(rest)

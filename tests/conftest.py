@@ -33,6 +33,18 @@ def drawn(monkeypatch):
 
 
 @pytest.fixture
+def no_solving(monkeypatch):
+    """A function after which the core may not be asked to solve anything."""
+
+    def forbid():
+        rates = ("logical_error_rates", "failure_probabilities", "decay_rates", "slowest_decay")
+        for name in ("evolve", "evolve_chain", "sample", "slow_model", *rates):
+            monkeypatch.setattr(ct._core, name, None)
+
+    return forbid
+
+
+@pytest.fixture
 def read(tmp_path):
     """Reads a code from one or two files with these contents."""
 

@@ -22,15 +22,6 @@ def _stored_work(here):
         archive.extractall()
 
 
-@pytest.fixture
-def no_solving(monkeypatch):
-    def forbid():
-        for name in ("evolve", "sample", "logical_error_rates", "failure_probabilities"):
-            monkeypatch.setattr(ct._core, name, None)
-
-    return forbid
-
-
 @pytest.mark.parametrize("name", earlier.RIGHT)
 @pytest.mark.filterwarnings(FEW_EVENTS)
 def test_a_finished_experiment_is_not_computed_again(name, no_solving):

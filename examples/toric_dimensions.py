@@ -8,11 +8,15 @@ For a quick look, give the number of flip rates, as in: python toric_dimensions.
 """
 
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import ctqec_rs as ct
+
+# In 2D, the moves at ties can carry one error around the lattice. That is what this figure shows.
+warnings.filterwarnings("ignore", "These rules can miscorrect")
 
 STORAGE = 20
 points = max(3, int(sys.argv[1])) if len(sys.argv) > 1 else 6

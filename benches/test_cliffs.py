@@ -80,3 +80,65 @@ def test_columns_of_a_channel(measure, side):
 def test_columns_of_a_rate(measure, protocol):
     problem, side = (ct.StabilizerCode(EIGHT[:2]), DAMPING, protocol), type(protocol).__name__
     assert 3 < measure(RATE, side, lambda: ct.logical_error_rate(*problem, threads=1)) < 5
+
+
+ECHO, TRAIN = "One qubit under 1/f noise, a shot", "A train of pulses under Jump"
+ledger.ratio(ECHO, "with a short pulse", "with none", most=10)
+ledger.ratio(TRAIN, "1,000 pulses", "100 pulses", most=12)
+
+
+@pytest.mark.parametrize("side", ["with none", "with a short pulse"])
+def test_a_pulse_in_a_field(measure, side):
+    noise = ct.noise.one_over_f("3*Z", 1e-3, 1e3)
+    if side != "with none":
+        noise += ct.noise.hamiltonian({"X": np.pi / 2e-4}).during(0.5, 0.5001)
+    problem, options = (ct.codes.repetition(1), noise, None, 1), {"state": "+", "observables": "X"}
+    runs = measure(
+        ECHO, side, lambda: ct.sample(*problem, shots=2000, seed=1, threads=1, **options), 2000
+    )
+    assert runs.expect["X"] == pytest.approx(0 if side == "with none" else 0.406, abs=0.07)
+
+
+@pytest.mark.parametrize("count", [100, 1000])
+def test_a_train_of_pulses(measure, count):
+    times = [100 * pulse + corner for pulse in range(count) for corner in range(3)]
+    train = ct.noise.hamiltonian("XXX").modulated(times, [0, 1, 0] * count)
+    problem = ct.codes.bit_flip(), train, Jump(1000), 100 * count
+    found = measure(TRAIN, f"{count:,} pulses", lambda: ct.evolve(*problem), once=True)
+    assert found.correctable_overlap == pytest.approx(np.cos(count) ** 2, abs=1e-9)
+
+
+COLOR, LONG = "color(5), bit flips, an exact rate", "bacon_shor(2), fields and relaxation"
+ledger.ratio(COLOR, "bposd", "lowest weight", most=1)
+ledger.ratio(LONG, "t = 2500", "t = 2000", most=2)
+
+
+@pytest.mark.parametrize("decoder", ["lowest weight", "bposd"])
+def test_few_syndromes(measure, decoder):
+    def rate():
+        code = ct.codes.color(5).with_decoder(decoder)
+        return ct.logical_error_rate(code, ct.noise.bit_flip(1), Jump(1000))
+
+    assert 0 < measure(COLOR, decoder, rate) < 0.1
+
+
+@pytest.mark.parametrize("time", [2000, 2500])
+def test_many_codewords(measure, time):
+    noise = ct.noise.hamiltonian("X+Z").on(range(4)) + ct.noise.relaxation(10, 10)
+    found = measure(
+        LONG, f"t = {time}", lambda: ct.evolve(ct.codes.bacon_shor(2), noise, Jump(10), time)
+    )
+    assert found.correctable_overlap == pytest.approx(0.50211698, abs=1e-8)
+
+
+ledger.bound("A million rows of bits", "seconds to refuse", most=1)
+
+
+def test_a_million_rows(measure, tmp_path):
+    (tmp_path / "rows.csv").write_text("0,1,0,0,1,1,0,0,0,1\n" * 10**6)
+
+    def refuse():
+        with pytest.raises(MemoryError, match="rows"):
+            ct.read_code(tmp_path / "rows.csv")
+
+    measure("A million rows of bits", "seconds to refuse", refuse)

@@ -13,6 +13,7 @@ import dense
 import numpy as np
 import scipy.integrate
 import scipy.linalg
+import scipy.sparse
 
 import ctqec_rs as ct
 from ctqec_rs import codes, filters, noise, rules
@@ -467,11 +468,12 @@ class Twin:
 
     def _integrated(self, vector, first, last):
         inside = np.nextafter([first, last], (first + last) / 2)
+        steady, *parts = map(scipy.sparse.csr_array, (self.steady, *self.parts))
 
         def change(elapsed, state):
             time = np.clip(first + elapsed, *inside)
-            pairs = zip(self.problem.terms, self.parts, strict=True)
-            return self.steady @ state + sum(t.factor(time) * (part @ state) for t, part in pairs)
+            pairs = zip(self.problem.terms, parts, strict=True)
+            return steady @ state + sum(t.factor(time) * (part @ state) for t, part in pairs)
 
         options = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-13}
         return scipy.integrate.solve_ivp(change, (0, last - first), vector, **options).y[:, -1]

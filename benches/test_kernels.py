@@ -14,7 +14,7 @@ import pytest
 
 import ctqec_rs as ct
 from ctqec_rs import _core
-from ctqec_rs._model import density
+from ctqec_rs._lowering import density
 from ctqec_rs._model.model import Model
 
 #: The qubits of the noise kernel's problem, and the bytes of one of its vectors.

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import ctqec_rs as ct
-from ctqec_rs._solvers.request import Request
+from ctqec_rs._solvers.sampling.request import Request
 
 os.environ["MPLBACKEND"] = "Agg"
 

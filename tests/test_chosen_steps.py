@@ -9,7 +9,7 @@ import pytest
 import ctqec_rs as ct
 from ctqec_rs import filters, noise
 from ctqec_rs._model.model import Model
-from ctqec_rs._solvers.error_bars import step_bias
+from ctqec_rs._solvers.sampling.error_bars import step_bias
 from ctqec_rs.protocols import ADL, HsuBrun, Oreshkov, Tracking
 
 FLIP, FLIPS = ct.codes.bit_flip(), noise.bit_flip(1)

@@ -15,7 +15,7 @@ from local_problems import MAY_MISCORRECT, REFERENCE, all_pairs
 import ctqec_rs as ct
 from ctqec_rs import codes, noise, rules
 from ctqec_rs._cli import main
-from ctqec_rs._solvers import splitting
+from ctqec_rs._solvers.rare import splitting
 from ctqec_rs.protocols import HsuBrun, Jump, Local, Periodic
 
 REPETITION_RATES = json.loads((ROOT / "tests/data/repetition_rates.json").read_text())

@@ -13,7 +13,7 @@ from test_decoders_past_tables import majority
 import ctqec_rs as ct
 from ctqec_rs import codes, noise, rules
 from ctqec_rs._cli import main
-from ctqec_rs._solvers import annealing, splitting
+from ctqec_rs._solvers.rare import annealing, splitting
 from ctqec_rs.protocols import HsuBrun, Jump, Local, Periodic
 
 FIVE, FLIPS, DAMPING = codes.five_qubit(), noise.bit_flip(1), noise.amplitude_damping(1)

@@ -18,12 +18,12 @@ from ._records.calibration import calibrate
 from ._records.track import track
 from ._results.result import Result, SampledResult
 from ._results.sweep_result import Sweep, load
-from ._solvers.channel import logical_channel
-from ._solvers.estimate import estimate_error_rate
-from ._solvers.evolve import evolve
-from ._solvers.generator import logical_generator, logical_lifetimes
-from ._solvers.rates import logical_error_rate
-from ._solvers.sample import sample
+from ._solvers.exact.channel import logical_channel
+from ._solvers.exact.evolve import evolve
+from ._solvers.rare.estimate import estimate_error_rate
+from ._solvers.rates.error_rate import logical_error_rate
+from ._solvers.rates.generator import logical_generator, logical_lifetimes
+from ._solvers.sampling.sample import sample
 from ._study.experiment import read_experiment
 from ._study.run_sweep import sweep
 from ._warnings import AccuracyWarning

@@ -16,7 +16,7 @@ from .._algebra.pauli import PauliSum
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
 from .._inputs import clock, states
-from .._model import memory
+from .._lowering import hierarchy
 from .._model.model import Model
 from .._model.observables import CURVES
 from .._noise.modulation import Modulation, polynomial
@@ -102,7 +102,7 @@ def to_qutip(
     model = Model(code, noise, [0.0], state, physical_state, observables)
     model, protocol = posed(model, protocol)
     model = protocol._prepared(model)
-    if memory.has_gaussian(model):
+    if hierarchy.has_gaussian(model):
         raise ValueError("Gaussian fields have no master equation to export. Telegraph noise has.")
     qubits = model.qubits.total + sum(1 for part in model.parts if part.process)
     size = 64 << (2 * qubits + model.encoding.m)

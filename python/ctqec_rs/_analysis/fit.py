@@ -9,8 +9,8 @@ from numpy.polynomial.polynomial import polyfit
 from .. import _checks
 from .._model.observables import CURVES
 from .._results.result import Result, SampledResult
-from .._solvers.error_bars import widened
-from .._solvers.tally import group_sizes
+from .._solvers.sampling.error_bars import widened
+from .._solvers.sampling.tally import group_sizes
 from .._types import Description, Real
 from .._warnings import warn
 

@@ -13,8 +13,8 @@ from .._protocols.feedback import ADL
 from .._protocols.weak import HsuBrun, Oreshkov
 from .._results import table
 from .._results.result import Result
-from .._solvers.evolve import evolve
-from .._solvers.sample import sample
+from .._solvers.exact.evolve import evolve
+from .._solvers.sampling.sample import sample
 from . import paper_figures as figures
 from .diamond import correction_strength, matched_kappa
 from .paper_figures import OreshkovRuns

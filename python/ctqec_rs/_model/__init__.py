@@ -1,1 +1,1 @@
-"""A code, noise and state, checked once and lowered to what the core takes."""
+"""A problem as the user stated it, checked: all but its protocol."""

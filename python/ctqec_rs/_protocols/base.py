@@ -6,10 +6,10 @@ from typing import ClassVar, NamedTuple
 
 from .. import _checks
 from .._code.stabilizer import StabilizerCode
-from .._model.chain import Chain
-from .._model.density import Form
+from .._lowering.density import Form
+from .._lowering.markov_chain import Chain
+from .._lowering.samplers import Sampler
 from .._model.model import Model
-from .._model.samplers import Sampler
 from .._specs import exact
 from .._types import Array, Description, Words
 from .step_size import Bias, require_steps

@@ -8,10 +8,10 @@ from .. import _checks, _limits
 from .._algebra import pauli
 from .._algebra.pauli import PHASES, Pauli
 from .._code.stabilizer import StabilizerCode
-from .._model import coherences, kept, memory
+from .._lowering import coherences, columns, hierarchy
+from .._lowering.register import Register
+from .._lowering.samplers import Sampler
 from .._model.model import Model
-from .._model.register import Register
-from .._model.samplers import Sampler
 from .._specs import diffusive, sampling
 from .._steps.strength import strength
 from .._types import ArrayLike, PaulisLike
@@ -94,8 +94,8 @@ class ADL(Monitored):
         controls = self._controls(model.code) if self.gain else []
         basis = coherences.of_density_matrix(model, controls)
         # Averaging over the signs of telegraph noise keeps them hidden from the feedback.
-        size = self._density_bytes(model, basis, memory.SIGNS_AVERAGED, len(controls))
-        if controls and memory.has_gaussian(model):
+        size = self._density_bytes(model, basis, hierarchy.SIGNS_AVERAGED, len(controls))
+        if controls and hierarchy.has_gaussian(model):
             warn(
                 "Under Gaussian fields, the feedback of ADL follows a state that is conditioned on "
                 "each field's path too. No real controller knows that, so these curves are likely "
@@ -108,7 +108,7 @@ class ADL(Monitored):
             feedback = diffusive.Feedback(gain=self.gain, controls=terms)
             problem = diffusive.Diffusive(
                 monitor=monitor,
-                qubits=self._matrices(model, basis, memory.SIGNS_AVERAGED),
+                qubits=self._matrices(model, basis, hierarchy.SIGNS_AVERAGED),
                 response=diffusive.Response(Feedback=feedback),
                 times=model.times.tobytes(),
             )
@@ -120,5 +120,5 @@ class ADL(Monitored):
             ("currents",),
             memory=size + LANE_BYTES * len(controls) * monitor["delay"],
             record_bytes=8 * len(monitor["measured"]),
-            kept=kept.of_pauli_vector(model, basis),
+            kept=columns.of_pauli_vector(model, basis),
         )

@@ -10,10 +10,10 @@ from .. import _blas, _checks, _limits
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
 from .._inputs import maps
-from .._model import samplers
-from .._model.density import Form
+from .._lowering import samplers
+from .._lowering.density import Form
+from .._lowering.samplers import Sampler
 from .._model.model import Model
-from .._model.samplers import Sampler
 from .._specs import circuits, common, exact
 from .._steps.entries import sparse_spec
 from .._types import Complex, MapLike

@@ -9,11 +9,11 @@ from typing import cast
 
 from .. import _checks, _limits
 from .._code.stabilizer import StabilizerCode, checked_code
-from .._model import density, local, samplers
-from .._model.chain import Chain
-from .._model.density import Form
+from .._lowering import density, rule_jumps, samplers
+from .._lowering.density import Form
+from .._lowering.markov_chain import Chain
+from .._lowering.samplers import Sampler
 from .._model.model import Model
-from .._model.samplers import Sampler
 from .._noise.sources import Part
 from .._rules.given import Rules, RulesLike, checked_rules
 from .._rules.miscorrection import miscorrected
@@ -140,7 +140,9 @@ class Local(Protocol):
             return NoCorrection()._exact(model, None)
         density.require_size(model, Form.DIAGONALS)
         model.decoder.require_table()
-        specs = local.by_syndrome(density.register_of(model, Form.DIAGONALS), rules, self.kappa)
+        specs = rule_jumps.by_syndrome(
+            density.register_of(model, Form.DIAGONALS), rules, self.kappa
+        )
         return Exact(exact.Protocol(Local=specs), Form.DIAGONALS)
 
     def _sampler(self, model: Model, dt: float | None) -> Sampler:

@@ -9,10 +9,10 @@ from .. import _checks, _limits
 from .._algebra.pauli import Pauli
 from .._code.stabilizer import StabilizerCode
 from .._inputs import clock, numbers, paulis, strings
-from .._model import density, paths
-from .._model.memory import Depths
+from .._lowering import density, field_paths
+from .._lowering.hierarchy import Depths
+from .._lowering.register import Register
 from .._model.model import Model
-from .._model.register import Register
 from .._specs import diffusive
 from .._steps.strength import strength
 from .._types import Array, ArrayLike, Description, PaulisLike, Real, Words
@@ -144,7 +144,7 @@ class Monitored(Continuous):
     ) -> diffusive.Qubits:
         matrices = diffusive.Matrices(
             system=density.system_spec(Register(model), basis, depths),
-            fields=paths.fields_spec(model, depths),
+            fields=field_paths.fields_spec(model, depths),
             gauge=model.encoding.gauge,
             members=members,
         )

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from .. import _checks
-from .._model import samplers
+from .._lowering import samplers
+from .._lowering.samplers import Sampler
 from .._model.model import Model
-from .._model.samplers import Sampler
 from .._specs import common, exact, sampling
 from .._steps.strength import strength
 from .base import Exact, Protocol, mean_wait

@@ -11,10 +11,10 @@ import numpy as np
 from .. import _checks, _core
 from .._code.stabilizer import StabilizerCode
 from .._code.words import PauliWords
-from .._model import coherences, frames, kept, memory
+from .._lowering import coherences, columns, frames, hierarchy
+from .._lowering.samplers import Sampler
+from .._lowering.wide import Rows
 from .._model.model import Model
-from .._model.samplers import Sampler
-from .._model.wide import Rows
 from .._specs import diffusive, sampling
 from .._types import Array, ArrayLike, Description, PaulisLike, Words
 from . import step_size
@@ -137,7 +137,12 @@ class Tracking(Monitored):
         size = 8 * len(masks) + 16 * rows.words + 6 * model.code.n
         names = ("currents", "estimates", "errors")
         return Sampler(
-            "error_classes", engine, names, rows.hook, record_bytes=size, kept=kept.of_errors(model)
+            "error_classes",
+            engine,
+            names,
+            rows.hook,
+            record_bytes=size,
+            kept=columns.of_errors(model),
         )
 
     def _sampler(self, model: Model, dt: float | None) -> Sampler:
@@ -147,7 +152,7 @@ class Tracking(Monitored):
         model.decoder.require_table()
         monitor = self._monitor(model.code, dt, model.duration)
         basis = coherences.of_density_matrix(model)
-        size = 0 if model.is_pauli else self._density_bytes(model, basis, memory.ALL_DRAWN, 0)
+        size = 0 if model.is_pauli else self._density_bytes(model, basis, hierarchy.ALL_DRAWN, 0)
         steps = _core.steps_by(model.duration, dt)
         setting = Setting(model.code, model.noise, monitor["measured"], dt, steps, self.active)
         setup = self._filter._setup(setting)
@@ -169,7 +174,9 @@ class Tracking(Monitored):
             setup.hook,
             memory=size + setup.memory,
             record_bytes=8 * len(setting.masks) + 16 + 4 * model.code.n,
-            kept=kept.of_errors(model) if model.is_pauli else kept.of_pauli_vector(model, basis),
+            kept=columns.of_errors(model)
+            if model.is_pauli
+            else columns.of_pauli_vector(model, basis),
         )
 
     def _qubits(self, model: Model, basis: list[int]) -> diffusive.Qubits:
@@ -185,7 +192,7 @@ class Tracking(Monitored):
             words = PauliWords(model.decoder)
             corrections = words.corrections(np.arange(1 << model.encoding.m, dtype=np.uint64))
             members = words.members(corrections ^ words.linear(corrections))
-        return self._matrices(model, basis, memory.ALL_DRAWN, members.tobytes())
+        return self._matrices(model, basis, hierarchy.ALL_DRAWN, members.tobytes())
 
     def _traces(self, model: Model, words: Mapping[str, Words]) -> dict[str, Array]:
         if model.is_pauli and self._is_wide(model.code):

@@ -5,10 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 
 from .. import _checks, _core, _limits
 from .._code.stabilizer import StabilizerCode, checked_code
-from .._model import density, depth, samplers
-from .._model.density import Form
+from .._lowering import density, samplers, truncation
+from .._lowering.density import Form
+from .._lowering.samplers import Sampler
 from .._model.model import Model
-from .._model.samplers import Sampler
 from .._specs import circuits, exact
 from .._steps import hsu_brun_channel
 from .._steps.hsu_brun import HsuBrunStep
@@ -219,7 +219,7 @@ class Oreshkov(_Weak):
                 return step._circuit
             # The best angle of each step follows from the mean, which is solved for first.
             spec = self._exact(model, dt).spec
-            ratios = depth.settled(
+            ratios = truncation.settled(
                 model,
                 Form.MATRIX,
                 _RATIO_TOLERANCE,

@@ -11,9 +11,9 @@ from .. import _checks, _core, _limits
 from .._algebra import gf2
 from .._code.stabilizer import StabilizerCode, checked_code
 from .._code.words import PauliWords
-from .._model.frames import Frames
+from .._lowering.frames import Frames
+from .._lowering.wide import Rows
 from .._model.model import Model
-from .._model.wide import Rows
 from .._noise import pace
 from .._noise.noise_model import Noise, checked_noise
 from .._protocols.filter import Function, Setting

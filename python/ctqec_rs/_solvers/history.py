@@ -23,7 +23,7 @@ import numpy as np
 from .._code import fault_chances, faults
 from .._code.named_decoders import Named
 from .._code.words import PauliWords
-from .._model import coherences, memory, paths
+from .._lowering import coherences, field_paths, hierarchy
 from .._model.model import Model
 from .._noise import pace
 from .._protocols.base import Protocol
@@ -151,7 +151,10 @@ def _held_a_field_too_long(question: Question) -> bool:
     if not any(rate for p in processes if not p.is_telegraph for rate, _ in p.modes):
         return False
     fastest = max(model.speed, pace.drive_frequency(model.parts) / 2)
-    return _has_ideal_rules(question) or 2 * min(paths.longest_holds(model)) * fastest < paths.TURN
+    return (
+        _has_ideal_rules(question)
+        or 2 * min(field_paths.longest_holds(model)) * fastest < field_paths.TURN
+    )
 
 
 def _holds_fields_by_segment(question: Question) -> bool:
@@ -162,7 +165,7 @@ def _holds_fields_by_segment(question: Question) -> bool:
 def _stopped_too_shallow(question: Question) -> bool:
     """Two depths of a Gaussian field's ladder could agree by accident at late times."""
     model = question.model
-    return memory.has_gaussian(model) and model.speed * model.duration > 3
+    return hierarchy.has_gaussian(model) and model.speed * model.duration > 3
 
 
 def _rounded_fast_rules(question: Question) -> bool:

@@ -16,9 +16,10 @@ from .._results import store
 from .._results.rate import DECAY, Rate
 from .._results.store import WHOLE, Store
 from .._results.sweep_result import Outcome, describe_outcome, restore_outcome
-from .._solvers import history, rates
-from .._solvers.evolve import evolve_many
+from .._solvers import history
+from .._solvers.exact.evolve import evolve_many
 from .._solvers.execution import Shared, Workers
+from .._solvers.rates import error_rate
 from .._solvers.resources import on_threads
 from .._warnings import collecting
 
@@ -37,8 +38,8 @@ class Asked(NamedTuple):
     may_fail: bool = False
 
     @property
-    def for_rates(self) -> rates.Asked:
-        return rates.Asked(self.dt, self.lifetimes, self.definition)
+    def for_rates(self) -> error_rate.Asked:
+        return error_rate.Asked(self.dt, self.lifetimes, self.definition)
 
 
 class _Piece(NamedTuple):
@@ -57,7 +58,7 @@ class _Piece(NamedTuple):
         if not self.asked.of_rates:
             return evolve_many(self.model, self.protocols, self.asked.dt)
         try:
-            return rates.logical_error_rates(self.model, self.protocols, self.asked.for_rates)
+            return error_rate.logical_error_rates(self.model, self.protocols, self.asked.for_rates)
         except (ValueError, MemoryError):
             if not self.asked.may_fail:
                 raise
@@ -153,7 +154,7 @@ def _stored(kept: Store, piece: _Piece, keys: Sequence[str]) -> list[Outcome] | 
                 outcomes = [
                     dataclasses.replace(
                         cast(Rate, rate),
-                        definition=rates.definition_for(
+                        definition=error_rate.definition_for(
                             piece.model, protocol, piece.asked.for_rates
                         ),
                     )
@@ -171,7 +172,7 @@ def _lost_warnings(
 ) -> Sequence[Sequence[str]]:
     """The warnings of a piece from release 0.1.0, which stored none."""
     model = piece.model
-    if piece.asked.of_rates and not model.is_pauli and rates.may_rotate(model):
+    if piece.asked.of_rates and not model.is_pauli and error_rate.may_rotate(model):
         # Only a solve shows whether the logical qubits rotate. It is done once.
         if (checked := kept.read(f"{key}/warnings")) is not None:
             return list(checked["value"])
@@ -181,7 +182,7 @@ def _lost_warnings(
     lost: list[Sequence[str]] = []
     for protocol, found in zip(piece.protocols, outcomes, strict=True):
         if isinstance(found, Rate):
-            lost.append(rates.rate_warnings(model, protocol, found.logical_error_rate))
+            lost.append(error_rate.rate_warnings(model, protocol, found.logical_error_rate))
         else:
             with collecting() as warnings:
                 protocol._check_step(model, found.dt)

@@ -8,7 +8,7 @@ from .._model.model import Model
 from .._protocols.base import Protocol
 from .._results.rate import DECAY, FAILURES, Rate
 from .._solvers.posing import with_warnings
-from .._solvers.rates import frequency_of
+from .._solvers.rates.error_rate import frequency_of
 
 T = TypeVar("T", bound=Rate)
 _Problems: TypeAlias = Sequence[tuple[Model, Protocol]]

@@ -21,11 +21,11 @@ from .._results.rate import EstimatedRate, Rate
 from .._results.result import Result, SampledResult
 from .._results.store import WHOLE, Store
 from .._results.sweep_result import Outcome, Sweep
-from .._solvers.estimate import estimate_many
 from .._solvers.execution import ExecutorLike, Workers
 from .._solvers.posing import posed_together, with_warnings
-from .._solvers.request import Request
-from .._solvers.sample import sample_many
+from .._solvers.rare.estimate import estimate_many
+from .._solvers.sampling.request import Request
+from .._solvers.sampling.sample import sample_many
 from .._types import ArrayLike, FilePath, ObservablesLike, StateLike
 from . import axes, mixed_rates
 from .axes import NoiseOfCode, OneOrMany

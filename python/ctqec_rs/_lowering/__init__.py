@@ -1,0 +1,1 @@
+"""From a model to the tables and Pauli sums that each engine of the core takes."""

@@ -1,0 +1,78 @@
+"""Lowering of random fields for the engines that average over them.
+
+The average of the state over a Gaussian mode x has no equation of its own. It is tied to the
+averages of `He_j(x) rho / sqrt(j!)`, where `He_j` is a Hermite polynomial. These are the *levels*:
+level j relaxes at j times the mode's rate, and x joins it to level j + 1 with the weight
+`sqrt(j + 1)`. For a telegraph sign two levels are exact, since its square is one. For a Gaussian
+mode the ladder is cut at some depth, which is raised until the answer stops changing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._algebra import pauli
+from .._model.model import Model
+from .._noise.modulation import envelope_spec
+from .._noise.sources import Process
+from .._specs import common
+from .._types import Real
+from .register import Register
+
+
+class Depths(NamedTuple):
+    """The number of levels of each kind of mode. With none, its path is drawn."""
+
+    telegraph: int = 0
+    gaussian: int = 0
+
+    def of(self, process: Process | None) -> int:
+        if process is None:
+            return 0
+        return self.telegraph if process.is_telegraph else self.gaussian
+
+    def bits(self, model: Model) -> int:
+        processes = (part.process for part in model.parts if part.process)
+        return sum(len(p.modes) * _bits(self.of(p)) for p in processes)
+
+
+ALL_DRAWN, SIGNS_AVERAGED = Depths(), Depths(telegraph=2)
+
+
+def _bits(depth: int) -> int:
+    return max(depth - 1, 0).bit_length()
+
+
+def has_gaussian(model: Model) -> bool:
+    return any(part.process and not part.process.is_telegraph for part in model.parts)
+
+
+def noise_spec(register: Register, depths: Depths) -> common.Noise:
+    model, parts = register.model, register.parts()
+    relaxing: list[common.Term] = []
+    shift = 0
+    for part, spec in zip(model.parts, parts, strict=True):
+        if not (depth := depths.of(part.process)):
+            continue
+        assert part.process is not None
+        ladder = np.diag(np.sqrt(np.arange(1, depth)), 1)
+        coupled = []
+        for rate, size in part.process.modes:
+            coupled += _on_levels(size * (ladder + ladder.T), shift)
+            relaxing += _on_levels(-rate * np.diag(np.arange(depth)), shift)
+            shift += _bits(depth)
+        spec["levels"] = common.Levels(Coupled=coupled)
+    if not relaxing:
+        return common.Noise(parts=parts, envelope=model.envelope)
+    # A field goes on changing while its term is switched off, so this part is not modulated.
+    parts.append(common.Part(hamiltonian=[], jumps=[], levels=common.Levels(Relaxing=relaxing)))
+    return common.Noise(
+        parts=parts, envelope=envelope_spec([*(part.modulations for part in model.parts), ()])
+    )
+
+
+def _on_levels(matrix: Real, shift: int) -> list[common.Term]:
+    """One mode's matrix as flips and signs of its bits, which start at `shift`."""
+    padded = np.pad(matrix, (0, (1 << _bits(len(matrix))) - len(matrix)))
+    terms = pauli.from_matrix(padded + 0j).items()
+    return [common.Term(x=x << shift, z=z << shift, weight=(w.real, 0.0)) for (x, z), w in terms]

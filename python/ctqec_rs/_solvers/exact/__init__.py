@@ -1,0 +1,1 @@
+"""The exact mean: `evolve` and `logical_channel`."""

@@ -1,0 +1,108 @@
+"""The channel that acts on the logical qubits."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _checks, _core, _limits, _progress
+from ..._code.stabilizer import StabilizerCode
+from ..._lowering import truncation
+from ..._model.model import Model
+from ..._noise.noise_model import Noise
+from ..._progress import ProgressLike
+from ..._protocols.base import Exact, Protocol
+from ..._protocols.weak import Oreshkov
+from ..._specs import exact
+from ..._types import ArrayLike, Real
+from ..._warnings import warn_of_each
+from ..posing import posed
+from ..resources import solving
+from .evolve import TOLERANCE, lowered, rounding_warnings
+
+
+def logical_channel(
+    code: StabilizerCode,
+    noise: Noise | None,
+    protocol: Protocol | None,
+    times: ArrayLike | None = None,
+    *,
+    dt: float | None = None,
+    tolerance: float = TOLERANCE,
+    threads: int | None = None,
+    progress: ProgressLike = None,
+    time: float | None = None,
+) -> Real:
+    """The Pauli transfer matrix of encoding, evolving, and a final recovery.
+
+    Entry `[i, j]` is `Tr(P_i channel(P_j)) / 2^k`. The Paulis run I, X, Y, Z on each logical qubit,
+    with the first qubit most significant. The other arguments are those of `evolve`.
+
+    Args:
+        times: One time, for one matrix; or a list, for an array with one matrix for each.
+        time: Another name for `times`.
+    """
+    if (times is None) == (time is None):
+        raise ValueError("logical_channel takes one time, or one list of times.")
+    given = time if times is None else times
+    assert given is not None
+    tolerance = _checks.positive("tolerance", tolerance)
+    model, protocol = posed(Model(code, noise, given), protocol)
+    require_linear(protocol)
+    problem = lowered(model, protocol, dt)
+    with solving(threads, progress):
+        channels, error = transfer_matrices(problem.model, problem.mean, tolerance)
+    warn_of_each(protocol._warnings(model) + problem.warnings + rounding_warnings(error, tolerance))
+    is_one_time = np.isscalar(given) or getattr(given, "ndim", 1) == 0
+    return channels[0] if is_one_time else channels
+
+
+def require_linear(protocol: Protocol) -> None:
+    if isinstance(protocol, Oreshkov) and protocol.optimal:
+        raise ValueError(
+            "Optimal correction depends on the state, so it is no channel. Use evolve and "
+            "fit_decay."
+        )
+
+
+class Channels(NamedTuple):
+    #: One for each of the model's times.
+    matrices: Real
+    #: A bound on their rounding.
+    error: float
+
+
+def transfer_matrices(model: Model, protocol: Exact, tolerance: float) -> Channels:
+    k, count = model.code.k, len(model.times)
+    _limits.require_count("entries of the channel", count * 16**k, _limits.MAX_OUTPUT_VALUES)
+
+    def solve(problem: exact.Problem) -> list[exact.Solution]:
+        problem["system"]["keep"]["logical_states"] = True
+        if problem["engine"] == "Spectrum":
+            return [_for_one_pauli(problem, protocol, pauli, 4**k) for pauli in range(4**k)]
+        return _core.channel(problem, protocol.spec)
+
+    solutions = truncation.settled_curves(model, protocol.form, tolerance, solve)
+    columns = [found["values"].reshape(count, -1)[:, model.width :] for found in solutions]
+    matrices = in_usual_order(np.stack(columns, axis=1), k).swapaxes(1, 2)
+    return Channels(np.ascontiguousarray(matrices), max(found["error"] for found in solutions))
+
+
+def _for_one_pauli(
+    problem: exact.Problem, protocol: Exact, pauli: int, count: int
+) -> exact.Solution:
+    problem["system"]["target"] = np.eye(1, count, pauli).tobytes()
+    with _progress.share(pauli, count):
+        return _core.evolve(problem, [protocol.spec])[0]
+
+
+def in_usual_order(matrices: Real, k: int) -> Real:
+    """Transfer matrices, from the core's basis to I, X, Y, Z on each logical qubit."""
+    x = z = np.zeros(1, int)
+    for _ in range(k):
+        x = np.add.outer(2 * x, [0, 1, 1, 0]).ravel()
+        z = np.add.outer(2 * z, [0, 0, 1, 1]).ravel()
+    # The core's basis leaves out a factor i^2 for each pair of Y.
+    order, signs = (x << k) | z, (-1.0) ** (np.bitwise_count(x & z) // 2)
+    return matrices[..., order, :].take(order, axis=-1) * signs * signs[:, None] + 0.0

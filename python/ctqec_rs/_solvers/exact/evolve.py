@@ -1,0 +1,159 @@
+"""The exact mean."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ... import _checks, _core, _progress
+from ..._code.stabilizer import StabilizerCode
+from ..._lowering import columns, density, truncation
+from ..._model.keep import KeepLike
+from ..._model.model import Model
+from ..._noise.noise_model import Noise
+from ..._progress import ProgressLike
+from ..._protocols.base import Exact, Protocol, checked_dt
+from ..._results.result import Result
+from ..._specs import exact
+from ..._types import ArrayLike, ObservablesLike, StateLike
+from ..._warnings import collecting
+from ..posing import announced, posed
+from ..resources import solving
+
+TOLERANCE = 1e-9
+
+
+def evolve(
+    code: StabilizerCode,
+    noise: Noise | None,
+    protocol: Protocol | None,
+    times: ArrayLike,
+    *,
+    state: StateLike | None = None,
+    dt: float | None = None,
+    observables: ObservablesLike | None = None,
+    physical_state: StateLike | None = None,
+    keep: KeepLike = None,
+    tolerance: float = TOLERANCE,
+    threads: int | None = None,
+    progress: ProgressLike = None,
+) -> Result:
+    """The exact mean state under noise and correction, counted from t = 0.
+
+    Args:
+        code: The code.
+        noise: The noise, or None.
+        protocol: The correction, or None.
+        times: Output times in increasing order, or one time.
+        state: The logical state: one of `0 1 + - r l` per logical qubit, a vector, or a density
+            matrix. All zeros by default.
+        dt: Without it, the master equation is solved. With it, noise runs all the time and the
+            protocol's Kraus map acts at each multiple of `dt`, one on an output time included.
+        observables: Hermitian operators on the physical qubits, by name or in a list. Each is a
+            Pauli string, a sum such as `"0.5*XII + ZZI"`, a matrix, or another library's operator.
+        physical_state: A state of the code's qubits, with or without its bath, to start from
+            instead of a codeword. Fidelities then refer to `state` or, without one, to what a
+            recovery makes of this.
+        keep: Any of `"states"`, `"logical_states"` and `"syndromes"`, which the result then has
+            for each time: physical density matrices, logical ones after a final recovery, and the
+            probabilities of the syndromes.
+        tolerance: The error allowed in the state, in trace norm.
+        threads: For states of about 10 qubits and more. By default all cores. They change no bit.
+        progress: Whether to show a bar. By default one appears after two seconds, on a terminal or
+            in a notebook. Or a function, which is called with the work done and its total.
+
+    Example:
+        >>> import ctqec_rs as ct
+        >>> code, noise = ct.codes.bit_flip(), ct.noise.bit_flip(1)
+        >>> result = ct.evolve(code, noise, ct.protocols.HsuBrun(100), [1])
+        >>> print(result.correctable_overlap.round(6))
+        [0.94783]
+    """
+    model = Model(code, noise, times, state, physical_state, observables, keep)
+    model, protocol = posed(model, protocol)
+    with solving(threads, progress):
+        (result,) = evolve_many(model, [protocol], dt, tolerance)
+    return announced(result, model, protocol)
+
+
+class Lowered(NamedTuple):
+    model: Model
+    dt: float | None
+    mean: Exact
+    warnings: list[str]
+
+
+def lowered(model: Model, protocol: Protocol, dt: float | None) -> Lowered:
+    with collecting() as warnings:
+        step = checked_dt(protocol, model, dt)
+        model = protocol._prepared(model.on_steps(protocol._interval(step)))
+        return Lowered(model, step, protocol._exact(model, step), warnings)
+
+
+def evolve_many(
+    model: Model, protocols: Sequence[Protocol], dt: float | None, tolerance: float = TOLERANCE
+) -> list[Result]:
+    """Protocols that differ only in how often they recover share one reduced model."""
+    tolerance = _checks.positive("tolerance", tolerance)
+    if len(protocols) == 1 and (chain := protocols[0]._chain(model)):
+        checked_dt(protocols[0], model, dt)
+        values = _core.evolve_chain(chain.curves_spec()).reshape(len(model.times), -1)
+        inputs = model.description | {"protocol": protocols[0]._describe(), "tolerance": tolerance}
+        return [Result._of(model, values, "error_chain", None, inputs, warnings=(), kept={})]
+    problems = [lowered(model, protocol, dt) for protocol in protocols]
+    results: dict[int, Result] = {}
+    groups = _sharing_work(model, problems)
+    for number, group in enumerate(groups):
+        first = problems[group[0]]
+        with _progress.share(number, len(groups)), collecting() as shared_warnings:
+            specs = [problems[i].mean.spec for i in group]
+            solve = functools.partial(_solve, specs)
+            solutions = truncation.settled_curves(first.model, first.mean.form, tolerance, solve)
+        basis = density.coherences_of(first.model, first.mean.form) if model.keep.states else []
+        kept = columns.of_pauli_vector(first.model, basis)
+        for i, solution in zip(group, solutions, strict=True):
+            values = solution["values"].reshape(len(model.times), -1)
+            protocol = {"protocol": protocols[i]._describe(), "tolerance": tolerance}
+            results[i] = Result._of(
+                model,
+                values[:, : model.width],
+                method=solution["method"],
+                dt=problems[i].dt,
+                inputs=model.description | protocol,
+                warnings=(
+                    *problems[i].warnings,
+                    *shared_warnings,
+                    *rounding_warnings(solution["error"], tolerance),
+                ),
+                kept=kept.read(values[:, model.width :]),
+            )
+    return [results[i] for i in range(len(protocols))]
+
+
+def _solve(protocols: list[exact.Protocol], problem: exact.Problem) -> list[exact.Solution]:
+    return _core.evolve(problem, protocols)
+
+
+def _sharing_work(model: Model, problems: Sequence[Lowered]) -> list[list[int]]:
+    """The numbers of the problems, in groups: recoveries with the same times go together."""
+    alone: list[list[int]] = []
+    by_times: dict[bytes, list[int]] = {}
+    for i, problem in enumerate(problems):
+        if problem.mean.form is not density.Form.PAULIS or problem.model.ancillas:
+            alone.append([i])
+        else:
+            moved_times = b"" if problem.model is model else problem.model.times.tobytes()
+            by_times.setdefault(moved_times, []).append(i)
+    return sorted([*alone, *by_times.values()])
+
+
+def rounding_warnings(error: float, tolerance: float) -> list[str]:
+    if error <= tolerance:
+        return []
+    # The one digit that is shown must not fall below the bound.
+    return [
+        f"Rounding may leave errors up to {1.5 * error:.1g}, above the tolerance {tolerance:g}: "
+        "the times are very long beside those of the noise or the rules. For slow decay use "
+        "logical_error_rate."
+    ]

@@ -1,0 +1,1 @@
+"""Rare-event sampling: `estimate_error_rate`."""

@@ -1,0 +1,155 @@
+"""The logical error rate by sampling, for codes of any size."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from typing import cast
+
+from ... import _checks
+from ..._code.stabilizer import StabilizerCode
+from ..._core import __version__
+from ..._inputs import seeds
+from ..._model.model import Model
+from ..._noise.noise_model import Noise
+from ..._progress import Progress, ProgressLike
+from ..._protocols.base import Protocol
+from ..._protocols.local import Local
+from ..._protocols.recovery import Periodic
+from ..._results.rate import EstimatedRate, Rate
+from ..._results.store import WHOLE, Store
+from .. import history
+from ..execution import ExecutorLike, Workers
+from ..posing import announced, posed
+from ..rates import error_rate, generator
+from . import annealing, splitting
+from .repeats import Found, Place
+from .splitting_problem import Cycles
+
+
+def estimate_error_rate(
+    code: StabilizerCode,
+    noise: Noise | None,
+    protocol: Protocol,
+    *,
+    relative_error: float = 0.1,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: ExecutorLike | None = None,
+    progress: ProgressLike = None,
+) -> EstimatedRate:
+    """What `logical_error_rate` gives, by sampling: for large codes, and for very small rates.
+
+    It takes `Jump`, `HsuBrun`, `Periodic` and `Local` under constant Pauli noise. The error bar
+    comes from independent repeats of the whole procedure. An `AccuracyWarning` says where the
+    estimate cannot be trusted. The other arguments are those of `sample`.
+
+    Args:
+        relative_error: It stops once the standard error is at most this share of the rate.
+
+    Returns:
+        An object with the `rate`, its `stderr`, the `method`, the `seed` and any `warnings`.
+
+    Example:
+        >>> import ctqec_rs as ct
+        >>> code, noise = ct.codes.repetition(51), ct.noise.bit_flip(1)
+        >>> found = ct.estimate_error_rate(code, noise, ct.protocols.Jump(100), seed=1)
+        >>> print(f"{found.rate:.0e}", found.stderr < 0.1 * found.rate)
+        3e-14 True
+    """
+    problem = posed(Model(code, noise, 0.0), protocol)
+    seed = seeds.checked(seed)
+    (found,) = estimate_many([problem], relative_error, seed, threads, executor, progress)
+    return announced(found, *problem)
+
+
+def estimate_many(
+    problems: Sequence[tuple[Model, Protocol]],
+    relative_error: float,
+    seed: int,
+    threads: int | None,
+    executor: ExecutorLike | None,
+    progress: ProgressLike,
+    kept: Store | None = None,
+    definition: str | None = None,
+) -> list[EstimatedRate]:
+    wanted = _checks.positive("relative_error", relative_error)
+    if wanted > 1:
+        raise ValueError(f"relative_error must be at most 1, but is {wanted:g}. For 10%, give 0.1.")
+    workers = Workers(executor)
+    for model, protocol in problems:
+        _require_classical(model, protocol, definition)
+        workers.require_sendable(model, protocol)
+    estimates = []
+    with contextlib.closing(Progress(progress, 0, "repeat")) as bar:
+        place = Place(seed, workers.checked_threads(threads), workers, bar)
+        for model, protocol in problems:
+            inputs = {name: model.description[name] for name in ("code", "noise")}
+            inputs |= {"protocol": protocol._describe(), "relative_error": wanted}
+            question = inputs | {"seed": seed} | protocol._also_depends_on(model.code)
+            asked = history.Question(model, protocol, None)
+            keys = history.keys(history.ESTIMATES, [asked], question) if kept else None
+            if kept and keys and (found := _stored(kept, keys.standing, model, protocol)):
+                estimates.append(found)
+                continue
+            rate, stderr, method, warnings = _estimate(model, protocol, wanted, place)
+            found = EstimatedRate(
+                rate,
+                inputs,
+                __version__,
+                warnings,
+                definition=error_rate.definition_for(model, protocol, error_rate.Asked()),
+                stderr=stderr,
+                method=method,
+                seed=seed,
+            )
+            if kept and keys:
+                if earlier := _stored(kept, keys.doubted, model, protocol):
+                    found = history.confirmed(earlier, found)
+                kept.write(keys.standing[0], WHOLE, vars(found))
+            estimates.append(found)
+    return estimates
+
+
+def _stored(
+    kept: Store, keys: Sequence[str], model: Model, protocol: Protocol
+) -> EstimatedRate | None:
+    if (stored := kept.read_any(keys)) is None:
+        return None
+    definition = error_rate.definition_for(model, protocol, error_rate.Asked())
+    return cast(EstimatedRate, Rate.restore(stored["value"] | {"definition": definition}))
+
+
+def _require_classical(model: Model, protocol: Protocol, definition: str | None) -> None:
+    generator.require_steady(model, protocol)
+    if not model.is_pauli:
+        raise ValueError(
+            "A rate can be estimated only under Pauli noise, and this noise has other jumps or a "
+            "Hamiltonian. Use logical_error_rate, or sample and fit_decay."
+        )
+    if not error_rate.can_estimate(model, protocol):
+        raise ValueError(
+            "A rate can be estimated for Jump, Periodic, and for HsuBrun and Local in their ideal "
+            f"form, but the protocol is {protocol._name}: {protocol!r}. Use logical_error_rate, or "
+            "sample and fit_decay."
+        )
+    usual = error_rate.definition_for(model, protocol, error_rate.Asked())
+    if error_rate.definition_for(model, protocol, error_rate.Asked(definition=definition)) != usual:
+        raise ValueError(
+            f"The rate of {protocol._name} is estimated only with definition={usual!r}, but "
+            f"{definition!r} was asked for. Leave out definition."
+        )
+
+
+def _estimate(model: Model, protocol: Protocol, wanted: float, place: Place) -> Found:
+    if not model.code.k:
+        return Found(0.0, 0.0, "direct")
+    if isinstance(protocol, Local):
+        cycles = Cycles(model, protocol._placed(model.code), protocol.kappa)
+        return splitting.estimate(cycles, wanted, place)
+    found = Found(0.0, 0.0, "direct")
+    if frequency := error_rate.frequency_of(protocol):
+        waits = annealing.Waits(model, 1 / frequency, is_random=not isinstance(protocol, Periodic))
+        found = annealing.estimate(waits, wanted, place)
+    warnings = error_rate.rate_warnings(model, protocol, found.rate, is_exact=False)
+    return found._replace(warnings=(*found.warnings, *warnings))

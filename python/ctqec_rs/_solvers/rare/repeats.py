@@ -1,0 +1,118 @@
+"""Independent repeats of a procedure in the core: where they run, and how many are enough."""
+
+import functools
+import math
+import typing
+from collections.abc import Callable, Mapping
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from ... import _core
+from ..._inputs import seeds
+from ..._progress import Progress
+from ..._specs import sampling
+from ..._types import Real, Words
+from ..execution import Shared, Workers
+
+Task = TypeVar("Task", contravariant=True)
+Records: TypeAlias = Mapping[str, Words]
+
+#: With fewer repeats, their spread is itself too uncertain.
+LEAST_REPEATS = 32
+_MOST_PIECES = 128
+
+
+class Lowered(typing.Protocol[Task]):
+    """A problem that pickles as its inputs."""
+
+    @property
+    def hook(self) -> Callable[[Words], Words] | None: ...
+
+    def engine(self, task: Task) -> sampling.Engine: ...
+
+
+class Found(NamedTuple):
+    rate: float
+    stderr: float
+    method: str
+    warnings: tuple[str, ...] = ()
+
+
+class Place(NamedTuple):
+    """Where repeats run."""
+
+    seed: int
+    threads: int
+    workers: Workers
+    bar: Progress
+
+
+class Repeats(Generic[Task]):
+    """Each has its own number, which with the seed decides all that it draws."""
+
+    def __init__(self, problem: Lowered[Task], place: Place) -> None:
+        self._problem, self._place, self._used = Shared(problem), place, 0
+
+    def run(self, task: Task, count: int) -> Records:
+        """The records of so many more, in order."""
+        seed, threads, workers, bar = self._place
+        numbers = range(self._used, self._used + count)
+        self._used += count
+        size = count if workers.are_here else -(-count // _MOST_PIECES)
+        pieces = [numbers[first : first + size] for first in range(0, count, size)]
+        tasks = [functools.partial(_run, self._problem, task, seed, p, threads) for p in pieces]
+        bar.total += count
+        found = {}
+        for position, records in workers.completed(tasks, list(map(len, pieces)), bar):
+            found[position] = records
+            bar.finish(len(pieces[position]))
+        ordered = [found[position] for position in sorted(found)]
+        return {name: np.concatenate([records[name] for records in ordered]) for name in ordered[0]}
+
+
+def _run(
+    problem: Shared[Lowered[Task]], task: Task, seed: int, numbers: range, threads: int
+) -> Records:
+    job = sampling.Job(
+        key=seeds.key(seed),
+        shots=sampling.Range(start=numbers.start, end=numbers.stop),
+        threads=threads,
+        groups=1,
+        keep_curves=False,
+        keep_records=True,
+    )
+    return _core.sample(problem.value.engine(task), job, problem.value.hook)["records"]
+
+
+def widened(stderr: float, repeats: int) -> float:
+    """So that two errors cover as much of Student's distribution as they do of the normal one."""
+    return stderr * (1 + 1.25 / (repeats - 1))
+
+
+def more_needed(repeats: int, reached: float, wanted: float) -> int:
+    """How many to add, given the relative error so far."""
+    if not reached < math.inf:
+        return repeats
+    shortfall = repeats * ((reached / wanted) ** 2 - 1)
+    return 8 * math.ceil(min(max(1.1 * shortfall, repeats / 8), 3 * repeats) / 8)
+
+
+def scatter(values: Real) -> float:
+    """Their standard deviation over their mean."""
+    mean = values.mean()
+    return float((values / mean).std(ddof=1)) if mean else math.inf
+
+
+def unevenness_warnings(values: Real) -> tuple[str, ...]:
+    """A mean that rests on a few large repeats is usually low, and so is its error."""
+    if (
+        not values.any()
+        or (values / values.sum()).max() < 4 / LEAST_REPEATS + 1 / len(values) ** 0.5
+    ):
+        return ()
+    return (
+        f"This estimate cannot be trusted: one of its {len(values)} repeats gives "
+        f"{values.max() / values.sum():.0%} of it. The rate may be well above it, beyond the error "
+        "bar. A smaller relative_error takes more repeats.",
+    )

@@ -1,0 +1,1 @@
+"""Exact rates: the logical error rate, the logical generator and lifetimes."""

@@ -1,0 +1,73 @@
+"""How fast each logical Pauli decays under local rules and Pauli noise."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ... import _core, _progress
+from ..._lowering.markov_chain import Chain
+from .elimination import LEAST_LOSS, NO_CLEAR_GAP, loss_warnings
+
+_NO_RETURN = (
+    "These rules can leave the state outside the code for a very long time, or for ever. Rates and "
+    "lifetimes count only the passages between codewords, and so may miss most of the harm. Use "
+    "logical_channel at the times that you care about."
+)
+
+
+def chain_decays(chain: Chain) -> tuple[list[float], list[str]]:
+    """The rates in the core's order of Paulis, and any warnings.
+
+    A rate is NaN where the chain's own methods do not find it.
+    """
+    k = chain.model.code.k
+    # An error's X part negates a Pauli with that Z part, so the two halves change places.
+    checks = [((pauli % (1 << k)) << k) | (pauli >> k) for pauli in range(4**k)]
+    masks = [chain.negating(check) for check in checks]
+    distinct = sorted(set(masks) - {0})
+    rates, error = {0: 0.0}, 0.0
+    warnings: list[str] = []
+    for number, mask in enumerate(distinct):
+        moves, unseen = chain.for_one_pauli(mask)
+        if all(move["flip"] < 1 << chain.bits for move in moves):
+            rates[mask] = unseen
+            continue
+        with _progress.share(number, len(distinct)):
+            decay = _core.slowest_decay(moves, 1 << chain.bits)
+        rates[mask] = math.nan if decay is None else unseen + decay["rate"]
+        error = max(error, 0.0 if decay is None else decay["error"])
+        if decay is not None and decay["is_crowded"]:
+            warnings = [NO_CLEAR_GAP]
+    if error > 2e-7:
+        warnings.append(
+            f"Rounding limits these logical rates to a relative {5 * error:.1g}: the rules leave "
+            "some errors stuck for a very long time."
+        )
+    decays = {check: rates[mask] for check, mask in zip(checks, masks, strict=True)}
+    if NO_CLEAR_GAP not in warnings:
+        warnings += itertools.islice(_lingering_warnings(chain, decays), 1)
+    return list(decays.values()), warnings
+
+
+def _lingering_warnings(chain: Chain, decays: dict[int, float]) -> Iterator[str]:
+    """Whether the chain spends much time where a recovery would fail, beyond its passages from
+    one codeword to another. It is enough to look at X and Z on each logical qubit."""
+    syndromes, k = 1 << chain.bits, chain.model.code.k
+    if not k or not chain.bits:
+        return
+    away = _core.time_away(chain.for_one_pauli(0)[0], syndromes, np.ones(syndromes))
+    if away is None:
+        yield _NO_RETURN
+        return
+    time, longest = away
+    for check in (1 << bit for bit in range(2 * k)):
+        # Excursions that end on another codeword account for up to this much of the loss.
+        passages = 2 * decays[check] * longest
+        if not 2 * time / (1 + time) - passages > LEAST_LOSS:
+            continue
+        moves, _ = chain.for_one_pauli(chain.negating(check))
+        if (misread := _core.time_away(moves, syndromes, chain.misread(check))) is not None:
+            loss = 2 * misread[0] / (1 + time) - passages
+            yield from loss_warnings(loss, decays[check], chain.model.speed)

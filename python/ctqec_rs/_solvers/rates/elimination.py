@@ -1,0 +1,156 @@
+"""The logical qubits' own generator, once everything faster has been eliminated.
+
+The logical state x and the rest y obey `x' = direct x + back y` and `y' = feed x + fast y`. Once
+transients have died the rest follows the logical state, as `y = Y x`, and then `x' = G x`, where
+
+    G = direct + back Y,    fast Y - Y G = -feed.
+
+With one number each and a fast decay at kappa, that is `G = direct + back feed / (kappa + G)`. The
+two equations are solved in turn until they agree. No long evolution is taken, so neither the cost
+nor the rounding grows with the lifetime.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._types import Complex, Real
+
+NO_CLEAR_GAP = (
+    "No clear gap sets the logical qubits' slow modes apart: transients last about as long as they "
+    "do, so their decay is not yet exponential. Use logical_channel at the times that you care "
+    "about."
+)
+_MAX_ROUNDS = 500
+#: A transient above this fraction of the slow change is warned of.
+_LASTING = 0.01
+#: So is the share of a Pauli that transients take away, if it is large; or if it is above the
+#: least, and the decay would need the time of this many errors to match it.
+_LARGE_LOSS, LEAST_LOSS, _LONG = 0.1, 1e-3, 1e4
+#: Transients are looked for at these multiples of a lifetime.
+_LIFETIMES = (1.5, 1.75, 2.0, 2.5, 3.0, 4.5, 6.0)
+
+
+class Split(NamedTuple):
+    """Changes per unit of time or, with a `dt`, in one step."""
+
+    direct: Real
+    back: Real
+    feed: Real
+    fast: Real
+    dt: float | None
+
+
+class Slow(NamedTuple):
+    #: G, as a change per unit of time or per step.
+    change: Real
+    #: Y.
+    rest: Real
+
+
+def eliminate(split: Split) -> Slow | None:
+    """None if no slow modes stand apart."""
+    import scipy.linalg
+
+    if not split.fast.size:
+        return Slow(split.direct, split.feed)
+    fast, vectors = scipy.linalg.schur(split.fast)
+    feed, back = vectors.T @ split.feed, split.back @ vectors
+    change, last_move = split.direct, np.inf
+    for _ in range(_MAX_ROUNDS):
+        triangle, turn = scipy.linalg.schur(change)
+        solution, scale, _ = scipy.linalg.lapack.dtrsyl(fast, triangle, -feed @ turn, isgn=-1)
+        if scale != 1 or not abs(solution).max() < 1e100:
+            return None
+        rest = solution @ turn.T
+        before, change = change, split.direct + back @ rest
+        move = abs(change - before).max()
+        terms = (abs(split.direct) + abs(back) @ abs(rest)).max()
+        # Once only rounding moves it, the moves stop shrinking.
+        if move <= 1e-15 * terms or last_move <= move <= 1e-10 * terms:
+            return Slow(change, vectors @ rest)
+        last_move = move
+    return None
+
+
+def generator(change: Real, dt: float | None) -> Real | None:
+    """The G with `expm(G dt) = 1 + change`, if there is a real one."""
+    import scipy.linalg
+
+    if dt is None:
+        return change
+    if np.linalg.norm(change, 1) < 0.25:  # Adding the identity would round a slow decay away.
+        total, power = np.zeros_like(change), -np.eye(len(change))
+        for order in range(1, 30):
+            power = -power @ change
+            total += power / order
+        return total / dt
+    step = np.eye(len(change)) + change
+    if abs(np.linalg.eigvals(step)).min() < 1e-9:
+        return None
+    logarithm = scipy.linalg.logm(step)
+    return None if abs(logarithm.imag).max() > 1e-9 else logarithm.real / dt
+
+
+class Transients(NamedTuple):
+    """The rest starts at zero and not at `Y x`. That lag relaxes under `fast - Y back`, and acts on
+    the logical state through `back`."""
+
+    #: The rate of each mode, what it does to each Pauli, and how much of it each Pauli starts.
+    values: Complex
+    effects: Complex
+    lags: Complex
+
+    @classmethod
+    def of(cls, split: Split, slow: Slow) -> Self:
+        values, modes = np.linalg.eig(split.fast - slow.rest @ split.back)
+        effects, lags = split.back @ modes, np.linalg.lstsq(modes, slow.rest, rcond=1e-14)[0]
+        if split.dt is not None:
+            values, effects = np.log(1 + values + 1e-300 + 0j) / split.dt, effects / split.dt
+        return cls(values.real.clip(max=0) + 1j * values.imag, effects, lags)
+
+
+def warnings(split: Split, slow: Slow, rates: Real, rounding: float, speed: float) -> list[str]:
+    """If `rates` do not describe how the logical qubits decay under noise of this total rate."""
+    if not split.fast.size:
+        return []
+    transients = Transients.of(split, slow)
+    if _lasting_transient(transients, rates, rounding) > _LASTING:
+        return [NO_CLEAR_GAP]
+    losses = zip(_losses(transients, rates, rounding), -rates.diagonal(), strict=True)
+    return [text for loss, decay in losses for text in loss_warnings(loss, decay, speed)][:1]
+
+
+def loss_warnings(loss: float, decay: float, speed: float) -> list[str]:
+    """For a Pauli of which transients take away the share `loss`, beside its decay."""
+    if loss <= LEAST_LOSS or (loss <= _LARGE_LOSS and loss * speed <= _LONG * decay):
+        return []
+    return [
+        f"Transients take away {100 * min(loss, 1):.3g}% of a logical Pauli, which its rate and "
+        "its lifetime leave out: the state lingers where a recovery would fail. Use "
+        "logical_channel at the times that you care about."
+    ]
+
+
+def _losses(transients: Transients, rates: Real, rounding: float) -> Iterator[float]:
+    """By how much of its start each Pauli's late decay lies below `exp(-decay t)`."""
+    values, effects, lags = transients
+    for pauli, row in enumerate(rates):
+        # A Pauli that turns is at no one frequency, so only modes that are much faster count.
+        gaps = values - row[pauli]
+        is_apart = abs(gaps) > max(1e4 * rounding, 10 * abs(np.delete(row, pauli)).sum())
+        yield -float((effects[pauli] * lags[:, pauli])[is_apart].dot(1 / gaps[is_apart]).real)
+
+
+def _lasting_transient(transients: Transients, rates: Real, rounding: float) -> float:
+    """How much of a Pauli's change is still not that of `rates`, when it has mostly decayed."""
+    values, effects, lags = transients
+    worst = 0.0
+    for pauli, row in enumerate(rates):
+        decay = max(-row[pauli], rounding)
+        size = max(float(np.linalg.norm(row)), 1e4 * rounding)
+        for lifetimes in _LIFETIMES if decay > 0 else ():
+            left = effects[pauli] * np.exp(values * lifetimes / decay) @ lags
+            worst = max(worst, float(np.linalg.norm(left)) * np.exp(lifetimes) / size)
+    return worst

@@ -1,0 +1,1 @@
+"""Quantum trajectories: `sample`, its sums and its error bars."""

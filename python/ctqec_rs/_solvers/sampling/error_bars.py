@@ -1,0 +1,149 @@
+"""Error bars that allow for events too rare to have been seen, and the bias of a step beside them.
+
+The spread of N shots says nothing of an event that happened in none or few of them. Count the
+spread as k events of full size, so that the usual error is sqrt(k) / N. Below `_PLENTY` events, k
+is replaced by a line that falls only to `_UNSEEN`. Two such errors then cover the truth about 95%
+of the time, whatever the number of events.
+"""
+
+import numpy as np
+
+from ..._algebra import gf2, pauli
+from ..._algebra.pauli import PHASES, Pauli, PauliSum
+from ..._lowering import field_paths, hierarchy
+from ..._model.model import Model
+from ..._model.observables import CURVES
+from ..._noise import pace
+from ..._protocols.base import Protocol
+from ..._protocols.local import Local
+from ..._protocols.recovery import NoCorrection
+from ..._protocols.step_size import Bias
+from ..._types import Real
+
+_UNSEEN, _PLENTY = 4, 16
+#: Errors that rules leave stuck come in pairs, so an unseen event may be as large as two.
+_ERRORS_IN_AN_EVENT = 2
+
+
+def widened(error: Real, shots: int, span: Real | float = 1.0, chance: Real | float = 1.0) -> Real:
+    """The error of a mean of values that one event moves by at most `span`.
+
+    `chance` bounds the probability that a shot differs from the commonest one at all.
+    """
+    unseen = np.minimum(np.sqrt(_UNSEEN) / shots, chance) * span
+    missing = 1 - (error * shots) ** 2 / np.maximum(_PLENTY * np.square(span), 1e-300)
+    return np.where(unseen * missing > 0, np.sqrt(error**2 + unseen**2 * missing.clip(0)), error)
+
+
+def _limits(model: Model) -> tuple[Real, Real]:
+    """The lowest and highest value of each column of output, in the core's scale."""
+    pairs = [(0.0, 1.0)] * len(CURVES) + [item.limits() for item in model.observables.values()]
+    lowest, highest = np.transpose(pairs) / model.scales
+    return lowest, highest
+
+
+def _chance(model: Model, protocol: Protocol) -> Real:
+    """For each time, a bound on the probability that anything random has happened."""
+    start = model.physical_state
+    starts = [*model.spectator_states(), *([] if start is None else [start])]
+    if any(state.ndim == 2 for state in starts) or (start is None and not model.state.is_pure):
+        return np.ones(len(model.times))
+    if model.has_memory:
+        return (model.times > 0).astype(float)
+    stays_a_codeword = protocol._is_ideal and start is None and not model.has_hamiltonian
+    if stays_a_codeword or isinstance(protocol, NoCorrection):
+        return pace.chance_of_a_jump(model.parts, model.times)
+    return (model.times > 0).astype(float)
+
+
+def _event_sizes(model: Model, protocol: Protocol, mean: Real) -> Real:
+    """How far one unseen event could move each column of output, at each time.
+
+    As a rule that is its whole range, which a logical failure may cross. But a stabilizer does not
+    see such a failure. Errors change only the stabilizers that they anticommute with, and a
+    recovery returns them all to their values in a codeword.
+    """
+    lowest, highest = _limits(model)
+    sizes = np.tile(highest - lowest, (len(model.times), 1))
+    is_local = isinstance(protocol, Local)
+    if model.physical_state is not None or not (is_local or protocol._is_ideal):
+        return sizes
+    for column, terms in enumerate(model.scaled_observables(), len(CURVES)):
+        checks = _stabilizer_terms(model, terms)
+        if len(checks) < 2:
+            continue
+        others = 2 * sum(abs(weight) for key, weight in terms.items() if key not in checks)
+        errors = model.noise_paulis()
+        if isinstance(protocol, Local):
+            errors += [rule.correction[:2] for rule in protocol._placed(model.code)]
+        size = np.full(
+            len(model.times), _ERRORS_IN_AN_EVENT * _largest_change(model, checks, errors)
+        )
+        if protocol._wait is not None and not is_local:
+            size = np.maximum(size, abs(sum(checks.values()) - mean[:, column]))
+        sizes[:, column] = np.minimum(sizes[:, column], others + size)
+    return sizes
+
+
+def _stabilizer_terms(model: Model, terms: PauliSum) -> dict[tuple[int, int], float]:
+    """The terms that are stabilizers, each with its value in a codeword."""
+    found = {}
+    for (x, z), weight in terms.items():
+        image = None if (x | z) >> model.code.n else model.encoding.within_code(x, z)
+        if image is not None and not image.x and not image.z >> model.encoding.m:
+            found[x, z] = (weight * PHASES[image.phase]).real
+    return found
+
+
+def _largest_change(
+    model: Model, checks: dict[tuple[int, int], float], errors: list[tuple[int, int]]
+) -> float:
+    """The most that one of the errors can change a sum of stabilizers by."""
+    n, sizes = model.code.n, [2 * abs(value) for value in checks.values()]
+    table = pauli.commutation_table([Pauli(x, z, 0) for x, z in checks][::-1], n)
+    vectors = {(x << n) | z for x, z in errors}
+    negated = (gf2.set_bits(gf2.combine(table, vector)) for vector in vectors)
+    return max((sum(sizes[check] for check in each) for each in negated), default=0.0)
+
+
+def standard_errors(model: Model, protocol: Protocol, mean: Real, spread: Real, shots: int) -> Real:
+    """From the means and their plain errors, of shape `(times, columns)`."""
+    sizes = _event_sizes(model, protocol, mean)
+    return widened(spread, shots, sizes, _chance(model, protocol)[:, None])
+
+
+def step_bias(model: Model, bias: Bias, mean: Real) -> Real:
+    """How far the step may have moved each of the means, of shape `(times, columns)`."""
+    failed, outside = abs(model.state.purity - mean[:, 1]), abs(1 - mean[:, 2])
+    # A curve that nears the value of a lost state no longer feels the rates that took it there.
+    lost = max(1 - 0.5**model.code.k, 0.5)
+    feeling = (1 - 0.75 * failed / lost).clip(0.25)
+    failures = feeling * bias.rate * model.times
+
+    late = bias.outside * (1 - outside / 2)
+    if np.isfinite(bias.outside_share):
+        late = np.minimum(late, bias.outside_share * outside)
+    on_overlap = feeling * bias.of_failures * failed + failures
+    on_population = (1 - outside / 2) * bias.of_outside * outside + late
+    columns = [on_overlap + on_population, on_overlap, on_population]
+
+    # An observable is measured from the nearest value at which it could rest.
+    lowest, highest = _limits(model)
+    for values, low, high in list(zip(mean.T, lowest, highest, strict=True))[len(CURVES) :]:
+        nearest = np.min([abs(values - rest) for rest in (low, high, (low + high) / 2)], axis=0)
+        moved = np.minimum(nearest, (high - low) * np.sqrt(failed + outside))
+        fraction = max(bias.of_failures, bias.of_outside)
+        columns.append(2 * feeling * fraction * moved + (high - low) * (late + failures))
+    return np.where(model.times[:, None] > 0, np.transpose(columns).clip(max=1), 0.0)
+
+
+def path_warnings(model: Model, shots: int, *, has_rules: bool) -> list[str]:
+    """Holding a Gaussian field at its mean leaves a bias that only very many shots can see."""
+    if shots * field_paths.BIAS**2 <= 1 or not hierarchy.has_gaussian(model):
+        return []
+    if not has_rules and min(field_paths.longest_holds(model)) == np.inf:
+        return []
+    return [
+        f"Gaussian fields are followed to about {field_paths.BIAS:.0e} of the harm that they do, "
+        "which at this many shots may be more than the error bars."
+    ]

@@ -1,0 +1,236 @@
+"""One sampling problem: what is asked, how a range of its shots is run, and what they come to."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ... import _core, _limits
+from ..._core import __version__
+from ..._inputs import seeds
+from ..._lowering.samplers import Sampler
+from ..._model.model import Model
+from ..._model.observables import CURVES
+from ..._protocols.base import Continuous, Protocol, checked_dt
+from ..._results.result import Arrays, Curves, SampledResult, read_only, split_curves
+from ..._specs import sampling
+from ..._types import Array, Description, Real
+from ..._warnings import collecting
+from . import error_bars
+from .tally import Tally, group_count
+
+#: Records that list events, rather than steps.
+_EVENTS = ("jumps", "recoveries", "rules")
+
+
+@dataclass(frozen=True)
+class Request:
+    """It pickles as its inputs alone, and a worker lowers it anew."""
+
+    #: The model with the times that the user gave.
+    given: Model
+    protocol: Protocol
+    dt: float | None
+    #: Whether `dt` is the solver's choice.
+    is_chosen: bool
+    seed: int
+    per_shot: bool = False
+    records: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        protocol: Protocol,
+        dt: float | None,
+        seed: int,
+        per_shot: bool = False,
+        records: bool = False,
+    ) -> Self:
+        is_chosen = False
+        if dt is None and isinstance(protocol, Continuous):
+            dt, is_chosen = protocol._fitted_dt(model, protocol._usual_dt(model, model.speed)), True
+        step = checked_dt(protocol, model, dt)
+        return cls(model, protocol, step, is_chosen, seed, per_shot, records)
+
+    def with_dt(self, dt: float) -> Self:
+        return dataclasses.replace(self, dt=checked_dt(self.protocol, self.given, dt))
+
+    def __getstate__(self) -> Description:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @cached_property
+    def model(self) -> Model:
+        return self.protocol._prepared(self.given.on_steps(self.protocol._interval(self.dt)))
+
+    @cached_property
+    def _lowered(self) -> tuple[Sampler, list[str]]:
+        with collecting() as warnings:
+            return self.protocol._sampler(self.model, self.dt), warnings
+
+    @property
+    def sampler(self) -> Sampler:
+        return self._lowered[0]
+
+    @cached_property
+    def engine(self) -> sampling.Engine:
+        with collecting():  # The sampler has given the same warnings already.
+            return self.sampler.engine()
+
+    @property
+    def inputs(self) -> Description:
+        return self.given.description | {"protocol": self.protocol._describe()}
+
+    @property
+    def identity(self) -> Description:
+        """All that decides its shots."""
+        settings = {"times": self.given.times, "dt": self.dt, "seed": self.seed}
+        return self.inputs | settings | self.protocol._also_depends_on(self.given.code)
+
+    @property
+    def width(self) -> int:
+        """The number of values at each time: curves, observables, and what is kept."""
+        return self.model.width + self.sampler.kept.width
+
+    def require_size(self, shots: int, threads: int) -> None:
+        model, sampler = self.model, self.sampler
+        values = len(model.times) * self.width
+        sums = 200 * values + 16 * len(model.times) * group_count(len(model.times))
+        _limits.require_memory(
+            f"sampling on {threads} threads",
+            threads * (sampler.memory + sums),
+            "Use fewer threads or times" + (", or keep less." if any(model.keep) else "."),
+        )
+        kept = 8.0 * values if self.per_shot else 0.0
+        if self.records:
+            _limits.require_count(
+                "bits in one recorded outcome", sampler.record_bits, 63, "Leave out records."
+            )
+            steps = _core.steps_by(model.duration, self.dt) if self.dt else 0
+            events = model.duration * (model.speed + self.protocol._recovery_rate(model))
+            kept += sampler.record_bytes * steps + 64 * events
+        _limits.require_memory(
+            f"what is kept of {shots:,} shots",
+            4 * max(shots, 8) * kept,
+            "Use fewer shots, or leave out per_shot and records.",
+        )
+
+    def run(self, shots: range, threads: int) -> Tally:
+        job = sampling.Job(
+            key=seeds.key(self.seed),
+            shots=sampling.Range(start=shots.start, end=shots.stop),
+            threads=threads,
+            groups=group_count(len(self.model.times)),
+            keep_curves=self.per_shot,
+            keep_records=self.records,
+        )
+        drawn = _core.sample(self.engine, job, self.sampler.hook)
+        records = {shots.start: drawn["records"]} if drawn["records"] else {}
+        return Tally(len(shots), drawn["sums"], drawn["squares"], drawn["groups"], records)
+
+    def _curves(self, tally: Tally) -> Tally:
+        return tally.first_columns(self.model.width, self.width)
+
+    def _kept(self, tally: Tally) -> Description:
+        if not any(self.model.keep):
+            return {}
+        means = tally.mean().reshape(-1, self.width)
+        return read_only(self.sampler.kept.read(means[:, self.model.width :]))
+
+    def mean(self, tally: Tally) -> Real:
+        """Of shape `(times, columns)`, with observables in the core's scale."""
+        return self._curves(tally).mean().reshape(-1, self.model.width)
+
+    def spread(self, tally: Tally) -> Real:
+        """The standard errors that the shots' own variance gives."""
+        return self._curves(tally).stderr().reshape(-1, self.model.width)
+
+    def stderr(self, tally: Tally) -> Real:
+        return error_bars.standard_errors(
+            self.model, self.protocol, self.mean(tally), self.spread(tally), tally.shots
+        )
+
+    def worst_stderr(self, tally: Tally) -> float:
+        """The largest error of the three curves, by the rule of the release that drew the shots."""
+        if tally.is_first_release:
+            return max(float(self.spread(tally)[:, : len(CURVES)].max()), 1 / tally.shots)
+        return float(self.stderr(tally)[:, : len(CURVES)].max())
+
+    def result(self, tally: Tally, warnings: list[str]) -> SampledResult:
+        model, stderr = self.model, self.stderr(tally)
+        if tally.is_first_release:
+            # They may be in print, so they come back as they were.
+            honest, stderr = stderr, self.spread(tally)
+            if (honest > 1.5 * stderr).any():
+                warnings = [*warnings, _too_few_events(tally.shots)]
+        per_shot = None
+        if self.per_shot:
+            values = tally.column("curves").view(float).reshape(tally.shots, -1, self.width)
+            per_shot = Curves(*split_curves(model, values[..., : model.width]))
+        return SampledResult(
+            *split_curves(model, self.mean(tally)),
+            times=self.given.times,
+            method=self.sampler.method,
+            dt=self.dt,
+            inputs=self.inputs,
+            version=__version__,
+            warnings=(*self._lowered[1], *warnings),
+            stderr=Curves(*split_curves(model, stderr)),
+            shots=tally.shots,
+            seed=self.seed,
+            per_shot=per_shot,
+            records=Arrays(self._records(tally)) if self.records else None,
+            _groups=tally.group_means(len(model.times)),
+            **self._kept(tally),
+        )
+
+    def _records(self, tally: Tally) -> dict[str, Array]:
+        names, records = self.sampler.records, {}
+        if "jumps" in names:
+            labels = np.array([label for part in self.model.parts for label in part.labels], str)
+            events = tally.column("jumps").reshape(-1, 3)
+            is_noise = events[:, 2] < len(labels)
+            records["jumps"] = _events(events[is_noise], "operator", labels)
+            if "rules" in names:
+                corrections = np.array(self.sampler.rules(), str)
+                records["rules"] = _firings(events[~is_noise], len(labels), corrections)
+        if "recoveries" in names:
+            records["recoveries"] = _events(tally.column("recoveries"), "syndrome")
+        traces = {
+            name: tally.column(name).reshape(tally.shots, -1)
+            for name in names
+            if name not in _EVENTS
+        }
+        return records | self.protocol._traces(self.model, traces)
+
+
+def _too_few_events(shots: int) -> str:
+    return (
+        "These shots were stored by release 0.1.0, and some of their error bars rest on too few "
+        f"events. No error of a probability should be taken as less than {2 / shots:.2g}. Add "
+        "shots, and all errors will allow for that."
+    )
+
+
+def _events(words: Array, name: str, labels: Array | None = None) -> Array:
+    """A table with one row per event: its shot, its time, and one more field."""
+    shots, times, values = words.view(np.int64).reshape(-1, 3).T
+    values = values if labels is None else labels[values]
+    table = np.empty(len(shots), [("shot", np.int64), ("time", float), (name, values.dtype)])
+    table["shot"], table["time"], table[name] = shots, times.copy().view(float), values
+    return table
+
+
+def _firings(words: Array, first: int, corrections: Array) -> Array:
+    """A table with one row for each firing of a local rule. The core numbers those from `first`."""
+    events = _events(words, "rule")
+    table = np.empty(len(events), [*events.dtype.descr, ("correction", corrections.dtype)])
+    table["shot"], table["time"], table["rule"] = (
+        events["shot"],
+        events["time"],
+        events["rule"] - first,
+    )
+    table["correction"] = corrections[table["rule"]]
+    return table

@@ -223,7 +223,7 @@ class Problem:
     @functools.cached_property
     def decoding(self):
         """The code with its decoder weighted as the solvers weight it."""
-        wait = None if self.protocol is None else self.protocol._wait
+        wait = None if self.protocol is None else self.protocol._dynamics.wait
         return self.code._under(self.noise._parts(self.code._qubits), wait)
 
     @functools.cached_property

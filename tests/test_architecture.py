@@ -4,6 +4,8 @@ import ast
 import re
 import typing
 
+import dense
+import numpy as np
 import pytest
 from conftest import ROOT
 
@@ -55,6 +57,78 @@ def test_each_part_imports_only_earlier_ones(folder, pattern, read):
 
 def test_the_samplers_need_no_exact_engine():
     assert "exact" not in imports_by_part(CORE, "*.rs", rust_imports)["sample"]
+
+
+def test_only_the_protocols_know_their_classes():
+    names = set(ct.protocols.__all__) - {"Protocol", "mixed_step"}
+    asking = rf"(isinstance\([^)]*|case )(?<!\.)\b({'|'.join(names)})\b"
+    texts = {
+        path: path.read_text(encoding="utf-8")
+        for path in PACKAGE.rglob("*.py")
+        if path.parent.name != "_protocols"
+    }
+    assert len(texts) > 100
+    assert [path.name for path, text in texts.items() if re.search(asking, text)] == []
+
+
+@pytest.fixture(scope="module")
+def unreliable():
+    """The page's own protocol. It should be `Jump(100)` in all but name."""
+    page, namespace = (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], namespace)
+    return namespace["Unreliable"](200, success=0.5)
+
+
+SOLVERS = {
+    "evolve": lambda *problem: ct.evolve(*problem, [0.1], state="+").codeword_fidelity,
+    "steps": lambda *problem: ct.evolve(*problem, [0.1], dt=0.002).codeword_fidelity,
+    "sample": lambda *problem: ct.sample(*problem, [0.1], shots=500, seed=1).codeword_fidelity,
+    "channel": lambda *problem: ct.logical_channel(*problem, 0.1),
+    "generator": ct.logical_generator,
+    "lifetimes": lambda *problem: list(ct.logical_lifetimes(*problem).values()),
+    "rate": ct.logical_error_rate,
+    "strength": lambda code, _, protocol: ct.correction_strength(code, protocol),
+}
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("noise", [ct.noise.bit_flip(1), ct.noise.amplitude_damping(1)], ids=repr)
+def test_the_page_s_protocol_works_in_every_solver(unreliable, solver, noise):
+    found, expected = (
+        SOLVERS[solver](ct.codes.bit_flip(), noise, protocol)
+        for protocol in (unreliable, ct.protocols.Jump(100))
+    )
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("dt", [None, 0.002])
+def test_the_page_s_protocol_is_exported(unreliable, dt):
+    problem = ct.codes.bit_flip(), ct.noise.amplitude_damping(1), unreliable
+    exact = ct.evolve(*problem, [0.02], state="+", dt=dt)
+    dense.assert_close(exact, ct.to_qutip(*problem, state="+", dt=dt).solve([0.02]), 1e-9)
+    assert exact.code_population > 0.98
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {},
+        {"relative_error": 0.1, "seed": 1},
+        {"times": [1]},
+        {"times": [1], "shots": 99, "seed": 1},
+    ],
+    ids=["rate", "estimate", "curves", "shots"],
+)
+def test_the_page_s_protocol_is_stored(unreliable, asked, here, no_solving):
+    def run(protocol):
+        return ct.sweep(ct.codes.bit_flip(), ct.noise.bit_flip(1), protocol, **asked, store="a.db")
+
+    first, of_jump = run(unreliable), run(ct.protocols.Jump(100)).table()
+    name = "correctable_overlap" if "times" in asked else "logical_error_rate"
+    np.testing.assert_array_equal(first.table()[name], of_jump[name])
+    assert list(first.table()["success"]) == [0.5]
+    no_solving()
+    assert run(unreliable) == first
 
 
 def test_users_can_name_the_kinds_of_object():

@@ -181,7 +181,7 @@ def test_the_weights_follow_the_wait(name):
     protocols = [Periodic(1e-6), Jump(1e6), HsuBrun(1e6), Periodic(0.01)]
     swept = ct.sweep(code, uneven, protocols).table()["logical_error_rate"]
     for protocol, rate in zip(protocols, swept, strict=True):
-        likeliest = code.with_decoder(protocol._wait * uneven)
+        likeliest = code.with_decoder(protocol._dynamics.wait * uneven)
         assert rate == pytest.approx(ct.logical_error_rate(likeliest, uneven, protocol), rel=1e-6)
     found = ct.estimate_error_rate(code, uneven, Periodic(1e-6), seed=1)
     assert abs(found.rate - swept[0]) < 3 * found.stderr

@@ -4,19 +4,17 @@ import inspect
 import re
 import warnings
 
-import dense
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.signal
 from click.testing import CliRunner
-from conftest import ROOT
 
 import ctqec_rs as ct
 from ctqec_rs import codes, filters, noise
 from ctqec_rs._cli import main
-from ctqec_rs.protocols import Jump, Kraus, Tracking
+from ctqec_rs.protocols import Jump, Tracking
 
 FLIP, FLIPS = codes.bit_flip(), noise.bit_flip(1)
 
@@ -94,27 +92,6 @@ def test_help_shows_the_names_of_types():
     signatures = {item.__qualname__: str(inspect.signature(item)) for item in functions}
     assert "CodesLike" in signatures["sweep"]
     assert [name for name, text in signatures.items() if len(text) > 750 or "numpy" in text] == []
-
-
-@pytest.mark.parametrize("dt", [None, 0.002])
-def test_the_manual_s_own_protocol_is_exported(dt):
-    page, namespace = (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), {}
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], namespace)
-    problem = FLIP, noise.amplitude_damping(1), namespace["Unreliable"](200, success=0.5)
-    exact = ct.evolve(*problem, [0.02], state="+", dt=dt)
-    dense.assert_close(exact, ct.to_qutip(*problem, state="+", dt=dt).solve([0.02]), 1e-9)
-    assert exact.code_population > 0.98
-
-
-def test_a_protocol_that_cannot_be_exported_is_refused():
-    class Mine(ct.Protocol):
-        def _exact(self, model, dt):
-            return Kraus([np.eye(8)])._exact(model, dt)
-
-        _sampler = None
-
-    with pytest.raises(ValueError, match="does not know the operators"):
-        ct.to_qutip(FLIP, FLIPS, Mine(), dt=0.1)
 
 
 def records(rng, correlation, flips=0.0, shots=400, steps=2000):

@@ -10,10 +10,10 @@ from ._analysis.export import to_qutip
 from ._analysis.fit import fit_decay
 from ._code.stabilizer import StabilizerCode
 from ._core import __version__
+from ._dynamics.filter import Filter
 from ._files.read_code import read_code
 from ._noise.noise_model import Noise
 from ._protocols.base import Protocol
-from ._protocols.filter import Filter
 from ._records.calibration import calibrate
 from ._records.track import track
 from ._results.result import Result, SampledResult

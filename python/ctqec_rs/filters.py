@@ -14,10 +14,10 @@ import numpy as np
 from . import _checks, _limits
 from ._algebra import gf2
 from ._code.words import PauliWords
+from ._dynamics.bias import Bias
+from ._dynamics.filter import Filter, Setting, Setup, Thresholds
 from ._noise.modulation import envelope_spec
 from ._noise.noise_model import Noise, PauliError, checked_noise
-from ._protocols.filter import Filter, Setting, Setup, Thresholds
-from ._protocols.step_size import Bias
 from ._specs import diffusive
 from ._types import Description
 from ._warnings import warn
@@ -43,6 +43,10 @@ class Bayesian(Filter):
 
     def _describe(self) -> Description:
         return {"name": self._name, "noise": None if self.noise is None else self.noise._describe()}
+
+    def _columns(self) -> Description:
+        assumed = {"assumed_noise": repr(self.noise)} if self._describe()["noise"] else {}
+        return {"name": self._name} | assumed
 
     def _setup(self, setting: Setting) -> Setup:
         code, words = setting.code, PauliWords(setting.code._decoder)

@@ -8,13 +8,18 @@ import numpy as np
 
 from .. import _apart, _checks, _extras, _limits
 from .._code.stabilizer import StabilizerCode, checked_code
+from .._dynamics.kinds import (
+    HsuBrunCircuit,
+    Idle,
+    KrausSteps,
+    OreshkovCircuit,
+    Recoveries,
+)
+from .._dynamics.monitoring import BangBang, Monitoring
 from .._inputs import maps, numbers
+from .._lowering import monitored
 from .._protocols.base import Protocol
-from .._protocols.feedback import ADL
-from .._protocols.kraus import Kraus
-from .._protocols.measurement import Monitored
-from .._protocols.recovery import Jump, NoCorrection, checked_protocol
-from .._protocols.weak import HsuBrun, Oreshkov
+from .._protocols.recovery import checked_protocol
 from .._types import Array, ArrayLike, Complex, MapLike, Real
 
 _MAX_INPUT, _MAX_RANK = 128, 256
@@ -99,24 +104,26 @@ def correction_strength(
         dt: For `Kraus`, which has no limit, the step to divide by.
     """
     code, protocol = checked_code(code), checked_protocol(protocol)
-    if signs is not None and not isinstance(protocol, ADL):
+    dynamics = protocol._dynamics
+    has_feedback = isinstance(dynamics, Monitoring) and isinstance(dynamics.response, BangBang)
+    if signs is not None and not has_feedback:
         raise ValueError("signs belong to the feedback of ADL.")
-    if (dt is not None) != isinstance(protocol, Kraus):
+    if (dt is not None) != isinstance(dynamics, KrausSteps):
         raise ValueError("dt must be given for Kraus, and only for Kraus.")
-    match protocol:
-        case NoCorrection():
+    match dynamics:
+        case Idle():
             return 0.0
-        case Jump() | HsuBrun(readout_error=0) | Oreshkov(optimal=False):
+        case Recoveries() | HsuBrunCircuit(readout_error=0) | OreshkovCircuit(optimal=False):
             # Each takes a state of non-zero syndrome to an orthogonal one at rate kappa, and no
             # state changes faster.
-            return 2 * protocol.kappa if code.generators else 0.0
-        case Kraus():
-            given = protocol._in_basis(code, protocol.basis)
+            return 2 * dynamics.kappa if code.generators else 0.0
+        case KrausSteps():
+            given = dynamics.in_basis(code, dynamics.basis)
             operators = [np.eye(len(given[0])) + 0j, *given]
             less_identity = np.diag([-1.0 + 0j] + [1.0] * (len(operators) - 1))
             return _sum_norm(operators, less_identity) / _checks.positive("dt", dt)
-        case Monitored():
-            return _monitored_strength(code, protocol, signs)
+        case Monitoring():
+            return _monitored_strength(code, dynamics, signs)
     raise ValueError(
         f"{protocol!r} has no fixed generator, and so no strength. Build one step's "
         "superoperator and use diamond_norm."
@@ -124,14 +131,14 @@ def correction_strength(
 
 
 def _monitored_strength(
-    code: StabilizerCode, protocol: Monitored, signs: ArrayLike | None
+    code: StabilizerCode, monitoring: Monitoring, signs: ArrayLike | None
 ) -> float:
     _limits.require_count("input dimensions for a diamond norm", 1 << code.n, _MAX_INPUT)
-    protocol._masks(code)  # This refuses what is no stabilizer.
-    measured = [stabilizer.matrix(code.n) for stabilizer in protocol._measured(code)]
+    monitored.masks_of(code, monitoring)  # This refuses what is no stabilizer.
+    measured = [stabilizer.matrix(code.n) for stabilizer in monitoring.measured_on(code)]
     feedback = np.zeros_like(measured[0])
-    if isinstance(protocol, ADL):
-        controls = protocol._controls(code)
+    if isinstance(response := monitoring.response, BangBang):
+        controls = response.controls_on(code)
         chosen = np.ones(len(controls)) if signs is None else numbers.real_list("signs", signs)
         if len(chosen) != len(controls) or (abs(chosen) != 1).any():
             raise ValueError(
@@ -139,8 +146,8 @@ def _monitored_strength(
                 f"{_checks.shown(signs)}."
             )
         for sign, control in zip(chosen, controls, strict=True):
-            feedback += protocol.gain * sign * control.matrix(code.n)
-    rates = protocol._rates(code)
+            feedback += response.gain * sign * control.matrix(code.n)
+    rates = monitoring.rates_on(code)
     coefficients = np.diag([-rates.sum() + 0j, 0, *rates])
     coefficients[1, 0], coefficients[0, 1] = -1j, 1j
     return _sum_norm([np.eye(1 << code.n) + 0j, feedback, *measured], coefficients)

@@ -15,21 +15,30 @@ from .._algebra import pauli
 from .._algebra.pauli import PauliSum
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
+from .._dynamics.kinds import (
+    Circuit,
+    Dynamics,
+    HsuBrunCircuit,
+    Idle,
+    KrausSteps,
+    LocalRules,
+    OreshkovCircuit,
+    PeriodicRecoveries,
+    Recoveries,
+)
+from .._dynamics.monitoring import Monitoring
 from .._inputs import clock, states
-from .._lowering import hierarchy
+from .._lowering import hierarchy, rule_jumps
 from .._model.model import Model
 from .._model.observables import CURVES
 from .._noise.modulation import Modulation, polynomial
 from .._noise.noise_model import Noise
-from .._protocols.base import Protocol, checked_dt
-from .._protocols.kraus import Kraus
-from .._protocols.local import Local
-from .._protocols.recovery import Jump, Periodic
-from .._protocols.weak import HsuBrun, Oreshkov
+from .._planner import mean, steps
+from .._protocols.base import Protocol
 from .._solvers.posing import posed
-from .._specs import exact
 from .._steps.strength import strength
 from .._types import Array, ArrayLike, Complex, ObservablesLike, Real, StateLike
+from .._warnings import warn_of_each
 
 if TYPE_CHECKING:
     from qutip import Qobj, QobjEvo
@@ -101,29 +110,16 @@ def to_qutip(
     """
     model = Model(code, noise, [0.0], state, physical_state, observables)
     model, protocol = posed(model, protocol)
-    model = protocol._prepared(model)
+    whole = rule_jumps.with_ancillas(model, protocol._dynamics)
     if hierarchy.has_gaussian(model):
         raise ValueError("Gaussian fields have no master equation to export. Telegraph noise has.")
-    qubits = model.qubits.total + sum(1 for part in model.parts if part.process)
+    qubits = whole.qubits.total + sum(1 for part in model.parts if part.process)
     size = 64 << (2 * qubits + model.encoding.m)
     _limits.require_memory(f"QuTiP operators on {qubits} qubits", size, "Check a smaller code.")
-    dt = checked_dt(protocol, model, dt)
-    schedule = protocol._exact(model, dt).spec.get("Recovery")  # This refuses what evolve would.
-    if not isinstance(protocol, Local | Oreshkov | Kraus | HsuBrun | Jump | Periodic):
-        protocol, dt = _as_recoveries(protocol, schedule)
-    return _Export(model).build(protocol, dt)
-
-
-def _as_recoveries(
-    protocol: Protocol, schedule: exact.Schedule | None
-) -> tuple[Jump, float | None]:
-    """A protocol and a step with the same mean."""
-    if schedule is None:
-        raise ValueError(f"to_qutip does not know the operators of the protocol {protocol!r}.")
-    if "Continuous" in schedule:
-        return Jump(schedule["Continuous"]["kappa"]), None
-    dt = schedule["Stepped"]["dt"]
-    return Jump(schedule["Stepped"]["strength"] / dt), dt
+    plan = mean.plan(model, protocol._dynamics, dt)  # This refuses what evolve would.
+    warn_of_each(plan.warnings)
+    # The protocol's own operators are exported, even where the plan has simpler ones.
+    return _Export(whole).build(protocol._dynamics, plan.dt)
 
 
 class _Export:
@@ -184,18 +180,18 @@ class _Export:
     def transition(self, to: int, source: int) -> Real:
         return np.outer(np.eye(self.syndromes)[to], np.eye(self.syndromes)[source])
 
-    def build(self, protocol: Protocol, dt: float | None) -> QutipModel:
+    def build(self, dynamics: Dynamics, dt: float | None) -> QutipModel:
         model = self.model
         hamiltonian, c_ops = self.noise()
-        dt = protocol.period if isinstance(protocol, Periodic) else dt
+        dt = steps.interval(dynamics, dt)
         if dt is None:
-            c_ops += self.continuous(protocol)
+            c_ops += self.continuous(dynamics)
         others = {
             f"{name}_" if name in CURVES else name: self.of_terms(observable.terms)
             for name, observable in model.observables.items()
         }
         breaks = [] if model.noise._is_constant else model.envelope["starts"]
-        kraus = None if dt is None else self.stepped(protocol, dt)
+        kraus = None if dt is None else self.stepped(dynamics, dt)
         return QutipModel(hamiltonian, c_ops, self.start(), self.e_ops | others, dt, kraus, breaks)
 
     def timed(
@@ -221,18 +217,18 @@ class _Export:
         a, b = (self.syndromes - 1) * fidelity, overlap - fidelity
         return (a + b) / (a - b)
 
-    def continuous(self, protocol: Protocol) -> list[Qobj | QobjEvo]:
-        if isinstance(protocol, Local) and protocol.ancilla_decay is None:
-            rules, n = protocol._placed(self.model.code), self.model.code.n
-            return [protocol.kappa**0.5 * self.of_terms(rule.terms(n)) for rule in rules]
-        if not isinstance(protocol, Jump | HsuBrun | Oreshkov) or not protocol.kappa:
+    def continuous(self, dynamics: Dynamics) -> list[Qobj | QobjEvo]:
+        if isinstance(dynamics, LocalRules) and dynamics.ancilla_decay is None:
+            rules, n = dynamics.placed(self.model.code), self.model.code.n
+            return [dynamics.kappa**0.5 * self.of_terms(rule.terms(n)) for rule in rules]
+        if not isinstance(dynamics, Recoveries | Circuit) or not dynamics.kappa:
             return []
-        first = 1 if isinstance(protocol, Oreshkov) else 0
+        first = 1 if isinstance(dynamics, OreshkovCircuit) else 0
         downs = [
-            self.physical(protocol.kappa**0.5 * self.transition(0, j))
+            self.physical(dynamics.kappa**0.5 * self.transition(0, j))
             for j in range(first, self.syndromes)
         ]
-        if not (isinstance(protocol, Oreshkov) and protocol.optimal):
+        if not (isinstance(dynamics, OreshkovCircuit) and dynamics.optimal):
             return downs
 
         def share(sign: int) -> Callable[[float, Qobj], float]:
@@ -244,38 +240,40 @@ class _Export:
             for down in downs
         ]
 
-    def stepped(self, protocol: Protocol, dt: float) -> Callable[[Qobj], list[Qobj]]:
+    def stepped(self, dynamics: Dynamics, dt: float) -> Callable[[Qobj], list[Qobj]]:
         code = self.model.code
+        match dynamics:
+            case OreshkovCircuit() if self.syndromes > 1:
 
-        @functools.lru_cache(1)
-        def oreshkov(ratio: float) -> list[Qobj]:
-            assert isinstance(protocol, Oreshkov)
-            return [self.physical(k) for k in protocol.step(code, dt, ratio=ratio).kraus]
+                @functools.lru_cache(1)
+                def at(ratio: float) -> list[Qobj]:
+                    return [self.physical(k) for k in dynamics.step(code, dt, ratio=ratio).kraus]
 
-        if isinstance(protocol, Oreshkov) and self.syndromes > 1:
-            return lambda rho: oreshkov(self.ratio(rho) if protocol.optimal else 1.0)
-        if isinstance(protocol, Kraus):
-            matrices = protocol._in_basis(code, "corrected")
-        elif isinstance(protocol, HsuBrun) and not protocol._is_ideal:
-            matrices = _misread(protocol, code, dt)
-        else:
-            chance = (
-                1.0
-                if isinstance(protocol, Periodic)
-                else strength(getattr(protocol, "kappa", 0), dt)
-            )
-            recoveries = [chance**0.5 * self.transition(0, j) + 0j for j in range(self.syndromes)]
-            matrices = [(1 - chance) ** 0.5 * np.eye(self.syndromes) + 0j, *recoveries]
+                return lambda rho: at(self.ratio(rho) if dynamics.optimal else 1.0)
+            case KrausSteps():
+                matrices = dynamics.in_basis(code, "corrected")
+            case HsuBrunCircuit():
+                matrices = _misread(dynamics, code, dt)
+            case PeriodicRecoveries():
+                matrices = self.recovery(1.0)
+            case Recoveries(kappa) | OreshkovCircuit(kappa):
+                matrices = self.recovery(strength(kappa, dt))
+            case Idle() | LocalRules() | Monitoring():
+                raise AssertionError(f"The mean of {dynamics} takes no steps.")
         operators = [self.physical(matrix) for matrix in matrices]
         return lambda rho: operators
 
+    def recovery(self, chance: float) -> list[Complex]:
+        recoveries = [chance**0.5 * self.transition(0, j) + 0j for j in range(self.syndromes)]
+        return [(1 - chance) ** 0.5 * np.eye(self.syndromes) + 0j, *recoveries]
 
-def _misread(protocol: HsuBrun, code: StabilizerCode, dt: float) -> list[Complex]:
+
+def _misread(circuit: HsuBrunCircuit, code: StabilizerCode, dt: float) -> list[Complex]:
     """Kraus operators on the syndrome qubits, for each outcome and each way of reading it."""
-    step, error = protocol.step(code, dt), protocol.readout_error
+    step, error = circuit.step(code, dt), circuit.readout_error
     _limits.require_count("Kraus operators", step.outcomes ** (2 if error else 1), 20_000)
     measurements = (
-        step._circuit_measurements() if protocol.explicit_ancillas else step._measurements()
+        step._circuit_measurements() if circuit.explicit_ancillas else step._measurements()
     )
     corrections = step._matrices(step._applied_correction)
     operators = []

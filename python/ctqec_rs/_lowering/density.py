@@ -1,4 +1,4 @@
-"""Lowering for the engines that follow a density matrix, and the choice between the exact ones."""
+"""Lowering for the engines that follow a density matrix."""
 
 import enum
 
@@ -21,6 +21,8 @@ _WAY_OUT = "Use sample, which needs none; or constant Pauli noise, for which evo
 class Form(enum.Enum):
     """The form of the state that a protocol acts on."""
 
+    #: Only the rate at which each Pauli decays, for recoveries under constant Pauli noise.
+    SPECTRUM = enum.auto()
     #: Recoveries are simple on Pauli expectations.
     PAULIS = enum.auto()
     #: The same expectations, on which local rules act one X part at a time.
@@ -34,16 +36,8 @@ class Form(enum.Enum):
 _OF_PAULIS = (Form.PAULIS, Form.DIAGONALS)
 
 
-def _engine(model: Model, form: Form) -> exact.Engine:
-    needs_entries = model.keep.states or model.keep.syndromes
-    is_constant = len(model.envelope["starts"]) == 1
-    if form is Form.PAULIS and model.is_pauli and is_constant and not needs_entries:
-        return "Spectrum"
-    return "PauliVector"
-
-
 def register_of(model: Model, form: Form) -> Register:
-    if _engine(model, form) == "Spectrum":
+    if form is Form.SPECTRUM:
         return PauliRegister(model)
     is_classical = model.is_pauli and form in _OF_PAULIS
     return Register(model, with_spectators=not is_classical)
@@ -67,9 +61,9 @@ def bits_of(system: common.System) -> int:
     return code["n"] + code["k"] + len(system["coherences"]) + system["level_bits"]
 
 
-def require_size(model: Model, form: Form = Form.PAULIS, depths: Depths = SIGNS_AVERAGED) -> None:
+def require_size(model: Model, form: Form, depths: Depths = SIGNS_AVERAGED) -> None:
     """Refuses a model that is too large for its exact engine."""
-    if _engine(model, form) == "Spectrum":
+    if form is Form.SPECTRUM:
         _require_spectrum(model)
     else:
         _require_vector(model, form, vector_bits(model, form, depths))
@@ -124,21 +118,17 @@ def system_spec(register: Register, basis: list[int], depths: Depths) -> common.
 
 
 def problem_spec(
-    model: Model, form: Form = Form.PAULIS, tolerance: float = 0.0, depths: Depths = SIGNS_AVERAGED
+    model: Model, form: Form, tolerance: float = 0.0, depths: Depths = SIGNS_AVERAGED
 ) -> exact.Problem:
-    engine, register, basis = (
-        _engine(model, form),
-        register_of(model, form),
-        coherences_of(model, form),
-    )
+    register, basis = register_of(model, form), coherences_of(model, form)
     bits = register.n + register.k + len(basis) + depths.bits(model)
-    if engine == "Spectrum":
+    if form is Form.SPECTRUM:
         _require_spectrum(model)
     else:
         _require_vector(model, form, bits)
     return exact.Problem(
         system=system_spec(register, basis, depths),
-        engine=engine,
+        engine="Spectrum" if form is Form.SPECTRUM else "PauliVector",
         times=model.times.tobytes(),
         tolerance=tolerance,
         memory=_krylov_bytes(model, bits),

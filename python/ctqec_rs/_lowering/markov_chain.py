@@ -24,7 +24,7 @@ _BYTES = 8 * 100
 _WAY_OUT = "Use sample."
 
 
-class Chain:
+class MarkovChain:
     def __init__(self, model: Model, rules: Sequence[Placed], kappa: float) -> None:
         self.model, self.encoding = model, model.encoding
         _limits.require_count("logical qubits in a chain", model.code.k, 15, _WAY_OUT)

@@ -1,14 +1,36 @@
 """Lowering of local rules, for the engines that follow a state."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from .. import _limits
+from .._dynamics.kinds import Dynamics, LocalRules
 from .._model.model import Model
+from .._noise.sources import Part
 from .._rules.placed import Placed
 from .._specs import common
 from .register import Register
+
+#: No engine could follow a state of more.
+_MAX_ANCILLAS = 32
+
+
+def with_ancillas(model: Model, dynamics: Dynamics) -> Model:
+    """Where rules are built from decaying ancillas, the model with those and their couplings."""
+    if not isinstance(dynamics, LocalRules) or (decay := dynamics.ancilla_decay) is None:
+        return model
+    rules, part = dynamics.placed(model.code), Part(())
+    _limits.require_count("ancillas", len(rules), _MAX_ANCILLAS, "Leave out ancilla_decay.")
+    strength = math.sqrt(dynamics.kappa * decay) / 2
+    for number, rule in enumerate(rules):
+        bit = 1 << (model.qubits.total + len(rules) - 1 - number)
+        if strength:
+            coupling = rule.coupling(model.code.n, bit).items()
+            part.hamiltonian |= {key: strength * weight for key, weight in coupling}
+        part.add_jump(f"ancilla{number}", decay, {(bit, 0): 0.5, (bit, bit): -0.5})
+    return model.with_ancillas(len(rules), part)
 
 
 def table_bytes(model: Model, rules: Sequence[Placed]) -> int:

@@ -1,7 +1,7 @@
-"""Lowering for the samplers of recoveries and weak steps. Each function picks the cheapest."""
+"""Lowering for the samplers of recoveries and weak steps."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from .. import _limits
@@ -9,7 +9,7 @@ from .._algebra import gf2
 from .._model.model import Model
 from .._rules.placed import Placed
 from .._specs import circuits, common, sampling
-from .._types import Words
+from .._types import Array, Words
 from . import coherences, columns, field_paths, frames, hierarchy, rule_events, rule_jumps
 from .columns import Columns
 from .decoding import Decoding
@@ -21,6 +21,10 @@ _BYTES = 16 * 28
 _SECTORS = 8
 _FIRINGS = ("jumps", "rules")
 _RECOVERIES, _OUTCOMES = ("jumps", "recoveries"), ("jumps", "outcomes")
+
+
+def _as_integers(words: Mapping[str, Words]) -> dict[str, Array]:
+    return {name: trace.view("i8") for name, trace in words.items()}
 
 
 class Sampler(NamedTuple):
@@ -41,14 +45,20 @@ class Sampler(NamedTuple):
     kept: Columns = Columns()
     #: The correction of each local rule. In the records of jumps, they follow those of the noise.
     rules: Callable[[], list[str]] = list
+    #: About how often a shot has a correction to record.
+    correction_rate: float = 0.0
+    #: From the core's records of each step, of shape `(shots, -1)`, to those that users get.
+    traces: Callable[[Mapping[str, Words]], dict[str, Array]] = _as_integers
 
 
-def full_recoveries(model: Model, recoveries: sampling.Recoveries) -> Sampler:
+def recoveries_on_a_state(model: Model, recoveries: sampling.Recoveries) -> Sampler:
+    basis = coherences.of_state_vector(model)
+    sampler = _wave(model, lambda: sampling.Correction(Full=recoveries), basis)
+    return sampler._replace(records=_RECOVERIES, record_bits=model.encoding.m)
+
+
+def pauli_frames(model: Model, recoveries: sampling.Recoveries) -> Sampler:
     m = model.encoding.m
-    if not model.is_pauli:
-        basis = coherences.of_state_vector(model)
-        sampler = _wave(model, lambda: sampling.Correction(Full=recoveries), basis)
-        return sampler._replace(records=_RECOVERIES, record_bits=m)
     bits = frames.Frames(model)
     decoding = Decoding(bits, may_count=False)
 
@@ -67,32 +77,44 @@ def full_recoveries(model: Model, recoveries: sampling.Recoveries) -> Sampler:
     return Sampler("pauli_frames", engine, _RECOVERIES, decoding.hook, record_bits=m, kept=kept)
 
 
-def local_rules(model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:
-    def labels() -> list[str]:
-        return [rule.correction.sparse_text(model.code.n) for rule in rules]
+def rules_on_a_state(model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:
+    size = rule_jumps.table_bytes(model, rules)
+    never = sampling.Correction(Full=sampling.Recoveries(Poisson=common.Rate(kappa=0.0)))
+    specs = functools.partial(rule_jumps.by_syndrome, Register(model), rules, kappa)
+    sampler = _wave(model, lambda: never, coherences.of_state_vector(model), rules=specs)
+    _limits.require_memory("a state and the rules' rates", sampler.memory + size)
+    return _with_firings(sampler, model, rules, kappa)
 
-    if not model.is_pauli:
-        size = rule_jumps.table_bytes(model, rules)
-        never = sampling.Correction(Full=sampling.Recoveries(Poisson=common.Rate(kappa=0.0)))
-        specs = functools.partial(rule_jumps.by_syndrome, Register(model), rules, kappa)
-        sampler = _wave(model, lambda: never, coherences.of_state_vector(model), rules=specs)
-        _limits.require_memory("a state and the rules' rates", sampler.memory + size)
-        return sampler._replace(records=_FIRINGS, rules=labels)
+
+def local_events(model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:
     decoding = Decoding(frames.Frames(model), may_count=True)
 
     def engine() -> sampling.Engine:
         return sampling.Engine(Local=rule_events.shots_spec(decoding, rules, kappa))
 
     kept = columns.of_errors(model)
-    return Sampler("local_events", engine, _FIRINGS, decoding.hook, kept=kept, rules=labels)
+    sampler = Sampler("local_events", engine, (), decoding.hook, kept=kept)
+    return _with_firings(sampler, model, rules, kappa)
 
 
-def weak_steps(model: Model, dt: float, strength: float) -> Sampler:
-    if not model.is_pauli:
-        basis = coherences.of_state_vector(model)
-        cosets = 1 << (model.encoding.m - len(basis))
-        steps = sampling.Correction(Weak=common.WeakSteps(dt=dt, strength=strength))
-        return _wave(model, lambda: steps, basis, min(_SECTORS, cosets))._replace(record_bytes=8)
+def _with_firings(sampler: Sampler, model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:
+    # Rules fire on a codeword by themselves, or else in answer to an error.
+    at_rest = sum(rate for rule in rules for key, rate in rule.rates if not key)
+    return sampler._replace(
+        records=_FIRINGS,
+        rules=lambda: [rule.correction.sparse_text(model.code.n) for rule in rules],
+        correction_rate=4 * (kappa * at_rest + model.speed),
+    )
+
+
+def weak_steps_on_a_state(model: Model, dt: float, strength: float) -> Sampler:
+    basis = coherences.of_state_vector(model)
+    cosets = 1 << (model.encoding.m - len(basis))
+    steps = sampling.Correction(Weak=common.WeakSteps(dt=dt, strength=strength))
+    return _wave(model, lambda: steps, basis, min(_SECTORS, cosets))._replace(record_bytes=8)
+
+
+def syndrome_blocks(model: Model, dt: float, strength: float) -> Sampler:
     register = Register(model)
     size = (_SECTORS * 32) << register.k
     _limits.require_memory(

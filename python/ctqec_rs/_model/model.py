@@ -134,6 +134,11 @@ class Model:
         keys = (key for item in self.observables.values() for key in item.terms)
         return not self.keep.states and not any((x | z) >> self.code.n for x, z in keys)
 
+    @property
+    def remembers_past_a_recovery(self) -> bool:
+        """Whether a bath, gauge qubits or a field can tie the errors of one wait to the next."""
+        return bool(self.spectators or self.has_memory) and not self.is_pauli
+
     @cached_property
     def speed(self) -> float:
         """The highest total rate of the noise at any time, Hamiltonians included."""

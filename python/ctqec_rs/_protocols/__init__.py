@@ -1,1 +1,1 @@
-"""The protocol classes. Each says how the solvers are to run it."""
+"""The protocol classes. Each checks its arguments, and describes its dynamics."""

@@ -6,19 +6,13 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from .. import _blas, _checks, _limits
+from .. import _blas, _checks
 from .._code import bases
-from .._code.stabilizer import StabilizerCode
+from .._dynamics.kinds import Dynamics, KrausSteps
 from .._inputs import maps
-from .._lowering import samplers
-from .._lowering.density import Form
-from .._lowering.samplers import Sampler
-from .._model.model import Model
-from .._specs import circuits, common, exact
-from .._steps.entries import sparse_spec
 from .._types import Complex, MapLike
 from .._warnings import warn
-from .base import Exact, Protocol, needs_dt
+from .base import Protocol
 
 
 def _checked_operators(name: str, operators: Complex) -> Complex:
@@ -83,38 +77,5 @@ class Kraus(Protocol):
         return f"Kraus(<{len(self.operators)} operators>, basis={self.basis!r})"
 
     @property
-    def _needs_dt(self) -> bool:
-        return True
-
-    def _dt(self, model: Model, dt: float | None) -> float:
-        if dt is None:
-            raise needs_dt("Kraus")
-        return dt
-
-    def _in_basis(self, code: StabilizerCode, basis: str) -> list[Complex]:
-        if (size := self.operators.shape[1]) not in (1 << code.n, 1 << code._qubits.total):
-            with_bath = f", or {1 << code._qubits.total} with its bath" if code.bath else ""
-            raise ValueError(
-                f"operators have size {size}, but a code of {code.n} qubits needs {1 << code.n}"
-                f"{with_bath}."
-            )
-        return [bases.move_operator(code._decoder, k, self.basis, basis) for k in self.operators]
-
-    def _specs(self, model: Model) -> list[common.Sparse]:
-        qubits, matrices = model.qubits, self._in_basis(model.code, "corrected")
-        if len(matrices[0]) == 1 << qubits.total:
-            return [sparse_spec(qubits.bath_first(matrix)) for matrix in matrices]
-        _limits.require_memory(
-            "the Kraus operators with the bath", (48 * self.operators.size) << qubits.bath
-        )
-        return [sparse_spec(matrix, copies=1 << qubits.bath) for matrix in matrices]
-
-    def _exact(self, model: Model, dt: float | None) -> Exact:
-        assert dt is not None
-        spec = exact.Kraus(dt=dt, operators=self._specs(model))
-        return Exact(exact.Protocol(Kraus=spec), Form.DENSE_MATRIX)
-
-    def _sampler(self, model: Model, dt: float | None) -> Sampler:
-        assert dt is not None
-        specs = self._specs(model)
-        return samplers.circuit_steps(model, dt, lambda: circuits.Circuit(Kraus=specs))
+    def _dynamics(self) -> Dynamics:
+        return KrausSteps(self.operators, self.basis)

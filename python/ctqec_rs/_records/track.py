@@ -11,13 +11,15 @@ from .. import _checks, _core, _limits
 from .._algebra import gf2
 from .._code.stabilizer import StabilizerCode, checked_code
 from .._code.words import PauliWords
+from .._dynamics.filter import Function, Setting
+from .._dynamics.monitoring import Filtering, Monitoring
+from .._lowering import monitored
 from .._lowering.frames import Frames
 from .._lowering.wide import Rows
 from .._model.model import Model
 from .._noise import pace
 from .._noise.noise_model import Noise, checked_noise
-from .._protocols.filter import Function, Setting
-from .._protocols.tracking import Tracking
+from .._protocols.measurement import Tracking
 from .._specs import diffusive
 from .._types import ArrayLike, Bits, Real, Words
 from .._warnings import warn_of_each
@@ -106,42 +108,49 @@ def track(
         `probabilities`, a pair of that and an array with the classes along the last axis; the
         pair's attribute `errors` lists the classes.
     """
-    if not isinstance(protocol, Tracking):
+    monitoring = getattr(protocol, "_dynamics", None)
+    if not isinstance(monitoring, Monitoring) or not isinstance(monitoring.response, Filtering):
         raise ValueError(
             f"protocol must be a protocols.Tracking, but is {_checks.shown(protocol)}."
         )
-    if _checks.flag("probabilities", probabilities) and not isinstance(protocol.filter, Bayesian):
+    response = monitoring.response
+    if _checks.flag("probabilities", probabilities) and not isinstance(response.filter, Bayesian):
         raise ValueError("Only filters.Bayesian has probabilities.")
-    code = checked_code(code)._under(checked_noise(noise)._parts(code._qubits), protocol._wait)
+    code = checked_code(code)._under(checked_noise(noise)._parts(code._qubits), monitoring.wait)
     warn_of_each(code._decoder.warnings(knows_the_wait=True))
-    is_wide = protocol._is_wide(code)
+    is_wide = monitored.is_wide(code, response)
     if not is_wide:
         code._decoder.require_table()
-    masks = protocol._masks(code, wide=is_wide)
+    masks = monitored.masks_of(code, monitoring, wide=is_wide)
     record = checked_currents(currents, len(masks))
     batch = record.reshape(-1, *record.shape[-2:])
     shots, steps, width = batch.shape
     size = shots * steps * (64 + 4 * code.n) + 2 * record.nbytes
     _limits.require_memory("the estimates", size, "Pass fewer shots at a time.")
     dt = _checks.positive("dt", dt)
-    setting = Setting(code, checked_noise(noise), masks, dt, steps, protocol.active)
+    setting = Setting(code, checked_noise(noise), masks, dt, steps, response.active)
     first = checked_syndromes("start", [0] * width if start is None else start, shots, width)
     if is_wide:
         bits, undone = _track_wide(
-            protocol, setting, Rows(Frames(Model(code, noise, 0.0)), masks), batch, first
+            monitoring,
+            response,
+            setting,
+            Rows(Frames(Model(code, noise, 0.0)), masks),
+            batch,
+            first,
         )
-        consistency.check(undone, first, _expected(protocol, setting))
+        consistency.check(undone, first, _expected(monitoring, response, setting))
         return bits.reshape(*record.shape[:-1], -1)
     words, origins = PauliWords(code._decoder), _starting_errors(setting, first)
 
     # A filter starts from no error, so the starting error is taken out and then put back.
     relative = batch * (1.0 - 2 * first[:, None]) if first.any() else batch
-    changes, classes, chances = _replay(protocol, setting, relative, probabilities)
-    undone = batch * _applied_signs(protocol, setting, changes) if protocol.active else batch
-    consistency.check(undone, first, _expected(protocol, setting))
+    changes, classes, chances = _replay(monitoring, response, setting, relative, probabilities)
+    undone = batch * _applied_signs(monitoring, setting, changes) if response.active else batch
+    consistency.check(undone, first, _expected(monitoring, response, setting))
 
     estimates = changes ^ origins[:, None]
-    bits = words.to_bits(words.fixed(estimates) if protocol._names_classes else estimates)
+    bits = words.to_bits(words.fixed(estimates) if response.names_classes else estimates)
     bits = bits.reshape(*record.shape[:-1], -1)
     if not probabilities:
         return bits
@@ -152,7 +161,12 @@ def track(
 
 
 def _track_wide(
-    protocol: Tracking, setting: Setting, rows: Rows, batch: Real, first: Bits
+    monitoring: Monitoring,
+    response: Filtering,
+    setting: Setting,
+    rows: Rows,
+    batch: Real,
+    first: Bits,
 ) -> tuple[Bits, Real]:
     """The estimates with no table, and the currents with the signs of corrections undone."""
     shots, steps, width = batch.shape
@@ -162,11 +176,13 @@ def _track_wide(
             raise _impossible_start(first, shot)
     origins = {pattern: rows.correction(pattern) for pattern in set(patterns)}
     relative = (batch * (1.0 - 2 * first[:, None])).ravel()
-    changes = _core.replay_wide(protocol._wide_filter(setting, rows), relative, steps, rows.hook)
+    changes = _core.replay_wide(
+        monitored.wide_filter(monitoring, response, setting, rows), relative, steps, rows.hook
+    )
     changes = changes.reshape(shots, steps, -1)
     undone = batch.copy()
-    if protocol.active:
-        lag = 1 + protocol._delay_steps(setting.dt, steps * setting.dt)
+    if response.active:
+        lag = 1 + monitoring.delay_steps(setting.dt, steps * setting.dt)
         undone[:, lag:] *= 1 - 2.0 * rows.patterns(changes[:, :-lag], width)
     starts = np.array([origins[pattern] for pattern in patterns])
     return rows.to_bits(changes ^ starts[:, None]), undone
@@ -197,19 +213,27 @@ def _starting_errors(setting: Setting, first: Bits) -> Words:
 
 
 def _replay(
-    protocol: Tracking, setting: Setting, currents: Real, probabilities: bool
+    monitoring: Monitoring,
+    response: Filtering,
+    setting: Setting,
+    currents: Real,
+    probabilities: bool,
 ) -> tuple[Words, Words, Real]:
     """The estimates; and if wanted, the Bayesian filter's classes and their probabilities."""
-    chosen, shape = protocol._filter, currents.shape[:2]
+    chosen, shape = response.filter, currents.shape[:2]
     if isinstance(chosen, Function):
-        return _replay_function(protocol, chosen, setting, currents), np.zeros(0, "u8"), np.zeros(0)
+        return (
+            _replay_function(monitoring, chosen, setting, currents),
+            np.zeros(0, "u8"),
+            np.zeros(0),
+        )
     setup = chosen._setup(setting)
     if probabilities:
         size = setup.memory // 8 * shape[0] * shape[1]
         _limits.require_memory("the probabilities", size, "Pass fewer shots at a time.")
     replay = _core.replay(
         diffusive.Tracking(filter=setup.spec, active=setting.active),
-        protocol._monitor(setting.code, setting.dt, setting.steps * setting.dt),
+        monitored.monitor_spec(setting.code, monitoring, setting.dt, setting.steps * setting.dt),
         currents.ravel(),
         setting.steps,
         probabilities,
@@ -217,9 +241,9 @@ def _replay(
     return replay["estimates"].reshape(shape), replay["classes"], replay["probabilities"]
 
 
-def _applied_signs(protocol: Tracking, setting: Setting, estimates: Words) -> Real:
+def _applied_signs(monitoring: Monitoring, setting: Setting, estimates: Words) -> Real:
     """What the corrections in force do to each sample."""
-    lag = 1 + protocol._delay_steps(setting.dt, setting.steps * setting.dt)
+    lag = 1 + monitoring.delay_steps(setting.dt, setting.steps * setting.dt)
     flipped = np.bitwise_count(estimates[:, :-lag, None] & np.array(setting.masks, np.uint64)) & 1
     signs = np.ones((*estimates.shape, len(setting.masks)))
     signs[:, lag:] -= 2.0 * flipped
@@ -227,7 +251,7 @@ def _applied_signs(protocol: Tracking, setting: Setting, estimates: Words) -> Re
 
 
 def _replay_function(
-    protocol: Tracking, function: Function, setting: Setting, currents: Real
+    monitoring: Monitoring, function: Function, setting: Setting, currents: Real
 ) -> Words:
     """A filter sees currents with the signs of applied corrections undone.
 
@@ -238,22 +262,24 @@ def _replay_function(
         estimates = function.words(setting.code, currents * signs, setting.dt)
         if not setting.active:
             return estimates
-        before, signs = signs, _applied_signs(protocol, setting, estimates)
+        before, signs = signs, _applied_signs(monitoring, setting, estimates)
         if np.array_equal(before, signs):
             return estimates
     raise ValueError("The filter's estimates do not settle. It must be deterministic and causal.")
 
 
-def _expected(protocol: Tracking, setting: Setting) -> consistency.Expected:
+def _expected(
+    monitoring: Monitoring, response: Filtering, setting: Setting
+) -> consistency.Expected:
     code, noise, dt = setting.code, setting.noise, setting.dt
-    if not noise._terms and isinstance(protocol.filter, Bayesian):
-        noise = checked_noise(protocol.filter.noise)
+    if not noise._terms and isinstance(response.filter, Bayesian):
+        noise = checked_noise(response.filter.noise)
     parts = noise._parts(code._qubits)
     flips: dict[int, float] = defaultdict(float)
     for error in noise._twirled(code._qubits):
         if pattern := _pattern(setting.masks, code._encoding.syndrome(error.x, error.z)):
             flips[pattern] += dt * error.rate * parts[error.part].peak
-    taus = 1 / (4 * protocol.efficiency * protocol._rates(code) * dt)
+    taus = 1 / (4 * monitoring.efficiency * monitoring.rates_on(code) * dt)
     if any(part.hamiltonian for part in parts) or not noise._is_constant:
         return consistency.Expected(taus, {}, np.full(len(taus), dt * pace.speed(parts)))
     channels = range(len(taus))

@@ -24,6 +24,8 @@ FORMAT = "ctqec_rs"
 #: Version 3 added estimated rates, and version 4 the `definition` of each rate.
 FORMAT_VERSION = 4
 _HEADER = "header.json"
+#: A store has this as its application's number, in SQLite's header of so many bytes.
+STORE_MARK, HEADER_BYTES = b"ctqe", 100
 
 
 def _encode(value: object, place: Callable[[Array], str]) -> object:
@@ -104,3 +106,8 @@ def fingerprint(data: object) -> str:
         return f"{array.dtype.str}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
 
     return hashlib.sha256(json.dumps(_encode(data, place)).encode()).hexdigest()
+
+
+def is_store(header: bytes) -> bool:
+    """From the first bytes of a file."""
+    return header.startswith(b"SQLite format") and header[68:72] == STORE_MARK

@@ -12,7 +12,7 @@ from .. import _checks
 from .._model.observables import CURVES
 from .._types import Description, FilePath
 from .._warnings import warn, warn_of_each
-from . import archive, labels, plots, result, store, sweep_plots, table
+from . import archive, labels, plots, result, sweep_plots, table
 from .atomic import replacing
 from .rate import EstimatedRate, Rate
 from .result import Result
@@ -276,7 +276,7 @@ def load(path: FilePath) -> Result | Sweep[Outcome]:
         "sweep": _restore,
     }
     with open(path, "rb") as file:
-        if store.is_store(file.peek(store.HEADER_BYTES)):
+        if archive.is_store(file.peek(archive.HEADER_BYTES)):
             raise ValueError(
                 f"{path} is a store, which holds pieces of work and not a whole result. To get its "
                 "finished points, run the same sweep again with this file as its store; they are "

@@ -9,11 +9,8 @@ from .._code.stabilizer import StabilizerCode, checked_code
 from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise, checked_noise
 from .._protocols.base import Protocol
-from .._protocols.local import Local
 from .._protocols.recovery import checked_protocol
-from .._protocols.tracking import Tracking
 from .._types import Description
-from ..filters import Bayesian
 
 T = TypeVar("T")
 
@@ -115,14 +112,5 @@ def _noise_columns(noise: Noise | NoiseOfCode) -> Description:
 
 
 def _protocol_columns(protocol: Protocol) -> Description:
-    parameters = protocol._describe()
-    columns = {"protocol": parameters.pop("name")} | _cells("", parameters)
-    if isinstance(protocol, Local):
-        columns["rules"] = protocol._rules_text
-    if isinstance(protocol, Tracking):
-        chosen = parameters["filter"]
-        columns["filter"] = chosen.pop("name", None) or chosen.pop("function")
-        if isinstance(protocol.filter, Bayesian) and chosen.pop("noise"):
-            columns["assumed_noise"] = repr(protocol.filter.noise)
-        columns |= _cells("", chosen)
-    return columns
+    parameters = protocol._columns()
+    return {"protocol": parameters.pop("name")} | _cells("", parameters)

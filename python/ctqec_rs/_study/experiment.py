@@ -9,7 +9,7 @@ from pathlib import Path
 from .. import _checks, filters, protocols
 from .._files import text
 from .._inputs.strings import TYPOGRAPHY
-from .._protocols.base import Parameters
+from .._parameters import Parameters
 from .._types import Description, FilePath
 from . import noise_tables, rule_tables, tables
 from .naming import code_from

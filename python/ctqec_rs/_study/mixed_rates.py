@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias, TypeVar
 
 from .._model.model import Model
+from .._planner import engines
 from .._protocols.base import Protocol
 from .._results.rate import DECAY, FAILURES, Rate
 from .._solvers.posing import with_warnings
-from .._solvers.rates.error_rate import frequency_of
 
 T = TypeVar("T", bound=Rate)
 _Problems: TypeAlias = Sequence[tuple[Model, Protocol]]
@@ -36,12 +36,14 @@ def compared(
     places = [place for place, rate in enumerate(rates) if rate.definition == FAILURES]
     for place, decay in zip(places, decays([problems[place] for place in places]), strict=True):
         counted = rates[place].logical_error_rate
-        if math.isnan(decay) and counted >= _OFTEN * frequency_of(problems[place][1]):
+        model, protocol = problems[place]
+        recoveries = engines.full_recoveries(model, protocol._dynamics)
+        if math.isnan(decay) and recoveries and counted >= _OFTEN * recoveries.kappa:
             warning = (
                 f"{_MIXED} So many fail here that the two may differ by more than {_APART:.0%}."
             )
             rates[place] = with_warnings(rates[place], [warning])
-        elif abs(decay - counted) > _APART * counted + 1e-14 * problems[place][0].speed:
+        elif abs(decay - counted) > _APART * counted + 1e-14 * model.speed:
             warning = (
                 f"{_MIXED} They differ here: {counted:.3g} against {decay:.3g}. For one definition "
                 "at every point, give definition='decay'."

@@ -19,13 +19,15 @@ from .._progress import ProgressLike
 from .._protocols.base import Protocol
 from .._results.rate import EstimatedRate, Rate
 from .._results.result import Result, SampledResult
-from .._results.store import WHOLE, Store
 from .._results.sweep_result import Outcome, Sweep
 from .._solvers.execution import ExecutorLike, Workers
-from .._solvers.posing import posed_together, with_warnings
+from .._solvers.posing import posed_together, problem_warnings, with_warnings
 from .._solvers.rare.estimate import estimate_many
 from .._solvers.sampling.request import Request
 from .._solvers.sampling.sample import sample_many
+from .._store.database import WHOLE, Store
+from .._store.outcomes import StoredEstimates
+from .._store.shots import StoredShots
 from .._types import ArrayLike, FilePath, ObservablesLike, StateLike
 from . import axes, mixed_rates
 from .axes import NoiseOfCode, OneOrMany
@@ -196,7 +198,14 @@ def sweep(
         if relative_error is not None:
             seed = _seed(seed, kept)
             estimates = estimate_many(
-                problems, relative_error, seed, threads, executor, progress, kept, definition
+                problems,
+                relative_error,
+                seed,
+                threads,
+                executor,
+                progress,
+                StoredEstimates(kept) if kept else None,
+                definition,
             )
             results = mixed_rates.compared(estimates, problems, lambda some: [math.nan] * len(some))
         elif shots is None:
@@ -211,9 +220,17 @@ def sweep(
         else:
             seed = _seed(seed, kept)
             requests = [Request.of(model, protocol, dt, seed) for model, protocol in problems]
-            results = sample_many(requests, shots, target_stderr, threads, executor, progress, kept)
+            results = sample_many(
+                requests,
+                shots,
+                target_stderr,
+                threads,
+                executor,
+                progress,
+                StoredShots(kept) if kept else None,
+            )
     results = [
-        with_warnings(found, protocol._warnings(model))
+        with_warnings(found, problem_warnings(model, protocol))
         for found, (model, protocol) in zip(results, problems, strict=True)
     ]
     combinations = itertools.product(code_axis, noise_axis, protocol_axis)

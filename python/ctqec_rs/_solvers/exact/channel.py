@@ -8,18 +8,23 @@ import numpy as np
 
 from ... import _checks, _core, _limits, _progress
 from ..._code.stabilizer import StabilizerCode
+from ..._dynamics.kinds import (
+    Dynamics,
+    OreshkovCircuit,
+)
 from ..._lowering import truncation
+from ..._lowering.density import Form
 from ..._model.model import Model
 from ..._noise.noise_model import Noise
+from ..._planner import mean
 from ..._progress import ProgressLike
-from ..._protocols.base import Exact, Protocol
-from ..._protocols.weak import Oreshkov
+from ..._protocols.base import Protocol
 from ..._specs import exact
 from ..._types import ArrayLike, Real
 from ..._warnings import warn_of_each
-from ..posing import posed
+from ..posing import posed, problem_warnings
 from ..resources import solving
-from .evolve import TOLERANCE, lowered, rounding_warnings
+from .evolve import TOLERANCE, rounding_warnings
 
 
 def logical_channel(
@@ -49,17 +54,19 @@ def logical_channel(
     assert given is not None
     tolerance = _checks.positive("tolerance", tolerance)
     model, protocol = posed(Model(code, noise, given), protocol)
-    require_linear(protocol)
-    problem = lowered(model, protocol, dt)
+    require_linear(protocol._dynamics)
+    plan = mean.plan(model, protocol._dynamics, dt)
     with solving(threads, progress):
-        channels, error = transfer_matrices(problem.model, problem.mean, tolerance)
-    warn_of_each(protocol._warnings(model) + problem.warnings + rounding_warnings(error, tolerance))
+        channels, error = transfer_matrices(plan, tolerance)
+    warn_of_each(
+        problem_warnings(model, protocol) + plan.warnings + rounding_warnings(error, tolerance)
+    )
     is_one_time = np.isscalar(given) or getattr(given, "ndim", 1) == 0
     return channels[0] if is_one_time else channels
 
 
-def require_linear(protocol: Protocol) -> None:
-    if isinstance(protocol, Oreshkov) and protocol.optimal:
+def require_linear(dynamics: Dynamics) -> None:
+    if isinstance(dynamics, OreshkovCircuit) and dynamics.optimal:
         raise ValueError(
             "Optimal correction depends on the state, so it is no channel. Use evolve and "
             "fit_decay."
@@ -73,28 +80,29 @@ class Channels(NamedTuple):
     error: float
 
 
-def transfer_matrices(model: Model, protocol: Exact, tolerance: float) -> Channels:
+def transfer_matrices(plan: mean.Plan, tolerance: float) -> Channels:
+    model = plan.model
     k, count = model.code.k, len(model.times)
     _limits.require_count("entries of the channel", count * 16**k, _limits.MAX_OUTPUT_VALUES)
 
     def solve(problem: exact.Problem) -> list[exact.Solution]:
         problem["system"]["keep"]["logical_states"] = True
-        if problem["engine"] == "Spectrum":
-            return [_for_one_pauli(problem, protocol, pauli, 4**k) for pauli in range(4**k)]
-        return _core.channel(problem, protocol.spec)
+        if plan.form is Form.SPECTRUM:
+            return [_for_one_pauli(problem, plan.spec, pauli, 4**k) for pauli in range(4**k)]
+        return _core.channel(problem, plan.spec)
 
-    solutions = truncation.settled_curves(model, protocol.form, tolerance, solve)
+    solutions = truncation.settled_curves(model, plan.form, tolerance, solve)
     columns = [found["values"].reshape(count, -1)[:, model.width :] for found in solutions]
     matrices = in_usual_order(np.stack(columns, axis=1), k).swapaxes(1, 2)
     return Channels(np.ascontiguousarray(matrices), max(found["error"] for found in solutions))
 
 
 def _for_one_pauli(
-    problem: exact.Problem, protocol: Exact, pauli: int, count: int
+    problem: exact.Problem, protocol: exact.Protocol, pauli: int, count: int
 ) -> exact.Solution:
     problem["system"]["target"] = np.eye(1, count, pauli).tobytes()
     with _progress.share(pauli, count):
-        return _core.evolve(problem, [protocol.spec])[0]
+        return _core.evolve(problem, [protocol])[0]
 
 
 def in_usual_order(matrices: Real, k: int) -> Real:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from ... import _checks, _core, _progress
 from ..._code.stabilizer import StabilizerCode
+from ..._dynamics.kinds import (
+    Ideal,
+)
 from ..._lowering import columns, density, truncation
 from ..._model.keep import KeepLike
 from ..._model.model import Model
 from ..._noise.noise_model import Noise
+from ..._planner import mean
 from ..._progress import ProgressLike
-from ..._protocols.base import Exact, Protocol, checked_dt
+from ..._protocols.base import Protocol
 from ..._results.result import Result
 from ..._specs import exact
 from ..._types import ArrayLike, ObservablesLike, StateLike
@@ -77,40 +80,25 @@ def evolve(
     return announced(result, model, protocol)
 
 
-class Lowered(NamedTuple):
-    model: Model
-    dt: float | None
-    mean: Exact
-    warnings: list[str]
-
-
-def lowered(model: Model, protocol: Protocol, dt: float | None) -> Lowered:
-    with collecting() as warnings:
-        step = checked_dt(protocol, model, dt)
-        model = protocol._prepared(model.on_steps(protocol._interval(step)))
-        return Lowered(model, step, protocol._exact(model, step), warnings)
-
-
 def evolve_many(
     model: Model, protocols: Sequence[Protocol], dt: float | None, tolerance: float = TOLERANCE
 ) -> list[Result]:
     """Protocols that differ only in how often they recover share one reduced model."""
     tolerance = _checks.positive("tolerance", tolerance)
-    if len(protocols) == 1 and (chain := protocols[0]._chain(model)):
-        checked_dt(protocols[0], model, dt)
+    if len(protocols) == 1 and (chain := mean.markov_chain(model, protocols[0]._dynamics, dt)):
         values = _core.evolve_chain(chain.curves_spec()).reshape(len(model.times), -1)
         inputs = model.description | {"protocol": protocols[0]._describe(), "tolerance": tolerance}
         return [Result._of(model, values, "error_chain", None, inputs, warnings=(), kept={})]
-    problems = [lowered(model, protocol, dt) for protocol in protocols]
+    plans = [mean.plan(model, protocol._dynamics, dt) for protocol in protocols]
     results: dict[int, Result] = {}
-    groups = _sharing_work(model, problems)
+    groups = _sharing_work(model, plans)
     for number, group in enumerate(groups):
-        first = problems[group[0]]
+        first = plans[group[0]]
         with _progress.share(number, len(groups)), collecting() as shared_warnings:
-            specs = [problems[i].mean.spec for i in group]
+            specs = [plans[i].spec for i in group]
             solve = functools.partial(_solve, specs)
-            solutions = truncation.settled_curves(first.model, first.mean.form, tolerance, solve)
-        basis = density.coherences_of(first.model, first.mean.form) if model.keep.states else []
+            solutions = truncation.settled_curves(first.model, first.form, tolerance, solve)
+        basis = density.coherences_of(first.model, first.form) if model.keep.states else []
         kept = columns.of_pauli_vector(first.model, basis)
         for i, solution in zip(group, solutions, strict=True):
             values = solution["values"].reshape(len(model.times), -1)
@@ -119,10 +107,10 @@ def evolve_many(
                 model,
                 values[:, : model.width],
                 method=solution["method"],
-                dt=problems[i].dt,
+                dt=plans[i].dt,
                 inputs=model.description | protocol,
                 warnings=(
-                    *problems[i].warnings,
+                    *plans[i].warnings,
                     *shared_warnings,
                     *rounding_warnings(solution["error"], tolerance),
                 ),
@@ -135,15 +123,15 @@ def _solve(protocols: list[exact.Protocol], problem: exact.Problem) -> list[exac
     return _core.evolve(problem, protocols)
 
 
-def _sharing_work(model: Model, problems: Sequence[Lowered]) -> list[list[int]]:
-    """The numbers of the problems, in groups: recoveries with the same times go together."""
+def _sharing_work(model: Model, plans: Sequence[mean.Plan]) -> list[list[int]]:
+    """The numbers of the plans, in groups: recoveries with the same times go together."""
     alone: list[list[int]] = []
     by_times: dict[bytes, list[int]] = {}
-    for i, problem in enumerate(problems):
-        if problem.mean.form is not density.Form.PAULIS or problem.model.ancillas:
+    for i, plan in enumerate(plans):
+        if not isinstance(plan.dynamics, Ideal) or plan.model.ancillas:
             alone.append([i])
         else:
-            moved_times = b"" if problem.model is model else problem.model.times.tobytes()
+            moved_times = b"" if plan.model is model else plan.model.times.tobytes()
             by_times.setdefault(moved_times, []).append(i)
     return sorted([*alone, *by_times.values()])
 

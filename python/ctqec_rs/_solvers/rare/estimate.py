@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
-from typing import cast
+import functools
+import typing
+from collections.abc import Callable, Sequence
 
 from ... import _checks
 from ..._code.stabilizer import StabilizerCode
 from ..._core import __version__
+from ..._dynamics.kinds import (
+    Dynamics,
+    LocalRules,
+    Recoveries,
+)
 from ..._inputs import seeds
 from ..._model.model import Model
 from ..._noise.noise_model import Noise
+from ..._planner import engines
 from ..._progress import Progress, ProgressLike
 from ..._protocols.base import Protocol
-from ..._protocols.local import Local
-from ..._protocols.recovery import Periodic
-from ..._results.rate import EstimatedRate, Rate
-from ..._results.store import WHOLE, Store
-from .. import history
+from ..._results.rate import EstimatedRate
+from ..._types import Description
 from ..execution import ExecutorLike, Workers
 from ..posing import announced, posed
 from ..rates import error_rate, generator
@@ -63,6 +67,20 @@ def estimate_error_rate(
     return announced(found, *problem)
 
 
+class Estimates(typing.Protocol):
+    """Where estimates are stored."""
+
+    def through(
+        self,
+        model: Model,
+        protocol: Protocol,
+        inputs: Description,
+        seed: int,
+        find: Callable[[], EstimatedRate],
+    ) -> EstimatedRate:
+        """The stored estimate; or else that of `find`, which is then stored."""
+
+
 def estimate_many(
     problems: Sequence[tuple[Model, Protocol]],
     relative_error: float,
@@ -70,7 +88,7 @@ def estimate_many(
     threads: int | None,
     executor: ExecutorLike | None,
     progress: ProgressLike,
-    kept: Store | None = None,
+    store: Estimates | None = None,
     definition: str | None = None,
 ) -> list[EstimatedRate]:
     wanted = _checks.positive("relative_error", relative_error)
@@ -86,48 +104,37 @@ def estimate_many(
         for model, protocol in problems:
             inputs = {name: model.description[name] for name in ("code", "noise")}
             inputs |= {"protocol": protocol._describe(), "relative_error": wanted}
-            question = inputs | {"seed": seed} | protocol._also_depends_on(model.code)
-            asked = history.Question(model, protocol, None)
-            keys = history.keys(history.ESTIMATES, [asked], question) if kept else None
-            if kept and keys and (found := _stored(kept, keys.standing, model, protocol)):
-                estimates.append(found)
-                continue
-            rate, stderr, method, warnings = _estimate(model, protocol, wanted, place)
-            found = EstimatedRate(
-                rate,
-                inputs,
-                __version__,
-                warnings,
-                definition=error_rate.definition_for(model, protocol, error_rate.Asked()),
-                stderr=stderr,
-                method=method,
-                seed=seed,
+            find = functools.partial(_estimated, model, protocol, inputs, place)
+            estimates.append(
+                store.through(model, protocol, inputs, seed, find) if store else find()
             )
-            if kept and keys:
-                if earlier := _stored(kept, keys.doubted, model, protocol):
-                    found = history.confirmed(earlier, found)
-                kept.write(keys.standing[0], WHOLE, vars(found))
-            estimates.append(found)
     return estimates
 
 
-def _stored(
-    kept: Store, keys: Sequence[str], model: Model, protocol: Protocol
-) -> EstimatedRate | None:
-    if (stored := kept.read_any(keys)) is None:
-        return None
-    definition = error_rate.definition_for(model, protocol, error_rate.Asked())
-    return cast(EstimatedRate, Rate.restore(stored["value"] | {"definition": definition}))
+def _estimated(
+    model: Model, protocol: Protocol, inputs: Description, place: Place
+) -> EstimatedRate:
+    found = _estimate(model, protocol._dynamics, inputs["relative_error"], place)
+    return EstimatedRate(
+        found.rate,
+        inputs,
+        __version__,
+        found.warnings,
+        definition=error_rate.definition_for(model, protocol, error_rate.Asked()),
+        stderr=found.stderr,
+        method=found.method,
+        seed=place.seed,
+    )
 
 
 def _require_classical(model: Model, protocol: Protocol, definition: str | None) -> None:
-    generator.require_steady(model, protocol)
+    generator.require_steady(model, protocol._dynamics)
     if not model.is_pauli:
         raise ValueError(
             "A rate can be estimated only under Pauli noise, and this noise has other jumps or a "
             "Hamiltonian. Use logical_error_rate, or sample and fit_decay."
         )
-    if not error_rate.can_estimate(model, protocol):
+    if not engines.follows_errors(model, protocol._dynamics):
         raise ValueError(
             "A rate can be estimated for Jump, Periodic, and for HsuBrun and Local in their ideal "
             f"form, but the protocol is {protocol._name}: {protocol!r}. Use logical_error_rate, or "
@@ -141,15 +148,17 @@ def _require_classical(model: Model, protocol: Protocol, definition: str | None)
         )
 
 
-def _estimate(model: Model, protocol: Protocol, wanted: float, place: Place) -> Found:
-    if not model.code.k:
-        return Found(0.0, 0.0, "direct")
-    if isinstance(protocol, Local):
-        cycles = Cycles(model, protocol._placed(model.code), protocol.kappa)
-        return splitting.estimate(cycles, wanted, place)
+def _estimate(model: Model, dynamics: Dynamics, wanted: float, place: Place) -> Found:
     found = Found(0.0, 0.0, "direct")
-    if frequency := error_rate.frequency_of(protocol):
-        waits = annealing.Waits(model, 1 / frequency, is_random=not isinstance(protocol, Periodic))
+    if not model.code.k:
+        return found
+    if isinstance(dynamics, LocalRules):
+        cycles = Cycles(model, dynamics.placed(model.code), dynamics.kappa)
+        return splitting.estimate(cycles, wanted, place)
+    recoveries = engines.full_recoveries(model, dynamics)
+    assert recoveries is not None
+    if recoveries.kappa:
+        waits = annealing.Waits(model, 1 / recoveries.kappa, isinstance(recoveries, Recoveries))
         found = annealing.estimate(waits, wanted, place)
-    warnings = error_rate.rate_warnings(model, protocol, found.rate, is_exact=False)
+    warnings = error_rate.rate_warnings(model, recoveries, found.rate, is_exact=False)
     return found._replace(warnings=(*found.warnings, *warnings))

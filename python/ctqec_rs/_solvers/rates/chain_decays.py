@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ... import _core, _progress
-from ..._lowering.markov_chain import Chain
+from ..._lowering.markov_chain import MarkovChain
 from .elimination import LEAST_LOSS, NO_CLEAR_GAP, loss_warnings
 
 _NO_RETURN = (
@@ -17,7 +17,7 @@ _NO_RETURN = (
 )
 
 
-def chain_decays(chain: Chain) -> tuple[list[float], list[str]]:
+def chain_decays(chain: MarkovChain) -> tuple[list[float], list[str]]:
     """The rates in the core's order of Paulis, and any warnings.
 
     A rate is NaN where the chain's own methods do not find it.
@@ -51,7 +51,7 @@ def chain_decays(chain: Chain) -> tuple[list[float], list[str]]:
     return list(decays.values()), warnings
 
 
-def _lingering_warnings(chain: Chain, decays: dict[int, float]) -> Iterator[str]:
+def _lingering_warnings(chain: MarkovChain, decays: dict[int, float]) -> Iterator[str]:
     """Whether the chain spends much time where a recovery would fail, beyond its passages from
     one codeword to another. It is enough to look at X and Z on each logical qubit."""
     syndromes, k = 1 << chain.bits, chain.model.code.k

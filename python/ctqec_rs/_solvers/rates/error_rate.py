@@ -11,14 +11,19 @@ from typing import NamedTuple
 from ... import _checks, _core
 from ..._code.stabilizer import StabilizerCode
 from ..._core import __version__
-from ..._lowering import density, truncation
+from ..._dynamics.kinds import (
+    Counted,
+    Idle,
+    PeriodicRecoveries,
+    Recoveries,
+)
+from ..._lowering import truncation
 from ..._model.model import Model
 from ..._noise.noise_model import Noise
+from ..._planner import engines, mean
+from ..._planner.engines import Engine
 from ..._progress import ProgressLike
 from ..._protocols.base import Protocol
-from ..._protocols.local import Local
-from ..._protocols.recovery import Jump, Periodic, mixing
-from ..._protocols.weak import HsuBrun, Oreshkov
 from ..._results.rate import DECAY, FAILURES, Rate
 from ..._specs import exact
 from ..._types import Real
@@ -87,7 +92,7 @@ class Asked(NamedTuple):
 
 def logical_error_rates(model: Model, protocols: Sequence[Protocol], asked: Asked) -> list[Rate]:
     for protocol in protocols:
-        generator.require_steady(model, protocol)
+        generator.require_steady(model, protocol._dynamics)
     try:
         return _solved(model, protocols, asked)
     except MemoryError as error:
@@ -96,24 +101,18 @@ def logical_error_rates(model: Model, protocols: Sequence[Protocol], asked: Aske
         if (
             not is_plain
             or {asked.definition} not in ({None}, usual)
-            or not all(can_estimate(model, p) for p in protocols)
+            or not all(engines.follows_errors(model, p._dynamics) for p in protocols)
         ):
             raise
         cause = re.match(r"Too large.*?limit is .*?\.(?= |$)", str(error))
         raise MemoryError(f"{cause[0] if cause else error} Use estimate_error_rate.") from None
 
 
-def can_estimate(model: Model, protocol: Protocol) -> bool:
-    is_local = isinstance(protocol, Local) and protocol.ancilla_decay is None
-    return model.is_pauli and (is_local or _has_full_recoveries(model, protocol, None))
-
-
 def definition_for(model: Model, protocol: Protocol, asked: Asked) -> str:
     """The one that was asked for, if the protocol has it; or else the usual one."""
-    can_count = _has_full_recoveries(model, protocol, asked.dt)
+    can_count = engines.full_recoveries(model, protocol._dynamics, asked.dt) is not None
     if asked.definition is None:
-        has_memory = not model.is_pauli and (model.spectators or model.has_memory)
-        return FAILURES if can_count and not has_memory else DECAY
+        return FAILURES if can_count and not model.remembers_past_a_recovery else DECAY
     definition = _checks.choice("definition", asked.definition, (FAILURES, DECAY))
     if definition == FAILURES and not can_count:
         with_dt = "" if asked.dt is None else " with a dt"
@@ -128,26 +127,29 @@ def definition_for(model: Model, protocol: Protocol, asked: Asked) -> str:
 def _solved(model: Model, protocols: Sequence[Protocol], asked: Asked) -> list[Rate]:
     dt, lifetimes, _ = asked
     definitions = [definition_for(model, protocol, asked) for protocol in protocols]
-    counted = [p for p, name in zip(protocols, definitions, strict=True) if name == FAILURES]
-    if counted and model.is_pauli and model.code.k:
+    counted = [
+        engines.full_recoveries(model, protocol._dynamics, dt) if name == FAILURES else None
+        for protocol, name in zip(protocols, definitions, strict=True)
+    ]
+    if any(counted) and _sums_classes(model) and model.code.k:
         failures.require_size(model)
     with collecting() as of_fields:
         by_kappa = _continuous(
-            model, {frequency_of(p) for p in counted if not isinstance(p, Periodic)}
+            model, {each.kappa for each in counted if isinstance(each, Recoveries)}
         )
     shared = {name: model.description[name] for name in ("code", "noise")}
     found = []
-    for protocol, definition in zip(protocols, definitions, strict=True):
-        is_counted = definition == FAILURES
-        slow = generator.solve(model, protocol, dt) if lifetimes or not is_counted else None
-        if is_counted:
+    for protocol, definition, recoveries in zip(protocols, definitions, counted, strict=True):
+        slow = None
+        if lifetimes or not recoveries:
+            slow = generator.solve(model, protocol._dynamics, dt)
+        if recoveries:
             with collecting() as of_period:
-                rates = (
-                    _periodic(model, protocol)
-                    if isinstance(protocol, Periodic)
-                    else by_kappa[frequency_of(protocol)]
-                )
-            warnings = (*of_fields, *of_period, *rate_warnings(model, protocol, *rates))
+                if isinstance(recoveries, PeriodicRecoveries):
+                    rates = _periodic(model, recoveries)
+                else:
+                    rates = by_kappa[recoveries.kappa]
+            warnings = (*of_fields, *of_period, *rate_warnings(model, recoveries, *rates))
         else:
             assert slow is not None
             rates = _Rates(float(-slow.matrix.diagonal().mean()), _rotation(slow.matrix))
@@ -174,22 +176,9 @@ def _solved(model: Model, protocols: Sequence[Protocol], asked: Asked) -> list[R
     return found
 
 
-def _has_full_recoveries(model: Model, protocol: Protocol, dt: float | None) -> bool:
-    """Whether its mean is full recoveries, at regular or at Poisson times."""
-    match protocol:
-        case Periodic():
-            return True
-        case Jump() | HsuBrun(_is_ideal=True):
-            return dt is None
-        case Oreshkov(optimal=False, explicit_ancillas=False):
-            return dt is None and model.is_pauli
-    return False
-
-
-def frequency_of(protocol: Protocol) -> float:
-    """Its recoveries per unit of time."""
-    assert isinstance(protocol, Periodic | Jump | HsuBrun | Oreshkov)
-    return 1 / protocol.period if isinstance(protocol, Periodic) else protocol.kappa
+def _sums_classes(model: Model) -> bool:
+    """Whether failures are summed over error classes, which keeps their relative precision."""
+    return engines.chosen(engines.for_the_mean(model, Idle(), None)) is Engine.PAULI_SPECTRUM
 
 
 def _rotation(transfer: Real) -> float:
@@ -198,22 +187,22 @@ def _rotation(transfer: Real) -> float:
     return math.sqrt((skew**2).sum() / (8 * len(transfer)))
 
 
-def _rounding(model: Model, protocol: Protocol) -> float:
+def _rounding(model: Model, recoveries: Counted) -> float:
     """The absolute error of a rate."""
-    if model.is_pauli:
+    if _sums_classes(model):
         return 0.0
-    if isinstance(protocol, Periodic):
-        return 1e-14 * max(1 / protocol.period, model.speed)
+    if isinstance(recoveries, PeriodicRecoveries):
+        return 1e-14 * max(recoveries.kappa, model.speed)
     return 2e-15 * model.speed
 
 
 def rate_warnings(
-    model: Model, protocol: Protocol, decay: float, rotation: float = 0.0, *, is_exact: bool = True
+    model: Model, recoveries: Counted, decay: float, rotation: float = 0.0, *, is_exact: bool = True
 ) -> tuple[str, ...]:
     """For a rate that counts failures. A code whose rate is estimated may have no lifetimes."""
     if not model.code.k:
         return ()
-    frequency, error = frequency_of(protocol), _rounding(model, protocol)
+    frequency, error = recoveries.kappa, _rounding(model, recoveries)
     warnings = []
     if frequency and error > 1e-6 * decay and error:
         warnings.append(
@@ -244,11 +233,6 @@ def _rotation_warnings(decay: float, rotation: float, error: float) -> list[str]
     ]
 
 
-def may_rotate(model: Model) -> bool:
-    """Pauli jumps and damping cannot turn the logical qubits."""
-    return any(term.source.kind in ("hamiltonian", "lindblad") for term in model.noise._terms)
-
-
 def _continuous(model: Model, wanted: set[float]) -> dict[float, _Rates]:
     found = dict.fromkeys(wanted, _Rates(0.0))
     kappas = sorted(wanted - {0.0})
@@ -261,22 +245,23 @@ def _continuous(model: Model, wanted: set[float]) -> dict[float, _Rates]:
         return max(abs(old - new) / max(abs(new), floor) for old, new in pairs)
 
     solve = functools.partial(_core.logical_error_rates, kappas=kappas)
-    solved = truncation.settled(model, density.Form.PAULIS, generator.SETTLED, solve, change)
+    form = mean.plan(model, Idle()).form
+    solved = truncation.settled(model, form, generator.SETTLED, solve, change)
     for kappa, rates in zip(kappas, solved, strict=True):
         decay = rates["decay"]
-        if model.is_pauli and failures.is_lost_in_rounding(model, kappa, decay):
+        if _sums_classes(model) and failures.is_lost_in_rounding(model, kappa, decay):
             decay = kappa * failures.mean(model, kappa)
         found[kappa] = _Rates(decay, rates["rotation"])
     return found
 
 
-def _periodic(model: Model, protocol: Periodic) -> _Rates:
-    period = protocol.period
+def _periodic(model: Model, recoveries: PeriodicRecoveries) -> _Rates:
+    period = recoveries.period
     if not model.code.k:
         return _Rates(0.0)
-    if model.is_pauli:
+    if _sums_classes(model):
         return _Rates(failures.after_waits(model)([period])[0] / period)
     one_wait = Model(model.code, model.noise, period)
-    tolerance = _rounding(model, protocol) * period
-    (channel,), _ = transfer_matrices(one_wait, mixing(0.0, None), tolerance)
+    tolerance = _rounding(model, recoveries) * period
+    (channel,), _ = transfer_matrices(mean.plan(one_wait, Idle()), tolerance)
     return _Rates(float(1 - channel.diagonal().mean()) / period, _rotation(channel) / period)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -10,19 +11,25 @@ import numpy as np
 
 from ... import _blas, _core, _limits
 from ..._code.stabilizer import StabilizerCode
+from ..._dynamics.kinds import (
+    Dynamics,
+    HsuBrunCircuit,
+    KrausSteps,
+    LocalRules,
+    OreshkovCircuit,
+)
+from ..._dynamics.monitoring import Monitoring
 from ..._lowering import density, truncation
 from ..._model.model import Model
 from ..._noise.noise_model import Noise
+from ..._planner import mean, steps
 from ..._progress import ProgressLike
-from ..._protocols.base import Exact, Protocol, checked_dt
-from ..._protocols.kraus import Kraus
-from ..._protocols.measurement import Monitored
+from ..._protocols.base import Protocol
 from ..._specs import exact
 from ..._types import Real
 from ..._warnings import collecting, warn_of_each
 from ..exact.channel import in_usual_order, require_linear
-from ..exact.evolve import lowered
-from ..posing import posed
+from ..posing import posed, problem_warnings
 from ..resources import solving
 from . import elimination, failures
 from .chain_decays import chain_decays
@@ -62,8 +69,8 @@ def logical_generator(
     """
     model, protocol = posed(Model(code, noise, 0.0), protocol)
     with solving(threads, progress):
-        found = solve(model, protocol, dt)
-    warn_of_each([*protocol._warnings(model), *found.warnings])
+        found = solve(model, protocol._dynamics, dt)
+    warn_of_each([*problem_warnings(model, protocol), *found.warnings])
     warn_of_each(found.rounding_warnings(abs(found.matrix).max()))
     return found.matrix
 
@@ -91,8 +98,8 @@ def logical_lifetimes(
     """
     model, protocol = posed(Model(code, noise, 0.0), protocol)
     with solving(threads, progress):
-        found = solve(model, protocol, dt)
-    warn_of_each([*protocol._warnings(model), *found.warnings])
+        found = solve(model, protocol._dynamics, dt)
+    warn_of_each([*problem_warnings(model, protocol), *found.warnings])
     warn_of_each(found.lifetime_warnings())
     return found.lifetimes()
 
@@ -139,83 +146,60 @@ class Generator(NamedTuple):
         return warnings
 
 
-def require_steady(model: Model, protocol: Protocol) -> None:
+def require_steady(model: Model, dynamics: Dynamics) -> None:
     """Refuses a problem that has no logical generator, with advice that works for it."""
+    if isinstance(dynamics, Monitoring):
+        raise dynamics.has_no("exact rate", "Use sample and fit_decay.")
+    require_linear(dynamics)
     way_out = "Use logical_channel, or evolve and fit_decay."
-    if isinstance(protocol, Monitored):
-        raise ValueError(
-            f"{type(protocol).__name__} depends on each shot's measured currents, so it has no "
-            "exact rate. Use sample and fit_decay."
-        )
-    require_linear(protocol)
-    if protocol._needs_dt:
+    if steps.is_only_in_steps(dynamics):
         way_out = "Give a dt to logical_channel, or to evolve and then use fit_decay."
     if not model.noise._is_constant:
         raise ValueError(f"Noise that depends on time has no logical error rate. {way_out}")
 
 
-def solve(model: Model, protocol: Protocol, dt: float | None) -> Generator:
-    require_steady(model, protocol)
+def solve(model: Model, dynamics: Dynamics, dt: float | None) -> Generator:
+    require_steady(model, dynamics)
     k = model.code.k
     _limits.require_count("entries of the generator", 16**k, _limits.MAX_OUTPUT_VALUES)
-    chain = protocol._chain(model)
+    chain = mean.markov_chain(model, dynamics, dt)
     if chain is None:
-        return _of_a_state(model, protocol, dt)
-    checked_dt(protocol, model, dt)
+        return _of_a_state(mean.plan(model, dynamics, dt))
     decays, warnings = chain_decays(chain)
     diagonal = -in_usual_order(np.diag(decays), k).diagonal()
     rounding = 0.0
     if np.isnan(diagonal).any():
-        rough = _of_a_state(model, protocol, dt)
+        rough = _of_a_state(mean.plan(model, dynamics, dt))
         diagonal = np.where(np.isnan(diagonal), rough.matrix.diagonal(), diagonal)
         warnings, rounding = [*warnings, *rough.warnings], rough.rounding
     return Generator(np.diag(diagonal + 0.0), rounding, tuple(warnings))
 
 
-def _of_a_state(model: Model, protocol: Protocol, dt: float | None) -> Generator:
-    k, problem = model.code.k, lowered(model, protocol, dt)
-    model, step = problem.model, _step(problem.mean.spec)
+def _of_a_state(plan: mean.Plan) -> Generator:
     with collecting() as warnings, _blas.one_thread():
-        if model.is_pauli and problem.mean.form is density.Form.PAULIS:
-            found = _under_pauli_noise(model, problem.mean.spec["Recovery"])
+        if plan.form is density.Form.SPECTRUM:
+            found = _under_pauli_noise(plan)
         else:
-            rounding = _rounding(model, protocol, problem.mean, step)
-            found = truncation.settled(
-                model,
-                problem.mean.form,
-                SETTLED,
-                solve=lambda spec: _by_krylov(model, spec, problem.mean.spec, rounding),
-                change=_relative_change,
-            )
-    matrix = in_usual_order(found.matrix, k)
+            solve = functools.partial(_by_krylov, plan)
+            found = truncation.settled(plan.model, plan.form, SETTLED, solve, _relative_change)
+    matrix = in_usual_order(found.matrix, plan.model.code.k)
     matrix[0] = 0  # The trace is kept.
-    return Generator(matrix, found.rounding, (*problem.warnings, *warnings, *found.warnings))
+    return Generator(matrix, found.rounding, (*plan.warnings, *warnings, *found.warnings))
 
 
-def _step(protocol: exact.Protocol) -> float | None:
-    if "Recovery" in protocol:
-        schedule = protocol["Recovery"]
-        return schedule["Stepped"]["dt"] if "Stepped" in schedule else None
-    if "Local" in protocol:
-        return None
-    if "Oreshkov" in protocol:
-        return protocol["Oreshkov"]["dt"]
-    return protocol["Kraus"]["dt"] if "Kraus" in protocol else protocol["LowRank"]["dt"]
-
-
-def _rounding(model: Model, protocol: Protocol, mean: Exact, dt: float | None) -> float:
-    of_noise = 2e-15 * model.speed
-    if "Local" in mean.spec:
-        # Rules can change the logical state themselves, so their rounding counts too.
-        return of_noise + 2e-15 * sum(
-            np.frombuffer(rule["amplitudes"]).max() ** 2 for rule in mean.spec["Local"]
-        )
-    if dt is None or mean.form is density.Form.PAULIS:
-        return of_noise
-    if isinstance(protocol, Kraus):
-        return of_noise + 1e-15 / dt
-    # A weak step's rounding looks like an error, which waits for 1 / (kappa dt) steps.
-    return of_noise / (getattr(protocol, "kappa", 0) * dt or 1)
+def _rounding(plan: mean.Plan) -> float:
+    of_noise = 2e-15 * plan.model.speed
+    match plan.dynamics:
+        case LocalRules():
+            # Rules can change the logical state themselves, so their rounding counts too.
+            rates = (np.frombuffer(rule["amplitudes"]).max() ** 2 for rule in plan.spec["Local"])
+            return of_noise + 2e-15 * float(sum(rates))
+        case KrausSteps() if plan.dt:
+            return of_noise + 1e-15 / plan.dt
+        case HsuBrunCircuit(kappa) | OreshkovCircuit(kappa) if plan.dt:
+            # A weak step's rounding looks like an error, which waits for 1 / (kappa dt) steps.
+            return of_noise / (kappa * plan.dt or 1)
+    return of_noise
 
 
 def _relative_change(before: Generator, after: Generator) -> float:
@@ -233,16 +217,15 @@ def _checked(
     return Generator(matrix, rounding, tuple(warnings))
 
 
-def _by_krylov(
-    model: Model, problem: exact.Problem, protocol: exact.Protocol, rounding: float
-) -> Generator:
+def _by_krylov(plan: mean.Plan, problem: exact.Problem) -> Generator:
     """Doubles the small model until nothing leaks from it."""
+    model, rounding = plan.model, _rounding(plan)
     paulis, vector_bytes = 4**model.code.k, 8 << density.bits_of(problem["system"])
     room = max(0, min(_MAX_VECTORS, int(0.7 * _limits.memory() / vector_bytes) - paulis - 30))
     _limits.require_count("vectors for a generator", 3 * paulis, room, "Use logical_channel.")
     most, failed = min(max(32, 3 * paulis), room), 0
     while True:
-        split, leak = _small_model(problem, protocol, paulis, most)
+        split, leak = _small_model(problem, plan, paulis, most)
         _clear_conserved(model, split)
         slow = elimination.eliminate(split)
         failed = failed + 1 if slow is None else 0
@@ -268,13 +251,13 @@ class _Leak(NamedTuple):
 
 
 def _small_model(
-    problem: exact.Problem, protocol: exact.Protocol, paulis: int, most: int
+    problem: exact.Problem, plan: mean.Plan, paulis: int, most: int
 ) -> tuple[Split, _Leak]:
-    found = _core.slow_model(problem, protocol, most)
+    found = _core.slow_model(problem, plan.spec, most)
     size, rows = len(found["back"]) // paulis, len(found["feed"]) // paulis
     direct, back = found["direct"].reshape(paulis, paulis).T, found["back"].reshape(size, paulis).T
     feed, fast = found["feed"].reshape(paulis, rows).T, found["fast"].reshape(size, rows).T
-    split = Split(direct, back, feed[:size], fast[:size], _step(protocol))
+    split = Split(direct, back, feed[:size], fast[:size], plan.interval)
     return split, _Leak(feed[size:], fast[size:])
 
 
@@ -291,9 +274,9 @@ def _clear_conserved(model: Model, split: Split) -> None:
     split.direct[conserved] = split.back[conserved] = 0
 
 
-def _under_pauli_noise(model: Model, schedule: exact.Schedule) -> Generator:
+def _under_pauli_noise(plan: mean.Plan) -> Generator:
     """Each logical Pauli decays by itself, at a mixture of known rates between recoveries."""
-    k = model.code.k
+    model, k, schedule = plan.model, plan.model.code.k, plan.spec["Recovery"]
     if "Continuous" in schedule:
         dt, strength = None, schedule["Continuous"]["kappa"]
     else:
@@ -305,7 +288,7 @@ def _under_pauli_noise(model: Model, schedule: exact.Schedule) -> Generator:
 
     decays = [0.0]
     warnings: list[str] = []
-    sectors = _core.decay_rates(density.problem_spec(model)["system"], longest_wait)
+    sectors = _core.decay_rates(density.problem_spec(model, plan.form)["system"], longest_wait)
     for pauli, nodes in enumerate(sectors, 1):
         rates, weights = np.transpose(nodes)
         split = _sector(rates, weights, strength, dt)

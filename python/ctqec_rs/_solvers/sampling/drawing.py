@@ -1,15 +1,16 @@
 """Shots cut into pieces, which are run or read from a store, and added up."""
 
 import functools
+import typing
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..._code.stabilizer import StabilizerCode
+from ..._planner import steps
 from ..._progress import Progress
-from ..._results import store
-from ..._results.store import Store
-from .. import history
+from ..._results.result import SampledResult
 from ..execution import Shared, Workers
+from . import error_bars
 from .request import Request
 from .tally import Tally
 
@@ -18,6 +19,27 @@ _PIECES = 32
 _MAX_PIECE = 1 << 30
 #: With a wanted standard error, the first check comes after this many shots.
 _FIRST_CHECK = 256
+#: A chosen step is made up to this many times shorter unasked. Beyond that, a warning advises it.
+_MAX_REFINEMENT = 25
+
+
+class Pieces(typing.Protocol):
+    """The stored shots of one request."""
+
+    def ranges(self) -> list[range]: ...
+
+    def read(self, shots: range) -> Tally: ...
+
+    def write(self, shots: range, tally: Tally) -> None: ...
+
+
+class Shots(typing.Protocol):
+    """Where shots are stored."""
+
+    def pieces(self, request: Request) -> Pieces: ...
+
+    def finished(self, drawing: "Drawing", request: Request) -> SampledResult | None:
+        """The result, if all of its shots are there."""
 
 
 @dataclass
@@ -29,11 +51,11 @@ class Drawing:
     target: float | None
     threads: int
     workers: Workers
-    store: Store | None
+    store: Shots | None
     bar: Progress
 
     def draw(self, requests: Sequence[Request]) -> list[Tally]:
-        keys = [self._keys(request)[0] if self.store else "" for request in requests]
+        stored = [self.store.pieces(request) if self.store else None for request in requests]
         shared = [Shared(request) for request in requests]
         codes = {id(request.given.code): Shared(request.given.code) for request in requests}
         tallies: dict[int, Tally] = {}
@@ -46,9 +68,9 @@ class Drawing:
         for stage in self._stages():
             missing = []
             for i in unfinished:
-                for piece, is_stored in self._pieces(stage, keys[i]):
-                    if is_stored:
-                        add(i, self._read(keys[i], piece))
+                for piece, is_stored in self._pieces(stage, pieces := stored[i]):
+                    if pieces and is_stored:
+                        add(i, pieces.read(piece))
                     else:
                         missing.append((i, piece))
             tasks = []
@@ -60,46 +82,56 @@ class Drawing:
             sizes = [len(piece) for _, piece in missing]
             for position, tally in self.workers.completed(tasks, sizes, self.bar):
                 i, piece = missing[position]
-                if self.store:
-                    self.store.write(keys[i], piece, tally.describe())
+                if pieces := stored[i]:
+                    pieces.write(piece, tally)
                 add(i, tally)
-            unfinished = [i for i in unfinished if not self.is_precise(requests[i], tallies[i])]
+            if self.target:
+                errors = {i: requests[i].worst_stderr(tallies[i]) for i in unfinished}
+                unfinished = [i for i in unfinished if not self.is_precise(tallies[i], errors[i])]
             if not unfinished:
                 break
         return [tallies[i] for i in range(len(requests))]
 
-    def finished(self, request: Request) -> Tally | None:
-        """All of a request's shots, if the store has them under any revision that stands."""
-        for key in self._keys(request):
-            total = None
-            for stage in self._stages():
-                pieces = list(self._pieces(stage, key))
-                if not all(is_stored for _, is_stored in pieces):
-                    break
-                for piece, _ in pieces:
-                    tally = self._read(key, piece)
-                    total = tally if total is None else total + tally
-                if total and (total.shots == self.shots or self.is_precise(request, total)):
-                    return total
-        return None
+    def stored_stages(self, pieces: Pieces) -> Iterator[list[range]]:
+        """The pieces of each stage in turn, as far as all of them are stored."""
+        for stage in self._stages():
+            found = list(self._pieces(stage, pieces))
+            if not all(is_stored for _, is_stored in found):
+                return
+            yield [piece for piece, _ in found]
 
-    def is_precise(self, request: Request, tally: Tally) -> bool:
-        if self.target is None:
-            return False
+    def is_precise(self, tally: Tally, stderr: float) -> bool:
         # An event too rare to have been seen yet could still leave an error of 1 / shots.
-        return tally.shots * self.target >= 1 and request.worst_stderr(tally) <= self.target
+        return self.target is not None and tally.shots * self.target >= 1 and stderr <= self.target
 
-    @staticmethod
-    def _keys(request: Request) -> list[str]:
-        """The key for new pieces, and then any older ones."""
-        store.require_fingerprint(request.inputs)
-        question = history.Question(request.given, request.protocol, request.dt)
-        return history.keys(history.SHOTS, [question], request.identity).standing
+    def refined(self, first: Request, dt: float) -> Request | None:
+        """The request with a shorter step, unless that would cost too much."""
+        assert first.dt is not None
+        if first.dt / dt > _MAX_REFINEMENT * (1 + 1e-9) or not steps.may_refine(first.dynamics):
+            return None
+        try:
+            finer = first.with_dt(dt)
+            finer.require_size(self.shots, self.threads)
+        except (MemoryError, ValueError):
+            return None
+        return finer
 
-    def _read(self, key: str, piece: range) -> Tally:
-        stored = self.store.read(key, piece) if self.store else None
-        assert stored is not None
-        return Tally.restore(stored["value"])
+    def result(
+        self, request: Request, tally: Tally, reached: float, warnings: list[str]
+    ) -> SampledResult:
+        """`reached` is the largest standard error of the curves."""
+        if self.target is not None and not reached <= self.target:
+            needed = tally.shots * (reached / self.target) ** 2
+            cause = (
+                f"after all {tally.shots:,} shots the largest standard error is {reached:.3g}. "
+                f"It may take up to {needed:.2g} shots."
+            )
+            if tally.shots == 1:
+                cause = "one shot has no standard error."
+            warnings = [*warnings, f"target_stderr = {self.target:g} was not reached: {cause}"]
+        has_rules = "rules" in request.sampler.records
+        of_paths = error_bars.path_warnings(request.model, tally.shots, has_rules=has_rules)
+        return request.result(tally, warnings + of_paths)
 
     def _stages(self) -> Iterator[range]:
         """The ranges of shots after which the error is checked. No timing decides them."""
@@ -108,12 +140,12 @@ class Drawing:
             yield range(start, min(stop, self.shots))
             start, stop = stop, stop + stop // 32 * 8
 
-    def _pieces(self, shots: range, key: str) -> Iterator[tuple[range, bool]]:
+    def _pieces(self, shots: range, pieces: Pieces | None) -> Iterator[tuple[range, bool]]:
         """Pieces that cover `shots`, and whether each is stored already."""
         size = len(shots)
         if self.store or not self.workers.are_here:
             size = 8 * -(-len(shots) // (8 * _PIECES))
-        stored = self.store.ranges(key) if self.store else []
+        stored = pieces.ranges() if pieces else []
         # Of those that start at one shot, the longest comes first.
         usable = sorted(
             (piece for piece in stored if piece.stop <= shots.stop),

@@ -10,14 +10,17 @@ import numpy as np
 
 from ..._algebra import gf2, pauli
 from ..._algebra.pauli import PHASES, Pauli, PauliSum
+from ..._dynamics.bias import Bias
+from ..._dynamics.kinds import (
+    Dynamics,
+    Ideal,
+    Idle,
+    LocalRules,
+)
 from ..._lowering import field_paths, hierarchy
 from ..._model.model import Model
 from ..._model.observables import CURVES
 from ..._noise import pace
-from ..._protocols.base import Protocol
-from ..._protocols.local import Local
-from ..._protocols.recovery import NoCorrection
-from ..._protocols.step_size import Bias
 from ..._types import Real
 
 _UNSEEN, _PLENTY = 4, 16
@@ -42,7 +45,7 @@ def _limits(model: Model) -> tuple[Real, Real]:
     return lowest, highest
 
 
-def _chance(model: Model, protocol: Protocol) -> Real:
+def _chance(model: Model, dynamics: Dynamics) -> Real:
     """For each time, a bound on the probability that anything random has happened."""
     start = model.physical_state
     starts = [*model.spectator_states(), *([] if start is None else [start])]
@@ -50,13 +53,13 @@ def _chance(model: Model, protocol: Protocol) -> Real:
         return np.ones(len(model.times))
     if model.has_memory:
         return (model.times > 0).astype(float)
-    stays_a_codeword = protocol._is_ideal and start is None and not model.has_hamiltonian
-    if stays_a_codeword or isinstance(protocol, NoCorrection):
+    stays_a_codeword = isinstance(dynamics, Ideal) and start is None and not model.has_hamiltonian
+    if stays_a_codeword or isinstance(dynamics, Idle):
         return pace.chance_of_a_jump(model.parts, model.times)
     return (model.times > 0).astype(float)
 
 
-def _event_sizes(model: Model, protocol: Protocol, mean: Real) -> Real:
+def _event_sizes(model: Model, dynamics: Dynamics, mean: Real) -> Real:
     """How far one unseen event could move each column of output, at each time.
 
     As a rule that is its whole range, which a logical failure may cross. But a stabilizer does not
@@ -65,8 +68,8 @@ def _event_sizes(model: Model, protocol: Protocol, mean: Real) -> Real:
     """
     lowest, highest = _limits(model)
     sizes = np.tile(highest - lowest, (len(model.times), 1))
-    is_local = isinstance(protocol, Local)
-    if model.physical_state is not None or not (is_local or protocol._is_ideal):
+    is_local = isinstance(dynamics, LocalRules)
+    if model.physical_state is not None or not (is_local or isinstance(dynamics, Ideal)):
         return sizes
     for column, terms in enumerate(model.scaled_observables(), len(CURVES)):
         checks = _stabilizer_terms(model, terms)
@@ -74,12 +77,12 @@ def _event_sizes(model: Model, protocol: Protocol, mean: Real) -> Real:
             continue
         others = 2 * sum(abs(weight) for key, weight in terms.items() if key not in checks)
         errors = model.noise_paulis()
-        if isinstance(protocol, Local):
-            errors += [rule.correction[:2] for rule in protocol._placed(model.code)]
+        if isinstance(dynamics, LocalRules):
+            errors += [rule.correction[:2] for rule in dynamics.placed(model.code)]
         size = np.full(
             len(model.times), _ERRORS_IN_AN_EVENT * _largest_change(model, checks, errors)
         )
-        if protocol._wait is not None and not is_local:
+        if dynamics.wait is not None and not is_local:
             size = np.maximum(size, abs(sum(checks.values()) - mean[:, column]))
         sizes[:, column] = np.minimum(sizes[:, column], others + size)
     return sizes
@@ -106,24 +109,26 @@ def _largest_change(
     return max((sum(sizes[check] for check in each) for each in negated), default=0.0)
 
 
-def standard_errors(model: Model, protocol: Protocol, mean: Real, spread: Real, shots: int) -> Real:
+def standard_errors(model: Model, dynamics: Dynamics, mean: Real, spread: Real, shots: int) -> Real:
     """From the means and their plain errors, of shape `(times, columns)`."""
-    sizes = _event_sizes(model, protocol, mean)
-    return widened(spread, shots, sizes, _chance(model, protocol)[:, None])
+    sizes = _event_sizes(model, dynamics, mean)
+    return widened(spread, shots, sizes, _chance(model, dynamics)[:, None])
 
 
 def step_bias(model: Model, bias: Bias, mean: Real) -> Real:
     """How far the step may have moved each of the means, of shape `(times, columns)`."""
     failed, outside = abs(model.state.purity - mean[:, 1]), abs(1 - mean[:, 2])
-    # A curve that nears the value of a lost state no longer feels the rates that took it there.
+    # The overlap relaxes as `failed = lost (1 - exp(-x))`, with x proportional to the rates. So its
+    # sensitivity to them, `d failed / d x`, falls as `1 - failed / lost`. Only three quarters of
+    # that fall is assumed, which errs towards a larger bias.
     lost = max(1 - 0.5**model.code.k, 0.5)
-    feeling = (1 - 0.75 * failed / lost).clip(0.25)
-    failures = feeling * bias.rate * model.times
+    sensitivity = (1 - 0.75 * failed / lost).clip(0.25)
+    failures = sensitivity * bias.rate * model.times
 
     late = bias.outside * (1 - outside / 2)
     if np.isfinite(bias.outside_share):
         late = np.minimum(late, bias.outside_share * outside)
-    on_overlap = feeling * bias.of_failures * failed + failures
+    on_overlap = sensitivity * bias.of_failures * failed + failures
     on_population = (1 - outside / 2) * bias.of_outside * outside + late
     columns = [on_overlap + on_population, on_overlap, on_population]
 
@@ -133,7 +138,7 @@ def step_bias(model: Model, bias: Bias, mean: Real) -> Real:
         nearest = np.min([abs(values - rest) for rest in (low, high, (low + high) / 2)], axis=0)
         moved = np.minimum(nearest, (high - low) * np.sqrt(failed + outside))
         fraction = max(bias.of_failures, bias.of_outside)
-        columns.append(2 * feeling * fraction * moved + (high - low) * (late + failures))
+        columns.append(2 * sensitivity * fraction * moved + (high - low) * (late + failures))
     return np.where(model.times[:, None] > 0, np.transpose(columns).clip(max=1), 0.0)
 
 

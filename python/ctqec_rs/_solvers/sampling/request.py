@@ -9,11 +9,16 @@ import numpy as np
 
 from ... import _core, _limits
 from ..._core import __version__
+from ..._dynamics.kinds import (
+    Dynamics,
+)
 from ..._inputs import seeds
+from ..._lowering import rule_jumps
 from ..._lowering.samplers import Sampler
 from ..._model.model import Model
 from ..._model.observables import CURVES
-from ..._protocols.base import Continuous, Protocol, checked_dt
+from ..._planner import steps, trajectories
+from ..._protocols.base import Protocol
 from ..._results.result import Arrays, Curves, SampledResult, read_only, split_curves
 from ..._specs import sampling
 from ..._types import Array, Description, Real
@@ -49,26 +54,31 @@ class Request:
         per_shot: bool = False,
         records: bool = False,
     ) -> Self:
-        is_chosen = False
-        if dt is None and isinstance(protocol, Continuous):
-            dt, is_chosen = protocol._fitted_dt(model, protocol._usual_dt(model, model.speed)), True
-        step = checked_dt(protocol, model, dt)
+        dynamics, is_chosen = protocol._dynamics, False
+        if dt is None and (usual := steps.usual_dt(model, dynamics, model.speed)) is not None:
+            dt, is_chosen = steps.fitted_dt(model, dynamics, usual), True
+        step = steps.checked_dt(model, dynamics, dt)
         return cls(model, protocol, step, is_chosen, seed, per_shot, records)
 
     def with_dt(self, dt: float) -> Self:
-        return dataclasses.replace(self, dt=checked_dt(self.protocol, self.given, dt))
+        return dataclasses.replace(self, dt=steps.checked_dt(self.given, self.dynamics, dt))
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self.protocol._dynamics
 
     def __getstate__(self) -> Description:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @cached_property
     def model(self) -> Model:
-        return self.protocol._prepared(self.given.on_steps(self.protocol._interval(self.dt)))
+        on_steps = self.given.on_steps(steps.interval(self.dynamics, self.dt))
+        return rule_jumps.with_ancillas(on_steps, self.dynamics)
 
     @cached_property
     def _lowered(self) -> tuple[Sampler, list[str]]:
         with collecting() as warnings:
-            return self.protocol._sampler(self.model, self.dt), warnings
+            return trajectories.sampler(self.model, self.dynamics, self.dt), warnings
 
     @property
     def sampler(self) -> Sampler:
@@ -82,12 +92,6 @@ class Request:
     @property
     def inputs(self) -> Description:
         return self.given.description | {"protocol": self.protocol._describe()}
-
-    @property
-    def identity(self) -> Description:
-        """All that decides its shots."""
-        settings = {"times": self.given.times, "dt": self.dt, "seed": self.seed}
-        return self.inputs | settings | self.protocol._also_depends_on(self.given.code)
 
     @property
     def width(self) -> int:
@@ -108,9 +112,9 @@ class Request:
             _limits.require_count(
                 "bits in one recorded outcome", sampler.record_bits, 63, "Leave out records."
             )
-            steps = _core.steps_by(model.duration, self.dt) if self.dt else 0
-            events = model.duration * (model.speed + self.protocol._recovery_rate(model))
-            kept += sampler.record_bytes * steps + 64 * events
+            count = _core.steps_by(model.duration, self.dt) if self.dt else 0
+            events = model.duration * (model.speed + sampler.correction_rate)
+            kept += sampler.record_bytes * count + 64 * events
         _limits.require_memory(
             f"what is kept of {shots:,} shots",
             4 * max(shots, 8) * kept,
@@ -149,22 +153,15 @@ class Request:
 
     def stderr(self, tally: Tally) -> Real:
         return error_bars.standard_errors(
-            self.model, self.protocol, self.mean(tally), self.spread(tally), tally.shots
+            self.model, self.dynamics, self.mean(tally), self.spread(tally), tally.shots
         )
 
     def worst_stderr(self, tally: Tally) -> float:
-        """The largest error of the three curves, by the rule of the release that drew the shots."""
-        if tally.is_first_release:
-            return max(float(self.spread(tally)[:, : len(CURVES)].max()), 1 / tally.shots)
+        """The largest error of the three curves."""
         return float(self.stderr(tally)[:, : len(CURVES)].max())
 
     def result(self, tally: Tally, warnings: list[str]) -> SampledResult:
         model, stderr = self.model, self.stderr(tally)
-        if tally.is_first_release:
-            # They may be in print, so they come back as they were.
-            honest, stderr = stderr, self.spread(tally)
-            if (honest > 1.5 * stderr).any():
-                warnings = [*warnings, _too_few_events(tally.shots)]
         per_shot = None
         if self.per_shot:
             values = tally.column("curves").view(float).reshape(tally.shots, -1, self.width)
@@ -203,15 +200,7 @@ class Request:
             for name in names
             if name not in _EVENTS
         }
-        return records | self.protocol._traces(self.model, traces)
-
-
-def _too_few_events(shots: int) -> str:
-    return (
-        "These shots were stored by release 0.1.0, and some of their error bars rest on too few "
-        f"events. No error of a probability should be taken as less than {2 / shots:.2g}. Add "
-        "shots, and all errors will allow for that."
-    )
+        return records | self.sampler.traces(traces)
 
 
 def _events(words: Array, name: str, labels: Array | None = None) -> Array:

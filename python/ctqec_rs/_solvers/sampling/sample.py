@@ -10,22 +10,16 @@ from ..._code.stabilizer import StabilizerCode
 from ..._inputs import seeds
 from ..._model.keep import KeepLike
 from ..._model.model import Model
-from ..._noise import pace
 from ..._noise.noise_model import Noise
 from ..._progress import Progress, ProgressLike
-from ..._protocols.base import Continuous, Protocol
+from ..._protocols.base import Protocol
 from ..._results.result import SampledResult
-from ..._results.store import Store
 from ..._types import ArrayLike, ObservablesLike, StateLike
 from ..execution import ExecutorLike, Workers
 from ..posing import announced, posed
-from . import error_bars, step_check
-from .drawing import Drawing
+from . import step_check
+from .drawing import Drawing, Shots
 from .request import Request
-from .tally import Tally
-
-#: A chosen step is made up to this many times shorter unasked. Beyond that, a warning advises it.
-_MAX_REFINEMENT = 25
 
 
 def sample(
@@ -87,7 +81,7 @@ def sample_many(
     threads: int | None,
     executor: ExecutorLike | None,
     progress: ProgressLike,
-    store: Store | None = None,
+    store: Shots | None = None,
 ) -> list[SampledResult]:
     shots = _checks.integer("shots", shots, 1, _limits.MAX_SHOTS)
     target = None if target_stderr is None else _checks.positive("target_stderr", target_stderr)
@@ -101,7 +95,7 @@ def sample_many(
         drawing = Drawing(shots, target, threads, workers, store, bar)
         results, pending = {}, {}
         for i, request in enumerate(requests):
-            if stored := _finished_before(drawing, request):
+            if store and (stored := store.finished(drawing, request)):
                 results[i] = stored
                 bar.finish(stored.shots)
             else:
@@ -110,55 +104,11 @@ def sample_many(
             tallies = drawing.draw(list(pending.values()))
             for (i, request), tally in zip(list(pending.items()), tallies, strict=True):
                 advice = step_check.advice(request, tally)
-                if advice and (finer := _refined(drawing, requests[i], advice.dt)):
+                if advice and (finer := drawing.refined(requests[i], advice.dt)):
                     pending[i] = finer
                     bar.total += shots
                 else:
                     warnings = [advice.warning] if advice else []
-                    results[i] = _result(drawing, pending.pop(i), tally, warnings)
+                    reached = pending.pop(i).worst_stderr(tally)
+                    results[i] = drawing.result(request, tally, reached, warnings)
     return [results[i] for i in range(len(requests))]
-
-
-def _finished_before(drawing: Drawing, request: Request) -> SampledResult | None:
-    """What the store holds whole, even from a release with other bits or another step."""
-    if drawing.store is None:
-        return None
-    forms, protocol = [request], request.protocol
-    if request.is_chosen and isinstance(protocol, Continuous):
-        first_dt = protocol._usual_dt(request.given, pace.summed_speed(request.given.parts))
-        if first_dt != request.dt and request.given.duration / first_dt <= _limits.MAX_STEPS:
-            forms.append(request.with_dt(first_dt))
-    for form in forms:
-        if (tally := drawing.finished(form)) and not step_check.advice(form, tally):
-            return _result(drawing, form, tally, [])
-    return None
-
-
-def _refined(drawing: Drawing, first: Request, dt: float) -> Request | None:
-    """The request with a shorter step, unless that would cost too much."""
-    assert first.dt is not None
-    assert isinstance(first.protocol, Continuous)
-    if first.dt / dt > _MAX_REFINEMENT * (1 + 1e-9) or not first.protocol._may_refine():
-        return None
-    try:
-        finer = first.with_dt(dt)
-        finer.require_size(drawing.shots, drawing.threads)
-    except (MemoryError, ValueError):
-        return None
-    return finer
-
-
-def _result(drawing: Drawing, request: Request, tally: Tally, warnings: list[str]) -> SampledResult:
-    reached = request.worst_stderr(tally)
-    if drawing.target is not None and not reached <= drawing.target:
-        needed = tally.shots * (reached / drawing.target) ** 2
-        cause = (
-            f"after all {tally.shots:,} shots the largest standard error is {reached:.3g}. "
-            f"It may take up to {needed:.2g} shots."
-        )
-        if tally.shots == 1:
-            cause = "one shot has no standard error."
-        warnings = [*warnings, f"target_stderr = {drawing.target:g} was not reached: {cause}"]
-    has_rules = "rules" in request.sampler.records
-    of_paths = error_bars.path_warnings(request.model, tally.shots, has_rules=has_rules)
-    return request.result(tally, warnings + of_paths)

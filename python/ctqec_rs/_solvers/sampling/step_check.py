@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._protocols.base import Continuous
+from ..._planner import steps
 from . import error_bars
 from .request import Request
 from .tally import Tally
@@ -22,13 +22,13 @@ class Advice(NamedTuple):
 
 def advice(request: Request, tally: Tally) -> Advice | None:
     """None if the step will do, or was the user's own."""
-    protocol, model, dt = request.protocol, request.model, request.dt
-    if not (request.is_chosen and isinstance(protocol, Continuous) and dt and tally.shots > 1):
+    dynamics, model, dt = request.dynamics, request.model, request.dt
+    if not (request.is_chosen and dt and tally.shots > 1):
         return None
     mean, stderr = request.mean(tally), request.stderr(tally)
 
     def in_error_bars(step: float) -> float:
-        bias = error_bars.step_bias(model, protocol._bias(model, step), mean)
+        bias = error_bars.step_bias(model, steps.bias(model, dynamics, step), mean)
         # Where the error is zero, nothing can have happened at any step.
         return float((bias / np.where(stderr > 0, stderr, np.inf)).max())
 
@@ -36,7 +36,7 @@ def advice(request: Request, tally: Tally) -> Advice | None:
         return None
     finer = dt
     for _ in range(_MAX_HALVINGS):
-        finer = protocol._fitted_dt(model, 0.8 * finer)
+        finer = steps.fitted_dt(model, dynamics, 0.8 * finer)
         if in_error_bars(finer) <= _MARGIN:
             break
     return Advice(

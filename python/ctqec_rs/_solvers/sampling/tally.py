@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ... import _core
-from ..._types import Description, Integers, Real, Words
+from ..._types import Integers, Real, Words
 
 
 def group_count(times: int) -> int:
@@ -21,8 +21,6 @@ class Tally:
     groups: Integers
     #: The core's records, by the first shot of each piece.
     records: dict[int, dict[str, Words]] = field(default_factory=dict)
-    #: Whether every shot was stored by release 0.1.0, whose error bars were never widened.
-    is_first_release: bool = False
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -31,7 +29,6 @@ class Tally:
             [a + b for a, b in zip(self.squares, other.squares, strict=True)],
             self.groups + other.groups,
             self.records | other.records,
-            self.is_first_release and other.is_first_release,
         )
 
     def first_columns(self, count: int, width: int) -> "Tally":
@@ -65,20 +62,6 @@ class Tally:
     def column(self, name: str) -> Words:
         pieces = [self.records[first].get(name) for first in sorted(self.records)]
         return np.concatenate([np.empty(0, np.uint64), *(p for p in pieces if p is not None)])
-
-    def describe(self) -> Description:
-        return {
-            "shots": self.shots,
-            "sums": self.sums,
-            "squares": self.squares,
-            "groups": self.groups,
-            "version": _core.__version__,
-        }
-
-    @classmethod
-    def restore(cls, stored: Description) -> "Tally":
-        shots, sums, squares = stored["shots"], stored["sums"], stored["squares"]
-        return cls(shots, sums, squares, stored["groups"], {}, "version" not in stored)
 
 
 def group_sizes(shots: int, groups: int) -> Integers:

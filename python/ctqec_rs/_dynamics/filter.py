@@ -15,10 +15,10 @@ from .._code.words import PauliWords
 from .._inputs import numbers
 from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise
+from .._parameters import Parameters
 from .._specs import diffusive
 from .._types import ArrayLike, Description, Integers, Real, Words
-from .base import Parameters
-from .step_size import Bias
+from .bias import Bias
 
 #: From currents of shape `(shots, steps, measured)`, and dt, to X|Z bits for each shot and step.
 FilterFunction: TypeAlias = Callable[[Real, float], ArrayLike]
@@ -106,6 +106,10 @@ class Function(Filter):
 
     def _describe(self) -> Description:
         return describe_function(self.function)
+
+    def _columns(self) -> Description:
+        described = self._describe()
+        return {"name": described.pop("function")} | described
 
     def words(self, code: StabilizerCode, currents: Real, dt: float) -> Words:
         """Calls the user's function, and returns each of its estimates as a word."""

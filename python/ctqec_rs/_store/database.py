@@ -5,22 +5,15 @@ import io
 import os
 from collections.abc import Iterable, Iterator
 
+from .._results import archive
 from .._types import Description, FilePath
-from . import archive
 
 FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"ctqe")
-#: The length of SQLite's header, which holds the application's number.
-HEADER_BYTES = 100
+_APPLICATION_ID = int.from_bytes(archive.STORE_MARK)
 #: The range under which work that has no shots is kept.
 WHOLE = range(0)
 #: SQLite holds at most 1e9 bytes in a row, so a larger piece is cut into parts of this size.
 _PART_BYTES = 1 << 28
-
-
-def is_store(header: bytes) -> bool:
-    """From the first bytes of a file."""
-    return header.startswith(b"SQLite format") and header[68:72] == _APPLICATION_ID.to_bytes(4)
 
 
 def require_fingerprint(inputs: Description) -> None:
@@ -35,7 +28,7 @@ def require_fingerprint(inputs: Description) -> None:
 
 
 def key(revision: int, question: Description) -> str:
-    """See `_solvers/history.py` for the revision."""
+    """See `_store/history.py` for the revision."""
     require_fingerprint(question)
     return archive.fingerprint([revision, question])
 

@@ -23,19 +23,23 @@ import numpy as np
 from .._code import fault_chances, faults
 from .._code.named_decoders import Named
 from .._code.words import PauliWords
+from .._dynamics.kinds import (
+    Circuit,
+    Dynamics,
+    Ideal,
+    KrausSteps,
+    LocalRules,
+)
+from .._dynamics.monitoring import BangBang, Filtering, Monitoring
 from .._lowering import coherences, field_paths, hierarchy
 from .._model.model import Model
 from .._noise import pace
-from .._protocols.base import Protocol
-from .._protocols.feedback import ADL
-from .._protocols.local import Local
-from .._protocols.tracking import Tracking
-from .._protocols.weak import HsuBrun, Oreshkov
-from .._results import store
+from .._planner import steps
 from .._results.rate import EstimatedRate, Rate
 from .._results.result import Result
 from .._types import Array, Description
 from ..filters import Bayesian
+from . import database
 
 T = TypeVar("T", bound=Result | Rate)
 
@@ -44,7 +48,7 @@ class Question(NamedTuple):
     """One protocol on one model."""
 
     model: Model
-    protocol: Protocol
+    dynamics: Dynamics
     dt: float | None
 
 
@@ -56,11 +60,11 @@ class Change(NamedTuple):
 
 def _missed_a_step(question: Question) -> bool:
     """Single precision put an output time just before a step, or made a delay a step too long."""
-    model, protocol, dt = question
-    if model.on_steps(protocol._interval(dt)).times is not model.given_times.values:
+    model, dynamics, dt = question
+    if model.on_steps(steps.interval(dynamics, dt)).times is not model.given_times.values:
         return True
-    if isinstance(protocol, ADL | Tracking) and dt and protocol.delay <= model.duration:
-        return protocol._delay_steps(dt, model.duration) < protocol.delay / dt * (1 - 1e-12)
+    if isinstance(dynamics, Monitoring) and dt and dynamics.delay <= model.duration:
+        return dynamics.delay_steps(dt, model.duration) < dynamics.delay / dt * (1 - 1e-12)
     return False
 
 
@@ -77,42 +81,43 @@ def _long_beside_the_noise(question: Question) -> bool:
 
 
 def _has_a_state_vector(question: Question) -> bool:
-    model, protocol, _ = question
-    is_circuit = isinstance(protocol, HsuBrun | Oreshkov) and not protocol._is_ideal
-    is_monitored = isinstance(protocol, ADL | Tracking)
-    return is_circuit or protocol._name == "kraus" or not (model.is_pauli or is_monitored)
+    model, dynamics, _ = question
+    is_drawn_otherwise = model.is_pauli or isinstance(dynamics, Monitoring)
+    return isinstance(dynamics, Circuit | KrausSteps) or not is_drawn_otherwise
 
 
 def _searches_for_errors(question: Question) -> bool:
     """Pauli errors at changing rates are now drawn by a search."""
-    model, protocol, _ = question
-    keeps_a_state = _has_a_state_vector(question) or isinstance(protocol, ADL)
+    model, dynamics, _ = question
+    has_feedback = isinstance(dynamics, Monitoring) and isinstance(dynamics.response, BangBang)
+    keeps_a_state = _has_a_state_vector(question) or has_feedback
     return model.is_pauli and not model.noise._is_constant and not keeps_a_state
 
 
 def _takes_short_cuts(question: Question) -> bool:
     """Quiet stretches are now skipped, and long state vectors are summed in another order."""
-    model, protocol, _ = question
-    may_be_quiet = protocol._is_ideal and model.noise._is_constant
+    model, dynamics, _ = question
+    may_be_quiet = isinstance(dynamics, Ideal) and model.noise._is_constant
     return _has_a_state_vector(question) and (may_be_quiet or model.qubits.total >= 15)
 
 
 def _applied_another_member(question: Question) -> bool:
     """A filter's correction was applied times a stabilizer, which shows between syndromes."""
-    model, protocol, _ = question
+    model, dynamics, _ = question
+    response = dynamics.response if isinstance(dynamics, Monitoring) else None
     if (
-        not isinstance(protocol, Tracking)
+        not isinstance(response, Filtering)
         or model.is_pauli
         or not coherences.of_density_matrix(model)
     ):
         return False
     words, m = PauliWords(model.decoder), model.encoding.m
-    if not protocol.active:
+    if not response.active:
         logicals = np.uint64(1) << np.arange(m, m + 2 * model.code.k, dtype=np.uint64)
         return bool(model.observables) and bool(words.members(words.linear(logicals)).any())
     chosen = words.corrections(np.arange(1 << m, dtype=np.uint64)).tolist()
-    if isinstance(protocol.filter, Bayesian):
-        assumed = protocol.filter.noise or model.noise
+    if isinstance(response.filter, Bayesian):
+        assumed = response.filter.noise or model.noise
         chosen += [words.of(error.x, error.z) for error in assumed._twirled(model.qubits)]
     return bool(words.members(np.array(chosen, np.uint64)).any())
 
@@ -120,11 +125,11 @@ def _applied_another_member(question: Question) -> bool:
 def _was_weighted_otherwise(question: Question) -> bool:
     """A named decoder took the likeliest fault to have the chance 0.01, kept only the likeliest of
     equivalent faults, and let matching have only X and Z for its edges."""
-    model, protocol, _ = question
+    model, dynamics, _ = question
     rule, checks = model.decoder.rule, model.code._check_paulis
     if not isinstance(rule, Named):
         return False
-    if rule.chances and (protocol._wait is not None or min(rule.chances) < 1e-14):
+    if rule.chances and (dynamics.wait is not None or min(rule.chances) < 1e-14):
         return True
     letters = {fault.letter for fault in faults.elementary(checks, model.code.n)}
     return rule.name == "matching" and faults.Y in letters
@@ -140,8 +145,10 @@ def _shared_a_decoder(question: Question) -> bool:
 
 
 def _has_ideal_rules(question: Question) -> bool:
-    protocol = question.protocol
-    return isinstance(protocol, Local) and protocol.ancilla_decay is None and protocol.kappa > 0
+    dynamics = question.dynamics
+    return (
+        isinstance(dynamics, LocalRules) and dynamics.ancilla_decay is None and dynamics.kappa > 0
+    )
 
 
 def _held_a_field_too_long(question: Question) -> bool:
@@ -170,29 +177,29 @@ def _stopped_too_shallow(question: Question) -> bool:
 
 def _rounded_fast_rules(question: Question) -> bool:
     """The rounding of local rules was left out of the bound."""
-    model, protocol, _ = question
-    is_long = isinstance(protocol, Local) and protocol.kappa * model.duration > 1e4
+    model, dynamics, _ = question
+    is_long = isinstance(dynamics, LocalRules) and dynamics.kappa * model.duration > 1e4
     return is_long and _has_ideal_rules(question)
 
 
 def _may_have_lingered(question: Question) -> bool:
     """Where a qubit has almost no noise, a lifetime could leave out a large loss unannounced."""
-    model, protocol, _ = question
+    model, dynamics, _ = question
     by_qubit = sum(fault_chances.expected_errors(model.parts, None, model.code.n).values())
     is_uneven = 100 * np.min(by_qubit) < np.max(by_qubit)
-    return bool(is_uneven) and (isinstance(protocol, Local) or protocol._wait is None)
+    return bool(is_uneven) and (isinstance(dynamics, LocalRules) or dynamics.wait is None)
 
 
 def _missed_rare_firings(question: Question) -> bool:
-    model, protocol, _ = question
-    if not isinstance(protocol, Local):
+    model, dynamics, _ = question
+    if not isinstance(dynamics, LocalRules):
         return False
-    rates = [rate for rule in protocol._placed(model.code) for _, rate in rule.rates]
-    return bool(rates) and min(rates) < 0.05 * max(*rates, model.speed / (protocol.kappa or 1))
+    rates = [rate for rule in dynamics.placed(model.code) for _, rate in rule.rates]
+    return bool(rates) and min(rates) < 0.05 * max(*rates, model.speed / (dynamics.kappa or 1))
 
 
 def _missed_light_failures(question: Question) -> bool:
-    return not isinstance(question.protocol, Local) and not question.model.decoder.is_minimal
+    return not isinstance(question.dynamics, LocalRules) and not question.model.decoder.is_minimal
 
 
 _OF_DECODERS = (Change(4, True, _was_weighted_otherwise), Change(4, True, _shared_a_decoder))
@@ -221,6 +228,11 @@ ESTIMATES = (
 )
 
 
+def unstated_inputs(model: Model, dynamics: Dynamics) -> Description:
+    """What decides a result, beside the descriptions of the model and the protocol."""
+    return {"checks": list(model.code.checks)} if isinstance(dynamics, LocalRules) else {}
+
+
 class Keys(NamedTuple):
     #: The key to file work under, and then the earlier ones whose finished work stands.
     standing: list[str]
@@ -234,8 +246,8 @@ def keys(changes: Sequence[Change], questions: Sequence[Question], identity: Des
     oldest = max((change.revision for change in felt if change.corrects), default=1)
     revisions = sorted({1} | {change.revision for change in felt}, reverse=True)
     return Keys(
-        [store.key(revision, identity) for revision in revisions if revision >= oldest],
-        [store.key(revision, identity) for revision in revisions if revision < oldest],
+        [database.key(revision, identity) for revision in revisions if revision >= oldest],
+        [database.key(revision, identity) for revision in revisions if revision < oldest],
     )
 
 

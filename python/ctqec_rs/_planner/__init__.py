@@ -1,0 +1,1 @@
+"""The choice of an engine and of a step, from a model and the dynamics of its protocol."""

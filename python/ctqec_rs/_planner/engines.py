@@ -1,0 +1,122 @@
+"""Which engines can solve a problem, the cheapest first.
+
+One fact decides most of it. Where `model.is_pauli`, a codeword under noise is a codeword with a
+Pauli error on it, so an engine can follow bits where it would otherwise need amplitudes. Within the
+Pauli vector, the core picks an integrator by the costs in its `exact/costs.rs`.
+"""
+
+import contextlib
+import enum
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
+from typing import assert_never
+
+from .._dynamics.kinds import (
+    Counted,
+    Dynamics,
+    HsuBrunCircuit,
+    Idle,
+    KrausSteps,
+    LocalRules,
+    OreshkovCircuit,
+    PeriodicRecoveries,
+    Recoveries,
+)
+from .._dynamics.monitoring import Filtering, Monitoring
+from .._model.model import Model
+
+
+class Engine(enum.Enum):
+    #: The mean, from the decay rate of each Pauli that commutes with the stabilizers.
+    PAULI_SPECTRUM = enum.auto()
+    #: The mean, from the classical master equation of the error classes.
+    MARKOV_CHAIN = enum.auto()
+    #: The mean, from the expectations of Paulis.
+    PAULI_VECTOR = enum.auto()
+    #: The same, with the protocol applied to the entries of the density matrix.
+    DENSITY_MATRIX = enum.auto()
+    #: Shots as Pauli errors, under full recoveries.
+    PAULI_FRAMES = enum.auto()
+    #: Shots as Pauli errors under local rules, by kinetic Monte Carlo.
+    LOCAL_EVENTS = enum.auto()
+    #: Shots as Pauli errors under measurement and a filter.
+    ERROR_CLASSES = enum.auto()
+    #: Shots of weak steps, with a logical state for each syndrome that is occupied.
+    SYNDROME_BLOCKS = enum.auto()
+    #: Shots by quantum jumps.
+    STATE_VECTOR = enum.auto()
+    #: Shots by the stochastic master equation.
+    CONDITIONED_STATE = enum.auto()
+
+
+def for_the_mean(model: Model, dynamics: Dynamics, dt: float | None) -> list[Engine]:
+    """Under measurement there is none."""
+    match dynamics:
+        case Idle() | Recoveries() | PeriodicRecoveries():
+            needs_entries = model.keep.states or model.keep.syndromes
+            is_constant = len(model.envelope["starts"]) == 1
+            has_spectrum = model.is_pauli and is_constant and not needs_entries
+            return [Engine.PAULI_SPECTRUM] * has_spectrum + [Engine.PAULI_VECTOR]
+        case OreshkovCircuit() if full_recoveries(model, dynamics, dt):
+            return [*for_the_mean(model, Recoveries(dynamics.kappa), dt), Engine.DENSITY_MATRIX]
+        case HsuBrunCircuit() | OreshkovCircuit() | KrausSteps():
+            return [Engine.DENSITY_MATRIX]
+        case LocalRules():
+            is_classical = follows_errors(model, dynamics) and not any(model.keep)
+            return [Engine.MARKOV_CHAIN] * is_classical + [Engine.PAULI_VECTOR]
+        case Monitoring():
+            return []
+    assert_never(dynamics)
+
+
+def for_shots(model: Model, dynamics: Dynamics) -> list[Engine]:
+    match dynamics:
+        case Recoveries(is_weak=True):
+            on_bits = [Engine.SYNDROME_BLOCKS]
+        case Idle() | Recoveries() | PeriodicRecoveries():
+            on_bits = [Engine.PAULI_FRAMES]
+        case LocalRules(ancilla_decay=None):
+            on_bits = [Engine.LOCAL_EVENTS]
+        case Monitoring(Filtering()):
+            on_bits = [Engine.ERROR_CLASSES]
+        case _:
+            on_bits = []
+    general = Engine.CONDITIONED_STATE if isinstance(dynamics, Monitoring) else Engine.STATE_VECTOR
+    return on_bits * model.is_pauli + [general]
+
+
+def full_recoveries(model: Model, dynamics: Dynamics, dt: float | None = None) -> Counted | None:
+    """Recoveries at Poisson times or regular ones that have the same mean, if there are such."""
+    match dynamics:
+        case PeriodicRecoveries():
+            return dynamics
+        case Recoveries() if dt is None:
+            return dynamics
+        case OreshkovCircuit(optimal=False, explicit_ancillas=False) if dt is None:
+            # The generators differ only on coherences between syndromes. Pauli noise makes none.
+            return Recoveries(dynamics.kappa) if model.is_pauli else None
+    return None
+
+
+def follows_errors(model: Model, dynamics: Dynamics) -> bool:
+    """Whether the mean is that of a classical process of Pauli errors and corrections."""
+    has_ideal_rules = isinstance(dynamics, LocalRules) and dynamics.ancilla_decay is None
+    return model.is_pauli and (has_ideal_rules or full_recoveries(model, dynamics) is not None)
+
+
+_forced: ContextVar[Engine | None] = ContextVar("forced", default=None)
+
+
+def chosen(able: Sequence[Engine]) -> Engine:
+    forced = _forced.get()
+    return forced if forced is not None and forced in able else able[0]
+
+
+@contextlib.contextmanager
+def forcing(engine: Engine) -> Iterator[None]:
+    """Lets a test or a benchmark pick an engine, wherever that is able, in this thread."""
+    token = _forced.set(engine)
+    try:
+        yield
+    finally:
+        _forced.reset(token)

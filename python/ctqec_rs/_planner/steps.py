@@ -1,0 +1,214 @@
+"""The step dt: where one is needed, which one to choose, and the bias that it leaves."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _checks, _limits
+from .._dynamics.bias import Bias
+from .._dynamics.filter import Function
+from .._dynamics.kinds import (
+    Circuit,
+    Dynamics,
+    HsuBrunCircuit,
+    Idle,
+    KrausSteps,
+    LocalRules,
+    OreshkovCircuit,
+    PeriodicRecoveries,
+    Recoveries,
+)
+from .._dynamics.monitoring import BangBang, Filtering, Monitoring
+from .._model.model import Model
+from .._noise import pace
+from .._steps.strength import strength
+
+#: The angle, in radians, by which a drive may turn the state in one step.
+_TURN = 0.2
+#: A step is shortened up to this many times to divide both a window and a delay.
+_FITTING = 4
+
+
+def checked_dt(model: Model, dynamics: Dynamics, dt: float | None) -> float | None:
+    """The user's step, or None where the dynamics take none."""
+    step = None if dt is None else _checks.positive("dt", dt)
+    match dynamics:
+        case Idle() | LocalRules():
+            return None
+        case PeriodicRecoveries(period):
+            _require_few_steps("period", model, period)
+            return None
+        case KrausSteps() if step is None:
+            raise needs_dt("Kraus")
+        case Monitoring() if step is not None:
+            strength(dynamics.highest_rate, step, "measurement_rate")
+    if step is not None:
+        _require_few_steps("dt", model, step)
+    return step
+
+
+def _require_few_steps(name: str, model: Model, step: float) -> None:
+    if model.duration / step > _limits.MAX_STEPS:
+        raise ValueError(
+            f"{name} = {step:g} makes {model.duration / step:.3g} steps, and the limit is "
+            f"{_limits.MAX_STEPS:.0e}. Use a larger {name}."
+        )
+
+
+def is_only_in_steps(dynamics: Dynamics) -> bool:
+    """Whether its mean has no limit of short steps that a solver could take."""
+    if isinstance(dynamics, OreshkovCircuit):
+        return dynamics.explicit_ancillas
+    return isinstance(dynamics, HsuBrunCircuit | KrausSteps)
+
+
+def needs_dt(what: str) -> ValueError:
+    return ValueError(f"{what} acts at each multiple of a step, so it needs one. Give dt=.")
+
+
+def interval(dynamics: Dynamics, dt: float | None) -> float | None:
+    """The time between the protocol's actions, if they are regular."""
+    return dynamics.period if isinstance(dynamics, PeriodicRecoveries) else dt
+
+
+def usual_dt(model: Model, dynamics: Dynamics, speed: float) -> float | None:
+    """The step that the protocol's own rates call for in `sample`, under noise of this total rate.
+
+    It is None where shots need no step, or where the user must give one. Stores file shots under
+    their step, so these values must not change.
+    """
+    syndromes = 1 << model.encoding.m
+    match dynamics:
+        case Recoveries(kappa, is_weak=True):
+            # The Kraus operators are exact for any step. Only kappa dt biases the mean.
+            rate = kappa * max(1000, min(16 * syndromes, 10_000))
+        case HsuBrunCircuit(kappa) | OreshkovCircuit(kappa):
+            # With eps sqrt(D) at most 0.1, the circuit is within 1% of the map.
+            model.decoder.require_table()
+            rate = kappa * max(1000, 100 * syndromes)
+        case Monitoring(BangBang(gain)):
+            rate = 100 * max(dynamics.highest_rate, gain, speed)
+        case Monitoring():
+            rate = max(40 * dynamics.highest_rate, 100 * speed)
+        case _:
+            return None
+    return _rounded_down(min(1 / rate if rate else math.inf, model.duration or 1.0))
+
+
+def fitted_dt(model: Model, dynamics: Dynamics, longest: float) -> float:
+    """A step of at most `longest` that also resolves the noise, the drives and any filter."""
+    if not isinstance(dynamics, Monitoring):
+        return _resolving(model, longest) if dynamics.wait and model.encoding.m else longest
+    window = None
+    if isinstance(dynamics.response, Filtering):
+        chosen = dynamics.response.filter
+        longest, window = min(longest, chosen._longest_dt), chosen._whole_steps
+    step = _resolving(model, longest)
+    delays = [dynamics.delay] if dynamics.delay > step else []
+    if window is not None:
+        return _dividing(step, window, delays)
+    return _dividing(step, dynamics.delay) if delays and may_refine(dynamics) else step
+
+
+def may_refine(dynamics: Dynamics) -> bool:
+    """Whether `sample` may shorten the usual step. A user's filter may count in samples."""
+    match dynamics:
+        case Monitoring(Filtering(Function())):
+            return False
+    return True
+
+
+def bias(model: Model, dynamics: Dynamics, dt: float) -> Bias:
+    """How far a chosen step may leave the means from those of ever shorter steps."""
+    match dynamics:
+        case Monitoring(BangBang() as feedback):
+            own = _bias_of_feedback(model, dynamics, feedback, dt)
+        case Monitoring(Filtering() as filtering):
+            own = _bias_of_a_filter(model, dynamics, filtering, dt)
+        case Recoveries() | HsuBrunCircuit() | OreshkovCircuit() if (
+            dynamics.kappa and model.encoding.m
+        ):
+            own = _bias_of_weak_steps(model, dynamics, dt)
+        case _:
+            return Bias()
+    return own.plus(_aliasing(model, dt))
+
+
+def _bias_of_weak_steps(model: Model, dynamics: Recoveries | Circuit, dt: float) -> Bias:
+    # The state is read just after a correction, and a circuit errs at order eps^2 D besides.
+    circuit = 0.0 if isinstance(dynamics, Recoveries) else (1 << model.encoding.m) / 2
+    fraction = (2 + circuit) * dynamics.kappa * dt
+    # Misread outcomes cause failures of their own, which start a step late.
+    misreads = isinstance(dynamics, HsuBrunCircuit) and dynamics.readout_error
+    return Bias(fraction * (3 if misreads else 1), fraction)
+
+
+def _bias_of_feedback(model: Model, monitoring: Monitoring, feedback: BangBang, dt: float) -> Bias:
+    # A sign can change only at a step, so each control overshoots the code space and chatters
+    # about it. That leaves weight outside, on which noise and measurement then act.
+    gain, rate = feedback.gain, monitoring.highest_rate
+    controls = len(feedback.controls_on(model.code)) if gain else 0
+    late = dt * (1 + monitoring.delay_steps(dt, model.duration))
+    angle = gain * late
+    extra = angle**2 - (gain * min(monitoring.delay, late)) ** 2
+    chatter = 0.5 * controls * extra / max(1.0, angle**2)
+    splitting = (rate + gain) * dt / 2
+    return Bias(
+        splitting, splitting, chatter, rate=chatter * (6 * model.speed + 8 * chatter * rate)
+    )
+
+
+def _bias_of_a_filter(
+    model: Model, monitoring: Monitoring, filtering: Filtering, dt: float
+) -> Bias:
+    # A sample shows in full an error that came during its step, which is half a step early.
+    # Rounding makes a delay longer, and a window's ends drift.
+    tau = 1 / (4 * monitoring.efficiency * monitoring.highest_rate)
+    lag = 0.6 * dt + max(0.0, dt * monitoring.delay_steps(dt, model.duration) - monitoring.delay)
+    share = 0.4 * lag / tau
+    if (window := filtering.filter._whole_steps) is not None:
+        rounded = dt * max(1, round(window / dt))
+        drift = model.duration * abs(rounded / window - 1)
+        lag, share = lag + min(drift, window), share + drift / window
+        true, found = (np.floor(model.times / size * (1 + 1e-12)) for size in (window, rounded))
+        if (true != found).any():  # An output time is on the wrong side of an end.
+            lag, share = 2 * window, math.inf
+    own = filtering.filter._bias(dt, tau, model.speed)
+    return own._replace(outside=model.speed * lag, outside_share=share)
+
+
+def _aliasing(model: Model, dt: float) -> Bias:
+    """What acting only at steps does to a driven state.
+
+    A sum over steps stands for an integral of the drive's phase. That errs as the square of the
+    angle per step, until the steps lock on to the drive and no result can be trusted.
+    """
+    angle = pace.drive_frequency(model.parts) * dt
+    return Bias(angle**2 / 12, angle**2 / 12) if angle < 1 else Bias(outside=1.0, rate=1 / dt)
+
+
+def _rounded_down(longest: float) -> float:
+    """A round step, so that round output times fall on steps."""
+    exponent = math.floor(math.log10(longest))
+    steps = (float(f"{digits}e{exponent}") for digits in (10, 5, 2.5, 2, 1, 0.5))
+    return next(step for step in steps if step <= longest * (1 + 1e-12))
+
+
+def _resolving(model: Model, longest: float) -> float:
+    """A round step, of at most `longest`, in which neither jumps nor drives do much."""
+    fastest = max(pace.drive_frequency(model.parts), model.speed)
+    return _rounded_down(min(longest, _TURN / fastest) if fastest else longest)
+
+
+def _divides(step: float, length: float) -> bool:
+    return abs(length / step - round(length / step)) <= 1e-9 * length / step
+
+
+def _dividing(step: float, window: float, others: Sequence[float] = ()) -> float:
+    """A step of at most `step` that divides `window` and, if that costs little, `others` too."""
+    fewest = math.ceil(window / step * (1 - 1e-9))
+    counts = range(fewest, min(_FITTING * fewest, fewest + 10_000))
+    fitting = (count for count in counts if all(_divides(window / count, x) for x in others))
+    count = next(fitting, fewest)
+    return step if count == fewest and _divides(step, window) else window / count

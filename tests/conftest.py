@@ -37,8 +37,8 @@ def no_solving(monkeypatch):
     """A function after which the core may not be asked to solve anything."""
 
     def forbid():
-        rates = ("logical_error_rates", "failure_probabilities", "decay_rates", "slowest_decay")
-        for name in ("evolve", "evolve_chain", "sample", "slow_model", *rates):
+        rates = ("logical_error_rates", "failure_probabilities", "blocks_by_pauli", "slowest_decay")
+        for name in ("evolve", "evolve_chain", "sample", "blocks", *rates):
             monkeypatch.setattr(ct._core, name, None)
 
     return forbid

@@ -129,6 +129,7 @@ def problem_spec(
     return exact.Problem(
         system=system_spec(register, basis, depths),
         engine="Spectrum" if form is Form.SPECTRUM else "PauliVector",
+        integrator=None,
         times=model.times.tobytes(),
         tolerance=tolerance,
         memory=_krylov_bytes(model, bits),

@@ -24,6 +24,7 @@ from .._dynamics.kinds import (
 )
 from .._dynamics.monitoring import Filtering, Monitoring
 from .._model.model import Model
+from .._specs import exact
 
 
 class Engine(enum.Enum):
@@ -104,18 +105,24 @@ def follows_errors(model: Model, dynamics: Dynamics) -> bool:
     return model.is_pauli and (has_ideal_rules or full_recoveries(model, dynamics) is not None)
 
 
-_forced: ContextVar[Engine | None] = ContextVar("forced", default=None)
+_forced: ContextVar[tuple[Engine | None, exact.Integrator | None]] = ContextVar(
+    "forced", default=(None, None)
+)
 
 
 def chosen(able: Sequence[Engine]) -> Engine:
-    forced = _forced.get()
+    forced, _ = _forced.get()
     return forced if forced is not None and forced in able else able[0]
 
 
+def with_integrator(problem: exact.Problem) -> exact.Problem:
+    return problem | {"integrator": _forced.get()[1]}
+
+
 @contextlib.contextmanager
-def forcing(engine: Engine) -> Iterator[None]:
-    """Lets a test or a benchmark pick an engine, wherever that is able, in this thread."""
-    token = _forced.set(engine)
+def forcing(engine: Engine, integrator: exact.Integrator | None = None) -> Iterator[None]:
+    """Lets a test or a benchmark pick an engine and an integrator, wherever they are able."""
+    token = _forced.set((engine, integrator))
     try:
         yield
     finally:

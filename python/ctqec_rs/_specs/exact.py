@@ -6,11 +6,13 @@ from .._types import Real
 from .common import Rate, Rule, Sparse, System, WeakSteps
 
 Engine: TypeAlias = Literal["Spectrum", "PauliVector"]
+Integrator: TypeAlias = Literal["Reduced", "Projected", "Collocation", "Taylor"]
 
 
 class Problem(TypedDict):
     system: System
     engine: Engine
+    integrator: Integrator | None
     times: bytes
     tolerance: float
     memory: float
@@ -63,8 +65,8 @@ class Rates(TypedDict):
     rotation: float
 
 
-class SlowModel(TypedDict):
-    direct: Real
-    back: Real
-    feed: Real
-    fast: Real
+class Blocks(TypedDict):
+    pp: Real
+    pq: Real
+    qp: Real
+    qq: Real

@@ -38,8 +38,8 @@ pub struct Rates {
     rotation: f64,
 }
 
-impl From<exact::rate::Rates> for Rates {
-    fn from(rates: exact::rate::Rates) -> Self {
+impl From<exact::Rates> for Rates {
+    fn from(rates: exact::Rates) -> Self {
         Self { decay: rates.decay, rotation: rates.rotation }
     }
 }
@@ -59,20 +59,20 @@ impl From<exact::chain::Decay> for Decay {
 
 /// Each matrix is laid out column by column.
 #[derive(IntoPyObject)]
-pub struct SlowModel<'py> {
-    direct: Array<'py, f64>,
-    back: Array<'py, f64>,
-    feed: Array<'py, f64>,
-    fast: Array<'py, f64>,
+pub struct Blocks<'py> {
+    pp: Array<'py, f64>,
+    pq: Array<'py, f64>,
+    qp: Array<'py, f64>,
+    qq: Array<'py, f64>,
 }
 
-impl<'py> SlowModel<'py> {
-    pub fn new(py: Python<'py>, model: &exact::slow::SlowModel) -> Self {
+impl<'py> Blocks<'py> {
+    pub fn new(py: Python<'py>, blocks: &exact::Blocks) -> Self {
         Self {
-            direct: PyArray1::from_slice(py, model.direct.as_slice()),
-            back: PyArray1::from_slice(py, model.back.as_slice()),
-            feed: PyArray1::from_slice(py, model.feed.as_slice()),
-            fast: PyArray1::from_slice(py, model.fast.as_slice()),
+            pp: PyArray1::from_slice(py, blocks.pp.as_slice()),
+            pq: PyArray1::from_slice(py, blocks.pq.as_slice()),
+            qp: PyArray1::from_slice(py, blocks.qp.as_slice()),
+            qq: PyArray1::from_slice(py, blocks.qq.as_slice()),
         }
     }
 }

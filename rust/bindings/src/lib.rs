@@ -20,7 +20,7 @@ mod _core {
     use pyo3::types::PyBytes;
     use pythonize::depythonize;
 
-    use crate::answers::{Array, Decay, Rates, Replay, SlowModel, Solution, Tally};
+    use crate::answers::{Array, Blocks, Decay, Rates, Replay, Solution, Tally};
     use crate::call::{PythonHook, detached, reached, replace_watcher};
     #[pymodule_export]
     use crate::probes::module;
@@ -118,38 +118,44 @@ mod _core {
     ) -> PyResult<Vec<Solution<'py>>> {
         let problem: exact::Problem = depythonize(problem)?;
         let protocol: exact::Protocol = depythonize(protocol)?;
-        let solutions = detached(py, |poll| exact::channel(&problem, protocol, poll, &reached))?;
+        let solutions = detached(py, |poll| exact::channel(&problem, &protocol, poll, &reached))?;
         Ok(solutions.into_iter().map(|solution| Solution::new(py, solution)).collect())
     }
 
     #[pyfunction]
     fn logical_error_rates(py: Python, problem: &Spec, kappas: Vec<f64>) -> PyResult<Vec<Rates>> {
         let problem: exact::Problem = depythonize(problem)?;
-        let rates = detached(py, |poll| {
-            exact::rate::logical_error_rates(&problem, &kappas, poll, &reached)
-        })?;
+        let rates =
+            detached(py, |poll| exact::logical_error_rates(&problem, &kappas, poll, &reached))?;
         Ok(rates.into_iter().map(Rates::from).collect())
     }
 
     #[pyfunction]
-    fn slow_model<'py>(
+    fn blocks<'py>(
         py: Python<'py>,
         problem: &Spec,
         protocol: &Spec,
         most: usize,
-    ) -> PyResult<SlowModel<'py>> {
+    ) -> PyResult<Blocks<'py>> {
         let problem: exact::Problem = depythonize(problem)?;
         let protocol: exact::Protocol = depythonize(protocol)?;
-        let model = detached(py, |poll| {
-            exact::slow::slow_model(&problem, &protocol, most, poll, &reached)
-        })?;
-        Ok(SlowModel::new(py, &model))
+        let blocks = detached(py, |poll| exact::blocks(&problem, &protocol, most, poll, &reached))?;
+        Ok(Blocks::new(py, &blocks))
     }
 
     #[pyfunction]
-    fn decay_rates(py: Python, system: &Spec, memory: f64) -> PyResult<Vec<Vec<(f64, f64)>>> {
+    fn blocks_by_pauli<'py>(
+        py: Python<'py>,
+        system: &Spec,
+        schedule: &Spec,
+        longest_wait: f64,
+    ) -> PyResult<Vec<Blocks<'py>>> {
         let system: System = depythonize(system)?;
-        detached(py, |poll| exact::spectrum::decay_rates(&system, memory, poll, &reached))
+        let schedule: exact::Schedule = depythonize(schedule)?;
+        let sectors = detached(py, |poll| {
+            exact::blocks_by_pauli(&system, schedule, longest_wait, poll, &reached)
+        })?;
+        Ok(sectors.iter().map(|blocks| Blocks::new(py, blocks)).collect())
     }
 
     #[pyfunction]

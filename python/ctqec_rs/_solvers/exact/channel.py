@@ -16,7 +16,7 @@ from ..._lowering import truncation
 from ..._lowering.density import Form
 from ..._model.model import Model
 from ..._noise.noise_model import Noise
-from ..._planner import mean
+from ..._planner import engines, mean
 from ..._progress import ProgressLike
 from ..._protocols.base import Protocol
 from ..._specs import exact
@@ -89,7 +89,7 @@ def transfer_matrices(plan: mean.Plan, tolerance: float) -> Channels:
         problem["system"]["keep"]["logical_states"] = True
         if plan.form is Form.SPECTRUM:
             return [_for_one_pauli(problem, plan.spec, pauli, 4**k) for pauli in range(4**k)]
-        return _core.channel(problem, plan.spec)
+        return _core.channel(engines.with_integrator(problem), plan.spec)
 
     solutions = truncation.settled_curves(model, plan.form, tolerance, solve)
     columns = [found["values"].reshape(count, -1)[:, model.width :] for found in solutions]

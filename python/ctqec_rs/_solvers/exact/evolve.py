@@ -14,7 +14,7 @@ from ..._lowering import columns, density, truncation
 from ..._model.keep import KeepLike
 from ..._model.model import Model
 from ..._noise.noise_model import Noise
-from ..._planner import mean
+from ..._planner import engines, mean
 from ..._progress import ProgressLike
 from ..._protocols.base import Protocol
 from ..._results.result import Result
@@ -120,7 +120,7 @@ def evolve_many(
 
 
 def _solve(protocols: list[exact.Protocol], problem: exact.Problem) -> list[exact.Solution]:
-    return _core.evolve(problem, protocols)
+    return _core.evolve(engines.with_integrator(problem), protocols)
 
 
 def _sharing_work(model: Model, plans: Sequence[mean.Plan]) -> list[list[int]]:

@@ -1,20 +1,22 @@
-"""The logical qubits' own generator, once everything faster has been eliminated.
+"""Adiabatic elimination: the logical qubits' own generator, once all that is faster has relaxed.
 
-The logical state x and the rest y obey `x' = direct x + back y` and `y' = feed x + fast y`. Once
+The logical state x and the rest y obey `x' = L_PP x + L_PQ y` and `y' = L_QP x + L_QQ y`. Once
 transients have died the rest follows the logical state, as `y = Y x`, and then `x' = G x`, where
 
-    G = direct + back Y,    fast Y - Y G = -feed.
+    G = L_PP + L_PQ Y,    L_QQ Y - Y G = -L_QP.
 
-With one number each and a fast decay at kappa, that is `G = direct + back feed / (kappa + G)`. The
-two equations are solved in turn until they agree. No long evolution is taken, so neither the cost
-nor the rounding grows with the lifetime.
+With one number each and a fast decay at kappa, that is `G = L_PP + L_PQ L_QP / (kappa + G)`. The
+second is a Sylvester equation, and the two are solved in turn until they agree. No long evolution
+is taken, so neither the cost nor the rounding grows with the lifetime.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._specs import exact
 from ..._types import Complex, Real
 
 NO_CLEAR_GAP = (
@@ -32,14 +34,27 @@ _LARGE_LOSS, LEAST_LOSS, _LONG = 0.1, 1e-3, 1e4
 _LIFETIMES = (1.5, 1.75, 2.0, 2.5, 3.0, 4.5, 6.0)
 
 
-class Split(NamedTuple):
+class Blocks(NamedTuple):
     """Changes per unit of time or, with a `dt`, in one step."""
 
-    direct: Real
-    back: Real
-    feed: Real
-    fast: Real
+    pp: Real
+    pq: Real
+    qp: Real
+    qq: Real
     dt: float | None
+
+    @classmethod
+    def of(cls, found: exact.Blocks, dt: float | None) -> Self:
+        """`qp` and `qq` keep any further rows, for what flows out of the core's Krylov space."""
+        slow = math.isqrt(len(found["pp"]))
+        fast, rows = len(found["pq"]) // slow, len(found["qp"]) // slow
+        pp, pq = found["pp"].reshape(slow, slow).T, found["pq"].reshape(fast, slow).T
+        return cls(pp, pq, found["qp"].reshape(slow, rows).T, found["qq"].reshape(fast, rows).T, dt)
+
+    def cut(self) -> tuple[Self, Real, Real]:
+        """The blocks without those further rows, and then the rows of `qp` and of `qq`."""
+        size = self.pq.shape[1]
+        return self._replace(qp=self.qp[:size], qq=self.qq[:size]), self.qp[size:], self.qq[size:]
 
 
 class Slow(NamedTuple):
@@ -49,24 +64,24 @@ class Slow(NamedTuple):
     rest: Real
 
 
-def eliminate(split: Split) -> Slow | None:
+def eliminate(blocks: Blocks) -> Slow | None:
     """None if no slow modes stand apart."""
     import scipy.linalg
 
-    if not split.fast.size:
-        return Slow(split.direct, split.feed)
-    fast, vectors = scipy.linalg.schur(split.fast)
-    feed, back = vectors.T @ split.feed, split.back @ vectors
-    change, last_move = split.direct, np.inf
+    if not blocks.qq.size:
+        return Slow(blocks.pp, blocks.qp)
+    qq, vectors = scipy.linalg.schur(blocks.qq)
+    qp, pq = vectors.T @ blocks.qp, blocks.pq @ vectors
+    change, last_move = blocks.pp, np.inf
     for _ in range(_MAX_ROUNDS):
         triangle, turn = scipy.linalg.schur(change)
-        solution, scale, _ = scipy.linalg.lapack.dtrsyl(fast, triangle, -feed @ turn, isgn=-1)
+        solution, scale, _ = scipy.linalg.lapack.dtrsyl(qq, triangle, -qp @ turn, isgn=-1)
         if scale != 1 or not abs(solution).max() < 1e100:
             return None
         rest = solution @ turn.T
-        before, change = change, split.direct + back @ rest
+        before, change = change, blocks.pp + pq @ rest
         move = abs(change - before).max()
-        terms = (abs(split.direct) + abs(back) @ abs(rest)).max()
+        terms = (abs(blocks.pp) + abs(pq) @ abs(rest)).max()
         # Once only rounding moves it, the moves stop shrinking.
         if move <= 1e-15 * terms or last_move <= move <= 1e-10 * terms:
             return Slow(change, vectors @ rest)
@@ -94,8 +109,8 @@ def generator(change: Real, dt: float | None) -> Real | None:
 
 
 class Transients(NamedTuple):
-    """The rest starts at zero and not at `Y x`. That lag relaxes under `fast - Y back`, and acts on
-    the logical state through `back`."""
+    """The rest starts at zero and not at `Y x`. That lag relaxes under `L_QQ - Y L_PQ`, and acts on
+    the logical state through `L_PQ`."""
 
     #: The rate of each mode, what it does to each Pauli, and how much of it each Pauli starts.
     values: Complex
@@ -103,19 +118,19 @@ class Transients(NamedTuple):
     lags: Complex
 
     @classmethod
-    def of(cls, split: Split, slow: Slow) -> Self:
-        values, modes = np.linalg.eig(split.fast - slow.rest @ split.back)
-        effects, lags = split.back @ modes, np.linalg.lstsq(modes, slow.rest, rcond=1e-14)[0]
-        if split.dt is not None:
-            values, effects = np.log(1 + values + 1e-300 + 0j) / split.dt, effects / split.dt
+    def of(cls, blocks: Blocks, slow: Slow) -> Self:
+        values, modes = np.linalg.eig(blocks.qq - slow.rest @ blocks.pq)
+        effects, lags = blocks.pq @ modes, np.linalg.lstsq(modes, slow.rest, rcond=1e-14)[0]
+        if blocks.dt is not None:
+            values, effects = np.log(1 + values + 1e-300 + 0j) / blocks.dt, effects / blocks.dt
         return cls(values.real.clip(max=0) + 1j * values.imag, effects, lags)
 
 
-def warnings(split: Split, slow: Slow, rates: Real, rounding: float, speed: float) -> list[str]:
+def warnings(blocks: Blocks, slow: Slow, rates: Real, rounding: float, speed: float) -> list[str]:
     """If `rates` do not describe how the logical qubits decay under noise of this total rate."""
-    if not split.fast.size:
+    if not blocks.qq.size:
         return []
-    transients = Transients.of(split, slow)
+    transients = Transients.of(blocks, slow)
     if _lasting_transient(transients, rates, rounding) > _LASTING:
         return [NO_CLEAR_GAP]
     losses = zip(_losses(transients, rates, rounding), -rates.diagonal(), strict=True)

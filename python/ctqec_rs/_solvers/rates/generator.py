@@ -33,14 +33,14 @@ from ..posing import posed, problem_warnings
 from ..resources import solving
 from . import elimination, failures
 from .chain_decays import chain_decays
-from .elimination import Split
+from .elimination import Blocks
 
 _MAX_VECTORS = 2000
 #: With no slow modes in this many models, each twice the last, there are taken to be none.
 _TRIES = 4
 #: The flow out of the small model, relative to that into it, at which it is complete.
 _LEAK = 1e-13
-#: Under Gaussian fields, the relative change at which their levels are enough.
+#: Under Gaussian fields, the relative change at which their hierarchy is deep enough.
 SETTLED = 1e-8
 _NO_GAP = (
     "No gap sets the logical qubits' slow modes apart from the rest, so they have no generator and "
@@ -208,12 +208,12 @@ def _relative_change(before: Generator, after: Generator) -> float:
 
 
 def _checked(
-    model: Model, split: Split, slow: elimination.Slow | None, rounding: float
+    model: Model, blocks: Blocks, slow: elimination.Slow | None, rounding: float
 ) -> Generator:
-    matrix = None if slow is None else elimination.generator(slow.change, split.dt)
+    matrix = None if slow is None else elimination.generator(slow.change, blocks.dt)
     if slow is None or matrix is None:
         raise ValueError(_NO_GAP)
-    warnings = elimination.warnings(split, slow, matrix, rounding, model.speed)
+    warnings = elimination.warnings(blocks, slow, matrix, rounding, model.speed)
     return Generator(matrix, rounding, tuple(warnings))
 
 
@@ -225,16 +225,17 @@ def _by_krylov(plan: mean.Plan, problem: exact.Problem) -> Generator:
     _limits.require_count("vectors for a generator", 3 * paulis, room, "Use logical_channel.")
     most, failed = min(max(32, 3 * paulis), room), 0
     while True:
-        split, leak = _small_model(problem, plan, paulis, most)
-        _clear_conserved(model, split)
-        slow = elimination.eliminate(split)
+        found = _core.blocks(problem, plan.spec, most)
+        blocks, leak_of_qp, leak_of_qq = Blocks.of(found, plan.interval).cut()
+        _clear_conserved(model, blocks)
+        slow = elimination.eliminate(blocks)
         failed = failed + 1 if slow is None else 0
-        is_complete = not leak.feed.size
+        is_complete = not leak_of_qp.size
         if slow is not None and not is_complete:
-            lost = np.linalg.norm(leak.feed + leak.fast @ slow.rest)
-            is_complete = bool(lost <= _LEAK * np.linalg.norm(split.feed))
+            lost = np.linalg.norm(leak_of_qp + leak_of_qq @ slow.rest)
+            is_complete = bool(lost <= _LEAK * np.linalg.norm(blocks.qp))
         if is_complete or failed == _TRIES:
-            return _checked(model, split, slow, rounding)
+            return _checked(model, blocks, slow, rounding)
         if most == room:
             raise ValueError(
                 f"The logical generator did not settle within {room:,} vectors. Correction may be "
@@ -243,25 +244,7 @@ def _by_krylov(plan: mean.Plan, problem: exact.Problem) -> Generator:
         most = min(2 * most, room)
 
 
-class _Leak(NamedTuple):
-    """The rows of `feed` and `fast` that lead out of the small model."""
-
-    feed: Real
-    fast: Real
-
-
-def _small_model(
-    problem: exact.Problem, plan: mean.Plan, paulis: int, most: int
-) -> tuple[Split, _Leak]:
-    found = _core.slow_model(problem, plan.spec, most)
-    size, rows = len(found["back"]) // paulis, len(found["feed"]) // paulis
-    direct, back = found["direct"].reshape(paulis, paulis).T, found["back"].reshape(size, paulis).T
-    feed, fast = found["feed"].reshape(paulis, rows).T, found["fast"].reshape(size, rows).T
-    split = Split(direct, back, feed[:size], fast[:size], plan.interval)
-    return split, _Leak(feed[size:], fast[size:])
-
-
-def _clear_conserved(model: Model, split: Split) -> None:
+def _clear_conserved(model: Model, blocks: Blocks) -> None:
     """A Pauli that nothing but rounding changes is conserved, unless some noise is that weak."""
     sizes = [abs(weight) for part in model.parts for weight in part.hamiltonian.values()]
     sizes += [
@@ -269,9 +252,9 @@ def _clear_conserved(model: Model, split: Split) -> None:
     ]
     if min(sizes, default=0.0) < 1e-12 * model.speed:
         return
-    largest = abs(np.hstack([split.direct, split.back])).max(axis=1)
-    conserved = largest <= 4e-15 * model.speed * (split.dt or 1)
-    split.direct[conserved] = split.back[conserved] = 0
+    largest = abs(np.hstack([blocks.pp, blocks.pq])).max(axis=1)
+    conserved = largest <= 4e-15 * model.speed * (blocks.dt or 1)
+    blocks.pp[conserved] = blocks.pq[conserved] = 0
 
 
 def _under_pauli_noise(plan: mean.Plan) -> Generator:
@@ -288,11 +271,10 @@ def _under_pauli_noise(plan: mean.Plan) -> Generator:
 
     decays = [0.0]
     warnings: list[str] = []
-    sectors = _core.decay_rates(density.problem_spec(model, plan.form)["system"], longest_wait)
-    for pauli, nodes in enumerate(sectors, 1):
-        rates, weights = np.transpose(nodes)
-        split = _sector(rates, weights, strength, dt)
-        found = _checked(model, split, elimination.eliminate(split), rounding)
+    system = density.problem_spec(model, plan.form)["system"]
+    for pauli, sector in enumerate(_core.blocks_by_pauli(system, schedule, longest_wait), 1):
+        blocks = Blocks.of(sector, dt)
+        found = _checked(model, blocks, elimination.eliminate(blocks), rounding)
         decay = -float(found.matrix[0, 0])
         if has_positive_sums and failures.is_lost_in_rounding(model, kappa, decay):
             check = ((pauli % (1 << k)) << k) | (pauli >> k)
@@ -302,17 +284,6 @@ def _under_pauli_noise(plan: mean.Plan) -> Generator:
     return Generator(
         -np.diag(decays), 0.0 if has_positive_sums else rounding, tuple(dict.fromkeys(warnings))
     )
-
-
-def _sector(rates: Real, weights: Real, strength: float, dt: float | None) -> Split:
-    """The rest is each rate's excess over the recovered value, which is their weighted mean."""
-    if dt is not None:
-        rates = -np.expm1(-rates * dt)
-    losses = weights * rates
-    feed, fast = losses.sum() - rates[:, None], losses - np.diag(rates)
-    kept = 1.0 if dt is None else 1 - strength
-    fast = kept * fast - strength * np.eye(len(rates))
-    return Split(np.array([[-losses.sum()]]), -losses[None], kept * feed, fast, dt)
 
 
 def _slow_decay(

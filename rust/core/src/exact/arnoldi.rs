@@ -1,12 +1,12 @@
-//! An orthonormal basis that grows by applying an operator to its own vectors in turn.
+//! The Arnoldi iteration, with full or incomplete orthogonalisation.
 //!
-//! For the operator that swaps two entries, start from `(1, 0)`. Its image `(0, 1)` is new, and joins
-//! the basis. The image of that is `(1, 0)` again, so the basis is closed, and the operator's matrix
-//! in it is `[[0, 1], [1, 0]]`.
+//! It grows a basis `V` by applying an operator `A` to its own vectors in turn, so that `A V_m = V_{m+1} H`.
+//! For the operator that swaps two entries, start from `(1, 0)`. Its image `(0, 1)` is new, and joins the
+//! basis. The image of that is `(1, 0)` again, so the basis is closed, and `H = [[0, 1], [1, 0]]`.
 //!
-//! That matrix describes the operator on the span whether or not the vectors are orthogonal. So a
-//! *loose* basis clears each image of the last few vectors only. It is far cheaper on long vectors,
-//! but does not notice when the span has closed.
+//! That relation holds whether or not the vectors are orthogonal. Incomplete orthogonalisation clears
+//! each image of the last few vectors only. It is far cheaper on long vectors, but does not notice when
+//! the span has closed.
 
 use nalgebra::DMatrix;
 
@@ -20,21 +20,21 @@ const STRIP: usize = 256;
 const GROUP: usize = 16;
 /// Most of an image lies along this many of the last vectors.
 const RECENT: usize = 2;
-/// Shorter vectors gain little from a loose basis.
-pub const LOOSE_SIZE: usize = 1 << 13;
+/// Shorter vectors gain little from incomplete orthogonalisation.
+pub const INCOMPLETE_SIZE: usize = 1 << 13;
 
 #[derive(Default)]
 pub struct Basis {
     pub vectors: Vec<Vector>,
-    pub is_loose: bool,
+    pub is_incomplete: bool,
     /// The coordinates of the operator's image of each of the first vectors.
     images: Vec<Vec<f64>>,
 }
 
 impl Basis {
     /// From a vector of norm one.
-    pub fn of(first: Vector, is_loose: bool) -> Self {
-        Self { vectors: vec![first], is_loose, images: Vec::new() }
+    pub fn of(first: Vector, is_incomplete: bool) -> Self {
+        Self { vectors: vec![first], is_incomplete, images: Vec::new() }
     }
 
     pub fn expanded_vectors(&self) -> &[Vector] {
@@ -66,7 +66,7 @@ impl Basis {
             coordinates.splice(recent.., project_out(&self.vectors[recent..], &mut vector, poll)?);
         }
         let mut norm = norm_squared(&vector).sqrt();
-        if self.is_loose && is_long && norm > negligible {
+        if self.is_incomplete && is_long && norm > negligible {
             return Ok(self.append(vector, norm, coordinates));
         }
         // Gram-Schmidt, repeated while cancellation may have spoilt it.

@@ -1,73 +1,78 @@
-//! What both integrators of a Pauli vector work on.
+//! All that the integrators and the rate solvers know of a system.
+//!
+//! A state is a real vector, in a basis whose Euclidean norm bounds the trace norm. The noise is a sum
+//! of linear parts, each scaled by an envelope in time. The recovery `R` is a projection on the span of
+//! some *codewords*, which are orthogonal and have one norm. Each belongs to a *sector*: one basis
+//! operator of all that a recovery leaves alone, a bath included.
 
-use std::cell::RefCell;
-
-use super::Problem;
 use crate::envelope::Envelope;
 use crate::kernel::taylor::VANISHED;
-use crate::kernel::threads;
 use crate::kernel::vector::{Line, Vector, norm_squared};
-use crate::kernel::xor_sum::XorSum;
-use crate::pauli_vector::readout::Readout;
-use crate::pauli_vector::space::Space;
 
-/// A problem with its noise compiled for its space.
-pub struct Model<'a> {
-    pub space: Space<'a>,
-    pub parts: Vec<XorSum>,
-    norms: Vec<f64>,
-    pub envelope: &'a Envelope,
-    pub readout: Readout<'a>,
-    pub memory: f64,
-    blanks: RefCell<Vec<Vector>>,
-}
+pub trait Model {
+    /// The number of entries of a state.
+    fn size(&self) -> usize;
 
-impl<'a> Model<'a> {
-    pub fn new(problem: &'a Problem) -> Self {
-        let system = &problem.system;
-        let space = system.space();
-        let parts: Vec<_> = system.noise.parts.iter().map(|part| space.generator(part)).collect();
-        Self {
-            readout: Readout::new(&space, system),
-            norms: parts.iter().map(|part| part.norm).collect(),
-            envelope: &system.noise.envelope,
-            memory: problem.memory,
-            blanks: RefCell::default(),
-            space,
-            parts,
-        }
-    }
+    fn zeros(&self) -> Vector;
 
-    /// An upper bound on the norm of the noise within a segment.
-    pub fn bound(&self, segment: usize) -> f64 {
-        self.envelope.bound(segment, &self.norms)
-    }
+    fn envelope(&self) -> &Envelope;
+
+    /// `out += scale * part * input`, for one part of the noise.
+    fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]);
+
+    /// An upper bound on the norm of the noise within a segment of the envelope.
+    fn bound(&self, segment: usize) -> f64;
 
     /// Multiplications per entry in one application of the noise.
-    pub fn cost(&self, segment: usize) -> f64 {
-        self.envelope.factors[segment].iter().map(|factor| self.parts[factor.part].cost()).sum()
-    }
+    fn cost(&self, segment: usize) -> f64;
 
-    /// New memory is slow to touch, so threads each make a vector at once.
-    pub fn zeros(&self) -> Vector {
-        let (mut blanks, lines) = (self.blanks.borrow_mut(), self.space.lines());
-        let count = threads::count(lines).min(2);
-        if blanks.is_empty() && count > 1 {
-            *blanks = threads::map(count, 0..count, |_| vec![Line::ZERO; lines]);
-        }
-        blanks.pop().unwrap_or_else(|| self.space.zeros())
+    fn sectors(&self) -> usize;
+
+    fn codeword_norm(&self) -> f64;
+
+    /// A sector's codeword, divided by its norm.
+    fn unit_codeword(&self, sector: usize) -> Vector;
+
+    /// How much of each sector's codeword `R vector` has.
+    fn recover(&self, vector: &[Line]) -> Vec<f64>;
+
+    /// Adds `scale` times so much of each codeword.
+    fn add_codeword(&self, scale: f64, values: &[f64], out: &mut [Line]);
+
+    /// Whether the vector has any entry that a recovery could take to this sector.
+    fn involves(&self, sector: usize, vector: &[Line]) -> bool;
+
+    /// The number of coordinates of a logical state. The first is its trace.
+    fn logical_size(&self) -> usize;
+
+    /// The state with these logical coordinates, and with any bath as it starts.
+    fn encode(&self, logical: &[f64]) -> Vector;
+
+    /// The logical coordinates after a recovery, with any bath traced out.
+    fn decode(&self, vector: &[Line]) -> Vec<f64>;
+
+    /// The length of a row of output.
+    fn width(&self) -> usize;
+
+    /// Appends one row of output, which is linear in the vector.
+    fn read(&self, vector: &[Line], out: &mut Vec<f64>);
+
+    /// The state whose one logical coordinate is 1.
+    fn encode_unit(&self, coordinate: usize) -> Vector {
+        let unit: Vec<_> = (0..self.logical_size()).map(|i| f64::from(i == coordinate)).collect();
+        self.encode(&unit)
     }
 
     /// Adds what the noise does so long after the start of a segment.
-    pub fn add_at(&self, segment: usize, elapsed: f64, input: &[Line], out: &mut [Line]) {
-        for factor in &self.envelope.factors[segment] {
+    fn add_at(&self, segment: usize, elapsed: f64, input: &[Line], out: &mut [Line]) {
+        for factor in &self.envelope().factors[segment] {
             let scale = factor.coefficient(elapsed, 0);
-            self.parts[factor.part].add(scale, 0, input, out);
+            self.add_part(factor.part, scale, input, out);
         }
     }
 
     /// Applies the noise of a segment in which it is flat.
-    pub fn apply_flat(&self, segment: usize, input: &[Line]) -> Vector {
+    fn apply_flat(&self, segment: usize, input: &[Line]) -> Vector {
         let mut image = self.zeros();
         self.add_at(segment, 0.0, input, &mut image);
         image
@@ -75,16 +80,16 @@ impl<'a> Model<'a> {
 
     /// Appends a row of zeros for each time, if the state has decayed to nothing, as the codeword of
     /// a logical Pauli may. Says whether it has.
-    pub fn read_if_vanished(&self, state: &[Line], times: &[f64], rows: &mut Vec<f64>) -> bool {
+    fn read_if_vanished(&self, state: &[Line], times: &[f64], rows: &mut Vec<f64>) -> bool {
         let has_vanished = norm_squared(state) < VANISHED;
         if has_vanished {
-            rows.resize(rows.len() + times.len() * self.readout.width(), 0.0);
+            rows.resize(rows.len() + times.len() * self.width(), 0.0);
         }
         has_vanished
     }
 
     /// The error that rounding the noise leaves after this long.
-    pub fn rounding(&self, segment: usize, duration: f64) -> f64 {
+    fn rounding(&self, segment: usize, duration: f64) -> f64 {
         f64::EPSILON * self.bound(segment) * duration
     }
 }

@@ -1,4 +1,7 @@
-//! Any constant generator, in the Krylov space that it grows from the state.
+//! The Krylov approximation of the matrix exponential, with restarts.
+//!
+//! With `V` an Arnoldi basis grown from the state `v` under a constant generator `L`, and `H` the
+//! matrix of `L` in it, `exp(t L) v` is about `|v| V exp(t H) e_1`.
 //!
 //! Some tens of vectors hold a long stretch, where a Taylor series would take many steps. If that is
 //! not enough, the evolution goes as far as the space allows, and another is grown from there.
@@ -10,10 +13,10 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::arnoldi::{Basis, LOOSE_SIZE};
+use super::arnoldi::{Basis, INCOMPLETE_SIZE};
+use super::curves::Solution;
 use super::generator::Generator;
 use super::reduced::{Reduced, Run, Schedule, Stretch};
-use super::{Model, Protocol, Solution};
 use crate::kernel::vector::{LANES, Vector, add_scaled, norm_squared};
 use crate::{Error, Result};
 
@@ -40,8 +43,10 @@ const AS_IT_IS: Schedule = Schedule::Continuous { kappa: 0.0 };
 pub struct Projected<'a, 'b> {
     pub generator: &'b mut Generator<'a>,
     pub state: &'b mut Vector,
+    /// How many vectors fit in memory.
+    pub room: usize,
     /// Told each time that the evolution gets to.
-    pub reached: &'a dyn Fn(f64),
+    pub reached: &'b dyn Fn(f64),
 }
 
 struct Space {
@@ -82,13 +87,13 @@ impl Projected<'_, '_> {
     pub fn run(&mut self, stretch: Stretch, solution: &mut Solution) -> Result<()> {
         let Stretch { mut from, mut times, .. } = stretch;
         let (model, end) = (self.generator.model, stretch.from + stretch.duration());
-        let segment = model.envelope.segment(from);
-        let (rate, bound) = (self.generator.protocol.continuous_rate(), model.bound(segment));
+        let segment = model.envelope().segment(from);
+        let (rate, bound) = (self.generator.timing.rate, model.bound(segment));
         let mut plan = Plan {
             segment,
             apart: self.is_stiff(segment, stretch.duration())
                 && f64::EPSILON * rate * stretch.duration() > 0.01 * stretch.tolerance
-                && model.readout.recovery.sectors <= MOST_CODEWORDS,
+                && model.sectors() <= MOST_CODEWORDS,
             most_vectors: self.most_vectors(segment, stretch.duration()),
             last_length: f64::INFINITY,
             allowed: 0.1 * stretch.tolerance / stretch.duration(),
@@ -103,10 +108,10 @@ impl Projected<'_, '_> {
             if plan.apart && stalls == MOST_STALLS {
                 (plan.apart, plan.last_length) = (false, f64::INFINITY);
             } else if self.should_close(plan, end - to) {
-                (plan.most_vectors, plan.last_length) = (model.space.size(), f64::INFINITY);
+                (plan.most_vectors, plan.last_length) = (model.size(), f64::INFINITY);
             }
             let due = times.partition_point(|&time| time <= to);
-            solution.values.extend(&run.values[..due * model.readout.width()]);
+            solution.values.extend(&run.values[..due * model.width()]);
             *self.state = model.zeros();
             for (&coordinate, vector) in run.last.iter().zip(space.basis.expanded_vectors()) {
                 add_scaled(self.state, coordinate, vector);
@@ -121,13 +126,14 @@ impl Projected<'_, '_> {
     fn rounding(&self, space: &Space, length: f64) -> Result<f64> {
         let generator = &self.generator;
         if space.codewords == 0 {
-            return Ok(f64::EPSILON * generator.rate_on(false) * length);
-        } else if !matches!(generator.protocol, Protocol::Local(_)) {
+            return Ok(f64::EPSILON * generator.timing.rate_on(false) * length);
+        } else if generator.timing.spares_the_logical_state {
             return Ok(0.0);
         }
-        let rate = |place: usize, _| f64::EPSILON * generator.rate_on(place < space.codewords);
+        let rate =
+            |place: usize, _| f64::EPSILON * generator.timing.rate_on(place < space.codewords);
         let rates = DMatrix::from_diagonal(&DVector::from_fn(space.basis.expanded(), rate));
-        let reduced = space.reduce_with(generator.model.readout.width(), rates);
+        let reduced = space.reduce_with(generator.model.width(), rates);
         let stretch = Stretch { from: 0.0, times: &[length], tolerance: f64::INFINITY };
         let runs =
             reduced.run(AS_IT_IS, std::slice::from_ref(&space.start), stretch, generator.poll)?;
@@ -137,38 +143,32 @@ impl Projected<'_, '_> {
     /// Whether a basis of the whole space, which lasts for ever, costs less than the small ones
     /// that the time left would take. The cost of each goes as the cube of its vectors.
     fn should_close(&self, plan: Plan, left: f64) -> bool {
-        let size = self.generator.model.space.size();
+        let size = self.generator.model.size();
         let dearer = (size as f64 / plan.most_vectors as f64).powi(3);
-        (plan.most_vectors + 1..=self.room().min(CLOSED_VECTORS)).contains(&size)
+        (plan.most_vectors + 1..=self.room.min(CLOSED_VECTORS)).contains(&size)
             && left > 2.0 * dearer * plan.last_length
     }
 
-    fn room(&self) -> usize {
-        let model = self.generator.model;
-        (model.memory / (8 * model.space.size()) as f64) as usize
-    }
-
     fn is_stiff(&self, segment: usize, duration: f64) -> bool {
-        let rate = self.generator.protocol.continuous_rate();
+        let rate = self.generator.timing.rate;
         rate > 4.0 * self.generator.model.bound(segment) && rate * duration > 50.0
     }
 
     fn most_vectors(&self, segment: usize, duration: f64) -> usize {
-        let (model, rate) = (self.generator.model, self.generator.protocol.continuous_rate());
+        let (model, rate) = (self.generator.model, self.generator.timing.rate);
         let is_stiff = self.is_stiff(segment, duration);
         // More vectors go further, but each costs more to orthogonalise.
         let wanted = (6.0 * (rate * duration).sqrt()) as usize;
         let most =
             if is_stiff { wanted.clamp(USUAL_VECTORS, STIFF_VECTORS) } else { USUAL_VECTORS };
-        most.min(self.room()).min(model.space.size()).max(FEWEST_VECTORS)
+        most.min(self.room).min(model.size()).max(FEWEST_VECTORS)
     }
 
     fn begin(&mut self, apart: bool) -> Result<Space> {
-        let (Model { space, readout, .. }, poll) = (self.generator.model, self.generator.poll);
+        let (model, poll) = (self.generator.model, self.generator.poll);
         let mut basis = Basis::default();
-        let scale = (space.code.syndromes() as f64).sqrt().recip();
-        let codewords = if apart { readout.recovery.sectors } else { 0 };
-        basis.vectors.extend((0..codewords).map(|i| readout.recovery.codeword(space, i, scale)));
+        let codewords = if apart { model.sectors() } else { 0 };
+        basis.vectors.extend((0..codewords).map(|i| model.unit_codeword(i)));
         let negligible = 4.0 * f64::EPSILON * norm_squared(self.state).sqrt();
         let start = basis.insert(std::mem::take(self.state), negligible, poll)?;
         Ok(Space { basis, codewords, start, readings: Vec::new() })
@@ -178,19 +178,24 @@ impl Projected<'_, '_> {
     fn cross(&mut self, plan: Plan, from: f64, times: &[f64]) -> Result<(Space, Run, f64)> {
         let Plan { segment, apart, most_vectors, last_length, allowed } = plan;
         let (model, poll) = (self.generator.model, self.generator.poll);
-        let (end, width) = (times[times.len() - 1], model.readout.width());
+        let (end, width) = (times[times.len() - 1], model.width());
         let mut space = self.begin(apart)?;
-        // A long run may fit in a small space that closes, which only a strict basis would see.
-        let speed = model.bound(segment) + self.generator.protocol.continuous_rate();
-        let is_loose = model.space.size() >= LOOSE_SIZE && !apart && speed * (end - from) < LONG;
-        space.basis.is_loose = is_loose && !self.is_stiff(segment, end - from);
+        // A long run may fit in a small space that closes, which only full orthogonalisation would see.
+        let speed = model.bound(segment) + self.generator.timing.rate;
+        let is_incomplete =
+            model.size() >= INCOMPLETE_SIZE && !apart && speed * (end - from) < LONG;
+        space.basis.is_incomplete = is_incomplete && !self.is_stiff(segment, end - from);
         let most = most_vectors.max(space.start.len() + LANES);
         let attempt = |reduced: &Reduced, start: &[f64], to: f64| -> Result<Run> {
             let stops = [&times[..times.partition_point(|&time| time <= to)], &[to]].concat();
             let stops = if to == end { times } else { &stops };
             let stretch = Stretch { from, times: stops, tolerance: allowed * (to - from) };
             let run = reduced.run(AS_IT_IS, &[start.to_vec()], stretch, poll)?.swap_remove(0);
-            Ok(if !is_loose || run.is_tame(start) { run } else { Run { error: f64::NAN, ..run } })
+            Ok(if !is_incomplete || run.is_well_scaled(start) {
+                run
+            } else {
+                Run { error: f64::NAN, ..run }
+            })
         };
         // Far from the end, the space will fill again, and trials on the way would be wasted.
         let is_far = end - from > 3.0 * last_length;
@@ -199,7 +204,7 @@ impl Projected<'_, '_> {
         let reduced = loop {
             while space.basis.expanded() < wanted && !space.basis.is_closed() {
                 let vector = space.basis.next();
-                model.readout.read(vector, &mut space.readings);
+                model.read(vector, &mut space.readings);
                 let is_codeword = space.basis.expanded() < space.codewords;
                 let (image, bound) = self.generator.apply(segment, vector, is_codeword)?;
                 space.basis.expand(image, bound, poll)?;
@@ -215,7 +220,7 @@ impl Projected<'_, '_> {
                 break reduced;
             }
             // On a large state, a trial of the model costs less than a vector.
-            let more = if model.space.size() > 8192 { LANES / 2 } else { LANES };
+            let more = if model.size() > 8192 { LANES / 2 } else { LANES };
             wanted = (wanted + more.max(wanted / 4 / LANES * LANES)).min(most);
         };
         let mut length = (0.6 * (end - from)).min(1.15 * last_length);

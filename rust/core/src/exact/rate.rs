@@ -1,4 +1,5 @@
-//! The logical error rate of recoveries at Poisson times, for any constant noise.
+//! The logical error rate of recoveries at Poisson times, by the restarted full orthogonalisation
+//! method (FOM) for shifted linear systems.
 //!
 //! The logical channel from one recovery to the next is `C kappa (kappa - L)^-1 B`, where `B`
 //! encodes and `C` recovers. Its distance from the identity is `C (kappa - L)^-1 L B`, which is
@@ -14,7 +15,8 @@ use std::collections::BTreeMap;
 use nalgebra::{DMatrix, DVector};
 
 use super::arnoldi::Basis;
-use super::{Engine, Model, Problem, spectrum};
+use super::costs::Planner;
+use super::model::Model;
 use crate::{Error, Poll, Progress, Result};
 
 const MAX_VECTORS: usize = 200;
@@ -31,24 +33,21 @@ pub struct Rates {
 
 /// The rates for each of `kappas`, all positive.
 pub fn logical_error_rates(
-    problem: &Problem,
+    model: &dyn Model,
+    planner: Planner,
     kappas: &[f64],
     poll: Poll,
     progress: Progress,
 ) -> Result<Vec<Rates>> {
-    if problem.engine == Engine::Spectrum {
-        let decays = spectrum::logical_error_rates(&problem.system, kappas, poll, progress)?;
-        return Ok(decays.into_iter().map(|decay| Rates { decay, rotation: 0.0 }).collect());
-    }
-    let model = Model::new(problem);
-    let paulis = model.readout.paulis();
+    let paulis = model.logical_size();
+    let room = planner.room(model).clamp(8, MAX_VECTORS) - 2;
     let mut decays = vec![0.0; kappas.len()];
     // Per kappa, the channel less its transpose, above the diagonal. Most entries are zero.
     let mut skews = vec![BTreeMap::new(); kappas.len()];
     // The identity is left out: the channel preserves the trace, and no rotation moves it.
     for column in 1..paulis {
         progress((column - 1) as f64 / (paulis - 1) as f64);
-        for (i, changes) in changes(&model, column, kappas, poll)?.iter().enumerate() {
+        for (i, changes) in changes(model, room, column, kappas, poll)?.iter().enumerate() {
             decays[i] -= kappas[i] * changes[column] / paulis as f64;
             for row in (1..paulis).filter(|&row| row != column && changes[row] != 0.0) {
                 let entry = skews[i].entry((row.min(column), row.max(column))).or_insert(0.0);
@@ -64,13 +63,16 @@ pub fn logical_error_rates(
 }
 
 /// For each kappa, one column of the channel less the identity.
-fn changes(model: &Model, logical: usize, kappas: &[f64], poll: Poll) -> Result<Vec<Vec<f64>>> {
-    let readout = &model.readout;
-    let mut next = model.apply_flat(0, &readout.codeword_of_pauli(&model.space, logical));
-    let room =
-        ((model.memory / (8 * model.space.size()) as f64) as usize).clamp(8, MAX_VECTORS) - 2;
+fn changes(
+    model: &dyn Model,
+    room: usize,
+    logical: usize,
+    kappas: &[f64],
+    poll: Poll,
+) -> Result<Vec<Vec<f64>>> {
+    let mut next = model.apply_flat(0, &model.encode_unit(logical));
     let tolerance = 0.1 * f64::EPSILON * model.bound(0);
-    let mut changes = vec![vec![0.0; readout.paulis()]; kappas.len()];
+    let mut changes = vec![vec![0.0; model.logical_size()]; kappas.len()];
     // Each residual is a multiple of `next`.
     let mut residuals = vec![1.0; kappas.len()];
     for _ in 0..MAX_RESTARTS {
@@ -97,8 +99,7 @@ fn changes(model: &Model, logical: usize, kappas: &[f64], poll: Poll) -> Result<
             }
         }
         let matrix = basis.matrix();
-        let readings: Vec<_> =
-            basis.vectors.iter().map(|vector| readout.watched_state(vector)).collect();
+        let readings: Vec<_> = basis.vectors.iter().map(|vector| model.decode(vector)).collect();
         let solved: Vec<_> = (0..kappas.len()).map(|i| solve(&matrix, i)).collect();
         for (i, (solution, residual)) in solved.into_iter().enumerate() {
             for (row, change) in changes[i].iter_mut().enumerate() {

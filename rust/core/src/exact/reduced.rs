@@ -1,7 +1,7 @@
 //! A small linear model of noise and recovery, and its exact evolution.
 //!
 //! Some coordinates are the state after recovery and the rest are what recovery removes, so
-//! `R - 1` is exactly `-1` on the rest. With the ladder's form of powers, that keeps
+//! `R - 1` is exactly `-1` on the rest. With the squaring of `exp(A) - 1`, that keeps
 //! rounding errors at the scale of the noise, however large kappa is.
 //!
 //! For one qubit held in `|0>` against flips at rate 1, the coordinates are the trace and the weight
@@ -10,7 +10,7 @@
 use nalgebra::DMatrix;
 use serde::Deserialize;
 
-use super::ladder::{Ladder, Propagator};
+use super::squaring::{Propagator, Squares};
 use crate::kernel::dense::{add_product, padded};
 use crate::kernel::vector::LANES;
 use crate::protocol::steps_by;
@@ -81,9 +81,9 @@ impl Run {
         self.error <= tolerance && self.values.iter().all(|value| value.is_finite())
     }
 
-    /// Whether the coordinates have stayed near the size of those at the start. In a loose basis
-    /// they might grow and cancel, and then lose their precision.
-    pub fn is_tame(&self, start: &[f64]) -> bool {
+    /// Whether the coordinates have stayed near the size of those at the start. In a basis that is
+    /// not orthogonal they might grow and cancel, and then lose their precision.
+    pub fn is_well_scaled(&self, start: &[f64]) -> bool {
         let size = |coordinates: &[f64]| coordinates.iter().map(|x| x.abs()).sum::<f64>();
         size(&self.last) <= MOST_GROWTH * size(start)
     }
@@ -189,7 +189,7 @@ impl Reduced {
             for &time in times {
                 let gap = time - previous;
                 if gap > 1.5 * (previous - from) && !self.leak.is_empty() {
-                    run.error += propagator.ladder.survey(&run.last, gap, leak, poll)?;
+                    run.error += propagator.squares.integrate(&run.last, gap, leak, poll)?;
                 }
                 let length = gap + lag;
                 lag = length
@@ -239,9 +239,9 @@ impl Reduced {
             if due > done {
                 let count = (due - done) as f64;
                 if due - done > done - first {
-                    run.error += steps.survey(&state, count, leak, poll)?;
+                    run.error += steps.integrate(&state, count, leak, poll)?;
                 }
-                steps.climb(&mut state, count, 0.0, poll)?;
+                steps.advance(&mut state, count, 0.0, poll)?;
                 let now = leak(&state);
                 run.error += count * now.max(leaking);
                 (done, at) = (due, due as f64 * dt);
@@ -260,26 +260,26 @@ struct Steps {
     dt: f64,
     strength: f64,
     noise: Propagator,
-    steps: Ladder,
+    steps: Squares,
     whole: DMatrix<f64>,
 }
 
 impl Steps {
     fn new(model: &Reduced, dt: f64, strength: f64, poll: Poll) -> Result<Self> {
         let mut noise = Propagator::new(model.noise.clone(), dt);
-        let rungs = noise.ladder.rungs(dt, poll)?;
-        let mut step = rungs[rungs.len() - 1].change.clone();
+        let squares = noise.squares.up_to(dt, poll)?;
+        let mut step = squares[squares.len() - 1].change.clone();
         for &i in &model.removed {
             step.row_mut(i).scale_mut(1.0 - strength);
             step[(i, i)] -= strength;
         }
-        let steps = Ladder::new(1.0, step);
+        let steps = Squares::new(1.0, step);
         // The leak in one whole step, as a function of the state at its start.
         let rows = model.leak.nrows();
-        let mut whole = DMatrix::zeros(rows * rungs.len(), model.leak.ncols());
-        for (i, rung) in rungs.iter().enumerate() {
-            let later = &model.leak + &model.leak * &rung.change;
-            whole.rows_mut(i * rows, rows).copy_from(&(later * (2.0 * rung.length)));
+        let mut whole = DMatrix::zeros(rows * squares.len(), model.leak.ncols());
+        for (i, square) in squares.iter().enumerate() {
+            let later = &model.leak + &model.leak * &square.change;
+            whole.rows_mut(i * rows, rows).copy_from(&(later * (2.0 * square.length)));
         }
         Ok(Self { dt, strength, noise, steps, whole })
     }

@@ -142,12 +142,6 @@ impl<'a> Readout<'a> {
             .collect()
     }
 
-    /// The codeword of one Pauli on the watched qubits.
-    pub fn codeword_of_pauli(&self, space: &Space, pauli: usize) -> Vector {
-        let unit: Vec<_> = (0..self.paulis()).map(|other| f64::from(other == pauli)).collect();
-        self.codeword(space, &unit)
-    }
-
     /// The codeword with this Pauli vector on the watched qubits, and the spectators at their start.
     pub fn codeword(&self, space: &Space, watched: &[f64]) -> Vector {
         let k = self.system.code.k;

@@ -1,4 +1,4 @@
-//! From the chains to one small model, and from its coordinates back to a state.
+//! From the subspaces to one small model, and from its coordinates back to a state.
 
 use nalgebra::DMatrix;
 
@@ -7,9 +7,9 @@ use crate::exact::reduced::{Reduced, Run};
 use crate::kernel::vector::{Vector, add_scaled};
 
 impl Krylov<'_> {
-    /// Where each chain's coordinates start.
+    /// Where each subspace's coordinates start.
     fn offsets(&self) -> Vec<usize> {
-        let lengths = self.chains.iter().map(|chain| chain.basis.expanded());
+        let lengths = self.subspaces.iter().map(|subspace| subspace.basis.expanded());
         lengths.scan(0, |sum, length| Some(std::mem::replace(sum, *sum + length))).collect()
     }
 
@@ -17,12 +17,17 @@ impl Krylov<'_> {
     /// other vector, how much of each codeword it has: its place, the codeword's, and the amount.
     fn shares(&self) -> Vec<(usize, usize, f64)> {
         let (offsets, mut shares) = (self.offsets(), Vec::new());
-        for (chain, first) in self.chains.iter().zip(&offsets) {
-            let others = chain.recovered.iter().enumerate().skip(chain.sector.is_some().into());
+        for (subspace, first) in self.subspaces.iter().zip(&offsets) {
+            let others =
+                subspace.recovered.iter().enumerate().skip(subspace.sector.is_some().into());
             for (order, logical) in others {
-                for (value, place) in logical.iter().zip(&self.chain_of_sector) {
+                for (value, place) in logical.iter().zip(&self.subspace_of_sector) {
                     if let Some(place) = place.filter(|_| *value != 0.0) {
-                        shares.push((first + order, offsets[place], value * self.scale()));
+                        shares.push((
+                            first + order,
+                            offsets[place],
+                            value * self.model.codeword_norm(),
+                        ));
                     }
                 }
             }
@@ -32,25 +37,27 @@ impl Krylov<'_> {
 
     /// The model, and each start in its coordinates.
     pub(super) fn reduce(&self) -> (Reduced, Vec<Vec<f64>>) {
-        let (size, width) = (self.expanded(), self.model.readout.width());
+        let (size, width) = (self.expanded(), self.model.width());
         let (offsets, shares) = (self.offsets(), self.shares());
-        // The rows of the noise, of the readout, and of the flow out of each chain.
-        let mut whole = DMatrix::zeros(size + width + self.chains.len(), size);
-        // Chains are not orthogonal, so their leaks may add up to this many times their norm.
-        let overlap = (self.chains.len() as f64).sqrt();
+        // The rows of the noise, of the readout, and of the flow out of each subspace.
+        let mut whole = DMatrix::zeros(size + width + self.subspaces.len(), size);
+        // Subspaces are not orthogonal, so their leaks may add up to this many times their norm.
+        let overlap = (self.subspaces.len() as f64).sqrt();
         let mut is_removed = vec![true; size];
         let mut starts = vec![vec![0.0; size]; self.starts.len()];
-        for (number, (chain, &first)) in self.chains.iter().zip(&offsets).enumerate() {
-            let length = chain.basis.expanded();
+        for (number, (subspace, &first)) in self.subspaces.iter().zip(&offsets).enumerate() {
+            let length = subspace.basis.expanded();
             whole
                 .view_mut((first, first), (length, length))
-                .copy_from(&chain.basis.matrix().rows(0, length));
-            whole.view_mut((size, first), (width, length)).copy_from_slice(&chain.readings);
+                .copy_from(&subspace.basis.matrix().rows(0, length));
+            whole.view_mut((size, first), (width, length)).copy_from_slice(&subspace.readings);
             whole[(size + width + number, first + length - 1)] =
-                overlap * chain.basis.last_step().1;
-            is_removed[first] = chain.sector.is_none();
+                overlap * subspace.basis.last_step().1;
+            is_removed[first] = subspace.sector.is_none();
             for (start, (logical, rest)) in starts.iter_mut().zip(&self.starts) {
-                start[first] = chain.sector.map_or(*rest, |sector| logical[sector] * self.scale());
+                start[first] = subspace
+                    .sector
+                    .map_or(*rest, |sector| logical[sector] * self.model.codeword_norm());
             }
         }
         for shares in shares.chunk_by(|a, b| a.0 == b.0) {
@@ -68,9 +75,9 @@ impl Krylov<'_> {
                 }
             }
         }
-        let is_closed = self.chains.iter().all(|chain| chain.basis.is_closed());
+        let is_closed = self.subspaces.iter().all(|subspace| subspace.basis.is_closed());
         let rows = |first, count| whole.rows(first, count).into_owned();
-        let leak = rows(size + width, if is_closed { 0 } else { self.chains.len() });
+        let leak = rows(size + width, if is_closed { 0 } else { self.subspaces.len() });
         let removed = (0..size).filter(|&place| is_removed[place]).collect();
         (Reduced::new(removed, rows(0, size), rows(size, width), leak), starts)
     }
@@ -81,7 +88,7 @@ impl Krylov<'_> {
         for (place, codeword, share) in self.shares() {
             coordinates[codeword] -= share * run.last[place];
         }
-        let vectors = self.chains.iter().flat_map(|chain| chain.basis.expanded_vectors());
+        let vectors = self.subspaces.iter().flat_map(|subspace| subspace.basis.expanded_vectors());
         let mut state = self.model.zeros();
         for (&coordinate, vector) in coordinates.iter().zip(vectors) {
             add_scaled(&mut state, coordinate, vector);

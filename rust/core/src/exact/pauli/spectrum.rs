@@ -1,4 +1,4 @@
-//! The reduced model of constant Pauli noise, which needs no density matrix.
+//! Constant Pauli noise in its eigenbasis, the Paulis, with Chebyshev interpolation over their rates.
 //!
 //! Each Pauli that commutes with the stabilizers decays at its own rate, and recovery mixes only
 //! those that share a logical part. Paulis of equal rate evolve alike, so each logical Pauli gives
@@ -14,9 +14,10 @@ use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::reduced::{Reduced, Schedule, Stretch};
-use super::{Method, Problem, Solution};
 use crate::code::Code;
+use crate::exact::curves::{Method, Solution};
+use crate::exact::elimination::Blocks;
+use crate::exact::reduced::{Reduced, Schedule, Stretch};
 use crate::kernel::walsh;
 use crate::pauli::{Term, sign};
 use crate::pauli_vector::System;
@@ -89,11 +90,11 @@ impl Sector<'_> {
         Ok(true)
     }
 
-    /// Nodes that stand for all rates, as long as no error waits longer than `memory`.
-    fn nodes(&self, memory: f64, poll: Poll) -> Result<Nodes> {
+    /// Nodes that stand for all rates, as long as no error waits longer than `longest_wait`.
+    fn nodes(&self, longest_wait: f64, poll: Poll) -> Result<Nodes> {
         match self.distinct(poll)? {
             Some(nodes) => Ok(Nodes { nodes, interpolated: 0.0 }),
-            None => self.interpolated(memory, poll),
+            None => self.interpolated(longest_wait, poll),
         }
     }
 
@@ -127,9 +128,9 @@ impl Sector<'_> {
         Ok(few.then_some(nodes))
     }
 
-    fn interpolated(&self, memory: f64, poll: Poll) -> Result<Nodes> {
+    fn interpolated(&self, longest_wait: f64, poll: Poll) -> Result<Nodes> {
         let highest = 2.0 * self.total_rate;
-        let halvings = (highest * memory / 4.0).log2().ceil().clamp(0.0, 500.0) as usize;
+        let halvings = (highest * longest_wait / 4.0).log2().ceil().clamp(0.0, 500.0) as usize;
         let first = highest / (halvings as f64).exp2();
         // The centre and half-width of each panel.
         let panel = |i: usize| match i {
@@ -188,7 +189,7 @@ impl Sector<'_> {
 }
 
 /// The first coordinate is the recovered value, and the others are each node's excess over it.
-fn reduce(nodes: &[Node], readout: DMatrix<f64>) -> Reduced {
+fn noise_on(nodes: &[Node]) -> DMatrix<f64> {
     let size = nodes.len() + 1;
     let mut loss = DVector::from_fn(size, |i, _| {
         if i == 0 { 0.0 } else { nodes[i - 1].recovered * nodes[i - 1].rate }
@@ -200,7 +201,7 @@ fn reduce(nodes: &[Node], readout: DMatrix<f64>) -> Reduced {
         noise[(i, 0)] -= node.rate;
         noise[(i, i)] -= node.rate;
     }
-    Reduced::new((1..size).collect(), noise, readout, DMatrix::zeros(0, size))
+    noise
 }
 
 /// A problem whose noise is constant, with single Paulis for jumps, and which starts in a codeword.
@@ -246,7 +247,7 @@ fn logical_part(code: &Code, term: &Term) -> usize {
 
 /// The logical error rate for each of `kappas`, all positive. The sum cancels, so its error is up
 /// to 1e-12 times the lesser of kappa and the noise's total rate.
-pub(super) fn logical_error_rates(
+pub fn logical_error_rates(
     system: &System,
     kappas: &[f64],
     poll: Poll,
@@ -254,11 +255,11 @@ pub(super) fn logical_error_rates(
 ) -> Result<Vec<f64>> {
     let mut spectrum = Spectrum::new(system);
     let paulis = system.code.logical_paulis();
-    let memory = 40.0 / kappas.iter().copied().fold(f64::INFINITY, f64::min);
+    let longest_wait = 40.0 / kappas.iter().copied().fold(f64::INFINITY, f64::min);
     let mut rates = vec![0.0; kappas.len()];
     for logical in 1..paulis {
         progress((logical - 1) as f64 / (paulis - 1) as f64);
-        let nodes = spectrum.sector(logical).nodes(memory, poll)?.nodes;
+        let nodes = spectrum.sector(logical).nodes(longest_wait, poll)?.nodes;
         for (rate, kappa) in rates.iter_mut().zip(kappas) {
             let loss: f64 =
                 nodes.iter().map(|node| node.recovered * node.rate / (kappa + node.rate)).sum();
@@ -268,21 +269,35 @@ pub(super) fn logical_error_rates(
     Ok(rates)
 }
 
-/// For each logical Pauli but the identity, its decay rates with their weights in the recovered
-/// state. They hold as long as no error waits longer than `memory`.
-pub fn decay_rates(
+/// For each logical Pauli but the identity, the blocks for its adiabatic elimination. They hold as
+/// long as no error waits longer than `longest_wait`.
+pub fn blocks_by_pauli(
     system: &System,
-    memory: f64,
+    schedule: Schedule,
+    longest_wait: f64,
     poll: Poll,
     progress: Progress,
-) -> Result<Vec<Vec<(f64, f64)>>> {
+) -> Result<Vec<Blocks>> {
     let mut spectrum = Spectrum::new(system);
     let paulis = system.code.logical_paulis();
     let mut sectors = Vec::new();
     for logical in 1..paulis {
         progress((logical - 1) as f64 / (paulis - 1) as f64);
-        let nodes = spectrum.sector(logical).nodes(memory, poll)?.nodes;
-        sectors.push(nodes.iter().map(|node| (node.rate, node.recovered)).collect());
+        let mut nodes = spectrum.sector(logical).nodes(longest_wait, poll)?.nodes;
+        let (kept, removed) = match schedule {
+            Schedule::Continuous { kappa } => (1.0, kappa),
+            Schedule::Stepped { dt, strength } => {
+                nodes.iter_mut().for_each(|node| node.rate = -(-node.rate * dt).exp_m1());
+                (1.0 - strength, strength)
+            }
+        };
+        let (noise, size) = (noise_on(&nodes), nodes.len());
+        sectors.push(Blocks {
+            pp: noise.view((0, 0), (1, 1)).into(),
+            pq: noise.view((0, 1), (1, size)).into(),
+            qp: noise.view((1, 0), (size, 1)) * kept,
+            qq: noise.view((1, 1), (size, size)) * kept - DMatrix::identity(size, size) * removed,
+        });
     }
     Ok(sectors)
 }
@@ -327,16 +342,16 @@ fn readout(
     readout
 }
 
-pub(super) fn solve(
-    problem: &Problem,
+pub fn solve(
+    system: &System,
+    times: &[f64],
     schedules: &[Schedule],
     poll: Poll,
     progress: Progress,
 ) -> Result<Vec<Solution>> {
-    let Problem { system, times, .. } = problem;
     let target = &system.target;
     let duration = times[times.len() - 1];
-    let memory =
+    let longest_wait =
         schedules.iter().map(|schedule| duration.min(40.0 / schedule.rate())).fold(0.0, f64::max);
     let shown = CURVES + system.observables.len();
     let width = shown + if system.keep.logical_states { target.len() } else { 0 };
@@ -347,9 +362,11 @@ pub(super) fn solve(
     for (done, &logical) in present.iter().enumerate() {
         progress(done as f64 / present.len() as f64);
         let sector = spectrum.sector(logical);
-        let Nodes { mut nodes, interpolated } = sector.nodes(memory, poll)?;
+        let Nodes { mut nodes, interpolated } = sector.nodes(longest_wait, poll)?;
         let readout = readout(system, &sector, logical, &mut nodes);
-        let reduced = reduce(&nodes, readout);
+        let size = nodes.len() + 1;
+        let reduced =
+            Reduced::new((1..size).collect(), noise_on(&nodes), readout, DMatrix::zeros(0, size));
         let cancelling: f64 = nodes.iter().map(|node| (node.recovered * node.rate).abs()).sum();
         let shift = f64::EPSILON * ROUNDINGS * (cancelling + interpolated);
         for (solution, &schedule) in solutions.iter_mut().zip(schedules) {

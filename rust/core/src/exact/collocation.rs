@@ -1,6 +1,6 @@
-//! Long steps under fast recoveries and any noise, for when no reduced model serves.
+//! An exponential collocation integrator, for fast recoveries under any noise.
 //!
-//! Write `g = L(t) rho` for what the noise does, and `R` for a recovery. Then, exactly,
+//! Write `g = L(t) rho` for what the noise does, and `R` for a recovery. By variation of constants,
 //!
 //! ```text
 //! rho(t) = R (rho(0) + integral of g(s))
@@ -8,13 +8,13 @@
 //! ```
 //!
 //! Once the transients of a break have died, `g` is smooth. It is taken as the polynomial through its
-//! values at a few nodes, and those are improved in turn until they fit the formula. The recovery is
-//! all in the weights of the integrals, so the step does not depend on kappa.
+//! values at a few nodes, and Gauss-Seidel sweeps improve those until they fit the formula. The
+//! recovery is all in the weights of the integrals, so the step does not depend on kappa.
 
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-use super::Model;
+use super::model::Model;
 use crate::kernel::vector::{Line, Vector, add_scaled, clear, norm_squared, scale};
 use crate::{Error, Poll, Result};
 
@@ -23,7 +23,7 @@ const NODES: usize = 8;
 pub const SPARES: usize = NODES + 2;
 const MOST_SWEEPS: usize = 10;
 /// What happened longer ago than this many times `1 / kappa` is below rounding.
-const MEMORY: f64 = 40.0;
+const HORIZON: f64 = 40.0;
 /// The shortest step that is worth taking, in units of `1 / kappa`.
 const SHORTEST: f64 = 1.0;
 
@@ -32,7 +32,7 @@ static PLACES: LazyLock<[f64; NODES]> = LazyLock::new(|| {
     std::array::from_fn(|node| 0.5 - 0.5 * libm::cos(PI * (node as f64 + 0.5) / NODES as f64))
 });
 
-/// The points and weights of Fejer's rule on `[0, 1]`, enough for a decay by `exp(-MEMORY)`.
+/// The points and weights of Fejer's rule on `[0, 1]`, enough for a decay by `exp(-HORIZON)`.
 static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
     let count = 48;
     let point = |i: i32| {
@@ -46,7 +46,7 @@ static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
 
 /// The integral of each node's polynomial times `exp(-rate (end - s))`, from 0 to `end`.
 fn integrals(rate: f64, end: f64) -> [f64; NODES] {
-    let (places, length) = (&*PLACES, end.min(MEMORY / rate));
+    let (places, length) = (&*PLACES, end.min(HORIZON / rate));
     let mut sums = [0.0; NODES];
     for &(point, weight) in RULE.iter() {
         let (time, weight) =
@@ -78,8 +78,8 @@ impl Weights {
     }
 }
 
-pub struct Stiff<'a> {
-    pub model: &'a Model<'a>,
+pub struct Collocation<'a> {
+    pub model: &'a dyn Model,
     pub kappa: f64,
     /// The error allowed in all, and per unit of time.
     pub tolerance: f64,
@@ -98,7 +98,7 @@ struct Nodes<'a> {
 }
 
 impl Nodes<'_> {
-    fn state(&self, model: &Model, weights: &Weights, out: &mut Vector) {
+    fn state(&self, model: &dyn Model, weights: &Weights, out: &mut Vector) {
         clear(out, self.start.len());
         add_scaled(out, weights.of_start, self.start);
         let mut logical: Vec<_> =
@@ -109,17 +109,16 @@ impl Nodes<'_> {
                 *sum += (weights.plain[node] - weights.fading[node]) * value;
             }
         }
-        model.readout.recovery.add_codeword(1.0, &logical, out);
+        model.add_codeword(1.0, &logical, out);
     }
 }
 
-impl Stiff<'_> {
+impl Collocation<'_> {
     /// An error in `g`, as a multiple of what is allowed. Its recovered part adds up over time. The
     /// rest lasts `1 / kappa`, during which the noise may turn some of it logical.
     fn excess(&self, segment: usize, error: &[Line], floor: f64) -> f64 {
-        let Model { readout, space, .. } = self.model;
-        let squares: f64 = readout.recovery.logical_state(error).iter().map(|x| x * x).sum();
-        let logical = (squares * space.code.syndromes() as f64).sqrt();
+        let squares: f64 = self.model.recover(error).iter().map(|x| x * x).sum();
+        let logical = squares.sqrt() * self.model.codeword_norm();
         let rest = norm_squared(error).sqrt() / self.kappa;
         let lasting = (logical + rest * self.model.bound(segment)) / self.allowed.max(floor);
         lasting.max(rest / self.tolerance.max(floor / self.kappa))
@@ -128,11 +127,11 @@ impl Stiff<'_> {
     /// Finds `g` for one step, and returns the excess of its error.
     fn fit(&self, from: f64, step: f64, nodes: &mut Nodes, spares: &mut [Vector]) -> Result<f64> {
         let [state, value] = spares else { return Err(Error::Internal) };
-        let (model, segment) = (self.model, self.model.envelope.segment(from));
+        let (model, segment) = (self.model, self.model.envelope().segment(from));
         let floor = 20.0 * f64::EPSILON * model.bound(segment) * norm_squared(nodes.start).sqrt();
         let weights = PLACES.map(|place| Weights::new(self.kappa, step, place));
         // A late time cannot resolve the nodes, and its rounding would look like roughness.
-        let elapsed = from - model.envelope.starts[segment];
+        let elapsed = from - model.envelope().starts[segment];
         let mut before = f64::INFINITY;
         for sweep in 0..=MOST_SWEEPS {
             let mut change: f64 = 0.0;
@@ -144,7 +143,7 @@ impl Stiff<'_> {
                 clear(value, nodes.start.len());
                 let input = if sweep > 0 { &*state } else { nodes.start };
                 model.add_at(segment, elapsed + step * PLACES[node], input, value);
-                nodes.recovered[node] = model.readout.recovery.logical_state(value);
+                nodes.recovered[node] = model.recover(value);
                 std::mem::swap(value, &mut nodes.values[node]);
                 if sweep > 0 {
                     add_scaled(value, -1.0, &nodes.values[node]);
@@ -192,7 +191,7 @@ impl Stiff<'_> {
         rows: &mut Vec<f64>,
     ) -> Result<Option<f64>> {
         let (values, spares) = spares.split_at_mut(NODES);
-        let recovered_start = self.model.readout.recovery.logical_state(state);
+        let recovered_start = self.model.recover(state);
         let mut nodes =
             Nodes { start: state, values, recovered_start, recovered: vec![Vec::new(); NODES] };
         let end = loop {
@@ -215,7 +214,7 @@ impl Stiff<'_> {
         {
             (self.poll)()?;
             nodes.state(self.model, &at(*time), &mut spares[0]);
-            self.model.readout.read(&spares[0], rows);
+            self.model.read(&spares[0], rows);
             *times = later;
         }
         nodes.state(self.model, &at(end), &mut spares[0]);

@@ -7,14 +7,37 @@
 //! For the rule `X` on one qubit held in `|0>`, the diagonal `[p0, p1]` changes by `[p1, -p1]`, and
 //! each corner by minus half itself.
 
-use crate::kernel::vector::{Line, flat, flat_mut};
+use crate::Result;
+use crate::exact::generator::{Correction, Timing};
+use crate::kernel::vector::{Line, Vector, flat, flat_mut};
 use crate::kernel::walsh;
 use crate::pauli::sign;
 use crate::pauli_vector::space::Space;
 use crate::protocol::rules::Rules;
 
+pub struct Jumps<'a> {
+    pub space: &'a Space<'a>,
+    pub rules: &'a Rules,
+}
+
+impl Correction for Jumps<'_> {
+    fn timing(&self) -> Timing {
+        let rate_on_codewords = self.rules.totals[0];
+        Timing {
+            rate_on_codewords,
+            spares_the_logical_state: false,
+            ..Timing::continuous(self.rules.highest)
+        }
+    }
+
+    fn add(&mut self, _: f64, terms: &[Vector], scale: f64, out: &mut [Line]) -> Result<()> {
+        add(self.space, self.rules, scale, &terms[terms.len() - 1], out);
+        Ok(())
+    }
+}
+
 /// `out += scale * generator * input`.
-pub fn add(space: &Space, rules: &Rules, scale: f64, input: &[Line], out: &mut [Line]) {
+fn add(space: &Space, rules: &Rules, scale: f64, input: &[Line], out: &mut [Line]) {
     let (size, mask) = (1 << space.code.n, space.code.syndromes() - 1);
     let (mut entries, mut changes) = (vec![0.0; size], vec![0.0; size]);
     let rows = flat(input)[..space.size()].chunks_exact(size);

@@ -1,99 +1,105 @@
-//! Powers of a small matrix by repeated squaring.
+//! The matrix exponential, by scaling and squaring of `expm1(A) = exp(A) - 1`.
 //!
-//! Each power is kept less the identity. Slow dynamics then keep their relative precision beside
-//! fast ones, however many squarings there are.
+//! We square `exp(A) - 1` rather than `exp(A)`, which avoids cancellation. Slow dynamics then keep
+//! their relative precision beside fast ones, however many squarings there are.
 //!
 //! With `E = M - 1`, squaring is `E -> 2 E + E^2`. A decay of `1e-20` per step would be lost in `M`,
 //! which rounds to one, but `E` becomes `-2e-20`, `-4e-20` and so on. Thirteen steps are then the
-//! rungs of length 8, 4 and 1.
+//! squares of length 8, 4 and 1.
 
 use nalgebra::DMatrix;
 
 use crate::kernel::dense::add_product;
 use crate::{Poll, Result};
 
-pub struct Rung {
+pub struct Square {
     pub length: f64,
     /// What advancing by `length` adds to a state.
     pub change: DMatrix<f64>,
 }
 
-/// `M^(2^j) - 1` for `j = 0, 1, ...`, where `M` advances by `unit`. Rungs are made on demand.
-pub struct Ladder {
-    rungs: Vec<Rung>,
-    /// The rung last climbed, which evenly spaced times use again and again.
+/// `M^(2^j) - 1` for `j = 0, 1, ...`, where `M` advances by `unit`. Squares are made on demand.
+pub struct Squares {
+    squares: Vec<Square>,
+    /// The square last applied, which evenly spaced times use again and again.
     usual: usize,
     spare: Vec<f64>,
 }
 
-impl Ladder {
+impl Squares {
     pub fn new(unit: f64, step: DMatrix<f64>) -> Self {
         let spare = vec![0.0; step.nrows()];
-        Self { rungs: vec![Rung { length: unit, change: step }], usual: 0, spare }
+        Self { squares: vec![Square { length: unit, change: step }], usual: 0, spare }
     }
 
-    /// The rungs that are no longer than `length`.
-    pub fn rungs(&mut self, length: f64, poll: Poll) -> Result<&[Rung]> {
-        while let Some(last) = self.rungs.last()
+    /// The squares that are no longer than `length`.
+    pub fn up_to(&mut self, length: f64, poll: Poll) -> Result<&[Square]> {
+        while let Some(last) = self.squares.last()
             && 2.0 * last.length <= length
         {
             poll()?;
             let mut change = &last.change * 2.0;
             add_product(&last.change, last.change.as_slice(), change.as_mut_slice());
-            self.rungs.push(Rung { length: 2.0 * last.length, change });
+            self.squares.push(Square { length: 2.0 * last.length, change });
         }
-        Ok(&self.rungs[..self.rungs.partition_point(|rung| rung.length <= length)])
+        Ok(&self.squares[..self.squares.partition_point(|square| square.length <= length)])
     }
 
-    /// Advances by as much of `length` as the rungs allow, overshooting by at most `slack`.
+    /// Advances by as much of `length` as the squares allow, overshooting by at most `slack`.
     /// Returns the length covered.
-    pub fn climb(&mut self, state: &mut [f64], length: f64, slack: f64, poll: Poll) -> Result<f64> {
+    pub fn advance(
+        &mut self,
+        state: &mut [f64],
+        length: f64,
+        slack: f64,
+        poll: Poll,
+    ) -> Result<f64> {
         let mut covered = 0.0;
         while length - covered > slack {
             let left = length - covered;
-            if (self.rungs[self.usual].length - left).abs() > slack {
-                let fitting = self.rungs(left + slack, poll)?.len();
+            if (self.squares[self.usual].length - left).abs() > slack {
+                let fitting = self.up_to(left + slack, poll)?.len();
                 if fitting == 0 {
                     break;
                 }
                 self.usual = fitting - 1;
             }
-            let rung = &self.rungs[self.usual];
+            let square = &self.squares[self.usual];
             self.spare.copy_from_slice(state);
-            add_product(&rung.change, &self.spare, state);
-            covered += rung.length;
+            add_product(&square.change, &self.spare, state);
+            covered += square.length;
         }
         Ok(covered)
     }
 
     /// The integral of `size` over a stretch that starts from `state`, sampled at doubling times.
-    pub fn survey(
+    pub fn integrate(
         &mut self,
         state: &[f64],
         length: f64,
         size: impl Fn(&[f64]) -> f64,
         poll: Poll,
     ) -> Result<f64> {
-        let at = |rung: &Rung| {
+        let at = |square: &Square| {
             let mut later = state.to_vec();
-            add_product(&rung.change, state, &mut later);
-            rung.length * size(&later)
+            add_product(&square.change, state, &mut later);
+            square.length * size(&later)
         };
-        Ok(self.rungs(length, poll)?.iter().map(at).sum())
+        Ok(self.up_to(length, poll)?.iter().map(at).sum())
     }
 }
 
 /// Evolution under one generator, by any length of time.
 pub struct Propagator {
     generator: DMatrix<f64>,
-    pub ladder: Ladder,
+    pub squares: Squares,
 }
 
-/// The generator times the ladder's unit has a norm of at most 1/4, where this order is enough.
+/// The generator times the shortest length has a norm of at most 1/4, where this order is enough.
 const ORDER: usize = 12;
 
 impl Propagator {
-    /// The ladder gets a rung at `usual_length`.
+    /// One of the squares is for `usual_length`.
     pub fn new(generator: DMatrix<f64>, usual_length: f64) -> Self {
         let size = generator.nrows();
         let columns = generator.as_slice().chunks_exact(size);
@@ -122,7 +128,7 @@ impl Propagator {
             }
             series = Some(sum);
         }
-        Self { generator, ladder: Ladder::new(unit, series.unwrap_or_default()) }
+        Self { generator, squares: Squares::new(unit, series.unwrap_or_default()) }
     }
 
     /// Advances by `length`, give or take `slack`, and returns the length covered.
@@ -133,11 +139,11 @@ impl Propagator {
         slack: f64,
         poll: Poll,
     ) -> Result<f64> {
-        let covered = self.ladder.climb(state, length, slack, poll)?;
+        let covered = self.squares.advance(state, length, slack, poll)?;
         if length - covered <= slack {
             return Ok(covered);
         }
-        let (mut term, scaled) = (state.to_vec(), &mut self.ladder.spare);
+        let (mut term, scaled) = (state.to_vec(), &mut self.squares.spare);
         for order in 1..=ORDER {
             let factor = (length - covered) / order as f64;
             for (scaled, term) in scaled.iter_mut().zip(&mut term) {
@@ -179,9 +185,9 @@ mod tests {
 
     #[test]
     fn a_decay_far_below_rounding_adds_up() {
-        let mut ladder = Ladder::new(1.0, DMatrix::from_diagonal_element(8, 8, -1e-20));
+        let mut squares = Squares::new(1.0, DMatrix::from_diagonal_element(8, 8, -1e-20));
         let mut state = [1.0; 8];
-        ladder.climb(&mut state, 1e20, 0.0, &never_stop).unwrap();
+        squares.advance(&mut state, 1e20, 0.0, &never_stop).unwrap();
         assert_close(&state, &[(-1f64).exp(); 8], 1e-14);
     }
 }

@@ -16,6 +16,7 @@ import ctqec_rs as ct
 from ctqec_rs import codes, filters, noise
 from ctqec_rs._cli import main
 from ctqec_rs._code import decoder
+from ctqec_rs._planner import steps
 from ctqec_rs.protocols import HsuBrun, Jump, Local, Periodic, Tracking
 
 DEPOLARIZING = noise.depolarizing(1)
@@ -210,7 +211,7 @@ def test_a_boxcar_on_a_hundred_stabilizers_meets_the_binomial():
     protocol = Tracking(1, filters.Boxcar(1))
     code, p = codes.repetition(101), -math.expm1(-2) / 2
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Tracking, "_dt", lambda self, model, dt: dt)
+        patch.setattr(steps, "checked_dt", lambda model, dynamics, dt: dt)
         runs = ct.sample(
             code, noise.bit_flip(1), Tracking(1e4, protocol.filter), [1], dt=1, shots=1500, seed=1
         )

@@ -17,7 +17,6 @@ from .._dynamics.kinds import (
 )
 from .._dynamics.monitoring import BangBang, Monitoring
 from .._inputs import maps, numbers
-from .._lowering import monitored
 from .._protocols.base import Protocol
 from .._protocols.recovery import checked_protocol
 from .._types import Array, ArrayLike, Complex, MapLike, Real
@@ -134,7 +133,7 @@ def _monitored_strength(
     code: StabilizerCode, monitoring: Monitoring, signs: ArrayLike | None
 ) -> float:
     _limits.require_count("input dimensions for a diamond norm", 1 << code.n, _MAX_INPUT)
-    monitored.masks_of(code, monitoring)  # This refuses what is no stabilizer.
+    monitoring.masks_on(code)  # This refuses what is no stabilizer.
     measured = [stabilizer.matrix(code.n) for stabilizer in monitoring.measured_on(code)]
     feedback = np.zeros_like(measured[0])
     if isinstance(response := monitoring.response, BangBang):

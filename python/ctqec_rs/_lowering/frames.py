@@ -17,11 +17,6 @@ def process_spec(model: Model) -> pauli_errors.ErrorProcess:
     return pauli_errors.ErrorProcess(rates=rates, envelope=model.envelope)
 
 
-def error_classes(model: Model) -> list[int]:
-    jumps = (jump for part in model.parts for jump in part.jumps)
-    return [model.encoding.error_class(x, z) for jump in jumps for x, z in jump]
-
-
 class Frames:
     """A frame is words of syndrome bits, then words of checks on the logical error.
 
@@ -53,9 +48,9 @@ class Frames:
 
     def errors(self) -> bytes:
         size = 8 * (self.syndrome_words + self.check_words)
-        return b"".join(
-            self.of_class(error).to_bytes(size, "little") for error in error_classes(self.model)
-        )
+        jumps = (jump for part in self.model.parts for jump in part.jumps)
+        classes = (self.model.encoding.error_class(x, z) for jump in jumps for x, z in jump)
+        return b"".join(self.of_class(error).to_bytes(size, "little") for error in classes)
 
     def readout_spec(self, *, table: bool) -> pauli_errors.FrameReadout:
         return pauli_errors.FrameReadout(

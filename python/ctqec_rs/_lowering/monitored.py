@@ -7,47 +7,20 @@ import numpy as np
 
 from .. import _core, _limits
 from .._algebra.pauli import PHASES
-from .._code.stabilizer import StabilizerCode
 from .._code.words import PauliWords
-from .._dynamics.filter import Setting, Thresholds
 from .._dynamics.monitoring import BangBang, Filtering, Monitoring
 from .._model.model import Model
 from .._specs import diffusive, sampling
 from .._steps.strength import strength
 from .._types import Array, Words
 from .._warnings import warn
-from . import coherences, columns, density, field_paths, frames, hierarchy
+from . import coherences, columns, density, field_paths, hierarchy, trackers
 from .hierarchy import Depths
 from .register import Register
 from .samplers import Sampler
-from .wide import Rows
 
 #: Bytes per Pauli component: eight lanes, and an index for each operator that acts on it.
 _LANE_BYTES, _INDEX_BYTES = 64, 16
-_MAX_MEASURED = 63
-
-
-def is_wide(code: StabilizerCode, filtering: Filtering) -> bool:
-    return isinstance(filtering.filter, Thresholds) and code._decoder.does_without_table
-
-
-def masks_of(code: StabilizerCode, monitoring: Monitoring, *, wide: bool = False) -> list[int]:
-    masks = monitoring.masks_on(code)
-    if not wide:
-        _limits.require_count("measured stabilizers", len(masks), _MAX_MEASURED)
-    return masks
-
-
-def monitor_spec(
-    code: StabilizerCode, monitoring: Monitoring, dt: float, duration: float, *, wide: bool = False
-) -> diffusive.Monitor:
-    return diffusive.Monitor(
-        measured=[] if wide else masks_of(code, monitoring),
-        rates=monitoring.rates_on(code).tolist(),
-        efficiency=monitoring.efficiency,
-        dt=dt,
-        delay=monitoring.delay_steps(dt, duration),
-    )
 
 
 def feedback(model: Model, monitoring: Monitoring, response: BangBang, dt: float) -> Sampler:
@@ -65,7 +38,8 @@ def feedback(model: Model, monitoring: Monitoring, response: BangBang, dt: float
             "each field's path too. No real controller knows that, so these curves are likely "
             "too good. Under telegraph noise it is not told."
         )
-    monitor = monitor_spec(model.code, monitoring, dt, model.duration)
+    masks = trackers.masks_in_one_word(model.code, monitoring)
+    monitor = trackers.monitor_spec(model.code, monitoring, masks, dt, model.duration)
     terms = [Register(model).terms({(x, z): PHASES[phase]})[0] for x, z, phase in controls]
 
     def engine() -> sampling.Engine:
@@ -91,39 +65,33 @@ def feedback(model: Model, monitoring: Monitoring, response: BangBang, dt: float
 def tracking(
     model: Model, monitoring: Monitoring, response: Filtering, dt: float, *, has_state: bool
 ) -> Sampler:
-    if not has_state and is_wide(model.code, response):
-        return _wide(model, monitoring, response, dt)
-    model.decoder.require_table()
-    monitor = monitor_spec(model.code, monitoring, dt, model.duration)
-    basis = coherences.of_density_matrix(model)
+    set_up = trackers.Tracker if has_state else trackers.on_bits
+    tracker = set_up(model, monitoring, response, dt, _core.steps_by(model.duration, dt))
+    basis, channels = coherences.of_density_matrix(model), len(tracker.setting.masks)
     size = _density_bytes(model, basis, hierarchy.ALL_DRAWN, 0) if has_state else 0
-    steps = _core.steps_by(model.duration, dt)
-    setting = Setting(model.code, model.noise, monitor["measured"], dt, steps, response.active)
-    setup = response.filter._setup(setting)
+    setup = tracker.setup()
 
     def engine() -> sampling.Engine:
         if has_state:
             qubits = _matrices(model, basis, hierarchy.ALL_DRAWN, _members(model, response))
         else:
-            qubits = _classes(model)
-        spec = diffusive.Tracking(filter=setup.spec, active=response.active)
+            qubits = diffusive.Qubits(Classes=tracker.classes_spec())
         problem = diffusive.Diffusive(
-            monitor=monitor,
+            monitor=tracker.monitor,
             qubits=qubits,
-            response=diffusive.Response(Tracking=spec),
+            response=diffusive.Response(Tracking=tracker.spec(setup)),
             times=model.times.tobytes(),
         )
         return sampling.Engine(Diffusive=problem)
 
     def traces(words: Mapping[str, Words]) -> dict[str, Array]:
-        paulis, estimates = PauliWords(model.decoder), words["estimates"]
-        estimates = paulis.fixed(estimates) if response.names_classes else estimates
-        found = _currents(len(setting.masks), words) | {"estimates": paulis.to_bits(estimates)}
+        found = _currents(channels, words)
+        estimates = words["estimates"].reshape(*found["currents"].shape[:2], tracker.words)
+        found["estimates"] = tracker.estimate_bits(estimates)
         if not has_state:
-            # Only an error's class is real, so a right estimate stands for it.
-            is_right = paulis.classes(estimates) == words["errors"]
-            errors = np.where(is_right, estimates, paulis.fixed(words["errors"]))
-            found["errors"] = paulis.to_bits(errors)
+            found["errors"] = tracker.error_bits(
+                words["errors"].reshape(estimates.shape), estimates
+            )
         return found
 
     return Sampler(
@@ -132,54 +100,8 @@ def tracking(
         ("currents", "estimates") if has_state else ("currents", "estimates", "errors"),
         setup.hook,
         memory=size + setup.memory,
-        record_bytes=8 * len(setting.masks) + 16 + 4 * model.code.n,
+        record_bytes=8 * channels + 16 * tracker.words + 4 * model.code.n,
         kept=columns.of_pauli_vector(model, basis) if has_state else columns.of_errors(model),
-        traces=traces,
-    )
-
-
-def wide_filter(
-    monitoring: Monitoring, response: Filtering, setting: Setting, rows: Rows
-) -> diffusive.WideFilter:
-    assert isinstance(response.filter, Thresholds)
-    duration = setting.steps * setting.dt
-    return diffusive.WideFilter(
-        monitor=monitor_spec(setting.code, monitoring, setting.dt, duration, wide=True),
-        rule=response.filter._rule(setting),
-        active=response.active,
-        words=rows.words,
-    )
-
-
-def _wide(model: Model, monitoring: Monitoring, response: Filtering, dt: float) -> Sampler:
-    masks, steps = monitoring.masks_on(model.code), _core.steps_by(model.duration, dt)
-    rows = Rows(frames.Frames(model), masks)
-    setting = Setting(model.code, model.noise, masks, dt, steps, response.active)
-    spec = wide_filter(monitoring, response, setting, rows)
-
-    def engine() -> sampling.Engine:
-        problem = diffusive.WideTracking(
-            filter=spec,
-            readout=rows.bits.readout_spec(table=False),
-            process=frames.process_spec(model),
-            errors=rows.of_errors(),
-            times=model.times.tobytes(),
-        )
-        return sampling.Engine(WideTracking=problem)
-
-    def traces(words: Mapping[str, Words]) -> dict[str, Array]:
-        return _currents(len(masks), words) | {
-            name: rows.to_bits(words[name].reshape(len(words[name]), -1, rows.words))
-            for name in ("estimates", "errors")
-        }
-
-    return Sampler(
-        "error_classes",
-        engine,
-        ("currents", "estimates", "errors"),
-        rows.hook,
-        record_bytes=8 * len(masks) + 16 * rows.words + 6 * model.code.n,
-        kept=columns.of_errors(model),
         traces=traces,
     )
 
@@ -187,15 +109,6 @@ def _wide(model: Model, monitoring: Monitoring, response: Filtering, dt: float) 
 def _currents(width: int, words: Mapping[str, Words]) -> dict[str, Array]:
     currents = words["currents"].view(float)
     return {"currents": currents.reshape(len(currents), currents.shape[1] // width, width)}
-
-
-def _classes(model: Model) -> diffusive.Qubits:
-    classes = diffusive.ClassModel(
-        readout=frames.Frames(model).readout_spec(table=True),
-        process=frames.process_spec(model),
-        errors=frames.error_classes(model),
-    )
-    return diffusive.Qubits(Classes=classes)
 
 
 def _members(model: Model, response: Filtering) -> bytes:

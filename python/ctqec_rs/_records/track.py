@@ -8,19 +8,16 @@ from typing import Literal, overload
 import numpy as np
 
 from .. import _checks, _core, _limits
-from .._algebra import gf2
-from .._code.stabilizer import StabilizerCode, checked_code
+from .._code.stabilizer import StabilizerCode
 from .._code.words import PauliWords
 from .._dynamics.filter import Function, Setting
 from .._dynamics.monitoring import Filtering, Monitoring
-from .._lowering import monitored
-from .._lowering.frames import Frames
-from .._lowering.wide import Rows
+from .._lowering import trackers
+from .._lowering.trackers import Tracker
 from .._model.model import Model
 from .._noise import pace
 from .._noise.noise_model import Noise, checked_noise
 from .._protocols.measurement import Tracking
-from .._specs import diffusive
 from .._types import ArrayLike, Bits, Real, Words
 from .._warnings import warn_of_each
 from ..filters import Bayesian
@@ -116,83 +113,31 @@ def track(
     response = monitoring.response
     if _checks.flag("probabilities", probabilities) and not isinstance(response.filter, Bayesian):
         raise ValueError("Only filters.Bayesian has probabilities.")
-    code = checked_code(code)._under(checked_noise(noise)._parts(code._qubits), monitoring.wait)
-    warn_of_each(code._decoder.warnings(knows_the_wait=True))
-    is_wide = monitored.is_wide(code, response)
-    if not is_wide:
-        code._decoder.require_table()
-    masks = monitored.masks_of(code, monitoring, wide=is_wide)
-    record = checked_currents(currents, len(masks))
+    model = Model(code, noise, 0.0).weighted_for(monitoring.wait)
+    warn_of_each(model.decoder.warnings(knows_the_wait=True))
+    record = checked_currents(currents, len(monitoring.masks_on(code)))
     batch = record.reshape(-1, *record.shape[-2:])
     shots, steps, width = batch.shape
+    tracker = trackers.on_bits(model, monitoring, response, _checks.positive("dt", dt), steps)
     size = shots * steps * (64 + 4 * code.n) + 2 * record.nbytes
     _limits.require_memory("the estimates", size, "Pass fewer shots at a time.")
-    dt = _checks.positive("dt", dt)
-    setting = Setting(code, checked_noise(noise), masks, dt, steps, response.active)
     first = checked_syndromes("start", [0] * width if start is None else start, shots, width)
-    if is_wide:
-        bits, undone = _track_wide(
-            monitoring,
-            response,
-            setting,
-            Rows(Frames(Model(code, noise, 0.0)), masks),
-            batch,
-            first,
-        )
-        consistency.check(undone, first, _expected(monitoring, response, setting))
-        return bits.reshape(*record.shape[:-1], -1)
-    words, origins = PauliWords(code._decoder), _starting_errors(setting, first)
+    origins = _starting_errors(tracker, first)
 
     # A filter starts from no error, so the starting error is taken out and then put back.
     relative = batch * (1.0 - 2 * first[:, None]) if first.any() else batch
-    changes, classes, chances = _replay(monitoring, response, setting, relative, probabilities)
-    undone = batch * _applied_signs(monitoring, setting, changes) if response.active else batch
-    consistency.check(undone, first, _expected(monitoring, response, setting))
+    changes, classes, chances = _replay(tracker, relative, probabilities)
+    undone = batch * _applied_signs(tracker, changes) if response.active else batch
+    consistency.check(undone, first, _expected(monitoring, response, tracker.setting))
 
-    estimates = changes ^ origins[:, None]
-    bits = words.to_bits(words.fixed(estimates) if response.names_classes else estimates)
-    bits = bits.reshape(*record.shape[:-1], -1)
+    bits = tracker.estimate_bits(changes ^ origins[:, None]).reshape(*record.shape[:-1], -1)
     if not probabilities:
         return bits
-    errors, chances = _by_whole_error(words, origins, classes, chances.reshape(shots, steps, -1))
+    chances = chances.reshape(shots, steps, -1)
+    errors, chances = _by_whole_error(tracker.paulis, origins[:, 0], classes, chances)
     beliefs = Beliefs((bits, chances.reshape(*record.shape[:-1], -1)))
     beliefs.errors = errors
     return beliefs
-
-
-def _track_wide(
-    monitoring: Monitoring,
-    response: Filtering,
-    setting: Setting,
-    rows: Rows,
-    batch: Real,
-    first: Bits,
-) -> tuple[Bits, Real]:
-    """The estimates with no table, and the currents with the signs of corrections undone."""
-    shots, steps, width = batch.shape
-    patterns = gf2.from_matrix(first[:, ::-1].astype(np.uint8))
-    for shot, pattern in enumerate(patterns):
-        if not rows.is_possible(pattern):
-            raise _impossible_start(first, shot)
-    origins = {pattern: rows.correction(pattern) for pattern in set(patterns)}
-    relative = (batch * (1.0 - 2 * first[:, None])).ravel()
-    changes = _core.replay_wide(
-        monitored.wide_filter(monitoring, response, setting, rows), relative, steps, rows.hook
-    )
-    changes = changes.reshape(shots, steps, -1)
-    undone = batch.copy()
-    if response.active:
-        lag = 1 + monitoring.delay_steps(setting.dt, steps * setting.dt)
-        undone[:, lag:] *= 1 - 2.0 * rows.patterns(changes[:, :-lag], width)
-    starts = np.array([origins[pattern] for pattern in patterns])
-    return rows.to_bits(changes ^ starts[:, None]), undone
-
-
-def _impossible_start(first: Bits, shot: int) -> ValueError:
-    return ValueError(
-        f"start is {first[shot].tolist()} for shot {shot}, but no error gives those bits, as the "
-        "measured stabilizers are not independent."
-    )
 
 
 def _pattern(masks: list[int], syndrome: int) -> int:
@@ -200,69 +145,55 @@ def _pattern(masks: list[int], syndrome: int) -> int:
     return sum(((mask & syndrome).bit_count() & 1) << i for i, mask in enumerate(masks))
 
 
-def _starting_errors(setting: Setting, first: Bits) -> Words:
-    """For each shot, the lightest of the decoder's corrections that shows its starting bits."""
+def _starting_errors(tracker: Tracker, first: Bits) -> Words:
     if not first.any():
-        return np.zeros(len(first), np.uint64)
-    patterns, syndromes = setting.lightest_syndromes()
-    wanted = (first.astype(np.int64) << np.arange(first.shape[1])).sum(axis=1)
-    places = np.searchsorted(patterns, wanted).clip(max=len(patterns) - 1)
-    if (impossible := patterns[places] != wanted).any():
-        raise _impossible_start(first, int(impossible.argmax()))
-    return PauliWords(setting.code._decoder).corrections(syndromes[places])
-
-
-def _replay(
-    monitoring: Monitoring,
-    response: Filtering,
-    setting: Setting,
-    currents: Real,
-    probabilities: bool,
-) -> tuple[Words, Words, Real]:
-    """The estimates; and if wanted, the Bayesian filter's classes and their probabilities."""
-    chosen, shape = response.filter, currents.shape[:2]
-    if isinstance(chosen, Function):
-        return (
-            _replay_function(monitoring, chosen, setting, currents),
-            np.zeros(0, "u8"),
-            np.zeros(0),
+        return np.zeros((len(first), tracker.words), np.uint64)
+    origins = tracker.corrections(first)
+    if (impossible := ((tracker.signs(origins) < 0) != first).any(axis=1)).any():
+        shot = int(impossible.argmax())
+        raise ValueError(
+            f"start is {first[shot].tolist()} for shot {shot}, but no error gives those bits, as "
+            "the measured stabilizers are not independent."
         )
-    setup = chosen._setup(setting)
+    return origins
+
+
+def _replay(tracker: Tracker, currents: Real, probabilities: bool) -> tuple[Words, Words, Real]:
+    """The estimates; and if wanted, the Bayesian filter's classes and their probabilities."""
+    if isinstance(function := tracker.response.filter, Function):
+        return _replay_function(tracker, function, currents), np.zeros(0, "u8"), np.zeros(0)
+    setup, (shots, steps, _) = tracker.setup(), currents.shape
     if probabilities:
-        size = setup.memory // 8 * shape[0] * shape[1]
+        size = setup.memory // 8 * shots * steps
         _limits.require_memory("the probabilities", size, "Pass fewer shots at a time.")
-    replay = _core.replay(
-        diffusive.Tracking(filter=setup.spec, active=setting.active),
-        monitored.monitor_spec(setting.code, monitoring, setting.dt, setting.steps * setting.dt),
-        currents.ravel(),
-        setting.steps,
-        probabilities,
+    spec, samples = tracker.spec(setup), currents.ravel()
+    replay = _core.replay(spec, tracker.monitor, samples, steps, probabilities, setup.hook)
+    return (
+        replay["estimates"].reshape(shots, steps, tracker.words),
+        replay["classes"],
+        replay["probabilities"],
     )
-    return replay["estimates"].reshape(shape), replay["classes"], replay["probabilities"]
 
 
-def _applied_signs(monitoring: Monitoring, setting: Setting, estimates: Words) -> Real:
+def _applied_signs(tracker: Tracker, estimates: Words) -> Real:
     """What the corrections in force do to each sample."""
-    lag = 1 + monitoring.delay_steps(setting.dt, setting.steps * setting.dt)
-    flipped = np.bitwise_count(estimates[:, :-lag, None] & np.array(setting.masks, np.uint64)) & 1
-    signs = np.ones((*estimates.shape, len(setting.masks)))
-    signs[:, lag:] -= 2.0 * flipped
+    lag = 1 + tracker.monitor["delay"]
+    signs = np.ones((*estimates.shape[:2], len(tracker.setting.masks)))
+    signs[:, lag:] = tracker.signs(estimates[:, :-lag])
     return signs
 
 
-def _replay_function(
-    monitoring: Monitoring, function: Function, setting: Setting, currents: Real
-) -> Words:
+def _replay_function(tracker: Tracker, function: Function, currents: Real) -> Words:
     """A filter sees currents with the signs of applied corrections undone.
 
     Those depend on its own earlier estimates, so it is called until they stop changing.
     """
-    signs = np.ones_like(currents)
+    signs, setting = np.ones_like(currents), tracker.setting
     for _ in range(setting.steps + 1):
-        estimates = function.words(setting.code, currents * signs, setting.dt)
+        estimates = function.words(setting.code, currents * signs, setting.dt)[..., None]
         if not setting.active:
             return estimates
-        before, signs = signs, _applied_signs(monitoring, setting, estimates)
+        before, signs = signs, _applied_signs(tracker, estimates)
         if np.array_equal(before, signs):
             return estimates
     raise ValueError("The filter's estimates do not settle. It must be deterministic and causal.")

@@ -46,7 +46,7 @@ class Rule(TypedDict, total=False):
 
 class Thresholds(TypedDict):
     rule: Rule
-    corrections: bytes
+    corrections: bytes | None
 
 
 class BuiltInFilter(TypedDict, total=False):
@@ -60,6 +60,7 @@ Filter: TypeAlias = BuiltInFilter | Literal["Hook"]
 class Tracking(TypedDict):
     filter: Filter
     active: bool
+    words: int
 
 
 class Feedback(TypedDict):
@@ -75,7 +76,7 @@ class Response(TypedDict, total=False):
 class ClassModel(TypedDict):
     readout: FrameReadout
     process: ErrorProcess
-    errors: list[int]
+    errors: bytes
 
 
 class Matrices(TypedDict):
@@ -94,21 +95,6 @@ class Diffusive(TypedDict):
     monitor: Monitor
     qubits: Qubits
     response: Response
-    times: bytes
-
-
-class WideFilter(TypedDict):
-    monitor: Monitor
-    rule: Rule
-    active: bool
-    words: int
-
-
-class WideTracking(TypedDict):
-    filter: WideFilter
-    readout: FrameReadout
-    process: ErrorProcess
-    errors: bytes
     times: bytes
 
 

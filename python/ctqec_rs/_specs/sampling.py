@@ -6,7 +6,7 @@ from typing import TypedDict
 from .._types import Integers, Words
 from .circuits import Circuit
 from .common import Code, Fields, Keep, Noise, Rate, Rule, Term, WeakSteps
-from .diffusive import Diffusive, WideTracking
+from .diffusive import Diffusive
 from .local import Local
 from .pauli_errors import Decoder, ErrorProcess, FrameReadout
 from .rare import Annealing, Splitting
@@ -87,7 +87,6 @@ class Engine(TypedDict, total=False):
     Local: Local
     Wave: Wave
     Diffusive: Diffusive
-    WideTracking: WideTracking
     Annealing: Annealing
     Splitting: Splitting
 

@@ -31,7 +31,7 @@ from .._dynamics.kinds import (
     LocalRules,
 )
 from .._dynamics.monitoring import BangBang, Filtering, Monitoring
-from .._lowering import coherences, field_paths, hierarchy
+from .._lowering import coherences, field_paths, hierarchy, trackers
 from .._model.model import Model
 from .._noise import pace
 from .._planner import steps
@@ -202,6 +202,17 @@ def _missed_light_failures(question: Question) -> bool:
     return not isinstance(question.dynamics, LocalRules) and not question.model.decoder.is_minimal
 
 
+def _tracks_without_a_table(question: Question) -> bool:
+    """Such shots now run eight at a time, like other measured ones, and draw other currents."""
+    model, dynamics, _ = question
+    response = dynamics.response if isinstance(dynamics, Monitoring) else None
+    return (
+        isinstance(response, Filtering)
+        and model.is_pauli
+        and trackers.does_without_table(model.code, response)
+    )
+
+
 _OF_DECODERS = (Change(4, True, _was_weighted_otherwise), Change(4, True, _shared_a_decoder))
 #: Changes to exact curves, to logical error rates, to sampled curves and to estimated rates.
 CURVES = (
@@ -220,6 +231,7 @@ SHOTS = (
     *_OF_DECODERS,
     Change(4, True, _held_a_field_too_long),
     Change(4, False, _holds_fields_by_segment),
+    Change(5, False, _tracks_without_a_table),
 )
 ESTIMATES = (
     *_OF_DECODERS,

@@ -238,28 +238,16 @@ mod _core {
         currents: PyReadonlyArray1<f64>,
         steps: usize,
         keep_probabilities: bool,
+        hook: Option<Py<PyAny>>,
     ) -> PyResult<Replay<'py>> {
         let tracking: diffusive::Tracking = depythonize(tracking)?;
         let monitor: diffusive::Monitor = depythonize(monitor)?;
-        let currents = currents.to_vec()?;
+        let (currents, hook) = (currents.to_vec()?, hook.map(PythonHook));
+        let hook = hook.as_ref().map(|hook| hook as &dyn Hook);
         let replay = detached(py, |poll| {
-            diffusive::replay(&tracking, &monitor, &currents, steps, keep_probabilities, poll)
+            diffusive::replay(&tracking, &monitor, &currents, steps, keep_probabilities, hook, poll)
         })?;
         Ok(Replay::new(py, replay))
-    }
-
-    #[pyfunction]
-    fn replay_wide<'py>(
-        py: Python<'py>,
-        filter: &Spec,
-        currents: PyReadonlyArray1<f64>,
-        steps: usize,
-        hook: Py<PyAny>,
-    ) -> PyResult<Array<'py, u64>> {
-        let filter: diffusive::wide::WideFilter = depythonize(filter)?;
-        let (currents, hook) = (currents.to_vec()?, PythonHook(hook));
-        let estimates = detached(py, |poll| filter.replay(&currents, steps, &hook, poll))?;
-        Ok(estimates.into_pyarray(py))
     }
 
     #[pyfunction]

@@ -106,6 +106,11 @@ impl<'a> Oracle<'a> {
         self.hook.is_some()
     }
 
+    /// The answer to one question.
+    pub fn answer(&self, question: &[u64]) -> Result<Vec<u64>> {
+        self.consult(|hook, memo| Ok(memo.answer(hook, question)?.to_vec()))
+    }
+
     /// Lends a memo to `work`.
     pub fn consult<T>(&self, work: impl FnOnce(&dyn Hook, &mut Memo) -> Result<T>) -> Result<T> {
         let memos = || self.memos.lock().map_err(|_| Error::Internal);

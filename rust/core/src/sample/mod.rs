@@ -21,7 +21,6 @@ mod weak;
 use serde::Deserialize;
 
 use self::decoding::Oracle;
-use self::diffusive::wide::{WideSampler, WideTracking};
 pub use self::driver::Job;
 use self::driver::drive;
 pub use self::random::Key;
@@ -95,7 +94,6 @@ pub enum Engine {
     Local(local::Local),
     Wave(wave::Wave),
     Diffusive(Box<diffusive::Diffusive>),
-    WideTracking(WideTracking),
     Annealing(annealing::Annealing),
     Splitting(splitting::Splitting),
 }
@@ -116,9 +114,6 @@ pub fn sample(
         Engine::Frames(problem) => drive(&frames::FrameSampler::new(problem, hook), job, &report),
         Engine::Blocks(problem) => {
             drive(&blocks::BlockSampler { problem, oracle: Oracle::new(hook) }, job, &report)
-        }
-        Engine::WideTracking(problem) => {
-            drive(&WideSampler { problem, oracle: Oracle::new(hook) }, job, &report)
         }
         Engine::Annealing(problem) => drive(&annealing::Annealer::new(problem, hook), job, &report),
         Engine::Splitting(problem) => drive(&splitting::Splitter { problem, hook }, job, &report),

@@ -263,8 +263,8 @@ mod tests {
         let filter =
             Filter::Bayesian(Prior { errors: errors.clone(), envelope, moves: Vec::new() });
         let currents: Vec<_> = (0..2 * 50).map(|_| 4.0 * draws.real()).collect();
-        let tracking = Tracking { filter, active: false };
-        let found = replay(&tracking, &monitor, &currents, 50, true, &never_stop).unwrap();
+        let tracking = Tracking { filter, active: false, words: 1 };
+        let found = replay(&tracking, &monitor, &currents, 50, true, None, &never_stop).unwrap();
 
         let mut chances: [f64; 16] = std::array::from_fn(|class| f64::from(class == 0));
         for (step, samples) in currents.chunks(2).enumerate() {

@@ -4,25 +4,27 @@ use fearless_simd::prelude::*;
 use serde::Deserialize;
 
 use super::Monitor;
+use super::paulis::Paulis;
 use crate::kernel::vector::{Fused, LANES, Line};
-use crate::pauli::sign;
+use crate::sample::decoding::Oracle;
 use crate::sample::error_process::ErrorProcess;
 use crate::sample::frame_readout::FrameReadout;
 use crate::sample::random::{Key, Lanes, Random, Stream};
+use crate::{Packed, Result};
 
 #[derive(Deserialize)]
 pub struct ClassModel {
     pub readout: FrameReadout,
     process: ErrorProcess,
-    /// The class of each error.
-    errors: Vec<u64>,
+    /// The row of each error.
+    errors: Packed<u64>,
 }
 
 pub struct Classes<'a> {
     model: &'a ClassModel,
     monitor: &'a Monitor,
     /// All the errors so far, without corrections.
-    pub errors: [u64; LANES],
+    pub errors: Paulis,
     randoms: [Random; LANES],
     upcoming: [(f64, usize); LANES],
     soonest: f64,
@@ -33,7 +35,13 @@ pub struct Classes<'a> {
 }
 
 impl<'a> Classes<'a> {
-    pub fn new(model: &'a ClassModel, monitor: &'a Monitor, key: &Key, first_shot: u64) -> Self {
+    pub fn new(
+        model: &'a ClassModel,
+        monitor: &'a Monitor,
+        words: usize,
+        key: &Key,
+        first_shot: u64,
+    ) -> Self {
         let mut randoms = std::array::from_fn(|lane| {
             Random::new(key, first_shot + lane as u64, Stream::Dynamics)
         });
@@ -43,7 +51,7 @@ impl<'a> Classes<'a> {
         Self {
             model,
             monitor,
-            errors: [0; LANES],
+            errors: Paulis::identities(words),
             randoms,
             upcoming,
             soonest: 0.0,
@@ -61,16 +69,40 @@ impl<'a> Classes<'a> {
 
     #[cold]
     fn take_errors(&mut self, to: f64) {
-        for (lane, upcoming) in self.upcoming.iter_mut().enumerate() {
+        let words = self.errors.0.len();
+        for (lane, upcoming) in
+            self.upcoming.iter_mut().enumerate().filter(|(_, next)| next.0 <= to)
+        {
             while upcoming.0 <= to {
-                self.errors[lane] ^= self.model.errors[upcoming.1];
+                self.errors.multiply(lane, &self.model.errors[upcoming.1 * words..]);
                 *upcoming = self.model.process.next(upcoming.0, &mut self.randoms[lane]);
             }
-            for (eigenvalue, mask) in self.eigenvalues.iter_mut().zip(&self.monitor.measured) {
-                eigenvalue.0[lane] = sign(mask & self.errors[lane]);
-            }
+            self.errors.write_signs(lane, self.monitor, &mut self.eigenvalues);
         }
         self.soonest = self.upcoming.iter().map(|error| error.0).fold(f64::INFINITY, f64::min);
+    }
+
+    /// Appends one lane's row of output, with this correction applied.
+    pub fn read(
+        &self,
+        lane: usize,
+        correction: &Paulis,
+        oracle: &Oracle,
+        out: &mut Vec<f64>,
+    ) -> Result<()> {
+        let readout = &self.model.readout;
+        if let ([error], [applied]) = (&self.errors.0[..], &correction.0[..]) {
+            readout.read_class(error[lane] ^ applied[lane], out);
+            return Ok(());
+        }
+        let left: Vec<_> =
+            self.errors.row(lane).zip(correction.row(lane)).map(|(a, b)| a ^ b).collect();
+        let (pattern, frame) = left.split_at(self.eigenvalues.len().div_ceil(64));
+        let checks = readout.syndrome_words..readout.syndrome_words + readout.check_words;
+        let (recovery, start) = (oracle.answer(pattern)?, out.len());
+        out.resize(start + readout.width(), 0.0);
+        readout.read(&frame[..checks.end], &recovery[pattern.len()..][checks], &mut out[start..]);
+        Ok(())
     }
 
     /// Draws the currents at time `to`, as they are if no correction has been applied.

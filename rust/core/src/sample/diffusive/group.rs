@@ -12,7 +12,7 @@ use crate::kernel::vector::{LANES, Line, Vector};
 use crate::protocol::steps_by;
 use crate::sample::random::{Key, Lanes};
 use crate::sample::tally::Records;
-use crate::{Poll, Result};
+use crate::{Error, Poll, Result};
 
 /// What a group did at each step.
 #[derive(Default)]
@@ -20,6 +20,7 @@ pub struct Trace {
     pub currents: Vector,
     /// The currents as the filter saw them, with the signs of applied corrections undone.
     pub filtered: Vector,
+    /// These two are laid out as `[step][word][lane]`.
     pub errors: Vec<[u64; LANES]>,
     pub estimates: Vec<[u64; LANES]>,
 }
@@ -65,19 +66,21 @@ pub fn run(
     poll: Poll,
 ) -> Result<Outcome> {
     let (problem, monitor) = (sampler.problem, &sampler.problem.monitor);
+    let (tracker, controls, words) = match &problem.response {
+        Response::Feedback { controls, .. } => (None, controls.len(), 1),
+        Response::Tracking(tracking) => {
+            (Some(Tracker::new(tracking, monitor, &sampler.oracle, script)), 0, tracking.words)
+        }
+    };
     let states = match (&sampler.program, &problem.qubits) {
         (Some(program), Qubits::Density(matrices)) => {
             let gains = LaneGains::new(program, &matrices.fields, key, first_shot);
             States::Density(Box::new(Density::new(program, monitor, gains)))
         }
         (_, Qubits::Classes(model)) => {
-            States::Classes(Box::new(Classes::new(model, monitor, key, first_shot)))
+            States::Classes(Box::new(Classes::new(model, monitor, words, key, first_shot)))
         }
         (None, Qubits::Density(_)) => unreachable!("a density matrix has a program"),
-    };
-    let (tracker, controls) = match &problem.response {
-        Response::Feedback { controls, .. } => (None, controls.len()),
-        Response::Tracking(tracking) => (Some(Tracker::new(&tracking.filter, monitor, script)), 0),
     };
     let mut group = Group {
         sampler,
@@ -151,7 +154,7 @@ impl Group<'_> {
                     tracker.flip(simd, &mut trace.currents[step as usize * self.currents.len()..]);
                 }
             }
-            let change = tracker.update(simd, step, &self.currents);
+            let change = tracker.update(simd, step, &self.currents)?;
             if active
                 && let Some(change) = change
                 && let States::Density(density) = &mut self.states
@@ -161,9 +164,9 @@ impl Group<'_> {
                 }
             }
             if let Some(trace) = &mut self.trace {
-                trace.estimates.push(tracker.estimates);
+                trace.estimates.extend(&tracker.estimates.0);
                 if let States::Classes(classes) = &self.states {
-                    trace.errors.push(classes.errors);
+                    trace.errors.extend(&classes.errors.0);
                 }
             }
         }
@@ -172,25 +175,29 @@ impl Group<'_> {
 
     fn read(&mut self, time: f64, done: u64, values: &mut [Vec<f64>; LANES]) -> Result<()> {
         let problem = self.sampler.problem;
-        let tracked = self.tracker.as_ref().map_or([0; LANES], |tracker| tracker.in_force);
-        match (&mut self.states, &problem.qubits) {
-            (States::Classes(classes), Qubits::Classes(model)) => {
+        let tracked = self.tracker.as_ref().map(|tracker| &tracker.in_force);
+        match &mut self.states {
+            States::Classes(classes) => {
                 classes.drift(time);
                 for (lane, values) in values.iter_mut().enumerate() {
-                    model.readout.read_class(classes.errors[lane] ^ tracked[lane], values);
+                    classes.read(
+                        lane,
+                        tracked.ok_or(Error::Internal)?,
+                        &self.sampler.oracle,
+                        values,
+                    )?;
                 }
             }
-            (States::Density(density), _) => {
+            States::Density(density) => {
                 if time - done as f64 * problem.monitor.dt > 1e-14 * time {
                     density.drift(time, self.poll)?;
                 }
                 for (lane, values) in values.iter_mut().enumerate() {
-                    let unapplied = if problem.is_active() { 0 } else { tracked[lane] };
+                    let unapplied = tracked
+                        .filter(|_| !problem.is_active())
+                        .map_or(0, |paulis| paulis.0[0][lane]);
                     density.read(lane, problem.pauli(unapplied), values);
                 }
-            }
-            (States::Classes(_), Qubits::Density(_)) => {
-                unreachable!("classes come from a class model")
             }
         }
         Ok(())

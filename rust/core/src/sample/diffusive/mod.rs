@@ -7,10 +7,10 @@ mod class_shots;
 mod density;
 mod gains;
 mod group;
+mod paulis;
 mod program;
 mod thresholds;
 mod tracker;
-pub mod wide;
 
 use std::ops::Range;
 
@@ -22,6 +22,7 @@ use self::program::Program;
 use self::tracker::Filter;
 pub use self::tracker::{Replay, Tracking, replay};
 use super::Hook;
+use super::decoding::Oracle;
 use super::driver::Sampler;
 use super::fields::Fields;
 use super::random::Key;
@@ -39,7 +40,8 @@ const HOOK_SAMPLES: u64 = 1 << 21;
 /// deviate, with `tau = 1 / (4 * efficiency * rate)`.
 #[derive(Deserialize)]
 pub struct Monitor {
-    /// Each measured stabilizer, as the syndrome bits it is the parity of. The [`wide`] engine needs none.
+    /// Stabilizer `i` is the parity of these bits of word `i / 64` of a Pauli's [row](paulis). In a row
+    /// of one word, they are syndrome bits.
     measured: Vec<u64>,
     /// The rate at which each is measured.
     rates: Vec<f64>,
@@ -128,7 +130,9 @@ impl Diffusive {
 pub struct DiffusiveSampler<'a> {
     problem: &'a Diffusive,
     program: Option<Program<'a>>,
+    /// The caller's filter, or else its decoder.
     hook: Option<&'a dyn Hook>,
+    oracle: Oracle<'a>,
     /// Steps whose number has none of these bits are polled: every step, unless steps are quick.
     poll_mask: u64,
 }
@@ -145,13 +149,14 @@ impl<'a> DiffusiveSampler<'a> {
             }
             Qubits::Classes(_) => None,
         };
+        let oracle = Oracle::new(hook);
         let hook = hook.filter(|_| {
             matches!(problem.response, Response::Tracking(Tracking { filter: Filter::Hook, .. }))
         });
         let is_small = program.as_ref().is_none_or(|program| program.start.len() < 5000);
         let is_quick = is_small && problem.monitor.measured.len() <= 4;
         let poll_mask = if is_quick { 63 } else { 0 };
-        Ok(Self { problem, program, hook, poll_mask })
+        Ok(Self { problem, program, hook, oracle, poll_mask })
     }
 
     /// Runs groups under the caller's filter, which sees whole records.

@@ -1,4 +1,4 @@
-//! Filters that smooth each current and compare it with thresholds.
+//! Boxcar and exponential filters, which smooth each current and compare it with thresholds.
 //!
 //! Currents are first multiplied by the signs that the estimate implies, so with a right estimate
 //! all average `+1`. If a boxcar on the bit-flip code ends a window with the averages `-0.8` and `0.9`,
@@ -8,9 +8,11 @@ use fearless_simd::prelude::*;
 use serde::Deserialize;
 
 use super::Monitor;
-use crate::Packed;
+use super::paulis::Paulis;
 use crate::kernel::vector::{LANES, Line, Vector};
 use crate::pauli::sign;
+use crate::sample::decoding::{Oracle, is_zero};
+use crate::{Packed, Result};
 
 #[derive(Clone, Copy, Deserialize)]
 pub enum Rule {
@@ -36,16 +38,18 @@ pub enum Rule {
 #[derive(Deserialize)]
 pub struct Thresholds {
     rule: Rule,
-    /// The Pauli to record for each pattern of changed signs. Bit `i` is stabilizer `i`.
-    corrections: Packed<u64>,
+    /// The Pauli to record for each pattern of changed signs. Bit `i` is stabilizer `i`. Without
+    /// this table, the hook is asked. A pattern that no error shows has the identity.
+    corrections: Option<Packed<u64>>,
 }
 
 /// With two stabilizers, the pattern of a flip of the qubit they share.
-const BOTH: usize = 0b11;
+const BOTH: u64 = 0b11;
 
 pub struct Smoother<'a> {
     filter: &'a Thresholds,
-    measured: &'a [u64],
+    monitor: &'a Monitor,
+    oracle: &'a Oracle<'a>,
     /// The eigenvalues that the estimate implies. Currents are multiplied by them.
     expected: Vector,
     /// The sum over the window so far, or the exponential average.
@@ -54,17 +58,21 @@ pub struct Smoother<'a> {
     /// of the last, and the pattern that the last window showed.
     first_half: Vector,
     last_half: Vector,
-    last_pattern: [usize; LANES],
+    last_pattern: [u64; LANES],
+    /// The pattern in hand, as words.
+    pattern: Vec<u64>,
     /// Steps taken in this window.
     filled: u64,
 }
 
 impl<'a> Smoother<'a> {
-    pub fn new(filter: &'a Thresholds, monitor: &'a Monitor) -> Self {
+    pub fn new(filter: &'a Thresholds, monitor: &'a Monitor, oracle: &'a Oracle<'a>) -> Self {
         let lines = |value| vec![Line::splat(value); monitor.measured.len()];
         Self {
             filter,
-            measured: &monitor.measured,
+            monitor,
+            oracle,
+            pattern: vec![0; monitor.measured.len().div_ceil(64)],
             expected: lines(1.0),
             sums: lines(f64::from(matches!(filter.rule, Rule::Exponential { .. }))),
             first_half: lines(0.0),
@@ -74,14 +82,14 @@ impl<'a> Smoother<'a> {
         }
     }
 
-    /// Takes in one step's currents. Says whether any estimate may have changed.
+    /// Takes in one step's currents. Says whether any estimate changed.
     #[inline(always)]
     pub fn update<S: Simd>(
         &mut self,
         simd: S,
         currents: &[Line],
-        estimates: &mut [u64; LANES],
-    ) -> bool {
+        estimates: &mut Paulis,
+    ) -> Result<bool> {
         let samples = self.sums.iter_mut().zip(currents).zip(&self.expected);
         let window = match self.filter.rule {
             Rule::Exponential { smoothing, threshold, guard } => {
@@ -95,10 +103,11 @@ impl<'a> Smoother<'a> {
                     undecided |= average.simd_lt(guard).to_bitmask() & !below;
                 }
                 let firing = low & !undecided;
-                if firing != 0 {
-                    self.fire(firing, threshold, estimates);
-                }
-                return firing != 0;
+                return if firing == 0 {
+                    Ok(false)
+                } else {
+                    self.fire(firing, threshold, estimates)
+                };
             }
             Rule::Boxcar { window, .. }
             | Rule::HalfBoxcar { window }
@@ -111,66 +120,79 @@ impl<'a> Smoother<'a> {
         if self.filled == window / 2 {
             self.first_half.clone_from(&self.sums);
         }
-        let is_full = self.filled == window;
-        if is_full {
-            self.close_window(estimates);
-        }
-        is_full
+        if self.filled == window { self.close_window(estimates) } else { Ok(false) }
     }
 
-    /// The stabilizers whose sums are below the threshold, as bits.
-    fn pattern(&self, lane: usize, threshold: f64) -> usize {
-        self.sums.iter().enumerate().map(|(i, sum)| usize::from(sum.0[lane] < threshold) << i).sum()
+    /// Finds the pattern of the stabilizers whose sums are below the threshold. Returns its first word.
+    fn read_pattern(&mut self, lane: usize, threshold: f64) -> u64 {
+        for (word, sums) in self.pattern.iter_mut().zip(self.sums.chunks(64)) {
+            *word = (0..).zip(sums).map(|(i, sum)| u64::from(sum.0[lane] < threshold) << i).sum();
+        }
+        self.pattern[0]
     }
 
-    fn record(&mut self, lane: usize, class: u64, estimates: &mut [u64; LANES]) {
-        estimates[lane] ^= class;
-        for (expected, mask) in self.expected.iter_mut().zip(self.measured) {
-            expected.0[lane] = sign(mask & estimates[lane]);
-        }
+    /// Adds the correction for the pattern in hand, and says whether there is one.
+    fn record(&mut self, lane: usize, estimates: &mut Paulis) -> Result<bool> {
+        let asked;
+        let correction = match &self.filter.corrections {
+            _ if is_zero(&self.pattern) => return Ok(false),
+            Some(table) => &table[self.pattern[0] as usize..][..1],
+            None => {
+                asked = self.oracle.answer(&self.pattern)?;
+                &asked
+            }
+        };
+        estimates.multiply(lane, correction);
+        estimates.write_signs(lane, self.monitor, &mut self.expected);
+        Ok(!is_zero(correction))
     }
 
     #[cold]
-    fn fire(&mut self, lanes: u64, threshold: f64, estimates: &mut [u64; LANES]) {
+    fn fire(&mut self, lanes: u64, threshold: f64, estimates: &mut Paulis) -> Result<bool> {
+        let mut changed = false;
         for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
-            let class = self.filter.corrections[self.pattern(lane, threshold)];
-            if class != 0 {
-                self.record(lane, class, estimates);
+            self.read_pattern(lane, threshold);
+            if self.record(lane, estimates)? {
+                changed = true;
                 for sum in &mut self.sums {
                     sum.0[lane] = 1.0;
                 }
             }
         }
+        Ok(changed)
     }
 
     #[cold]
-    fn close_window(&mut self, estimates: &mut [u64; LANES]) {
-        let (corrections, length) = (&self.filter.corrections, self.filled as f64);
+    fn close_window(&mut self, estimates: &mut Paulis) -> Result<bool> {
+        let (mut changed, rule, length) = (false, self.filter.rule, self.filled as f64);
         for lane in 0..LANES {
-            let class = match self.filter.rule {
-                Rule::Boxcar { threshold, .. } => {
-                    corrections[self.pattern(lane, threshold * length)]
-                }
+            match rule {
+                Rule::Boxcar { threshold, .. } => _ = self.read_pattern(lane, threshold * length),
                 Rule::DoubleThreshold { threshold, .. }
-                    if self.pattern(lane, threshold * length) == BOTH =>
-                {
-                    corrections[BOTH]
+                    if self.read_pattern(lane, threshold * length) == BOTH => {}
+                Rule::HalfBoxcar { .. } => {
+                    if let Some(last) = self.straddles(lane) {
+                        // The last window's correction is taken back.
+                        self.pattern[0] = last;
+                        changed |= self.record(lane, estimates)?;
+                        self.pattern[0] = BOTH;
+                    }
                 }
-                Rule::HalfBoxcar { .. } => self.half_boxcar(lane),
-                _ => corrections[self.pattern(lane, 0.0)],
-            };
-            self.record(lane, class, estimates);
+                _ => _ = self.read_pattern(lane, 0.0),
+            }
+            changed |= self.record(lane, estimates)?;
         }
         self.sums.fill(Line::ZERO);
         self.filled = 0;
+        Ok(changed)
     }
 
-    fn half_boxcar(&mut self, lane: usize) -> u64 {
-        let (pattern, last) = (self.pattern(lane, 0.0), self.last_pattern[lane]);
+    /// For the half-boxcar: the last window's pattern, if one flip straddles that window and this.
+    fn straddles(&mut self, lane: usize) -> Option<u64> {
+        let (pattern, last) = (self.read_pattern(lane, 0.0), self.last_pattern[lane]);
         // Both halves are taken relative to the estimate from before the last window.
-        let straddling = |i: usize| {
-            self.last_half[i].0[lane] + self.first_half[i].0[lane] * sign((last >> i & 1) as u64)
-        };
+        let straddling =
+            |i: usize| self.last_half[i].0[lane] + self.first_half[i].0[lane] * sign(last >> i & 1);
         let merged = pattern ^ last == BOTH
             && pattern != 0
             && last != 0
@@ -181,8 +203,7 @@ impl<'a> Smoother<'a> {
             half.0[lane] = sum.0[lane] - first.0[lane];
         }
         self.last_pattern[lane] = if merged { 0 } else { pattern };
-        let corrections = &self.filter.corrections;
-        if merged { corrections[last] ^ corrections[BOTH] } else { corrections[pattern] }
+        merged.then_some(last)
     }
 }
 
@@ -204,12 +225,15 @@ mod tests {
         };
         let corrections = [0, 0b001, 0b010, 0b111];
         let rule = Rule::Boxcar { window: 5, threshold: 0.1 };
-        let filter =
-            Filter::Thresholds(Thresholds { rule, corrections: Packed(corrections.to_vec()) });
+        let filter = Filter::Thresholds(Thresholds {
+            rule,
+            corrections: Some(Packed(corrections.to_vec())),
+        });
         let (shots, steps) = (11, 40);
         let currents: Vec<_> = (0..2 * shots * steps).map(|_| draws.real()).collect();
-        let tracking = Tracking { filter, active: false };
-        let found = replay(&tracking, &monitor, &currents, steps, false, &never_stop).unwrap();
+        let tracking = Tracking { filter, active: false, words: 1 };
+        let found =
+            replay(&tracking, &monitor, &currents, steps, false, None, &never_stop).unwrap();
 
         let mut expected = Vec::new();
         for record in currents.chunks(2 * steps) {

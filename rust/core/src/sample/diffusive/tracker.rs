@@ -7,10 +7,12 @@ use serde::Deserialize;
 
 use super::Monitor;
 use super::bayesian::{Bayesian, Prior};
+use super::paulis::Paulis;
 use super::thresholds::{Smoother, Thresholds};
 use crate::kernel::dispatch;
 use crate::kernel::vector::{LANES, Line, Vector};
-use crate::pauli::sign;
+use crate::sample::Hook;
+use crate::sample::decoding::Oracle;
 use crate::{Poll, Result};
 
 #[derive(Deserialize)]
@@ -26,6 +28,8 @@ pub struct Tracking {
     pub filter: Filter,
     /// Whether corrections are applied to the qubits, rather than only kept in mind.
     pub active: bool,
+    /// The length of a Pauli's row. Only threshold filters take more than one word.
+    pub words: usize,
 }
 
 enum Running<'a> {
@@ -38,20 +42,25 @@ enum Running<'a> {
 pub struct Tracker<'a> {
     monitor: &'a Monitor,
     running: Running<'a>,
-    pub estimates: [u64; LANES],
+    pub estimates: Paulis,
     /// Estimates waiting for the step at which they come into force.
-    pending: VecDeque<(u64, [u64; LANES])>,
-    pub in_force: [u64; LANES],
+    pending: VecDeque<(u64, Paulis)>,
+    pub in_force: Paulis,
     /// What applying the correction in force does to each current.
     signs: Vector,
 }
 
 impl<'a> Tracker<'a> {
-    pub fn new(filter: &'a Filter, monitor: &'a Monitor, script: &'a [[u64; LANES]]) -> Self {
-        let running = match filter {
+    pub fn new(
+        tracking: &'a Tracking,
+        monitor: &'a Monitor,
+        oracle: &'a Oracle<'a>,
+        script: &'a [[u64; LANES]],
+    ) -> Self {
+        let running = match &tracking.filter {
             Filter::Bayesian(prior) => Running::Bayesian(Box::new(Bayesian::new(prior, monitor))),
             Filter::Thresholds(filter) => {
-                Running::Thresholds(Box::new(Smoother::new(filter, monitor)))
+                Running::Thresholds(Box::new(Smoother::new(filter, monitor, oracle)))
             }
             Filter::Hook => Running::Script(script),
         };
@@ -59,9 +68,9 @@ impl<'a> Tracker<'a> {
         Self {
             monitor,
             running,
-            estimates: [0; LANES],
+            estimates: Paulis::identities(tracking.words),
             pending: VecDeque::new(),
-            in_force: [0; LANES],
+            in_force: Paulis::identities(tracking.words),
             signs,
         }
     }
@@ -75,45 +84,45 @@ impl<'a> Tracker<'a> {
     }
 
     /// Takes in the uncorrected currents of step number `step`, from zero. Returns the change in
-    /// the correction in force, if there is one.
+    /// the first word of the correction in force, if there is one.
     #[inline(always)]
     pub fn update<S: Simd>(
         &mut self,
         simd: S,
         step: u64,
         currents: &[Line],
-    ) -> Option<[u64; LANES]> {
+    ) -> Result<Option<[u64; LANES]>> {
         let changed = match &mut self.running {
-            Running::Bayesian(filter) => filter.update(simd, step, currents, &mut self.estimates),
-            Running::Thresholds(filter) => filter.update(simd, currents, &mut self.estimates),
+            Running::Bayesian(filter) => {
+                filter.update(simd, step, currents, &mut self.estimates.0[0])
+            }
+            Running::Thresholds(filter) => filter.update(simd, currents, &mut self.estimates)?,
             Running::Script(script) => {
                 let now = script.get(step as usize).copied().unwrap_or_default();
-                std::mem::replace(&mut self.estimates, now) != now
+                std::mem::replace(&mut self.estimates.0[0], now) != now
             }
         };
         if changed {
-            self.pending.push_back((step.saturating_add(self.monitor.delay), self.estimates));
+            self.pending
+                .push_back((step.saturating_add(self.monitor.delay), self.estimates.clone()));
         }
-        match self.pending.front() {
-            Some(&(due, estimates)) if due == step => Some(self.enforce(estimates)),
-            _ => None,
-        }
+        let is_due = self.pending.front().is_some_and(|(due, _)| *due == step);
+        Ok(if is_due { self.enforce() } else { None })
     }
 
     #[cold]
-    fn enforce(&mut self, estimates: [u64; LANES]) -> [u64; LANES] {
-        self.pending.pop_front();
-        let before = std::mem::replace(&mut self.in_force, estimates);
-        for (signs, mask) in self.signs.iter_mut().zip(&self.monitor.measured) {
-            signs.0 = self.in_force.map(|class| sign(mask & class));
+    fn enforce(&mut self) -> Option<[u64; LANES]> {
+        let before = std::mem::replace(&mut self.in_force, self.pending.pop_front()?.1);
+        for lane in (0..LANES).filter(|&lane| !before.row(lane).eq(self.in_force.row(lane))) {
+            self.in_force.write_signs(lane, self.monitor, &mut self.signs);
         }
-        std::array::from_fn(|lane| before[lane] ^ self.in_force[lane])
+        Some(std::array::from_fn(|lane| before.0[0][lane] ^ self.in_force.0[0][lane]))
     }
 }
 
 /// What a built-in filter makes of a record.
 pub struct Replay {
-    /// Laid out as `[shot][step]`.
+    /// Laid out as `[shot][step][word]`.
     pub estimates: Vec<u64>,
     /// If asked for: the Bayesian filter's classes, and probabilities as `[shot][step][class]`.
     pub classes: Vec<u64>,
@@ -127,6 +136,7 @@ pub fn replay(
     currents: &[f64],
     steps: usize,
     keep_probabilities: bool,
+    hook: Option<&dyn Hook>,
     poll: Poll,
 ) -> Result<Replay> {
     let width = monitor.measured.len();
@@ -137,11 +147,11 @@ pub fn replay(
         }
         _ => Vec::new(),
     };
-    let mut estimates = vec![0; shots * steps];
+    let (mut estimates, oracle) = (vec![0; shots * steps * tracking.words], Oracle::new(hook));
     let mut probabilities = vec![0.0; shots * steps * classes.len()];
     let mut lines = vec![Line::ZERO; width];
     for first in (0..shots).step_by(LANES) {
-        let mut tracker = Tracker::new(&tracking.filter, monitor, &[]);
+        let mut tracker = Tracker::new(tracking, monitor, &oracle, &[]);
         for step in 0..steps {
             poll()?;
             let places = (first..shots.min(first + LANES)).map(|shot| shot * steps + step);
@@ -154,10 +164,14 @@ pub fn replay(
                 if tracking.active {
                     tracker.flip(simd, &mut lines);
                 }
-                tracker.update(simd, step as u64, &lines);
-            });
+                tracker.update(simd, step as u64, &lines)
+            })?;
             for (lane, place) in places.enumerate() {
-                estimates[place] = tracker.estimates[lane];
+                for (out, word) in
+                    estimates[place * tracking.words..].iter_mut().zip(tracker.estimates.row(lane))
+                {
+                    *out = word;
+                }
                 if keep_probabilities && let Running::Bayesian(filter) = &tracker.running {
                     filter.read_probabilities(lane, &mut probabilities[place * classes.len()..]);
                 }

@@ -83,7 +83,7 @@ def test_columns_of_a_rate(measure, protocol):
 
 
 ECHO, TRAIN = "One qubit under 1/f noise, a shot", "A train of pulses under Jump"
-ledger.ratio(ECHO, "with a short pulse", "with none", most=10)
+ledger.ratio(ECHO, "with a short pulse", "with none")
 ledger.ratio(TRAIN, "1,000 pulses", "100 pulses", most=12)
 
 

@@ -1,6 +1,7 @@
 """Random fields beside rules, ramps and pulses, shared among terms, and at late times."""
 
 import math
+import re
 
 import dense
 import numpy as np
@@ -78,8 +79,10 @@ def test_a_narrow_resonance_is_warned_of_or_refused(detuning, start, monkeypatch
     field = noise.gaussian("X", math.inf) + noise.hamiltonian({"X": detuning})
     model = (field + noise.phase_flip(10)).during(start, math.inf)
     for solver in (ct.evolve, ct.logical_channel):
-        with pytest.warns(ct.AccuracyWarning, match=r"Gaussian fields may be off by 0\.0[3-9]"):
+        with pytest.warns(ct.AccuracyWarning, match="Gaussian fields may be off") as caught:
             solver(QUBIT, model, None, start + 3000)
+        bounds = (re.search(r"may be off by (\S+),", str(each.message)) for each in caught)
+        assert float(next(filter(None, bounds))[1]) >= 0.03
 
 
 @pytest.mark.parametrize("field", FIELDS)

@@ -132,7 +132,7 @@ def test_the_toric_code_in_higher_dimensions(size, dimension, k, distance):
     ("dimension", "errors"), [(3, noise.bit_flip(0.02)), (4, noise.depolarizing(0.02))]
 )
 def test_toom_s_rule_clears_the_toric_code_s_loops(dimension, errors):
-    code = pickle.loads(pickle.dumps(ct.codes.toric(4, dimension)))
+    code = pickle.loads(pickle.dumps(ct.codes.toric(4, dimension).with_decoder("bposd")))
     runs = ct.sample(
         code,
         errors.during(0, 1),

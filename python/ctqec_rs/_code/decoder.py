@@ -18,7 +18,7 @@ from .._noise.noise_model import Noise
 from .._noise.sources import Part
 from .._specs import common
 from .._types import Bits, Complex, Description, Integers, PaulisLike, Words
-from . import fault_chances
+from . import fault_chances, table_entries
 from .batch_decoder import BatchDecoder, DecodingFunction
 from .encoding import Encoding
 from .named_decoders import (
@@ -38,7 +38,7 @@ DecoderLike: TypeAlias = PaulisLike | Noise | DecodingFunction
 Rule: TypeAlias = tuple[str, ...] | Noise | BatchDecoder | Named | None
 
 MAX_TABLE_QUBITS = 32
-MAX_TABLE_LOGICALS = 15
+MAX_TABLE_LOGICALS = _core.LOGICAL_BITS
 _BATCH = 1 << 14
 #: Past this many syndrome bits, a named decoder is asked as shots need it, and not tabulated.
 _NAMED_TABLE_BITS = 16
@@ -263,12 +263,12 @@ class Decoder:
         """What `whole_table` would have for one syndrome, which is given as words."""
         error, m = self.error(int.from_bytes(syndrome.tobytes(), "little")), self.encoding.m
         x, z, phase = self.encoding.encoded(error.x, error.z)
-        return np.array([((phase + error.phase) % 4 << 30) | (z >> m << 15) | (x >> m)], np.uint64)
+        entry = table_entries.packed(x >> m, z >> m, phase + error.phase)
+        return np.frombuffer(entry, np.uint32).astype(np.uint64)
 
-    def logical_effects(self) -> tuple[Integers, Integers, Integers]:
+    def logical_effects(self) -> list[Integers]:
         """The `x`, `z` and `phase` of each syndrome's error on the gauge and logical qubits."""
-        table = np.frombuffer(self.whole_table, np.uint32).astype(np.int64)
-        return table & 0x7FFF, (table >> 15) & 0x7FFF, table >> 30
+        return table_entries.unpacked(self.whole_table)
 
     def corrected_basis(self) -> tuple[Integers, Complex]:
         """Each corrected-basis state as an encoded-basis index and a phase."""
@@ -336,10 +336,8 @@ class Decoder:
         """The correction's logical error, `x << k | z`, for each sum of these syndromes in turn."""
         k, count = self.encoding.k, 1 << len(basis)
         if not self.is_function:
-            table = np.frombuffer(self.spec["table"], np.uint32)[gf2.spanned(basis)].astype(
-                np.int64
-            )
-            return ((table & 0x7FFF) << k) | ((table >> 15) & 0x7FFF)
+            x, z, _ = table_entries.unpacked(self.spec["table"], gf2.spanned(basis))
+            return (x << k) | z
         rows, found = gf2.to_matrix(basis, self.encoding.m), []
         for start in range(0, count, _BATCH):
             numbers = np.arange(start, min(start + _BATCH, count))
@@ -353,7 +351,7 @@ class Decoder:
         k, key = self.encoding.k, tuple(basis)
         if key not in self._specs_over:
             x, z = np.divmod(self.logicals_over(basis), 1 << k)
-            table = ((z << 15) | x).astype(np.uint32).tobytes()
+            table = table_entries.packed(x, z)
             self._specs_over[key] = common.Code(n=k + len(basis), k=k, table=table)
         return self._specs_over[key]
 

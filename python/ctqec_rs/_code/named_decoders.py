@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import _extras, _limits
+from .. import _core, _extras, _limits
 from .._algebra import gf2
 from .._algebra.pauli import Pauli
 from .._noise.sources import Part
@@ -58,13 +58,12 @@ def fitting(encoding: Encoding, checks: Sequence[Pauli]) -> Named:
 
 
 class Majority:
-    """The lighter of a repetition code's two corrections. It is that of the table, at any size."""
+    """Finds flips that show each syndrome of a repetition code, and lets the core vote on them."""
 
     def __init__(self, encoding: Encoding) -> None:
         self._n = encoding.n
         self._shift = encoding.n if repetition_axis(encoding) == "X" else 0
         self._solver = gf2.Echelon()
-        # Leaving the first qubit out makes a tie go to the correction that leaves it alone.
         for bit in range(encoding.n - 1):
             syndrome = encoding.class_table[bit + self._shift] % (1 << encoding.m)
             self._solver.add(syndrome, 1 << bit)
@@ -73,8 +72,9 @@ class Majority:
         n, found = self._n, []
         for syndrome in gf2.from_matrix(syndromes):
             flips = self._solver.reduce(syndrome)[1]
-            lighter = flips if 2 * flips.bit_count() <= n else flips ^ ((1 << n) - 1)
-            found.append(lighter << self._shift)
+            if _core.is_outvoted(gf2.to_words(flips, gf2.word_count(n)), n):
+                flips ^= (1 << n) - 1
+            found.append(flips << self._shift)
         return gf2.to_matrix(found, 2 * n)
 
 

@@ -10,7 +10,7 @@ mod probes;
 
 #[pyo3::pymodule]
 mod _core {
-    use ctqec_core::code::{classes::PauliNoise, distance, table::Encoder};
+    use ctqec_core::code::{classes::PauliNoise, distance, majority, table::Encoder};
     use ctqec_core::pauli_vector::System;
     use ctqec_core::protocol::ancillas::Coupling;
     use ctqec_core::sample::{self as sampling, Hook, Key, circuit::Circuit, diffusive};
@@ -30,6 +30,8 @@ mod _core {
     #[pymodule_export]
     #[expect(non_upper_case_globals)]
     const __version__: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const LOGICAL_BITS: u32 = ctqec_core::code::LOGICAL_BITS;
     #[pymodule_export]
     const FRACTION_BITS: u32 = sampling::FRACTION_BITS;
     #[pymodule_export]
@@ -73,6 +75,11 @@ mod _core {
         let errors = errors.to_vec()?;
         let table = detached(py, |poll| encoder.corrections(&errors, poll))?;
         Ok(PyBytes::new(py, bytemuck::cast_slice(&table)))
+    }
+
+    #[pyfunction]
+    fn is_outvoted(flips: Vec<u64>, qubits: u32) -> bool {
+        majority::is_outvoted(&flips, qubits)
     }
 
     #[pyfunction]

@@ -2,6 +2,7 @@
 
 pub mod classes;
 pub mod distance;
+pub mod majority;
 pub mod table;
 
 use bytemuck::{Pod, Zeroable};
@@ -36,23 +37,25 @@ impl Code {
     }
 }
 
-/// What a syndrome's correctable error does to the logical qubits: `i^phase X^x Z^z`, packed as
-/// `phase << 30 | z << 15 | x`.
+pub const LOGICAL_BITS: u32 = 15;
+
+/// What a syndrome's correctable error does to the logical qubits: `i^phase X^x Z^z`, packed from
+/// the lowest bit as `x`, `z` and `phase`. The first two have [`LOGICAL_BITS`] each.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct Correction(pub u32);
 
 impl Correction {
     pub fn new(x: u64, z: u64, phase: u32) -> Self {
-        Self((phase & 3) << 30 | (z as u32) << 15 | x as u32)
+        Self((phase & 3) << (2 * LOGICAL_BITS) | (z as u32) << LOGICAL_BITS | x as u32)
     }
 
     pub fn x(self) -> usize {
-        (self.0 & 0x7fff) as usize
+        (self.0 % (1 << LOGICAL_BITS)) as usize
     }
 
     pub fn z(self) -> usize {
-        (self.0 >> 15 & 0x7fff) as usize
+        ((self.0 >> LOGICAL_BITS) % (1 << LOGICAL_BITS)) as usize
     }
 
     /// The logical Pauli as one index, `x << k | z`.
@@ -64,7 +67,8 @@ impl Correction {
     #[inline]
     pub fn encoded(self, a: usize) -> (C64, usize) {
         const POWERS: [C64; 4] = [C64::ONE, C64::I, C64::new(-1.0, 0.0), C64::new(0.0, -1.0)];
-        let turns = (self.0 >> 30) as usize + 2 * usize::from(parity((self.z() & a) as u64));
+        let turns = (self.0 >> (2 * LOGICAL_BITS)) as usize
+            + 2 * usize::from(parity((self.z() & a) as u64));
         (POWERS[turns % 4], a ^ self.x())
     }
 }

@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::Hook;
 use super::frame_readout::FrameReadout;
+use crate::code::majority::is_outvoted;
 use crate::pauli::parity;
 use crate::{Error, Result};
 
@@ -33,10 +34,7 @@ pub struct Majority {
 
 impl Majority {
     fn correction(&self, flips: &[u64]) -> u64 {
-        let weight: u32 = flips.iter().map(|word| word.count_ones()).sum();
-        // As in the table, a tie goes to the correction that leaves the first qubit alone.
-        let has_first = flips[flips.len() - 1] >> ((self.qubits - 1) % 64) == 1;
-        let invert = if 2 * weight + u32::from(has_first) > self.qubits { u64::MAX } else { 0 };
+        let invert = if is_outvoted(flips, self.qubits) { u64::MAX } else { 0 };
         let sets = |mask: &Vec<u64>| {
             parity(
                 mask.iter().zip(flips).fold(0, |sum, (mask, word)| sum ^ (mask & (word ^ invert))),

@@ -58,7 +58,7 @@ def vector_bits(model: Model, form: Form, depths: Depths) -> int:
 def bits_of(system: common.System) -> int:
     """The same for a system that is lowered already."""
     code = system["code"]
-    return code["n"] + code["k"] + len(system["coherences"]) + system["level_bits"]
+    return code["n"] + code["k"] + len(system["coherences"]) + system["tier_bits"]
 
 
 def require_size(model: Model, form: Form, depths: Depths = SIGNS_AVERAGED) -> None:
@@ -78,7 +78,7 @@ def _require_spectrum(model: Model) -> None:
 
 def _require_vector(model: Model, form: Form, bits: int) -> None:
     what = f"the density matrix of {model.qubits.total} qubits (2^{bits} numbers)"
-    if model.has_memory:
+    if model.has_fields:
         what += ", with the memory of its noise"
     _limits.require_memory(what, _direct_bytes(model, bits, form), _WAY_OUT)
 
@@ -112,7 +112,7 @@ def system_spec(register: Register, basis: list[int], depths: Depths) -> common.
         start=None if model.start is None else states.density_matrix(model.start).tobytes(),
         observables=register.observables(),
         coherences=basis,
-        level_bits=depths.bits(model),
+        tier_bits=depths.bits(model),
         keep=model.keep.spec(),
     )
 

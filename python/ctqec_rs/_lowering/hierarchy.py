@@ -1,10 +1,13 @@
-"""Lowering of random fields for the engines that average over them.
+"""The hierarchy of the stochastic Liouville equation, which averages over random fields.
 
-The average of the state over a Gaussian mode x has no equation of its own. It is tied to the
-averages of `He_j(x) rho / sqrt(j!)`, where `He_j` is a Hermite polynomial. These are the *levels*:
-level j relaxes at j times the mode's rate, and x joins it to level j + 1 with the weight
-`sqrt(j + 1)`. For a telegraph sign two levels are exact, since its square is one. For a Gaussian
-mode the ladder is cut at some depth, which is raised until the answer stops changing.
+The average of the state over a Gaussian mode x has no equation of its own. It is tier 0 of the
+averages `rho_j` of `He_j(x) rho / sqrt(j!)`, where `He_j` is a Hermite polynomial. For a mode that
+relaxes at the rate g and multiplies the Hamiltonian H,
+
+    rho_j' = (L - j g) rho_j - i [H, sqrt(j + 1) rho_(j+1) + sqrt(j) rho_(j-1)].
+
+For a telegraph sign two tiers are exact, since its square is one. For a Gaussian mode the hierarchy
+is truncated at some depth, which is raised until the answer stops changing.
 """
 
 from typing import NamedTuple
@@ -21,7 +24,7 @@ from .register import Register
 
 
 class Depths(NamedTuple):
-    """The number of levels of each kind of mode. With none, its path is drawn."""
+    """The number of tiers of each kind of mode. With none, its path is drawn."""
 
     telegraph: int = 0
     gaussian: int = 0
@@ -55,23 +58,23 @@ def noise_spec(register: Register, depths: Depths) -> common.Noise:
         if not (depth := depths.of(part.process)):
             continue
         assert part.process is not None
-        ladder = np.diag(np.sqrt(np.arange(1, depth)), 1)
+        lowering = np.diag(np.sqrt(np.arange(1, depth)), 1)
         coupled = []
         for rate, size in part.process.modes:
-            coupled += _on_levels(size * (ladder + ladder.T), shift)
-            relaxing += _on_levels(-rate * np.diag(np.arange(depth)), shift)
+            coupled += _on_tiers(size * (lowering + lowering.T), shift)
+            relaxing += _on_tiers(-rate * np.diag(np.arange(depth)), shift)
             shift += _bits(depth)
-        spec["levels"] = common.Levels(Coupled=coupled)
+        spec["tiers"] = common.Tiers(Coupled=coupled)
     if not relaxing:
         return common.Noise(parts=parts, envelope=model.envelope)
     # A field goes on changing while its term is switched off, so this part is not modulated.
-    parts.append(common.Part(hamiltonian=[], jumps=[], levels=common.Levels(Relaxing=relaxing)))
+    parts.append(common.Part(hamiltonian=[], jumps=[], tiers=common.Tiers(Relaxing=relaxing)))
     return common.Noise(
         parts=parts, envelope=envelope_spec([*(part.modulations for part in model.parts), ()])
     )
 
 
-def _on_levels(matrix: Real, shift: int) -> list[common.Term]:
+def _on_tiers(matrix: Real, shift: int) -> list[common.Term]:
     """One mode's matrix as flips and signs of its bits, which start at `shift`."""
     padded = np.pad(matrix, (0, (1 << _bits(len(matrix))) - len(matrix)))
     terms = pauli.from_matrix(padded + 0j).items()

@@ -57,7 +57,7 @@ class Register:
             common.Part(
                 hamiltonian=self.terms(part.hamiltonian),
                 jumps=[self.terms(jump) for jump in part.jumps],
-                levels=None,
+                tiers=None,
             )
             for part in self.model.parts
         ]

@@ -1,4 +1,4 @@
-"""Lowering of local rules under Pauli noise, where errors and corrections are classical events.
+"""Lowering of local rules under Pauli noise, for kinetic Monte Carlo.
 
 The core finds a rule's rate at its *key*, a place in one long table. For a rule on two checks whose
 rates start at 8, the pattern 11 has the key 11, and a check that toggles flips a bit of the key. A
@@ -115,7 +115,7 @@ class Events:
                     patterns[rule] = patterns.get(rule, 0) ^ change
                 else:
                     counts.append((check, rule, change))
-        # A rule that fires leaves its bin, so it is filed again even if its checks do not change.
+        # A rule that fires leaves its group, so it is placed again even if no check changes.
         for rule in set(own).difference(rule for _, rule, _ in counts):
             patterns.setdefault(rule, 0)
         changes = list(patterns.items())

@@ -1,4 +1,4 @@
-"""Exact averages over Gaussian fields, by cutting their ladder of levels ever deeper."""
+"""Exact averages over Gaussian fields, by truncating their hierarchy ever deeper."""
 
 import math
 from collections.abc import Callable
@@ -44,15 +44,15 @@ def settled(
 
     if not hierarchy.has_gaussian(model):
         return at(SIGNS_AVERAGED)
-    ladders = [Depths(telegraph=2, gaussian=depth) for depth in _DEPTHS]
-    bits = [density.vector_bits(model, form, depths) for depths in ladders]
+    tried = [Depths(telegraph=2, gaussian=depth) for depth in _DEPTHS]
+    bits = [density.vector_bits(model, form, depths) for depths in tried]
     if bits[1] > _PRACTICAL_BITS:
         raise MemoryError(
             f"Too large: an exact average over these Gaussian fields takes at least 2^{bits[1]} "
             f"numbers; the limit is 2^{_PRACTICAL_BITS}. Use sample."
         )
-    answer, last_change, doubt = at(ladders[0]), 0.0, 0.0
-    for depths, size in zip(ladders[1:], bits[1:], strict=True):
+    answer, last_change, doubt = at(tried[0]), 0.0, 0.0
+    for depths, size in zip(tried[1:], bits[1:], strict=True):
         if size > _PRACTICAL_BITS:
             break
         before, answer = answer, at(depths)
@@ -79,9 +79,9 @@ def settled_curves(
 ) -> list[exact.Solution]:
     """As `settled`, for answers that have a row of values for each time.
 
-    Cutting the ladder is Gauss-Hermite quadrature over the field. At late times, only a narrow
-    range of its values may still matter, and two depths that both miss that range agree. It has
-    narrowed gradually, so the depths are also compared at earlier times, where they then differ.
+    Truncating the hierarchy is Gauss-Hermite quadrature over the field. At late times, only a
+    narrow range of its values may still matter, and two depths that both miss that range agree. It
+    has narrowed gradually, so the depths are also compared at earlier times, where they differ.
     """
     if not hierarchy.has_gaussian(model):
         return solve(density.problem_spec(model, form, tolerance / 2))

@@ -120,7 +120,7 @@ class Model:
         return self.encoding.gauge + self.qubits.bath
 
     @cached_property
-    def has_memory(self) -> bool:
+    def has_fields(self) -> bool:
         return any(part.process for part in self.parts)
 
     @cached_property
@@ -137,7 +137,7 @@ class Model:
     @property
     def remembers_past_a_recovery(self) -> bool:
         """Whether a bath, gauge qubits or a field can tie the errors of one wait to the next."""
-        return bool(self.spectators or self.has_memory) and not self.is_pauli
+        return bool(self.spectators or self.has_fields) and not self.is_pauli
 
     @cached_property
     def speed(self) -> float:

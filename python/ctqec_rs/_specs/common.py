@@ -51,7 +51,7 @@ class Envelope(TypedDict):
     factors: list[list[Factor]]
 
 
-class Levels(TypedDict, total=False):
+class Tiers(TypedDict, total=False):
     Coupled: list[Term]
     Relaxing: list[Term]
 
@@ -59,7 +59,7 @@ class Levels(TypedDict, total=False):
 class Part(TypedDict):
     hamiltonian: list[Term]
     jumps: list[list[Term]]
-    levels: Levels | None
+    tiers: Tiers | None
 
 
 class Noise(TypedDict):
@@ -88,7 +88,7 @@ class System(TypedDict):
     start: bytes | None
     observables: list[list[Term]]
     coherences: list[int]
-    level_bits: int
+    tier_bits: int
     keep: Keep
 
 

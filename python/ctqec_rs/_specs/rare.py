@@ -43,15 +43,15 @@ class Layout(TypedDict):
     stabilizers_of_flip: list[list[int]]
 
 
-class Home(TypedDict):
-    hidden: int
+class Regeneration(TypedDict):
+    order: int
     violated: int
     warm_up: int
 
 
 class Split(TypedDict):
-    home: Home | None
-    cells: tuple[bytes, bytes]
+    regeneration: Regeneration | None
+    bins: tuple[bytes, bytes]
     visits: bytes
     earlier_cycles: float
     quota: float

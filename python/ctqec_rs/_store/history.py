@@ -166,11 +166,11 @@ def _held_a_field_too_long(question: Question) -> bool:
 
 def _holds_fields_by_segment(question: Question) -> bool:
     """How long a field is held now follows the noise of each segment."""
-    return question.model.has_memory and not question.model.noise._is_constant
+    return question.model.has_fields and not question.model.noise._is_constant
 
 
 def _stopped_too_shallow(question: Question) -> bool:
-    """Two depths of a Gaussian field's ladder could agree by accident at late times."""
+    """Two depths of a Gaussian field's hierarchy could agree by accident at late times."""
     model = question.model
     return hierarchy.has_gaussian(model) and model.speed * model.duration > 3
 

@@ -16,12 +16,12 @@ pub struct Noise {
 pub struct Part {
     pub hamiltonian: Vec<Term>,
     pub jumps: Vec<Vec<Term>>,
-    pub levels: Option<Levels>,
+    pub tiers: Option<Tiers>,
 }
 
-/// What a part does to the levels of a Pauli vector, as a real matrix written in flips and signs.
+/// What a part does to the tiers of a Pauli vector, as a real matrix written in flips and signs.
 #[derive(Deserialize)]
-pub enum Levels {
+pub enum Tiers {
     /// Its generator is multiplied by this: the value of a random field.
     Coupled(Vec<Term>),
     /// It is this and nothing else: the fields' loss of memory.

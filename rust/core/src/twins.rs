@@ -60,7 +60,7 @@ impl Draws {
         Part {
             hamiltonian: (0..3).map(|_| self.hermitian_term(n)).collect(),
             jumps: (0..2).map(|_| vec![self.term(n), self.term(n)]).collect(),
-            levels: None,
+            tiers: None,
         }
     }
 
@@ -87,7 +87,7 @@ pub fn system(code: Code, noise: Part, observables: &[Term]) -> System {
         target: Packed(vec![1.0, 1.0, 0.0, 0.0]),
         spectators: Packed(vec![1.0]),
         start: None,
-        level_bits: 0,
+        tier_bits: 0,
         keep: Keep::default(),
         observables: observables.iter().map(|&term| vec![term]).collect(),
     }

@@ -1,4 +1,8 @@
-"""The rate at which full recoveries fail. The core's `annealing.rs` has the method."""
+"""Population annealing of full recoveries: its problem and its tuning.
+
+The rate is the chance that one recovery fails, over the mean wait. The core's `annealing.rs` has
+the method.
+"""
 
 import math
 from collections.abc import Iterable

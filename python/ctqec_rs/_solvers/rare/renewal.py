@@ -1,4 +1,4 @@
-"""The rate of decay, from the sums over cycles that splitting gives.
+"""The renewal equation for the rate of decay, from the sums over cycles that splitting gives.
 
 A logical Pauli decays at the rate L for which the mean of `s exp(L t)` is 1, where t is the length
 of a cycle, and s is -1 if its logical error negates that Pauli. For short cycles, L is twice the

@@ -1,6 +1,6 @@
-"""The logical error rate of local rules, by sampling. The method is in the core's `splitting.rs`.
+"""Weighted-ensemble splitting: its tuning. The core's `splitting.rs` has the method.
 
-A survey finds the process's home. Trial rounds then learn how rare each cell is, and only the
+A survey finds the regeneration set. Trial rounds then learn how rare each bin is, and only the
 repeats after those count.
 """
 
@@ -16,17 +16,17 @@ from . import renewal, repeats
 from .repeats import LEAST_REPEATS, Found, Place, Records, Repeats
 from .splitting_problem import Cycles
 
-#: Home is where no check is violated, if that comes at least once in this many events.
+#: Cycles regenerate where no check is violated, if that comes at least once in this many events.
 _RETURNS = 2000
-#: Cells are one step wide up to this many steps, and widen in proportion beyond.
-_EVEN_CELLS = 48
+#: Bins are one step wide up to this many steps, and widen in proportion beyond.
+_EVEN_BINS = 48
 _TRIAL_REPEATS, _FIRST_EVENTS, _MOST_EVENTS = 8, 20_000, 200_000_000
 #: The trials end when this many independent cycles have failed. A repeat aims for the second
 #: number.
 _TRIAL_FAILURES, _FAILURES = 16, 4
-#: Cells that have less than this share of the weight of failures are not worth many visits.
+#: Bins that have less than this share of the weight of failures are not worth many visits.
 _FLOOR = 0.1
-#: The trials give up after this many rounds in a row with no failure and no new cell.
+#: The trials give up after this many rounds in a row with no failure and no new bin.
 _MOST_STALLED = 5
 _WAITING_BYTES = 1 << 28
 
@@ -108,7 +108,7 @@ def estimate(problem: Cycles, wanted: float, place: Place) -> Found:
             f"is only defined to about {rest:.1g}."
         )
     warnings += _rare_error_warnings(problem, found.stderr)
-    if task["home"] is not None:
+    if task["regeneration"] is not None:
         warnings += _rare_firing_warnings(problem, found.stderr)
     return found._replace(warnings=(*found.warnings, *warnings))
 
@@ -118,7 +118,7 @@ def _found(problem: Cycles, task: rare.Split, sums: Real) -> tuple[Found, float]
     decay = renewal.decay(sums)
     # What long cycles add is exact only for true returns, and where the kinds are the logical
     # errors.
-    is_exact = task["home"] is None and problem.model.code.k <= 2
+    is_exact = task["regeneration"] is None and problem.model.code.k <= 2
     stderr = math.hypot(decay.stderr, 0 if is_exact else decay.rate * decay.correction / 2)
     warnings = repeats.unevenness_warnings(sums[:, 1:, 0].sum(axis=1))
     if not decay.has_gap or (not is_exact and abs(decay.correction) > 0.2):
@@ -135,26 +135,28 @@ def _surveyed(problem: Cycles, runs: Repeats[rare.SplittingTask]) -> tuple[rare.
     flips, warnings = problem.flip_count, []
     events = 100_000 + 200 * flips
     survey = runs.run(rare.SplittingTask(Survey=events), 1)["survey"].reshape(-1, 2)
-    hidden, violated = survey[events // 2 :].T.astype(float)
-    home = None
+    order, violated = survey[events // 2 :].T.astype(float)
+    regeneration = None
     if (violated == 0).mean() * _RETURNS < 1:
-        usual = (int(np.median(counts)) for counts in (hidden, violated))
-        home = rare.Home(hidden=next(usual), violated=next(usual), warm_up=50 * flips)
-        is_light = not problem.mirror and problem.lightest_logical() < 2 * np.quantile(hidden, 0.9)
+        usual = (int(np.median(counts)) for counts in (order, violated))
+        regeneration = rare.Regeneration(
+            order=next(usual), violated=next(usual), warm_up=50 * flips
+        )
+        is_light = not problem.mirror and problem.lightest_logical() < 2 * np.quantile(order, 0.9)
         if is_light or problem.has_unseen_flips():
             warnings.append(
                 "This estimate may be far too low. The lattice is never free of errors, and some "
                 "logical errors are too light to be told from the usual ones. Use sample and "
                 "fit_decay."
             )
-    # A cell is wide enough for the usual fluctuations to leave a walker's weight alone.
-    by_hidden = _cells(problem.most_touches, max(1.0, hidden.std() / 2))
-    by_violated = _cells(len(problem.model.code.checks), max(1.0, 3 * violated.std()))
+    # A bin is wide enough for the usual fluctuations to leave a walker's weight alone.
+    by_order = _bins(problem.total_degree, max(1.0, order.std() / 2))
+    by_violated = _bins(len(problem.model.code.checks), max(1.0, 3 * violated.std()))
     width = int(by_violated[-1]) + 1
     task = rare.Split(
-        home=home,
-        cells=((by_hidden * width).astype("u4").tobytes(), by_violated.astype("u4").tobytes()),
-        visits=np.zeros((int(by_hidden[-1]) + 1) * width).tobytes(),
+        regeneration=regeneration,
+        bins=((by_order * width).astype("u4").tobytes(), by_violated.astype("u4").tobytes()),
+        visits=np.zeros((int(by_order[-1]) + 1) * width).tobytes(),
         earlier_cycles=0.0,
         quota=1.0,
         floor=1e-3,
@@ -167,14 +169,14 @@ def _surveyed(problem: Cycles, runs: Repeats[rare.SplittingTask]) -> tuple[rare.
     return task, warnings
 
 
-def _cells(most: int, step: float) -> Real:
-    steps = np.arange(most + 1) / step / _EVEN_CELLS
-    return np.floor(_EVEN_CELLS * (np.minimum(steps, 1) + np.log(np.maximum(steps, 1))) + 1e-9)
+def _bins(most: int, step: float) -> Real:
+    steps = np.arange(most + 1) / step / _EVEN_BINS
+    return np.floor(_EVEN_BINS * (np.minimum(steps, 1) + np.log(np.maximum(steps, 1))) + 1e-9)
 
 
 def _tried(task: rare.Split, runs: Repeats[rare.SplittingTask]) -> _Round:
     """Runs trial rounds, and leaves what they have learnt in the task. Returns the last."""
-    before, cells, stalled = 0.0, 0, 0
+    before, bins, stalled = 0.0, 0, 0
     while True:
         records = runs.run(rare.SplittingTask(Split=task), _TRIAL_REPEATS)
         trial = _Round.of(records)
@@ -193,12 +195,12 @@ def _tried(task: rare.Split, runs: Repeats[rare.SplittingTask]) -> _Round:
         is_steady = before / 3 < trial.chance < 3 * before
         if (is_steady and trial.failures >= _TRIAL_FAILURES) or task["floor"] < 1e-140:
             return trial
-        stalled = 0 if trial.chance or np.count_nonzero(visits) > cells else stalled + 1
-        cells = int(np.count_nonzero(visits))
+        stalled = 0 if trial.chance or np.count_nonzero(visits) > bins else stalled + 1
+        bins = int(np.count_nonzero(visits))
         if task["events"] >= _MOST_EVENTS or stalled > _MOST_STALLED:
             return trial
         before = trial.chance
-        # While nothing fails, ever rarer cells are opened up, as fast as they are reached.
+        # While nothing fails, ever rarer bins are opened up, as fast as they are reached.
         reached = visits[visits > 0].min(initial=1.0) / task["earlier_cycles"]
         is_open = not before and reached < 10 * task["floor"]
         task["floor"] = _FLOOR * before or task["floor"] * (1e-3 if is_open else 1)

@@ -1,7 +1,7 @@
 """Lowering of local rules for the estimate of a rare failure.
 
-The core's `clusters.rs` explains flips and touches. Here a flip is a bit of an X|Z vector, and time
-is counted in mean waits between the errors that some check sees.
+The core's `order_parameter.rs` explains flips and degrees. Here a flip is a bit of an X|Z vector,
+and time is counted in mean waits between the errors that some check sees.
 """
 
 import functools
@@ -54,7 +54,7 @@ class Cycles:
 
     @cached_property
     def _tripped(self) -> list[int]:
-        """The checks that each bit of an X|Z vector touches."""
+        """The checks that each bit of an X|Z vector violates."""
         return pauli.commutation_table(self.model.code._check_paulis, self.model.code.n)
 
     @cached_property
@@ -70,22 +70,22 @@ class Cycles:
         return len(self._flips)
 
     @cached_property
-    def most_touches(self) -> int:
+    def total_degree(self) -> int:
         return sum(self._tripped[bit].bit_count() for bit in self._flips)
 
-    def _touches(self, vector: int) -> int:
+    def _degree(self, vector: int) -> int:
         return sum(self._tripped[bit].bit_count() for bit in gf2.set_bits(vector))
 
     def _is_made(self, vector: int) -> bool:
         return all(bit in self._flips for bit in gf2.set_bits(vector))
 
     def lightest_logical(self) -> float:
-        """The fewest touches among the code's logical operators that flips can make."""
+        """The least degree among the code's logical operators that flips can make."""
         encoding = self.model.encoding
         vectors = (
             logical.vector(encoding.n) for logical in encoding.logical_x + encoding.logical_z
         )
-        return min(map(self._touches, filter(self._is_made, vectors)), default=np.inf)
+        return min(map(self._degree, filter(self._is_made, vectors)), default=np.inf)
 
     def has_unseen_flips(self) -> bool:
         """Whether an error that some check sees has a part that none does, such as Z in a Y."""
@@ -109,7 +109,7 @@ class Cycles:
     def mirror(self) -> tuple[int, int] | None:
         if not repetition_axis(self.model.encoding) or len(self._flips) < self.model.code.n:
             return None
-        return self.most_touches, self._digest(sum(1 << bit for bit in self._flips))
+        return self.total_degree, self._digest(sum(1 << bit for bit in self._flips))
 
     def _layout(self) -> rare.Layout:
         code, flips, n = self.model.code, self._flips, self.model.code.n
@@ -143,9 +143,9 @@ class Cycles:
         return sampling.Engine(Splitting=self._spec | {"task": task})
 
     def hook(self, flips: Words) -> Words:
-        """For an error, the touches of its correction, and a digest of the logical error left."""
+        """For an error, the degree of its correction, and a digest of the logical error left."""
         encoding, decoder = self.model.encoding, self.model.decoder
         error = sum(1 << bit for bit, has in zip(self._flips, flips.tolist(), strict=True) if has)
         syndrome = gf2.combine(encoding.class_table, error) % (1 << encoding.m)
         correction = decoder.error(syndrome).vector(encoding.n)
-        return np.array([self._touches(correction), self._digest(error ^ correction)], np.uint64)
+        return np.array([self._degree(correction), self._digest(error ^ correction)], np.uint64)

@@ -51,7 +51,7 @@ def _chance(model: Model, dynamics: Dynamics) -> Real:
     starts = [*model.spectator_states(), *([] if start is None else [start])]
     if any(state.ndim == 2 for state in starts) or (start is None and not model.state.is_pure):
         return np.ones(len(model.times))
-    if model.has_memory:
+    if model.has_fields:
         return (model.times > 0).astype(float)
     stays_a_codeword = isinstance(dynamics, Ideal) and start is None and not model.has_hamiltonian
     if stays_a_codeword or isinstance(dynamics, Idle):

@@ -1,4 +1,4 @@
-//! The lightest logical operator of a code with light checks.
+//! The connected-cluster search for the lightest logical operator of a code with light checks.
 //!
 //! Such an operator is connected through its checks. So it can be grown from its first qubit: take a
 //! check that is still violated, and try each error that would mend it.

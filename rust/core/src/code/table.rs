@@ -1,6 +1,6 @@
 //! Decoder tables. A physical Pauli is one word here, `x << 32 | z`.
 //!
-//! The lightest error for each syndrome is found one qubit at a time: the best error on the first
+//! The lightest error for each syndrome is found by dynamic programming over qubits: the best error on the first
 //! qubits either leaves the next one alone, or gains an X, Y or Z there. For the bit-flip code, the
 //! last qubit reaches syndrome `01` with weight 1. The middle one adds `10` with weight 1 and `11`
 //! with weight 2, which the first then lowers to 1.

@@ -28,14 +28,14 @@ pub struct System {
     pub observables: Vec<Vec<Term>>,
     /// A basis of the syndromes by which the two sides of the matrix can come to differ.
     pub coherences: Vec<u64>,
-    pub level_bits: usize,
+    pub tier_bits: usize,
     pub keep: Keep,
 }
 
 impl System {
     pub fn space(&self) -> Space<'_> {
         let coherences = Span::of(self.coherences.iter().copied());
-        Space { code: &self.code, coherences, level_bits: self.level_bits }
+        Space { code: &self.code, coherences, tier_bits: self.tier_bits }
     }
 
     pub fn start_in(&self, space: &Space, readout: &Readout) -> Vector {

@@ -27,12 +27,12 @@ pub fn real_weight(term: &Term) -> f64 {
     if parity(term.x & term.z) { term.weight.im } else { term.weight.re }
 }
 
-/// A *sector* is the entries of one level that recovery takes to one logical Pauli. Sectors are
-/// numbered through the levels.
+/// A *sector* is the entries of one tier that recovery takes to one logical Pauli. Sectors are
+/// numbered through the tiers.
 pub struct Recovery<'a> {
     code: &'a Code,
     weights: Vec<f64>,
-    level_size: usize,
+    tier_size: usize,
     pub sectors: usize,
 }
 
@@ -43,13 +43,13 @@ impl<'a> Recovery<'a> {
         for (logical, weights) in weights.chunks_exact_mut(code.syndromes()).enumerate() {
             recovery_weights(code, logical, weights);
         }
-        let sectors = code.logical_paulis() << space.level_bits;
-        Self { code, weights, level_size: space.level_size(), sectors }
+        let sectors = code.logical_paulis() << space.tier_bits;
+        Self { code, weights, tier_size: space.tier_size(), sectors }
     }
 
     fn entries(&self, sector: usize) -> Range<usize> {
-        let (level, logical) = (sector >> (2 * self.code.k), sector % self.code.logical_paulis());
-        let start = level * self.level_size + logical * self.code.syndromes();
+        let (tier, logical) = (sector >> (2 * self.code.k), sector % self.code.logical_paulis());
+        let start = tier * self.tier_size + logical * self.code.syndromes();
         start..start + self.code.syndromes()
     }
 
@@ -97,7 +97,7 @@ pub struct Readout<'a> {
     /// The logical qubits that are not spectators.
     watched: usize,
     observables: Vec<Vec<(usize, f64)>>,
-    /// How many of the vector's first entries end each row: the stabilizers, or a whole level.
+    /// How many of the vector's first entries end each row: the stabilizers, or a whole tier.
     entries: usize,
 }
 
@@ -107,7 +107,7 @@ impl<'a> Readout<'a> {
         let observables =
             system.observables.iter().map(|sum| sum.iter().filter_map(entry).collect());
         let entries = match system.keep {
-            Keep { states: true, .. } => space.level_size(),
+            Keep { states: true, .. } => space.tier_size(),
             Keep { syndromes: true, .. } => space.code.syndromes(),
             _ => 0,
         };

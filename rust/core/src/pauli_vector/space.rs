@@ -10,9 +10,9 @@
 //! zero, `-1 + (-1)^x`, which damp `<X>` and `<Y>` at rate 2. The Hamiltonian `Z` gives flips with
 //! the mask of `Z`, which swap those two with opposite signs.
 //!
-//! A random classical field is averaged over by keeping several such vectors, the *levels*, whose
-//! number makes up the highest bits of an index. For a random sign `s`, level 0 is the mean of the
-//! state and level 1 is the mean of `s` times it. A Hamiltonian `s H` then swaps the two as it acts.
+//! A random classical field is averaged over by keeping one such vector for each *tier* of a hierarchy. Its
+//! number makes up the highest bits of an index. For a random sign `s`, tier 0 is the mean of the
+//! state and tier 1 is the mean of `s` times it. A Hamiltonian `s H` then swaps the two as it acts.
 
 use std::collections::BTreeMap;
 
@@ -21,23 +21,23 @@ use crate::code::Code;
 use crate::kernel::vector::{LANES, Line, Vector, flat_mut};
 use crate::kernel::walsh;
 use crate::kernel::xor_sum::{Flip, MIN_LINES, XorSum};
-use crate::noise::{Levels, Part};
+use crate::noise::{Part, Tiers};
 use crate::pauli::{Span, Term, parity, sign};
 
 pub struct Space<'a> {
     pub code: &'a Code,
     pub coherences: Span,
-    pub level_bits: usize,
+    pub tier_bits: usize,
 }
 
 impl Space<'_> {
-    /// The entries of one level.
-    pub fn level_size(&self) -> usize {
+    /// The entries of one tier.
+    pub fn tier_size(&self) -> usize {
         1 << (self.coherences.rank() + self.code.n + self.code.k)
     }
 
     pub fn size(&self) -> usize {
-        self.level_size() << self.level_bits
+        self.tier_size() << self.tier_bits
     }
 
     pub fn lines(&self) -> usize {
@@ -56,7 +56,7 @@ impl Space<'_> {
 
     /// The `(x, z)` of an index.
     pub fn pauli(&self, index: usize) -> (u64, u64) {
-        let (Code { n, k, .. }, index) = (self.code, (index % self.level_size()) as u64);
+        let (Code { n, k, .. }, index) = (self.code, (index % self.tier_size()) as u64);
         let logical = (index >> n) % (1 << k);
         (logical << (n - k) | self.coherences.embed(index >> (n + k)), index % (1 << n))
     }
@@ -65,7 +65,7 @@ impl Space<'_> {
     pub fn vector_of(&self, rho: &[C64]) -> Vector {
         let size = 1 << self.code.n;
         let mut vector = self.zeros();
-        let rows = flat_mut(&mut vector)[..self.level_size()].chunks_exact_mut(size);
+        let rows = flat_mut(&mut vector)[..self.tier_size()].chunks_exact_mut(size);
         for (number, row) in rows.enumerate() {
             let x = self.pauli(number * size).0 as usize;
             for (column, entry) in row.iter_mut().enumerate() {
@@ -91,14 +91,14 @@ impl Space<'_> {
 
     /// The generator of one part of the noise, sorted by mask.
     pub fn flips(&self, part: &Part) -> Vec<Flip> {
-        let (within, across) = match &part.levels {
+        let (within, across) = match &part.tiers {
             None => return self.lindbladian(part),
-            Some(Levels::Coupled(terms)) => (self.lindbladian(part), terms),
-            Some(Levels::Relaxing(terms)) => {
+            Some(Tiers::Coupled(terms)) => (self.lindbladian(part), terms),
+            Some(Tiers::Relaxing(terms)) => {
                 (vec![Flip { mask: 0, signs: 0, weight: 1.0, twisted: false }], terms)
             }
         };
-        let shift = self.level_size().ilog2();
+        let shift = self.tier_size().ilog2();
         let mut flips = Vec::new();
         for term in across {
             flips.extend(within.iter().map(|flip| Flip {
@@ -177,7 +177,7 @@ mod tests {
         let mut draws = Draws::new(1);
         for (n, k) in [(1, 1), (2, 0), (3, 1), (4, 2)] {
             let code = draws.code(n, k);
-            let space = Space { code: &code, coherences: Span::full(n - k), level_bits: 0 };
+            let space = Space { code: &code, coherences: Span::full(n - k), tier_bits: 0 };
             let (part, rho) = (draws.general_noise(n), draws.density_matrix(1 << n));
             let mut found = space.zeros();
             space.generator(&part).add(1.0, 0, &space.vector_of(&row_major(&rho)), &mut found);

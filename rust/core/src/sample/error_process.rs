@@ -1,4 +1,4 @@
-//! Pauli errors as a Poisson process, with rates that may depend on time.
+//! Pauli errors as a Poisson process. Rates that depend on time are sampled by thinning.
 //!
 //! Candidates arrive at each segment's highest rate, and each is kept with the ratio of the true
 //! rate to that. The expected number of candidates before each segment is tabulated, so a wait

@@ -1,4 +1,4 @@
-//! Full recoveries under Pauli noise, with no quantum state.
+//! Pauli-frame simulation of full recoveries: `frame = product of all errors and corrections`.
 //!
 //! A recovery clears the syndrome whatever the decoder answers, so many stretches of many shots are
 //! drawn first and decoded together.

@@ -1,4 +1,4 @@
-//! The chain's probabilities over time.
+//! The Markov chain's master equation, `p_s' = sum_r (rate(r -> s) p_r - rate(s -> r) p_s)`.
 
 use serde::Deserialize;
 

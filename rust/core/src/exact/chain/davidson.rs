@@ -1,4 +1,4 @@
-//! A decay that is not tiny, as the lowest eigenvalue of the chain with signs.
+//! Davidson's method, for a decay that is not tiny: the lowest eigenvalue of the chain with signs.
 //!
 //! The operator takes `x` to `total rate * x[syndrome] - sum(rate * sign * x[next syndrome])`, where
 //! the sign is minus for a move that negates the Pauli. With no checks, and flips at the rate 1,

@@ -1,4 +1,4 @@
-//! How fast a logical Pauli decays under the chain, to a small relative error however slowly.
+//! The renewal equation for the decay of a logical Pauli, to a small relative error however slow that is.
 //!
 //! The state has one logical bit here: whether the Pauli is negated. The chain keeps coming back to
 //! syndrome zero. If an excursion takes the time `t`, a decay at the rate `r` requires

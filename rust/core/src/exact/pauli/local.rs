@@ -77,7 +77,7 @@ mod tests {
     fn rules_match_their_dense_jump_operators() {
         let mut draws = Draws::new(1);
         let code = draws.code(4, 2);
-        let space = Space { code: &code, coherences: Span::full(2), level_bits: 0 };
+        let space = Space { code: &code, coherences: Span::full(2), tier_bits: 0 };
         let mut rule = |_| Rule {
             correction: Term { weight: C64::ONE, ..draws.term(4) },
             amplitudes: Packed((0..4).map(|_| draws.real().abs()).collect()),

@@ -13,7 +13,7 @@ use crate::protocol::kraus::Sparse;
 use crate::protocol::oreshkov::Mean;
 use crate::{C64, Poll, Result};
 
-/// The entries `<a, j ^ flip| rho |b, j>`, laid out as `[level][flip][a][b][j]`.
+/// The entries `<a, j ^ flip| rho |b, j>`, laid out as `[tier][flip][a][b][j]`.
 pub struct Matrix<'a> {
     space: &'a Space<'a>,
     flips: Vec<u64>,
@@ -96,7 +96,7 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    /// Lets `change` work on each level's dense, row-major matrix. The space must be the full one.
+    /// Lets `change` work on each tier's dense, row-major matrix. The space must be the full one.
     pub fn change_dense(&mut self, mut change: impl FnMut(&mut [C64]) -> Result<()>) -> Result<()> {
         let code = self.space.code;
         let (n, m, k) = (code.n, code.m(), code.k);
@@ -106,13 +106,13 @@ impl<'a> Matrix<'a> {
             let (row, column) = ((a << m) | (j ^ flip), (b << m) | j);
             (row << n) | column
         };
-        let mut dense = vec![C64::ZERO; self.space.level_size()];
-        for level in self.entries.chunks_exact_mut(dense.len()) {
-            for (index, &entry) in level.iter().enumerate() {
+        let mut dense = vec![C64::ZERO; self.space.tier_size()];
+        for tier in self.entries.chunks_exact_mut(dense.len()) {
+            for (index, &entry) in tier.iter().enumerate() {
                 dense[place(index)] = entry;
             }
             change(&mut dense)?;
-            for (index, entry) in level.iter_mut().enumerate() {
+            for (index, entry) in tier.iter_mut().enumerate() {
                 *entry = dense[place(index)];
             }
         }

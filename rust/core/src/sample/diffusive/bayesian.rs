@@ -1,4 +1,4 @@
-//! The hidden Markov filter over error classes.
+//! The Wonham filter over error classes, by the forward algorithm: `p <- likelihood * (T p)`, normalised.
 //!
 //! Each step first moves probability between the classes that one error joins, and then weights each
 //! class by the likelihood of the currents. A sample `I` multiplies the classes whose eigenvalue has

@@ -1,4 +1,6 @@
-//! Eight conditioned density matrices, one per lane.
+//! Operator splitting of the stochastic master equation, on eight density matrices at once.
+//!
+//! For a measured stabilizer `S`, `d rho = k (S rho S - rho) dt + sqrt(eta k) (S rho + rho S - 2 <S> rho) dW`.
 //!
 //! A step is noise, then each measurement, then each rotation. Every one is a completely positive
 //! map applied exactly, so the matrices stay positive at any step length.

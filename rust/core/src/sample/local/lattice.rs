@@ -1,14 +1,14 @@
 //! The state of a code's rules, and the events that change it.
 //!
 //! Under Toom's rule, an error on one spin violates its four checks. That makes its own rule's
-//! pattern `11`, and it enters the one bin. When it fires, the same four checks toggle back.
+//! pattern `11`, and it enters the one group. When it fires, the same four checks toggle back.
 
 use std::hint::{black_box, select_unpredictable};
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Deserializer};
 
-use super::bins::{Bins, Changes, Rates};
+use super::groups::{Changes, Groups, Rates};
 use crate::Packed;
 use crate::sample::error_process::ErrorProcess;
 use crate::sample::random::{Random, scaled};
@@ -66,8 +66,8 @@ pub struct Event {
 pub enum Kind {
     Error,
     Rule,
-    /// A rule of this bin.
-    Bin(usize),
+    /// A rule of this group.
+    Group(usize),
 }
 
 /// The random numbers of one event.
@@ -76,7 +76,7 @@ struct Luck {
     exponential: f64,
     uniform: f64,
     bits: u64,
-    /// With a single bin, the event is a rule's if the bin has more members than this.
+    /// With a single group, the event is a rule's if the group has more members than this.
     threshold: u32,
     /// The error that it is otherwise, and its move.
     error: usize,
@@ -99,7 +99,7 @@ impl Luck {
 #[derive(Clone)]
 pub struct Lattice<'a> {
     dynamics: &'a Dynamics,
-    bins: Bins<'a>,
+    groups: Groups<'a>,
     violated: Vec<bool>,
     pub time: f64,
     /// Errors that all have one steady rate are drawn together with the rules, at this total rate.
@@ -113,7 +113,7 @@ impl<'a> Lattice<'a> {
     pub fn new(dynamics: &'a Dynamics) -> Self {
         Self {
             dynamics,
-            bins: Bins::new(&dynamics.rates, &dynamics.keys),
+            groups: Groups::new(&dynamics.rates, &dynamics.keys),
             violated: vec![false; dynamics.counted_checks],
             time: 0.0,
             even_rate: dynamics.process.even_rate().unwrap_or(0.0),
@@ -122,7 +122,7 @@ impl<'a> Lattice<'a> {
     }
 
     pub fn copy_from(&mut self, other: &Self) {
-        self.bins.copy_from(&other.bins);
+        self.groups.copy_from(&other.groups);
         self.violated.copy_from_slice(&other.violated);
         self.time = other.time;
     }
@@ -137,13 +137,13 @@ impl<'a> Lattice<'a> {
     /// The rate at which rules are drawn.
     #[inline(always)]
     pub fn rate_of_rules(&self) -> f64 {
-        self.bins.total()
+        self.groups.total()
     }
 
-    /// The rate at which each bin of rules is drawn from.
+    /// The rate at which each group of rules is drawn from.
     #[inline(always)]
-    pub fn rates_of_bins(&self) -> impl Iterator<Item = f64> {
-        self.bins.weights()
+    pub fn rates_of_groups(&self) -> impl Iterator<Item = f64> {
+        self.groups.weights()
     }
 
     /// Draws an event of one kind, with no regard to time. Returns its Pauli, if it was applied.
@@ -153,12 +153,12 @@ impl<'a> Lattice<'a> {
         let (number, happened) = match kind {
             Kind::Error => (move_of_error[process.any(random)], true),
             Kind::Rule => {
-                self.bins.draw(random.uniform() * self.bins.total(), random.bits(), random)
+                self.groups.draw(random.uniform() * self.groups.total(), random.bits(), random)
             }
-            Kind::Bin(bin) => self.bins.draw_from(bin, random.bits(), random),
+            Kind::Group(group) => self.groups.draw_from(group, random.bits(), random),
         };
         let made = happened.then(|| moves[number as usize])?;
-        self.bins.toggle::<false>(&made.changes, u32::MAX);
+        self.groups.toggle::<false>(&made.changes, u32::MAX);
         if made.further > 0 {
             self.apply_further::<false>(made.further);
         }
@@ -198,8 +198,8 @@ impl<'a> Lattice<'a> {
             let luck = ahead;
             ahead = Luck::draw(errors_in_rules, move_of_error, &mut random);
             let of_rules = match SINGLE {
-                true => f64::from(self.bins.count()) * rate,
-                false => self.bins.total(),
+                true => f64::from(self.groups.count()) * rate,
+                false => self.groups.total(),
             };
             self.time += luck.exponential / (of_rules + even_rate);
             let (mut error, mut of_error) = (luck.error, luck.move_of_error);
@@ -212,18 +212,20 @@ impl<'a> Lattice<'a> {
                 self.time = end;
                 break true;
             } else if SINGLE {
-                let is_rule = self.bins.count() > luck.threshold;
-                (is_rule, self.bins.draw_single(luck.bits, is_rule))
+                let is_rule = self.groups.count() > luck.threshold;
+                (is_rule, self.groups.draw_single(luck.bits, is_rule))
             } else {
                 match luck.uniform * (of_rules + even_rate) {
-                    mark if mark < of_rules => (true, self.bins.draw(mark, luck.bits, &mut random)),
+                    mark if mark < of_rules => {
+                        (true, self.groups.draw(mark, luck.bits, &mut random))
+                    }
                     _ => (false, (0, false)),
                 }
             };
             let made = moves[select_unpredictable(is_rule, rule, of_error) as usize];
             let happened = fires | !is_rule;
             // Going through the motions is cheaper than a branch on whether it happened.
-            self.bins.toggle::<SINGLE>(&made.changes, u32::from(happened).wrapping_neg());
+            self.groups.toggle::<SINGLE>(&made.changes, u32::from(happened).wrapping_neg());
             if made.further > 0 && happened {
                 self.apply_further::<SINGLE>(made.further);
             }
@@ -246,14 +248,14 @@ impl<'a> Lattice<'a> {
     fn apply_further<const SINGLE: bool>(&mut self, place: u32) {
         let Further { changes, checks, counts } = &self.dynamics.further[place as usize - 1];
         for changes in changes {
-            self.bins.toggle::<SINGLE>(changes, u32::MAX);
+            self.groups.toggle::<SINGLE>(changes, u32::MAX);
         }
         for &check in checks {
             self.violated[check as usize] ^= true;
         }
         for &(check, rule, step) in counts {
             let step = select_unpredictable(self.violated[check as usize], step, -step);
-            self.bins.change(rule, |key| key.wrapping_add_signed(step));
+            self.groups.change(rule, |key| key.wrapping_add_signed(step));
         }
     }
 }

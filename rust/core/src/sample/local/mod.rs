@@ -1,9 +1,12 @@
-//! Local rules under Pauli noise: a classical process of errors and corrections.
+//! Kinetic Monte Carlo of local rules under Pauli noise.
 //!
-//! Each event refiles a few rules, so nothing is done for a quiet part of the code. What the output
+//! Errors and corrections are classical events. With rates `r_i`, the wait for the next is exponential
+//! at their sum, and it is event `i` with the chance `r_i / sum(r)`.
+//!
+//! Each event updates a few rules, so nothing is done for a quiet part of the code. What the output
 //! reads is a row of parities of the error so far: a frame, and then whatever the decoder needs.
 
-mod bins;
+mod groups;
 pub(super) mod lattice;
 
 use std::ops::Range;

@@ -1,4 +1,6 @@
-//! The chance that one full recovery fails, by sequential Monte Carlo.
+//! Population annealing, for the chance that one full recovery fails.
+//!
+//! With `P_j` that chance under the noise of stage `j`, `P_last = P_0 * product(P_(j+1) / P_j)`.
 //!
 //! The noise is first *heated* until failures are common, and a population of failing errors is drawn.
 //! It is then cooled in stages. Each stage weighs the members by how much less likely they have

@@ -4,6 +4,6 @@
 //! their spread gives the error bar. They write to the records, and the caller does the sums.
 
 pub mod annealing;
-mod clusters;
+mod order_parameter;
 mod population;
 pub mod splitting;

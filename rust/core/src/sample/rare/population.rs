@@ -1,4 +1,4 @@
-//! Sets of errors that make a recovery fail, and the moves that shuffle them.
+//! Sets of errors that make a recovery fail, and the Metropolis moves among them.
 
 use rand_distr::weighted::WeightedAliasIndex;
 

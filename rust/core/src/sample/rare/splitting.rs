@@ -1,18 +1,19 @@
-//! Failures of local rules, by splitting the excursions that head for one.
+//! Weighted-ensemble splitting of regeneration cycles, for the failures of local rules.
 //!
-//! The process keeps coming back to a *home*: no violated check, or on a large noisy lattice a usual
-//! number of hidden touches. A *cycle* runs from one return to the next, and fails if it ends at the
-//! home of another logical error. A crossing that falls back is therefore not counted.
+//! The process keeps coming back to a *regeneration set*: no violated check, or on a large noisy lattice a
+//! usual value of the [order parameter](super::order_parameter). A *cycle* runs from one return to the
+//! next, and fails if it ends in the set of another logical error. A crossing that falls back is
+//! therefore not counted. For short cycles, `rate = P(a cycle fails) / E[its length]`.
 //!
-//! Each cycle is followed by walkers with weights. States are sorted into *cells* by their hidden
-//! touches and violated checks. A walker that is heavy for its cell is split, and a light one is either
-//! dropped or made heavier, so that rare cells are visited as often as common ones. No mean changes.
+//! Each cycle is followed by walkers with weights. States are sorted into *bins* by their order parameter
+//! and their violated checks. A walker that is heavy for its bin is split, and a light one undergoes
+//! Russian roulette, so that rare bins are visited as often as common ones. No mean changes.
 
 use std::ops::Range;
 
 use serde::Deserialize;
 
-use super::clusters::{Cluster, Layout};
+use super::order_parameter::{Cluster, Layout};
 use crate::sample::Hook;
 use crate::sample::driver::Sampler;
 use crate::sample::local::lattice::{Dynamics, Kind, Lattice};
@@ -27,8 +28,8 @@ pub const KINDS: usize = 16;
 /// Where an error, or a firing at some rate, comes next with less than this chance, a light walker
 /// is sent after it this often.
 const UNLIKELY: f64 = 0.05;
-const SCOUTING: f64 = 0.25;
-/// A walker is left alone between these multiples of its cell's weight.
+const BRANCHING: f64 = 0.25;
+/// A walker is left alone between these multiples of its bin's weight.
 const WINDOW: Range<f64> = 0.125..3.0;
 const MOST_COPIES: f64 = 8.0;
 const EVENTS_PER_POLL: u64 = 1 << 12;
@@ -38,28 +39,29 @@ pub struct Splitting {
     /// Its errors have the total rate 1.
     dynamics: Dynamics,
     layout: Layout,
-    /// For a repetition code: the touches of all its flips together, and their logical bits.
+    /// For a repetition code: the degree of all its flips together, and their logical bits.
     mirror: Option<(u32, u64)>,
     task: Task,
 }
 
 #[derive(Deserialize)]
 enum Task {
-    /// Follows one shot for so many events. Records `"survey"`: hidden and violated after each.
+    /// Follows one shot for so many events. Records `"survey"`: the order parameter and
+    /// the violated checks after each.
     Survey(u64),
     Split(Split),
 }
 
 #[derive(Deserialize)]
 struct Split {
-    /// Without it, home is where no check is violated.
-    home: Option<Home>,
-    /// For each number of hidden touches and of violated checks, its share of a cell's number.
-    cells: [Packed<u32>; 2],
-    /// By cell, the weight of its visits in so many earlier `cycles`.
+    /// Without it, the regeneration set is where no check is violated.
+    regeneration: Option<Regeneration>,
+    /// For each value of the order parameter and number of violated checks, its share of a bin's number.
+    bins: [Packed<u32>; 2],
+    /// By bin, the weight of its visits in so many earlier `cycles`.
     visits: Packed<f64>,
     earlier_cycles: f64,
-    /// Each cell is to get this many visits in a cycle, unless it has less weight than `floor`.
+    /// Each bin is to get this many visits in a cycle, unless it has less weight than `floor`.
     quota: f64,
     floor: f64,
     /// It stops after this many cycles, or when one ends after this many events in all.
@@ -72,8 +74,8 @@ struct Split {
 }
 
 #[derive(Deserialize)]
-struct Home {
-    hidden: u32,
+struct Regeneration {
+    order: u32,
     /// The decoder is asked where a walker is only when it violates at most this many checks.
     violated: u32,
     /// The events before the first cycle that counts.
@@ -184,33 +186,35 @@ struct Repeat<'a> {
     sums: [[f64; POWERS]; 1 + KINDS],
     /// The sum of the squares of each cycle's failed weight.
     squares: f64,
-    /// Whether some walker found no home.
+    /// Whether some walker never came back.
     is_lost: bool,
 }
 
 impl<'a> Repeat<'a> {
-    /// The logical error that a walker has settled at, if it is home.
+    /// The logical error that a walker has settled at, if it is in a regeneration set.
     #[inline(always)]
     fn arrival(&self, walker: &mut Walker) -> Result<Option<u64>> {
         let Walker { cluster, course, .. } = walker;
-        let Some(home) = &self.task.home else {
+        let Some(regeneration) = &self.task.regeneration else {
             return Ok((cluster.violated == 0 && course.events > 0).then_some(cluster.logical));
         };
-        if cluster.hidden() <= home.hidden {
+        if cluster.order() <= regeneration.order {
             return Ok(course.has_left.then_some(0));
         } else if !std::mem::replace(&mut course.has_left, true) {
             course.next_look = course.events + 4 * cluster.flips.len() as u64;
         }
         if let Some((all, logical)) = self.splitter.problem.mirror {
-            return Ok((all - cluster.touches - cluster.violated <= home.hidden).then_some(logical));
-        } else if course.events < course.next_look || cluster.violated > home.violated {
+            return Ok(
+                (all - cluster.degree - cluster.violated <= regeneration.order).then_some(logical)
+            );
+        } else if course.events < course.next_look || cluster.violated > regeneration.violated {
             return Ok(None);
         }
         course.next_look = course.events + course.events / 4;
         let flips: Vec<_> = cluster.flips.iter().map(|&flip| u64::from(flip)).collect();
         let answer = self.splitter.hook.ok_or(Error::Internal)?.call(&flips)?;
-        let [touches, logical] = answer[..] else { return Err(Error::Internal) };
-        Ok((touches <= u64::from(home.hidden + cluster.violated)).then_some(logical))
+        let [degree, logical] = answer[..] else { return Err(Error::Internal) };
+        Ok((degree <= u64::from(regeneration.order + cluster.violated)).then_some(logical))
     }
 
     /// Counts an event, and says whether the walker may go on.
@@ -227,10 +231,10 @@ impl<'a> Repeat<'a> {
     /// Splits a walker or plays roulette with it, and says whether it lives.
     #[inline(always)]
     fn balance(&mut self, walker: &mut Walker<'a>) -> bool {
-        let Split { cells, earlier_cycles, quota, floor, most_waiting, .. } = self.task;
-        let cell =
-            cells[0][walker.cluster.hidden() as usize] + cells[1][walker.cluster.violated as usize];
-        let (weight, visits) = (walker.course.weight, &mut self.visits[cell as usize]);
+        let Split { bins, earlier_cycles, quota, floor, most_waiting, .. } = self.task;
+        let bin =
+            bins[0][walker.cluster.order() as usize] + bins[1][walker.cluster.violated as usize];
+        let (weight, visits) = (walker.course.weight, &mut self.visits[bin as usize]);
         *visits += weight;
         let cycles = earlier_cycles + self.cycles as f64;
         let usual = (visits.max(floor * cycles) / (quota * cycles)).min(1.0);
@@ -246,7 +250,7 @@ impl<'a> Repeat<'a> {
         true
     }
 
-    /// Follows a walker until it is home, or is dropped. Returns its weight if it failed.
+    /// Follows a walker until it regenerates, or is dropped. Returns its weight if it failed.
     fn follow(&mut self, walker: &mut Walker<'a>) -> Result<f64> {
         while self.count(walker)? {
             if let Some(logical) = self.arrival(walker)? {
@@ -258,13 +262,13 @@ impl<'a> Repeat<'a> {
                 }
                 return Ok(if logical == 0 { 0.0 } else { walker.course.weight });
             }
-            let is_away = walker.course.has_left || self.task.home.is_none();
+            let is_away = walker.course.has_left || self.task.regeneration.is_none();
             if is_away && !self.balance(walker) {
                 break;
             }
-            match self.task.home {
+            match self.task.regeneration {
                 Some(_) => walker.step(&mut self.random),
-                None => self.step_with_scouts(walker),
+                None => self.step_by_importance(walker),
             }
         }
         Ok(0.0)
@@ -273,20 +277,20 @@ impl<'a> Repeat<'a> {
     /// Importance sampling: the walker takes one of the likely events, and loses the weight of the
     /// others. Copies of it, with that weight on average, take those.
     #[inline(always)]
-    fn step_with_scouts(&mut self, walker: &mut Walker<'a>) {
+    fn step_by_importance(&mut self, walker: &mut Walker<'a>) {
         let of_error = walker.wait(&mut self.random);
         self.chances.clear();
         self.chances.push(of_error);
-        self.chances.extend(walker.lattice.rates_of_bins().map(|rate| rate * of_error));
-        let kind = |place: usize| place.checked_sub(1).map_or(Kind::Error, Kind::Bin);
-        // With many bins, none need be likely.
+        self.chances.extend(walker.lattice.rates_of_groups().map(|rate| rate * of_error));
+        let kind = |place: usize| place.checked_sub(1).map_or(Kind::Error, Kind::Group);
+        // With many groups, none need be likely.
         let likely = UNLIKELY.min(self.chances.iter().copied().fold(0.0, f64::max));
         for (place, chance) in self.chances.iter_mut().enumerate() {
             if 0.0 < *chance && *chance < likely {
-                if self.random.uniform() < SCOUTING {
-                    let scout = self.waiting.push(walker, 1);
-                    scout.course.weight *= *chance / SCOUTING;
-                    scout.act(kind(place), &mut self.random);
+                if self.random.uniform() < BRANCHING {
+                    let copy = self.waiting.push(walker, 1);
+                    copy.course.weight *= *chance / BRANCHING;
+                    copy.act(kind(place), &mut self.random);
                 }
                 *chance = 0.0;
             }
@@ -303,7 +307,7 @@ impl<'a> Repeat<'a> {
         while self.count(spare)? {
             spare.step(&mut self.random);
             if let Some(logical) = self.arrival(spare)? {
-                if logical == 0 && spare.cluster.hidden() <= self.task.home_hidden() {
+                if logical == 0 && spare.cluster.order() <= self.task.usual_order() {
                     spare.course = Course::START;
                     std::mem::swap(start, spare);
                 }
@@ -316,7 +320,8 @@ impl<'a> Repeat<'a> {
     fn run(mut self, records: &mut Records) -> Result<()> {
         let mut start = Walker::new(self.splitter.problem);
         let mut walker = start.clone();
-        let warm_up = self.task.home.as_ref().map_or(0, |home| home.warm_up);
+        let warm_up =
+            self.task.regeneration.as_ref().map_or(0, |regeneration| regeneration.warm_up);
         while self.events < warm_up && !self.is_lost {
             self.advance(&mut start, &mut walker)?;
         }
@@ -329,7 +334,7 @@ impl<'a> Repeat<'a> {
                 failed += self.follow(&mut walker)?;
             }
             self.squares += failed * failed;
-            if self.task.home.is_some() {
+            if self.task.regeneration.is_some() {
                 self.advance(&mut start, &mut walker)?;
             }
         }
@@ -345,14 +350,14 @@ impl<'a> Repeat<'a> {
 }
 
 impl Split {
-    fn home_hidden(&self) -> u32 {
-        self.home.as_ref().map_or(0, |home| home.hidden)
+    fn usual_order(&self) -> u32 {
+        self.regeneration.as_ref().map_or(0, |regeneration| regeneration.order)
     }
 }
 
 pub struct Splitter<'a> {
     pub problem: &'a Splitting,
-    /// From the flips of an error, to the touches of its correction and the logical error left.
+    /// From the flips of an error, to the degree of its correction and the logical error left.
     pub hook: Option<&'a dyn Hook>,
 }
 
@@ -371,11 +376,10 @@ impl Splitter<'_> {
                 poll()?;
             }
             walker.step(random);
-            let Cluster { touches, violated, .. } = walker.cluster;
-            let nearest =
-                self.problem.mirror.map_or(touches, |(all, _)| touches.min(all - touches));
+            let Cluster { degree, violated, .. } = walker.cluster;
+            let nearest = self.problem.mirror.map_or(degree, |(all, _)| degree.min(all - degree));
             out.extend([nearest - violated, violated].map(u64::from));
-            if violated == 0 && touches > 0 {
+            if violated == 0 && degree > 0 {
                 walker.copy_from(&start);
             }
         }

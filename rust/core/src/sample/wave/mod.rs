@@ -1,4 +1,6 @@
-//! Quantum trajectories of a state vector, under any noise.
+//! The quantum-jump (Monte Carlo wave function) method, under any noise.
+//!
+//! Between jumps `psi' = (-iH - sum(L'L) / 2) psi`, and the jump `L` comes at the rate `|L psi|^2`.
 
 mod drift;
 mod layout;

@@ -1,12 +1,15 @@
-//! How far an error has gone towards a failure.
+//! The order parameter of splitting: how far an error has gone towards a failure.
 //!
-//! An error is a set of *flips*, each an X or a Z on one qubit. Scattered flips violate all the checks
-//! that they touch, and are soon undone. Flips that lie together hide each other from the checks
-//! between them, and those are the ones that last. So the measure is the number of *hidden* touches:
-//! all the flips' touches of checks, less the violated checks.
+//! An error is a set of *flips*, each an X or a Z on one qubit. A flip's *degree* is the number of checks
+//! that it anticommutes with. Scattered flips violate all of those, and are soon undone. Flips that lie
+//! together cancel on the checks between them, and those are the ones that last. So
 //!
-//! On a square lattice, two flips apart violate 8 checks and hide none. Side by side they violate 6
-//! and hide 2.
+//! ```text
+//! order parameter = total degree of the flips - violated checks
+//! ```
+//!
+//! On a square lattice, two flips apart violate 8 checks, and it is 0. Side by side they violate 6, and
+//! it is 2.
 
 use serde::Deserialize;
 
@@ -28,7 +31,7 @@ pub struct Cluster<'a> {
     is_violated: Vec<bool>,
     /// How many of each stabilizer's flips it has.
     overlaps: Vec<u16>,
-    pub touches: u32,
+    pub degree: u32,
     pub violated: u32,
     pub logical: u64,
 }
@@ -40,7 +43,7 @@ impl<'a> Cluster<'a> {
             flips: vec![false; layout.checks_of_flip.len()],
             is_violated: vec![false; layout.checks],
             overlaps: vec![0; layout.stabilizers.len()],
-            touches: 0,
+            degree: 0,
             violated: 0,
             logical: 0,
         }
@@ -50,12 +53,11 @@ impl<'a> Cluster<'a> {
         self.flips.copy_from_slice(&other.flips);
         self.is_violated.copy_from_slice(&other.is_violated);
         self.overlaps.copy_from_slice(&other.overlaps);
-        (self.touches, self.violated, self.logical) =
-            (other.touches, other.violated, other.logical);
+        (self.degree, self.violated, self.logical) = (other.degree, other.violated, other.logical);
     }
 
-    pub fn hidden(&self) -> u32 {
-        self.touches - self.violated
+    pub fn order(&self) -> u32 {
+        self.degree - self.violated
     }
 
     #[inline(always)]
@@ -75,7 +77,7 @@ impl<'a> Cluster<'a> {
         let checks = &self.layout.checks_of_flip[flip as usize];
         self.flips[flip as usize] ^= true;
         let change = 2 * i32::from(self.flips[flip as usize]) - 1;
-        self.touches = self.touches.wrapping_add_signed(change * checks.len() as i32);
+        self.degree = self.degree.wrapping_add_signed(change * checks.len() as i32);
         for &check in checks {
             let is_violated = &mut self.is_violated[check as usize];
             *is_violated ^= true;

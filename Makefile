@@ -7,7 +7,7 @@ CORE := $(shell find rust -name '*.rs' -o -name Cargo.toml) Cargo.toml Cargo.loc
 MAIN_JOB := run --code five_qubit --noise depolarizing=1 --kappa 100 --time 1 --state + \
 	--shots 4000 --seed 1 --compare
 
-.PHONY: run install test test-random lint bench dist check-dist figures clean
+.PHONY: run install test test-fast test-random lint bench dist check-dist figures clean
 
 run: install
 	@mkdir -p out
@@ -19,7 +19,11 @@ test: $(VENV)/.group-test
 	cargo test --locked --release
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
-# The random problems of the tests, for many more seeds and at larger sizes. It takes half an hour.
+# One case of each Python test, without the slow ones. It takes about a minute.
+test-fast: $(VENV)/.group-test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal --fast
+
+# The random problems of the tests, for many more seeds and at larger sizes. It takes about an hour.
 SEEDS ?= 0:2000
 test-random: $(VENV)/.group-test
 	CTQEC_RANDOM_SEEDS=$(SEEDS) CTQEC_RANDOM_SIZE=1024 OMP_NUM_THREADS=1 \

@@ -1,6 +1,4 @@
-import json
 import os
-from pathlib import Path
 
 import pytest
 
@@ -9,10 +7,21 @@ from ctqec_rs._solvers.sampling.request import Request
 
 os.environ["MPLBACKEND"] = "Agg"
 
-ROOT = Path(__file__).parent.parent
-REFERENCE = json.loads((ROOT / "tests/data/values.json").read_text())
-
 pytest.register_assert_rewrite("dense")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--fast", action="store_true", help="Run one case of each test that is not slow."
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--fast"):
+        firsts = {}
+        for item in items:
+            firsts.setdefault(item.nodeid.partition("[")[0], item)
+        items[:] = [item for item in firsts.values() if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture

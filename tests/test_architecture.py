@@ -7,7 +7,7 @@ import typing
 import dense
 import numpy as np
 import pytest
-from conftest import ROOT
+from places import ROOT
 
 import ctqec_rs as ct
 

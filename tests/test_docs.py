@@ -12,7 +12,7 @@ import sys
 import matplotlib.pyplot as plt
 import pytest
 from click.testing import CliRunner
-from conftest import ROOT
+from places import ROOT
 
 import ctqec_rs as ct
 from ctqec_rs._cli import main
@@ -90,6 +90,7 @@ def test_the_reference_names_everything_public():
     assert [name for name in names if not re.search(rf"[`. ]{name}\b", text)] == []
 
 
+@pytest.mark.slow
 def test_docstring_examples():
     names = [module.name for module in pkgutil.walk_packages(ct.__path__, "ctqec_rs.")]
     results = [doctest.testmod(importlib.import_module(name)) for name in names]

@@ -10,7 +10,7 @@ under the last revision that affects it, so all others keep their keys and their
 
 Exact and estimated results are stored whole, so only a correction to them needs a row.
 
-To make a change, add a row with the next revision, and a case to `tests/earlier_2.py`.
+To make a change, add a row with the next revision, and a case to `tests/support/earlier_2.py`.
 """
 
 import dataclasses

@@ -1,0 +1,122 @@
+"""Every engine against every other, on the problems that they share."""
+
+import itertools
+
+import dense
+import numpy as np
+import pytest
+
+import ctqec_rs as ct
+from ctqec_rs import codes, filters, noise, rules
+from ctqec_rs._model.model import Model
+from ctqec_rs._planner import engines
+from ctqec_rs._planner.engines import Engine
+from ctqec_rs._protocols.recovery import checked_protocol
+from ctqec_rs.protocols import HsuBrun, Jump, Local, Oreshkov, Periodic, Tracking
+
+pytestmark = pytest.mark.filterwarnings("ignore:These rules can miscorrect")
+
+TIMES, FLIPS = [0.05, 0.3], noise.pauli(x=[1, 0.6, 0.8], z=0.1)
+MODELS = {
+    "flips": (codes.ring(3), FLIPS),
+    "five": (codes.five_qubit(), noise.depolarizing(0.7)),
+    "gauge": (codes.bacon_shor(2), noise.pauli(x=0.5, y=0.2, z=0.3)),
+    "ramp": (codes.ring(3), FLIPS.modulated([0, 0.1, 0.2], [0, 2, 1])),
+    "damping": (codes.ring(3), noise.amplitude_damping(1) + noise.hamiltonian("X0*X1 + 0.5*Z2")),
+    "field": (codes.ring(3), noise.telegraph("2*X0", 0.1).during(0.02, 1) + FLIPS),
+}
+PROTOCOLS = [
+    (Jump(30), None),
+    (None, None),
+    (Jump(30), 0.004),
+    (HsuBrun(30), 0.001),
+    (Periodic(0.04), None),
+    (Oreshkov(30), None),
+    (Local(30, rules.majority()), None),
+]
+METHODS = {
+    Engine.PAULI_SPECTRUM: {"pauli_spectrum"},
+    Engine.MARKOV_CHAIN: {"error_chain"},
+    Engine.PAULI_VECTOR: {"krylov", "taylor", "exponential"},
+    Engine.DENSITY_MATRIX: {"krylov", "taylor"},
+}
+INTEGRATORS = {
+    "Reduced": "krylov",
+    "Projected": "krylov",
+    "Collocation": "exponential",
+    "Taylor": "taylor",
+}
+
+
+def options(code):
+    return {"state": "r", "observables": ["Z0", "X" * code.n]}
+
+
+def able(listing, code, errors, protocol, *dt):
+    return listing(Model(code, errors, TIMES), checked_protocol(protocol)._dynamics, *dt)
+
+
+def by_each(listed, solver, *problem, **settings):
+    """Each engine's answer, with each integrator where it has a choice of them."""
+    for engine in listed:
+        has_choice = engine in (Engine.PAULI_VECTOR, Engine.DENSITY_MATRIX)
+        for integrator in (
+            INTEGRATORS if has_choice and solver in (ct.evolve, ct.logical_channel) else [None]
+        ):
+            with engines.forcing(engine, integrator):
+                found = solver(*problem, **settings)
+            yield engine, found
+
+
+@pytest.mark.parametrize(("protocol", "dt"), PROTOCOLS, ids=repr)
+@pytest.mark.parametrize("model", MODELS)
+def test_exact_engines_agree_and_samplers_meet_them(model, protocol, dt):
+    problem = (*MODELS[model], protocol)
+    settings = options(problem[0]) | {"dt": dt}
+    listed = able(engines.for_the_mean, *problem, dt)
+    means = list(by_each(listed, ct.evolve, *problem, TIMES, **settings))
+    for (engine, mean), (_, other) in itertools.product(means, repeat=2):
+        assert mean.method in METHODS[engine]
+        dense.assert_close(mean, dense.curves(other), 2e-9)
+    channels = [found for _, found in by_each(listed, ct.logical_channel, *problem, TIMES, dt=dt)]
+    assert np.ptp(channels, axis=0).max() < 2e-9
+    if isinstance(protocol, Oreshkov):  # It has one sampler, and that needs a step.
+        return
+    samplers = able(engines.for_shots, *problem)
+    for engine, runs in by_each(
+        samplers, ct.sample, *problem, TIMES, **settings, shots=1000, seed=1
+    ):
+        assert runs.method == engine.name.lower()
+        dense.assert_within_errors(runs, dense.curves(means[0][1]))
+
+
+@pytest.mark.parametrize("integrator", INTEGRATORS)
+def test_a_forced_integrator_is_used(integrator):
+    with engines.forcing(Engine.PAULI_VECTOR, integrator):
+        assert ct.evolve(*MODELS["damping"], Jump(30), TIMES).method == INTEGRATORS[integrator]
+
+
+@pytest.mark.parametrize(("protocol", "dt"), PROTOCOLS[:1] + PROTOCOLS[2:], ids=repr)
+@pytest.mark.parametrize("model", ["flips", "five"])
+def test_rates_and_generators_agree(model, protocol, dt):
+    code, errors = MODELS[model]
+    problem = code, 0.1 * errors, protocol
+    listed = able(engines.for_the_mean, *problem, dt)
+    assert len(listed) > 1
+    for solver in (ct.logical_error_rate, ct.logical_generator):
+        first, *others = (found for _, found in by_each(listed, solver, *problem, dt=dt))
+        for other in others:
+            np.testing.assert_allclose(other, first, rtol=1e-6, atol=1e-13)
+
+
+@pytest.mark.parametrize("active", [False, True])
+@pytest.mark.parametrize("chosen", [filters.Bayesian(), filters.Boxcar(0.03)], ids=repr)
+def test_error_classes_agree_with_conditioned_states(chosen, active):
+    problem = *MODELS["flips"], Tracking(40, chosen, active=active)
+    listed = able(engines.for_shots, *problem)
+    settings = options(problem[0]) | {"dt": 1e-3, "shots": 4000, "seed": 1}
+    (_, classes), (_, states) = by_each(listed, ct.sample, *problem, TIMES, **settings)
+    assert (classes.method, states.method) == ("error_classes", "conditioned_state")
+    for name, values in dense.curves(classes).items():
+        error = np.hypot(dense.curves(classes.stderr)[name], dense.curves(states.stderr)[name])
+        assert (abs(values - dense.curves(states)[name]) <= 4 * error).all(), name

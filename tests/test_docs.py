@@ -17,7 +17,7 @@ from places import ROOT
 import ctqec_rs as ct
 from ctqec_rs._cli import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: What each example must print.
 EXAMPLES = {
     "across_the_axis": r"90 degrees from Z +fidelity 0\.97.*\n0 degrees from Z +fidelity 0\.509",

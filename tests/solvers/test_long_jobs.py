@@ -223,7 +223,7 @@ def test_ctrl_c_with_a_store_says_what_was_kept(here):
     script = f"""
         import signal
         from ctqec_rs._cli import main
-        from ctqec_rs._results.store import Store
+        from ctqec_rs._store.database import Store
         signal.signal(signal.SIGINT, signal.default_int_handler)
         def write(self, *piece, write=Store.write):
             if self.written == 3:

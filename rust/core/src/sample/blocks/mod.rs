@@ -49,8 +49,6 @@ pub struct BlockSampler<'a> {
     pub oracle: Oracle<'a>,
 }
 
-const ANY_SIZE: usize = 0;
-
 struct Shot<'a> {
     step: WeakStep,
     state: State,
@@ -80,11 +78,9 @@ impl Shot<'_> {
         while self.active <= last {
             (self.poll)()?;
             if self.outcomes.is_some() {
-                self.burst::<ANY_SIZE, true>(last);
-            } else if self.state.block_size() == 2 {
-                self.burst::<2, false>(last);
+                self.burst::<true>(last)
             } else {
-                self.burst::<ANY_SIZE, false>(last);
+                self.burst::<false>(last)
             }
         }
         self.record_idle(last);
@@ -92,11 +88,10 @@ impl Shot<'_> {
         Ok(())
     }
 
-    /// Takes active steps up to `last`, or until the state needs tidying. `SIZE` is that of a
-    /// block, if it is known when compiling.
-    fn burst<const SIZE: usize, const RECORD: bool>(&mut self, last: u64) {
+    /// Takes active steps up to `last`, or until the state needs tidying.
+    fn burst<const RECORD: bool>(&mut self, last: u64) {
         let (step, occupied) = (self.step, self.state.weights.len());
-        let size = if SIZE == ANY_SIZE { self.state.block_size() } else { SIZE };
+        let size = self.state.block_size();
         let idle_scale = step.idle_scale(occupied);
         let others: f64 = self.state.weights[1..].iter().sum();
         // A weak step divides the state by `keep` and so touches only the first block.

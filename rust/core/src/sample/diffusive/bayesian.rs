@@ -130,21 +130,8 @@ impl<'a> Bayesian<'a> {
         if step == 0 || !self.prior.envelope.is_constant() {
             self.update_odds(step);
         }
-        // Knowing the sizes of the bit-flip code's filter lets its loops be unrolled.
-        match (self.classes.len(), self.patterns.len(), currents.len()) {
-            (8, 4, 2) => self.advance(simd, (8, 4, 2), currents, estimates),
-            sizes => self.advance(simd, sizes, currents, estimates),
-        }
-    }
-
-    #[inline(always)]
-    fn advance<S: Simd>(
-        &mut self,
-        simd: S,
-        (classes, patterns, measured): (usize, usize, usize),
-        currents: &[Line],
-        estimates: &mut [u64; LANES],
-    ) -> bool {
+        let (classes, patterns, measured) =
+            (self.classes.len(), self.patterns.len(), currents.len());
         let one = f64x8::splat(simd, 1.0);
         let (factors, likelihoods) =
             (&mut self.factors[..measured], &mut self.likelihoods[..patterns]);

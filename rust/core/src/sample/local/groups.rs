@@ -10,8 +10,6 @@
 //! Where there are many distinct rates, a group holds a range of them, and a rule that is drawn from
 //! it fires with the chance of its own rate over the highest.
 
-use std::hint::select_unpredictable;
-
 use crate::sample::random::{Random, pick, scaled};
 
 const MAX_GROUPS: usize = 24;
@@ -53,12 +51,6 @@ impl Rates {
             ceilings,
             are_exact,
         }
-    }
-
-    /// The rate of all the rules that can fire, if they have but one. The methods of [`Groups`] may
-    /// then be told so, as `SINGLE`, and take no branch that depends on chance.
-    pub fn single(&self) -> Option<f64> {
-        (self.ceilings.len() == 1 && self.are_exact).then(|| self.ceilings[0])
     }
 }
 
@@ -123,26 +115,11 @@ impl<'a> Groups<'a> {
         }
     }
 
-    /// Likewise for some rules, each with the bits by which its key changes, under a mask.
+    /// Likewise for some rules, each with the bits by which its key changes.
     #[inline(always)]
-    pub fn toggle<const SINGLE: bool>(&mut self, changes: &Changes, mask: u32) {
-        if !SINGLE {
-            for &[rule, bits] in changes {
-                self.change(rule, |key| key ^ (bits & mask));
-            }
-            return;
-        }
-        // All are read before any enters, so that no load waits for the place of a store.
-        let mut entering = [0; CHANGES];
-        for (enters, &[rule, bits]) in entering.iter_mut().zip(changes) {
-            let member = &mut self.rules[rule as usize];
-            member.key ^= bits & mask;
-            *enters = !(member.groups | u32::from(self.group_of_key[member.key as usize])) & 1;
-            member.groups |= *enters;
-        }
-        for (enters, rule) in entering.into_iter().zip(changes.map(|[rule, _]| rule)) {
-            self.members[self.counts[0] as usize] = rule;
-            self.counts[0] += enters;
+    pub fn toggle(&mut self, changes: &Changes) {
+        for &[rule, bits] in changes {
+            self.change(rule, |key| key ^ bits);
         }
     }
 
@@ -156,12 +133,6 @@ impl<'a> Groups<'a> {
     #[inline(always)]
     pub fn total(&self) -> f64 {
         self.weights().sum()
-    }
-
-    /// The number of rules in the first group.
-    #[inline(always)]
-    pub fn count(&self) -> u32 {
-        self.counts[0]
     }
 
     /// Draws a rule, given a uniform `mark` below the total and some random `bits`, and says whether
@@ -187,19 +158,6 @@ impl<'a> Groups<'a> {
         self.rules[rule as usize].groups ^= 1 << group;
         (rule, belongs)
     }
-
-    /// Likewise from a single group. Unless it `is_wanted`, nothing changes and the answer is void.
-    #[inline(always)]
-    pub fn draw_single(&mut self, bits: u64, is_wanted: bool) -> (u32, bool) {
-        let place = scaled(bits, self.counts[0] as usize);
-        self.counts[0] -= u32::from(is_wanted);
-        let (rule, last) = (self.members[place], self.members[self.counts[0] as usize]);
-        self.members[place] = select_unpredictable(is_wanted, last, rule);
-        let member = &mut self.rules[rule as usize];
-        let fires = self.group_of_key[member.key as usize] == 0;
-        member.groups ^= u32::from(is_wanted);
-        (rule, fires)
-    }
 }
 
 #[cfg(test)]
@@ -208,11 +166,10 @@ mod tests {
     use crate::sample::random::Stream;
     use crate::twins::Draws;
 
-    fn check_rates<const SINGLE: bool>(keys: u64) {
+    fn check_rates(keys: u64) {
         let mut draws = Draws::new(1);
         let by_key: Vec<_> = (0..keys).map(|key| key as f64 / 7.0).collect();
         let rates = Rates::new(&by_key);
-        assert_eq!(rates.single().is_some(), SINGLE);
         let mut groups = Groups::new(&rates, &[0; 8]);
         let mut expected = [0.0; 8];
         for _ in 0..1000 {
@@ -225,10 +182,7 @@ mod tests {
         for _ in 0..400_000 {
             let (total, bits) = (groups.total(), random.bits());
             time += total.recip();
-            let (rule, fires) = match SINGLE {
-                true => groups.draw_single(bits, true),
-                false => groups.draw(random.uniform() * total, bits, &mut random),
-            };
+            let (rule, fires) = groups.draw(random.uniform() * total, bits, &mut random);
             if fires {
                 counts[rule as usize] += 1.0;
                 groups.change(rule, |key| key);
@@ -241,8 +195,8 @@ mod tests {
 
     #[test]
     fn rules_fire_at_the_rates_of_their_keys() {
-        check_rates::<true>(2);
-        check_rates::<false>(3);
-        check_rates::<false>(400);
+        check_rates(2);
+        check_rates(3);
+        check_rates(400);
     }
 }

@@ -3,7 +3,7 @@
 //! Under Toom's rule, an error on one spin violates its four checks. That makes its own rule's
 //! pattern `11`, and it enters the one group. When it fires, the same four checks toggle back.
 
-use std::hint::{black_box, select_unpredictable};
+use std::hint::select_unpredictable;
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Deserializer};
@@ -70,32 +70,6 @@ pub enum Kind {
     Group(usize),
 }
 
-/// The random numbers of one event.
-#[derive(Clone, Copy)]
-struct Luck {
-    exponential: f64,
-    uniform: f64,
-    bits: u64,
-    /// With a single group, the event is a rule's if the group has more members than this.
-    threshold: u32,
-    /// The error that it is otherwise, and its move.
-    error: usize,
-    move_of_error: u32,
-}
-
-impl Luck {
-    /// Errors come as often as the firings of `errors_in_rules` rules.
-    #[inline(always)]
-    fn draw(errors_in_rules: f64, move_of_error: &[u32], random: &mut Random) -> Self {
-        let (exponential, uniform, bits) = (random.exponential(), random.uniform(), random.bits());
-        // The hint keeps the compiler from putting off the division until it is waited for.
-        let threshold = black_box((errors_in_rules * uniform / (1.0 - uniform)) as u32);
-        let error = scaled(bits, move_of_error.len());
-        let move_of_error = move_of_error.get(error).copied().unwrap_or(0);
-        Self { exponential, uniform, bits, threshold, error, move_of_error }
-    }
-}
-
 #[derive(Clone)]
 pub struct Lattice<'a> {
     dynamics: &'a Dynamics,
@@ -149,7 +123,7 @@ impl<'a> Lattice<'a> {
     /// Draws an event of one kind, with no regard to time. Returns its Pauli, if it was applied.
     #[inline(always)]
     pub fn act(&mut self, kind: Kind, random: &mut Random) -> Option<usize> {
-        let Dynamics { process, moves, move_of_error, .. } = self.dynamics;
+        let Dynamics { process, move_of_error, .. } = self.dynamics;
         let (number, happened) = match kind {
             Kind::Error => (move_of_error[process.any(random)], true),
             Kind::Rule => {
@@ -157,80 +131,44 @@ impl<'a> Lattice<'a> {
             }
             Kind::Group(group) => self.groups.draw_from(group, random.bits(), random),
         };
-        let made = happened.then(|| moves[number as usize])?;
-        self.groups.toggle::<false>(&made.changes, u32::MAX);
-        if made.further > 0 {
-            self.apply_further::<false>(made.further);
-        }
-        Some(made.pauli as usize)
+        happened.then(|| self.apply(number))
     }
 
     /// Shows each event to `goes_on`, until that says no or the time is `end`. Returns whether it is.
-    #[inline(always)]
+    #[inline(never)]
     pub fn run(
         &mut self,
-        end: f64,
-        random: &mut Random,
-        goes_on: impl FnMut(Event) -> bool,
-    ) -> bool {
-        match self.dynamics.rates.single() {
-            Some(rate) if self.even_rate > 0.0 => self.events::<true>(rate, end, random, goes_on),
-            _ => self.events::<false>(1.0, end, random, goes_on),
-        }
-    }
-
-    /// Each event waits for the last, so what does not depend on that is done an event ahead.
-    #[inline(never)]
-    fn events<const SINGLE: bool>(
-        &mut self,
-        rate: f64,
         end: f64,
         shared_random: &mut Random,
         mut goes_on: impl FnMut(Event) -> bool,
     ) -> bool {
-        let Dynamics { process, moves, move_of_error, .. } = self.dynamics;
-        let (moves, move_of_error) = (&moves[..], &move_of_error[..]);
-        let (even_rate, errors_in_rules) = (self.even_rate, self.even_rate / rate);
+        let Dynamics { process, move_of_error, .. } = self.dynamics;
         // A copy can stay in registers.
         let mut random = shared_random.clone();
-        let mut ahead = Luck::draw(errors_in_rules, move_of_error, &mut random);
+        // Events are sequential, so the random numbers of each are drawn during the one before.
+        let draw = |random: &mut Random| (random.exponential(), random.uniform(), random.bits());
+        let mut ahead = draw(&mut random);
         let has_ended = loop {
-            let luck = ahead;
-            ahead = Luck::draw(errors_in_rules, move_of_error, &mut random);
-            let of_rules = match SINGLE {
-                true => f64::from(self.groups.count()) * rate,
-                false => self.groups.total(),
-            };
-            self.time += luck.exponential / (of_rules + even_rate);
-            let (mut error, mut of_error) = (luck.error, luck.move_of_error);
-            let (is_rule, (rule, fires)) = if !SINGLE && self.is_error_due(end) {
+            let (exponential, uniform, bits) = std::mem::replace(&mut ahead, draw(&mut random));
+            let of_rules = self.groups.total();
+            let (total, errors) = (of_rules + self.even_rate, move_of_error.len());
+            self.time += exponential / total;
+            let (cause, number, happened) = if self.is_error_due(end) {
+                let error;
                 (self.time, error) = self.next_error;
-                of_error = move_of_error[error];
                 self.next_error = process.next(self.time, &mut random);
-                (false, (0, false))
-            } else if self.time >= end || (!SINGLE && self.time.is_nan()) {
+                (error, move_of_error[error], true)
+            } else if self.time >= end || self.time.is_nan() {
                 self.time = end;
                 break true;
-            } else if SINGLE {
-                let is_rule = self.groups.count() > luck.threshold;
-                (is_rule, self.groups.draw_single(luck.bits, is_rule))
+            } else if uniform * total < of_rules {
+                let (rule, fires) = self.groups.draw(uniform * total, bits, &mut random);
+                (errors + rule as usize, rule, fires)
             } else {
-                match luck.uniform * (of_rules + even_rate) {
-                    mark if mark < of_rules => {
-                        (true, self.groups.draw(mark, luck.bits, &mut random))
-                    }
-                    _ => (false, (0, false)),
-                }
+                (scaled(bits, errors), move_of_error[scaled(bits, errors)], true)
             };
-            let made = moves[select_unpredictable(is_rule, rule, of_error) as usize];
-            let happened = fires | !is_rule;
-            // Going through the motions is cheaper than a branch on whether it happened.
-            self.groups.toggle::<SINGLE>(&made.changes, u32::from(happened).wrapping_neg());
-            if made.further > 0 && happened {
-                self.apply_further::<SINGLE>(made.further);
-            }
-            let cause = select_unpredictable(is_rule, move_of_error.len() + rule as usize, error);
-            if !goes_on(Event { time: self.time, cause, pauli: made.pauli as usize, happened }) {
+            let pauli = if happened { self.apply(number) } else { 0 };
+            if !goes_on(Event { time: self.time, cause, pauli, happened }) {
                 break false;
             }
         };
@@ -244,11 +182,22 @@ impl<'a> Lattice<'a> {
         self.next_error.0 <= self.time.min(end).min(f64::MAX)
     }
 
+    /// Makes a move, and returns its Pauli.
     #[inline(always)]
-    fn apply_further<const SINGLE: bool>(&mut self, place: u32) {
+    fn apply(&mut self, number: u32) -> usize {
+        let made = self.dynamics.moves[number as usize];
+        self.groups.toggle(&made.changes);
+        if made.further > 0 {
+            self.apply_further(made.further);
+        }
+        made.pauli as usize
+    }
+
+    #[inline(always)]
+    fn apply_further(&mut self, place: u32) {
         let Further { changes, checks, counts } = &self.dynamics.further[place as usize - 1];
         for changes in changes {
-            self.groups.toggle::<SINGLE>(changes, u32::MAX);
+            self.groups.toggle(changes);
         }
         for &check in checks {
             self.violated[check as usize] ^= true;

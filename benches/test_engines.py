@@ -18,8 +18,8 @@ MAJORITY, TIMES = Local(100, rules.majority()), np.linspace(0, 1, 11)
 VECTOR, STATE = Engine.PAULI_VECTOR, Engine.STATE_VECTOR
 
 
-def exact(code, errors, protocol):
-    return lambda: ct.evolve(code, errors, protocol, TIMES, state="+", threads=1)
+def exact(code, errors, *protocols):
+    return lambda: ct.sweep(code, errors, protocols, TIMES, state="+", threads=1).results[0]
 
 
 def sampled(code, errors, protocol, shots, dt=None):
@@ -33,19 +33,23 @@ CASES = {
         [Engine.PAULI_SPECTRUM],
         [[VECTOR]],
     ),
-    "Markov chain": (exact(codes.ring(11), FLIPS, MAJORITY), [Engine.MARKOV_CHAIN], [[VECTOR]]),
+    "Markov chain": (
+        exact(codes.surface(4), FLIPS, Local(10, rules.majority())),
+        [Engine.MARKOV_CHAIN],
+        [[VECTOR]],
+    ),
     "reduced model": (
-        exact(codes.steane(), GENERAL, Jump(1e4)),
+        exact(codes.steane(), GENERAL, *map(Jump, np.geomspace(1e3, 1e5, 10))),
         [VECTOR, "Reduced"],
         [[VECTOR, "Projected"], [VECTOR, "Collocation"]],
     ),
     "one Krylov space": (
-        exact(codes.steane(), GENERAL, Local(1e3, rules.majority())),
+        exact(codes.steane(), GENERAL, Local(10, rules.majority())),
         [VECTOR, "Projected"],
         [[VECTOR, "Taylor"]],
     ),
     "collocation": (
-        exact(codes.steane(), GENERAL.modulated([0, 1], [0, 1]), Jump(1e4)),
+        exact(codes.steane(), GENERAL.modulated([0, 1], [0, 1]), Jump(500)),
         [VECTOR, "Collocation"],
         [[VECTOR, "Taylor"]],
     ),
@@ -76,7 +80,7 @@ for name in CASES:
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("side", ["ours", "other"])
-@pytest.mark.filterwarnings("ignore:These rules can miscorrect")
+@pytest.mark.filterwarnings("ignore:.*These rules can miscorrect")
 def test_an_engine(measure, name, side):
     work, own, rivals = CASES[name]
 

@@ -64,7 +64,7 @@ def test_a_wrong_result_is_computed_again_and_then_kept(name, no_solving):
     [("weak", 0), ("adl", 200), ("bayesian", 200), ("active", 200), ("ramp", 0)],
 )
 def test_shots_are_added_unless_their_bits_have_changed(name, first_new_shot, drawn):
-    """If this fails for a sampler whose bits you changed, add a row to `_solvers/history.py`."""
+    """If this fails for a sampler whose bits you changed, add a row to `_store/history.py`."""
     experiment = earlier.RIGHT[name] | {"shots": 264}
     more = ct.sweep(**experiment, store="store.sqlite")
     assert min(piece.start for piece in drawn) == first_new_shot

@@ -51,7 +51,9 @@ def decode(data: bytes) -> str:
             raise ValueError(f"it is not valid {encoding} text (byte {error.start}).") from None
         # Data is ASCII in every code page, so a wrong guess can only garble titles and names.
         text = data.decode("cp1252", "replace")
-    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:  # The pattern is slow on a long file, even where it finds nothing.
+        text = re.sub(r"\r+\n|\r", "\n", text)
     if control := re.search(r"[\x00-\x08\x0e-\x1f]", text):
         line = text.count("\n", 0, control.start()) + 1
         raise ValueError(

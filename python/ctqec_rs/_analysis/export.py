@@ -6,7 +6,7 @@ import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, assert_never
 
 import numpy as np
 
@@ -218,11 +218,18 @@ class _Export:
         return (a + b) / (a - b)
 
     def continuous(self, dynamics: Dynamics) -> list[Qobj | QobjEvo]:
-        if isinstance(dynamics, LocalRules) and dynamics.ancilla_decay is None:
-            rules, n = dynamics.placed(self.model.code), self.model.code.n
-            return [dynamics.kappa**0.5 * self.of_terms(rule.terms(n)) for rule in rules]
-        if not isinstance(dynamics, Recoveries | Circuit) or not dynamics.kappa:
-            return []
+        match dynamics:
+            case LocalRules(kappa, ancilla_decay=None):
+                rules, n = dynamics.placed(self.model.code), self.model.code.n
+                return [kappa**0.5 * self.of_terms(rule.terms(n)) for rule in rules]
+            case Recoveries() | HsuBrunCircuit() | OreshkovCircuit():
+                return self.towards_the_code(dynamics) if dynamics.kappa else []
+            case Idle() | LocalRules():  # Any ancillas are in the model already.
+                return []
+            case PeriodicRecoveries() | KrausSteps() | Monitoring():
+                raise AssertionError(f"The mean of {dynamics} has no generator.")
+
+    def towards_the_code(self, dynamics: Recoveries | Circuit) -> list[Qobj | QobjEvo]:
         first = 1 if isinstance(dynamics, OreshkovCircuit) else 0
         downs = [
             self.physical(dynamics.kappa**0.5 * self.transition(0, j))
@@ -260,6 +267,8 @@ class _Export:
                 matrices = self.recovery(strength(kappa, dt))
             case Idle() | LocalRules() | Monitoring():
                 raise AssertionError(f"The mean of {dynamics} takes no steps.")
+            case _:
+                assert_never(dynamics)
         operators = [self.physical(matrix) for matrix in matrices]
         return lambda rho: operators
 

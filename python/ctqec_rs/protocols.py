@@ -1,10 +1,11 @@
 """Ways of correcting errors. The solvers also take `None`, for no correction."""
 
 from ._protocols.base import Protocol
+from ._protocols.feedback import ADL
 from ._protocols.kraus import Kraus
 from ._protocols.local import Local
-from ._protocols.measurement import ADL, Tracking
 from ._protocols.recovery import Jump, Periodic
+from ._protocols.tracking import Tracking
 from ._protocols.weak import HsuBrun, Oreshkov
 from ._steps.family import mixed_step
 

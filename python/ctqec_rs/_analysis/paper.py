@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _extras, codes, noise
 from .._code.stabilizer import StabilizerCode
-from .._protocols.measurement import ADL
+from .._protocols.feedback import ADL
 from .._protocols.weak import HsuBrun, Oreshkov
 from .._results import table
 from .._results.result import Result

@@ -17,7 +17,7 @@ from .._lowering.trackers import Tracker
 from .._model.model import Model
 from .._noise import pace
 from .._noise.noise_model import Noise, checked_noise
-from .._protocols.measurement import Tracking
+from .._protocols.tracking import Tracking
 from .._types import ArrayLike, Bits, Real, Words
 from .._warnings import warn_of_each
 from ..filters import Bayesian

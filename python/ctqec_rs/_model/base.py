@@ -47,10 +47,10 @@ class BaseModel(ABC):
     def __init__(
         self, noise: Noise | None, times: ArrayLike | Times, observables: int, keep: KeepLike
     ) -> None:
-        self.noise = checked_noise(noise)
         #: The output times as the user gave them, and as they are solved for.
         self.given_times = times if isinstance(times, Times) else checked_times("times", times)
         self.times = self.given_times.values
+        self.noise = checked_noise(noise)._for_a_run(self.duration)
         self.width = len(CURVES) + observables
         outputs = len(self.times) * self.width
         _limits.require_count(
@@ -114,7 +114,7 @@ class BaseModel(ABC):
         if not alongside and not after._terms:
             return self
         other = self._fresh_copy()
-        other.alongside, other.after = alongside, after
+        other.alongside, other.after = alongside, after._for_a_run(1.0)
         return other
 
     @cached_property

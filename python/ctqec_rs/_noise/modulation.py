@@ -3,8 +3,8 @@
 import bisect
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,16 @@ MAX_FACTORS, MAX_CURVED_FACTORS = 4, 2
 
 
 @dataclass(frozen=True)
+class TimeFunction:
+    """A user's function, and the times that came with it."""
+
+    call: Callable[[float], float]
+    breaks: tuple[float, ...]
+    #: The table for the last short run, and the function's lowest value in it.
+    by_duration: dict[float, tuple["Modulation", float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Modulation:
     """A factor that passes through given points, and is flat outside them.
 
@@ -26,11 +36,17 @@ class Modulation:
         factors: The value at each.
         curves: For each interval, the coefficients of `u, u^2, ...` as u goes from 0 to 1 across
             it. Without them the factor is linear between its points.
+        function: What it was tabulated from, if anything.
     """
 
     times: tuple[float, ...]
     factors: tuple[float, ...]
     curves: tuple[tuple[float, ...], ...] = ()
+    function: TimeFunction | None = field(default=None, compare=False)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker gets the table alone, so the function need not pickle."""
+        return Modulation, (self.times, self.factors, self.curves)
 
     def powers(self, start: float) -> list[float]:
         """The coefficients of the powers of the time since `start`, up to the next point."""

@@ -18,7 +18,7 @@ from .any_operator import AnyOperator
 from .fields import RandomField
 from .modulation import MAX_CURVED_FACTORS, MAX_FACTORS, Modulation
 from .sources import Part, Source
-from .tabulation import tabulated
+from .tabulation import for_a_run, tabulated
 
 _TERMS_SHOWN = 8
 _FIELDS = ("telegraph", "gaussian", "one_over_f")
@@ -130,7 +130,8 @@ class Noise:
             times: The times of the given factors; repeat one to make a jump. With a function,
                 `[start, stop]`, and between them any times at which it has a very narrow pulse.
             factors: One for each time, with straight lines between them. Or a function of one
-                time, which is tabulated now, to 1e-12 of its peak, and never called again.
+                time, which is tabulated now, to a relative 1e-12. A run that covers only
+                a small part of its span looks at that part again, more closely.
         """
         points = numbers.times("times", times)
         if callable(factors) and not is_operator(factors):
@@ -143,6 +144,18 @@ class Noise:
             raise ValueError(f"times has {len(points)} entries, but factors has {len(values)}.")
         self._require_rates_stay_positive(values.min())
         return self._times(Modulation(tuple(points.tolist()), tuple(values.tolist())))
+
+    def _for_a_run(self, duration: float) -> Noise:
+        """Return the model with each function followed closely over the times that are solved."""
+        if not any(each.function for term in self._terms for each in term.modulations):
+            return self
+        terms = []
+        for term in self._terms:
+            tables = [for_a_run(each, duration) for each in term.modulations]
+            for table, lowest in tables:
+                Noise((term,))._require_rates_stay_positive(lowest + 1e-15 * table.peak)
+            terms.append(term._replace(modulations=tuple(table for table, _ in tables)))
+        return self if tuple(terms) == self._terms else Noise(tuple(terms))
 
     def _require_rates_stay_positive(self, factor: float) -> None:
         if factor < 0 and any(source.kind not in _HAMILTONIANS for source, _ in self._terms):

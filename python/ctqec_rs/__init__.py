@@ -27,7 +27,7 @@ from ._solvers.rates.budget import error_budget
 from ._solvers.rates.error_rate import logical_error_rate
 from ._solvers.rates.generator import logical_generator, logical_lifetimes
 from ._solvers.sampling.sample import sample
-from ._store.finished import load
+from ._store.loading import load
 from ._study.experiment import read_experiment
 from ._study.run_sweep import sweep
 from ._warnings import AccuracyWarning

@@ -3,6 +3,8 @@
 import contextlib
 import math
 import os
+from collections.abc import Iterator
+from contextvars import ContextVar
 
 from . import _machine
 
@@ -20,10 +22,24 @@ MAX_STEPS = 10**15
 MEMORY_VARIABLE = "CTQEC_MAX_MEMORY_GB"
 
 
+_of_the_worker: ContextVar[float] = ContextVar("of_the_worker", default=math.inf)
+
+
+@contextlib.contextmanager
+def within(size: float) -> Iterator[None]:
+    """Count on no more than so many bytes, which is the limit of a cluster's worker."""
+    token = _of_the_worker.set(size)
+    try:
+        yield
+    finally:
+        _of_the_worker.reset(token)
+
+
 def memory() -> float:
     """The bytes that one call may use."""
+    usual = 0.75 * min(_machine.memory(), _of_the_worker.get())
     # Past a limit on address space, the core could only abort. So no setting overrides that.
-    return min(_setting() or 0.75 * _machine.memory(), 0.75 * _machine.address_space())
+    return min(_setting() or usual, 0.75 * _machine.address_space())
 
 
 def _setting() -> float | None:

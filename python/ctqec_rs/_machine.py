@@ -1,6 +1,7 @@
 """What this process may use: the machine's memory and cores, less any limits set on it.
 
 Containers and batch systems set limits on a control group, and those of its parents count too.
+SLURM may set none, and then only states its limits in the environment.
 """
 
 import functools
@@ -49,12 +50,24 @@ def _numbers(path: Path) -> list[float]:
         return []
 
 
+def _from_slurm(name: str) -> float:
+    """Return the value of one of SLURM's variables, or infinity if it sets no such limit."""
+    text = os.environ.get(f"SLURM_{name}", "")
+    return (int(text) if text.isdecimal() else 0) or math.inf
+
+
+def _slurm_cores() -> float:
+    return min(_from_slurm("CPUS_PER_TASK"), _from_slurm("CPUS_ON_NODE"))
+
+
 @functools.cache
 def memory() -> float:
     """In bytes."""
     import psutil
 
-    limits = [float(psutil.virtual_memory().total)]
+    of_cores = _from_slurm("MEM_PER_CPU") * min(_slurm_cores(), os.cpu_count() or 1)
+    of_slurm = min(_from_slurm("MEM_PER_NODE"), of_cores) * 2**20
+    limits = [float(psutil.virtual_memory().total), of_slurm]
     for folder in _group_folders("memory"):
         limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
     return min(limits)
@@ -94,4 +107,4 @@ def most_threads() -> float:
 def cores() -> int:
     has_affinity = hasattr(os, "sched_getaffinity")
     count = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    return math.ceil(min(count, _core_quota()))
+    return math.ceil(min(count, _core_quota(), _slurm_cores()))

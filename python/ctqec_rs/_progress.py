@@ -44,6 +44,28 @@ def share(number: int, count: int) -> Iterator[None]:
         _core.watch(whole)
 
 
+class TooSlowError(Exception):
+    """The work would take longer than was allowed."""
+
+
+@contextlib.contextmanager
+def giving_up_beyond(seconds: float) -> Iterator[None]:
+    """Raises `TooSlowError` early on, if the core's progress shows that it will need longer."""
+    whole, start = _core.watch(None), time.monotonic()
+
+    def watcher(fraction: float) -> None:
+        if whole is not None:
+            whole(fraction)
+        if time.monotonic() - start > seconds * max(fraction, 0.05) and fraction < 0.2:
+            raise TooSlowError
+
+    try:
+        _core.watch(watcher)
+        yield
+    finally:
+        _core.watch(whole)
+
+
 def _is_watched() -> bool:
     """Whether standard error goes to a terminal or a notebook, rather than to a log."""
     if type(sys.stderr).__module__.startswith(("ipykernel.", "marimo.")):
@@ -62,8 +84,11 @@ def say(message: str) -> None:
 class Progress:
     """A bar on standard error, or the user's function in its place."""
 
-    def __init__(self, shown: ProgressLike, total: int, unit: str | None) -> None:
-        """With no `unit`, the bar shows only a percentage."""
+    def __init__(
+        self, shown: ProgressLike, unit: str | None, tick: Callable[[], None] = lambda: None
+    ) -> None:
+        """With no `unit`, the bar shows only a percentage. `tick` is called before each report."""
+        self._tick = tick
         self._callback = shown if callable(shown) else None
         self._asked = shown is not None and not callable(shown) and _checks.flag("progress", shown)
         self._appears_at = float("inf")
@@ -71,12 +96,17 @@ class Progress:
             self._appears_at = 0.0
         elif shown is None and _is_watched():
             self._appears_at = time.monotonic() + _PATIENCE
-        self.total, self._unit = total, unit
+        self.total, self._unit = 0, unit
         self._bar: tqdm[NoReturn] | None = None
         self._done = self._reported = 0
 
+    @property
+    def has_callback(self) -> bool:
+        return self._callback is not None
+
     def report(self, partial: float) -> None:
         """Shows the work finished so far, plus this much of a piece that is under way."""
+        self._tick()
         done = self._reported = max(self._reported, self._done + int(partial))
         if self._callback:
             self._callback(done, self.total)
@@ -115,7 +145,8 @@ class Progress:
 @contextlib.contextmanager
 def percentage(shown: ProgressLike) -> Iterator[None]:
     """Shows the progress of one exact solve."""
-    with contextlib.closing(Progress(shown, 100, None)) as bar:
+    with contextlib.closing(Progress(shown, None)) as bar:
+        bar.total = 100
         with watching(bar.watcher(100)):
             yield
         bar.finish(100)

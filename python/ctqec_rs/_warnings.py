@@ -1,4 +1,4 @@
-"""Warnings about accuracy. A solver collects them, so that its result can carry them."""
+"""Warnings and refusals about accuracy. A solver collects warnings for its result to carry."""
 
 import contextlib
 import sys
@@ -20,6 +20,13 @@ class AccuracyWarning(UserWarning):
         >>> with recording as seen: rate = ct.logical_error_rate(*problem)
         >>> seen[0].category is ct.AccuracyWarning  # Recoveries are too rare for this rate.
         True
+    """
+
+
+class NoAnswerError(ValueError):
+    """The input is valid, but the number that was asked for would be wrong or would mislead.
+
+    In a sweep, such a point is NaN with this message as its warning, and the others go on.
     """
 
 

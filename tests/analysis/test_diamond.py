@@ -67,7 +67,7 @@ def test_closed_form_strengths_match_the_programme():
             ct.diamond_norm(dense.lindbladian(0 * downs[0], jumps)), rel=1e-6
         )
     assert ct.matched_kappa(
-        FLIP, Kraus(HsuBrun(7).step(FLIP, 0.01).kraus), dt=0.01
+        FLIP, Kraus(HsuBrun(7).step(FLIP, 0.01).kraus, basis="corrected"), dt=0.01
     ) == pytest.approx(7, rel=1e-6)
     assert ct.correction_strength(
         FLIP, ct.protocols.Tracking(3, ct.filters.Bayesian())

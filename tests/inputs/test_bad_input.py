@@ -50,7 +50,7 @@ SOLVERS = [ct.evolve, functools.partial(ct.sample, shots=5, seed=1)]
         ({"noise": 0.1}, "noise must be"),
         ({"protocol": 100}, "protocol must be"),
         ({"protocol": HsuBrun}, "protocol must be"),
-        ({"protocol": protocols.Kraus([np.eye(8)])}, "Give dt="),
+        ({"protocol": protocols.Kraus([np.eye(8)], basis="corrected")}, "Give dt="),
         ({"protocol": protocols.Kraus([np.eye(4)]), "dt": 0.1}, "size 4.*needs 8"),
         ({"code": "five_qubit"}, "code must be"),
     ],

@@ -274,11 +274,9 @@ def test_physical_kraus_operators_need_their_basis():
         qutip.kraus_to_super(qobjs),
         ["0.6*III", "0.8*XII"],
     ):
-        with pytest.warns(ct.AccuracyWarning, match="basis='physical'"):
-            unsure = Kraus(operators)
-        assert unsure == Kraus(operators, basis="corrected")
+        with pytest.raises(ValueError, match="basis='physical'"):
+            curves(Kraus(operators))
         assert curves(Kraus(operators, basis="physical"))["Z0"] == pytest.approx(0.36 - 0.64)
-    assert Kraus(matrices).basis == "corrected"
 
 
 def test_converted_objects_are_saved(here):

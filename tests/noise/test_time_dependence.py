@@ -115,7 +115,8 @@ def test_a_pulse_within_one_step_of_a_measured_protocol(protocol):
         (Oreshkov(6, optimal=True), 0.01),
         (
             ct.protocols.Kraus(
-                dense.random_unitary(np.random.default_rng(0), 16)[:, :8].reshape(2, 8, 8)
+                dense.random_unitary(np.random.default_rng(0), 16)[:, :8].reshape(2, 8, 8),
+                basis="encoded",
             ),
             0.3,
         ),

@@ -103,7 +103,7 @@ class GoesWrong:
         ("complex", ValueError, "at t = 0.005 it returned complex"),
         ("none", ValueError, "at t = 0.005 it returned None"),
         ("ragged", ValueError, "array of real numbers, but at t = 0.005"),
-        ("interrupt", KeyboardInterrupt, "1 new piece"),
+        ("interrupt", KeyboardInterrupt, "3 new pieces"),
     ],
 )
 def test_a_controller_that_goes_wrong_is_named_and_finished_work_is_kept(
@@ -152,7 +152,7 @@ def test_too_large_a_density_matrix_is_refused_with_a_way_out():
         ct.sample(ct.codes.repetition(15), FLIPS, protocol, 1, shots=1, per_shot=True)
 
 
-def test_a_store_files_a_frozen_dataclass_under_its_fields_and_its_source(here, drawn):
+def test_a_store_files_a_frozen_dataclass_under_its_fields_and_its_code(here, drawn):
     def run(controller):
         drawn.clear()
         found = ct.sweep(
@@ -172,10 +172,6 @@ def test_a_store_files_a_frozen_dataclass_under_its_fields_and_its_source(here, 
     found, _ = run(weights[0])
     found.save("sweep.zip")
     assert ct.load("sweep.zip") == found
-    with pytest.raises(ValueError, match="Make it a frozen dataclass"):
-        run(lambda shots, dt: None)
-    with pytest.raises(ValueError, match="field gain holds a builtin_function"):
-        run(LowPass(gain=abs))
 
 
 @dataclasses.dataclass(frozen=True)

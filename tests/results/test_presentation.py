@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import shutil
 import warnings
 
 import matplotlib.pyplot as plt
@@ -11,7 +10,6 @@ import pandas as pd
 import pytest
 import scipy.signal
 from click.testing import CliRunner
-from places import ROOT
 
 import ctqec_rs as ct
 from ctqec_rs import codes, filters, noise
@@ -79,9 +77,6 @@ def test_labels_survive_a_spreadsheet_and_pandas(here):
 def test_a_store_and_a_saved_result_are_told_apart(here):
     ct.sweep(FLIP, FLIPS, Jump(100), store="store").save("saved")
     assert ct.load("store") == ct.load("saved")
-    shutil.copy(ROOT / "tests/data/format-1/store.sqlite", "earlier")
-    with pytest.raises(ValueError, match=r"earlier is a store.*run the same sweep again"):
-        ct.load("earlier")
     with pytest.raises(ValueError, match=r"saved is a saved result.*Open it with load"):
         ct.sweep(FLIP, FLIPS, Jump(100), store="saved")
 

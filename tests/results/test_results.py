@@ -32,7 +32,7 @@ def results():
         "exact": ct.evolve(
             FLIP.with_decoder(["IXX"]),
             noise,
-            Kraus([np.eye(8)]),
+            Kraus([np.eye(8)], basis="corrected"),
             [0, 1],
             physical_state="0+1",
             **options,

@@ -108,7 +108,7 @@ def test_the_number_of_blas_threads_changes_no_bit_and_no_key(here):
             problem = (ct.codes.repetition(n), ct.noise.bit_flip(1), None, 0.1)
             print(ct.sweep(*problem, **options).table(), ct.sweep(*problem, **options | {"store":
             None}).table())
-        print(sqlite3.connect("store").execute("SELECT count(*) FROM pieces").fetchall())
+        print(sqlite3.connect("store").execute("SELECT DISTINCT key FROM pieces").fetchall())
     """
     first, second = (
         subprocess.run(
@@ -226,15 +226,14 @@ def test_ctrl_c_with_a_store_says_what_was_kept(here):
         from ctqec_rs._store.database import Store
         signal.signal(signal.SIGINT, signal.default_int_handler)
         def write(self, *piece, write=Store.write):
-            if self.written == 3:
-                signal.raise_signal(signal.SIGINT)
             write(self, *piece)
+            signal.raise_signal(signal.SIGINT)
         Store.write = write
         main({RUN[3:]} + "--kappa 9 --time 1 --shots 999 --seed 1 --store kept".split())
     """
     child = subprocess.run(command(script), capture_output=True, text=True)
     assert child.returncode == 130
-    assert "Stopped. 3 new pieces of work went into kept" in child.stderr
+    assert "Stopped. 1 new piece of work went into kept" in child.stderr
 
 
 class Terminal(io.StringIO):

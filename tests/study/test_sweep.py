@@ -156,17 +156,6 @@ def test_a_changed_experiment_never_mixes(here, drawn, change):
     assert sum(map(len, drawn)) == 64
 
 
-def test_a_store_refuses_what_it_cannot_fingerprint(here):
-    with pytest.raises(ValueError, match="decoder function"):
-        ct.sweep(
-            FLIP.with_decoder(lambda batch: ["IIX", "IXI", "XII"]),
-            FLIPS,
-            Jump(1),
-            TIMES,
-            store="store",
-        )
-
-
 def in_child(script):
     prelude = "import os, signal, resource, ctqec_rs as ct\n"
     prelude += "noises = [ct.noise.bit_flip(1), ct.noise.amplitude_damping(1)]\n"
@@ -194,7 +183,7 @@ def test_a_killed_sweep_with_no_seed_does_only_what_is_missing(here, drawn):
 def test_a_full_disk_keeps_the_finished_pieces(here, drawn):
     child = in_child(
         "resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))\n"
-        "ct.sweep(*arguments, shots=2048, seed=1, store='store')"
+        "ct.sweep(*arguments, shots=2048, seed=1, store='store', progress=max)"
     )
     assert "OSError: Cannot use the store store" in child.stderr
     resumed = ct.sweep(*SAMPLED, shots=2048, seed=1, store="store")

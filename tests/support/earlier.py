@@ -19,7 +19,7 @@ def experiment(code, model, protocols, times=None, **options):
     return {"codes": code, "noises": model, "protocols": protocols, "times": times} | options | seed
 
 
-#: These were right, and must come back as they were.
+#: These were right.
 RIGHT = {
     "rates": experiment(FIVE, [noise.depolarizing(1), DAMPING], [Jump(100), Periodic(0.01)]),
     "curves": experiment(
@@ -33,7 +33,9 @@ RIGHT = {
     "symmetric": experiment(FLIP, FLIPS, Jump(9), [1], observables=[SparsePauliOp("ZIZ")]),
     "single": experiment(FLIP, FLIPS, Jump(9), np.float32([0.7, 0.9])),
     "long": experiment(FLIP, FLIPS, Jump(1e8), [1e5]),
-    "kraus": experiment(FLIP, FLIPS, Kraus([np.eye(8)]), [0.5], dt=0.1, physical_state=MIXED),
+    "kraus": experiment(
+        FLIP, FLIPS, Kraus([np.eye(8)], basis="corrected"), [0.5], dt=0.1, physical_state=MIXED
+    ),
     "weak": experiment(FLIP, [FLIPS, DAMPING], HsuBrun(5), [1], state="1", shots=200),
     "adl": experiment(FLIP, noise.bit_flip(10), ADL(64, 128), [0.2], shots=200),
     "bayesian": experiment(FLIP, FLIPS, Tracking(5, filters.Bayesian()), [2], shots=200),

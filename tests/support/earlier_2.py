@@ -12,7 +12,7 @@ FIELDS = noise.gaussian("2*X", 0.05).on(range(3))
 PULSED = noise.gaussian("Z", 1) + noise.hamiltonian("30*X").during(0.2, 0.25)
 KEPT = ["states", "logical_states", "syndromes"]
 
-#: These were right, and must come back as they were with no work.
+#: These were right.
 RIGHT = {
     "rates": experiment(FIVE, [FLIPS, DAMPING], [Jump(100), Periodic(0.01)], lifetimes=True),
     "bath": experiment(FLIP.with_bath(1), noise.hamiltonian("X0*X3"), HsuBrun(9), [1], keep=KEPT),
@@ -27,7 +27,6 @@ RIGHT = {
     "annealing": experiment(codes.repetition(31), FLIPS, Jump(300), **ROUGHLY),
     "splitting": experiment(codes.ring(5), FLIPS, Local(300, rules.majority()), **ROUGHLY),
 }
-#: These were right too, which only finding them again can show.
 CONFIRMED = {
     "gaussian": experiment(QUBIT, noise.gaussian("X", 0.3), None, [5]),
     "long wait": experiment(MATCHED, UNEVEN, Periodic(0.01)),

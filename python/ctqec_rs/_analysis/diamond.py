@@ -132,7 +132,7 @@ def correction_strength(
             # state changes faster.
             return 2 * dynamics.kappa if code.generators else 0.0
         case KrausSteps():
-            given = dynamics.in_basis(code, dynamics.basis or "corrected")
+            given = dynamics.in_basis(code, dynamics.basis_on_a_stabilizer_code())
             operators = [np.eye(len(given[0])) + 0j, *given]
             less_identity = np.diag([-1.0 + 0j] + [1.0] * (len(operators) - 1))
             return _sum_norm(operators, less_identity) / _checks.positive("dt", dt)

@@ -18,6 +18,8 @@ class Bath:
     #: A label for each site, "mixed", or an array.
     state: str | Complex = ""
     levels: int = 2
+    #: An array as it was before it was normalised.
+    given: Complex | None = None
 
     @classmethod
     def of(cls, count: int, state: StateLike, levels: int = 2) -> Self:
@@ -32,7 +34,7 @@ class Bath:
                 if levels == 2
                 else states.of_sites(name, state, [levels] * count)
             )
-            return cls(count, array, levels)
+            return cls(count, array, levels, states.any_array(name, state))
         if state == "mixed":
             return cls(count, state, levels)
         name, labels = (
@@ -50,9 +52,8 @@ class Bath:
         return [states.of_sites("state", label, [self.levels]) for label in self.state]
 
     def describe(self) -> Description:
-        return {"count": self.count, "state": self.state} | (
-            {} if self.levels == 2 else {"levels": self.levels}
-        )
+        state = self.state if self.given is None else self.given
+        return {"count": self.count, "state": state, "levels": self.levels}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Bath):

@@ -124,6 +124,10 @@ class Decoder:
         return any(count > limit for _, count, limit in self._counts)
 
     @property
+    def is_users_choice(self) -> bool:
+        return self.given is not None
+
+    @property
     def is_function(self) -> bool:
         return isinstance(self.rule, BatchDecoder | Named)
 

@@ -55,7 +55,7 @@ class Code:
         errors: Iterable[OperatorLike] = (),
         recovery: MapLike | None = None,
     ) -> None:
-        self._dims, isometry = _checked_codewords(codewords, dims)
+        self._dims, vectors, isometry = _checked_codewords(codewords, dims)
         self._k = isometry.shape[1].bit_length() - 1
         self._name = f"Code(dims={list(self._dims)})"
         given = any_operators.formula_list("errors", errors)
@@ -69,14 +69,14 @@ class Code:
                 operators = [sites.matrix(f"errors[{i}]", each) for i, each in enumerate(given)]
                 found = channels.from_errors(isometry, operators)
             else:
-                kraus = channels.trace_preserving("recovery", _kraus_on(sites, recovery))
-                found = channels.from_kraus(isometry, kraus)
+                kraus = _kraus_on(sites, recovery)
+                found = channels.from_kraus(isometry, channels.trace_preserving("recovery", kraus))
         self._space = CodeSpace(isometry, self._k, found)
         self._definition: Description = {
-            "codewords": np.ascontiguousarray(isometry.T),
+            "codewords": vectors,
             "dims": list(self._dims),
             "errors": [formulas.describe(each) for each in given],
-            "recovery": kraus,
+            "recovery": None if kraus is None else maps.as_given("recovery", recovery, kraus),
         }
 
     @property
@@ -182,8 +182,8 @@ def checked_levels(name: str, levels: object) -> int:
 
 def _checked_codewords(
     codewords: object, dims: ArrayLike | None
-) -> tuple[tuple[int, ...], Complex]:
-    """The levels of each site, and the isometry."""
+) -> tuple[tuple[int, ...], Complex, Complex]:
+    """Return the levels of each site, the codewords as rows of an array, and the isometry."""
     if (
         isinstance(codewords, str)
         or library(codewords) in QUANTUM
@@ -216,10 +216,10 @@ def _checked_codewords(
             )
         levels = levels or (checked_levels(f"the length of {name}", len(vector)),)
         Sites(levels).covered_by(name, len(vector), any_operators.dims_of(value))
-        vectors.append(vector / abs(vector).max())
+        vectors.append(vector / max(abs(vector.real).max(), abs(vector.imag).max()))
     assert levels is not None
     with _blas.one_thread():
-        return levels, _orthonormal(np.transpose(vectors))
+        return levels, np.array(vectors), _orthonormal(np.transpose(vectors))
 
 
 def _orthonormal(vectors: Complex) -> Complex:
@@ -240,7 +240,8 @@ def _orthonormal(vectors: Complex) -> Complex:
 
 def _kraus_on(sites: Sites, recovery: object) -> Complex:
     if maps.is_channel(recovery):
-        found, _ = maps.kraus_operators("recovery", recovery)
+        found = maps.kraus_operators("recovery", recovery)
+        sites.covered_by("recovery", found.shape[1], any_operators.dims_of(recovery))
         if found.shape[1:] != (sites.size,) * 2:
             raise ValueError(
                 f"recovery has Kraus operators of shape {found.shape[1:]}, but {sites}."

@@ -31,6 +31,9 @@ class LogicalState:
             self.labels = states.checked_labels("state", "0" * k if state is None else state, k)
         else:
             self.array = states.dense_state("state", state, k)
+        self.description = (
+            self.labels if self.labels is not None else states.as_given("state", state)
+        )
 
     @functools.cached_property
     def array(self) -> Complex:

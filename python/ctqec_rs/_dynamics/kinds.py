@@ -25,11 +25,6 @@ from .monitoring import Monitoring
 
 #: Above this value of eps sqrt(D), an ancilla circuit is not close to the map it stands for.
 _WEAK = 0.5
-READ_AS_CORRECTED = (
-    "On a stabilizer code, these Kraus operators are read in the corrected basis, with the logical "
-    "qubits first and then the syndrome. If they act on the physical qubits, give "
-    "basis='physical'; if not, give basis='corrected'."
-)
 
 
 @dataclass(frozen=True)
@@ -139,10 +134,10 @@ class KrausSteps:
     """A Kraus map at each multiple of the step, on the code's qubits and perhaps on its bath."""
 
     operators: Complex
-    #: None stands for the corrected basis of a stabilizer code, and the physical one of any other.
+    #: Only a code that has no other basis than the physical one does without it.
     basis: str | None
-    #: Whether they came as operators on sites that are no qubits, so that None may be a mistake.
-    look_physical: bool = False
+    #: The levels of each tensor factor, if the operators came with them.
+    dims: tuple[int, ...] | None = None
     wait = None
 
     def in_basis(self, code: StabilizerCode, basis: str) -> list[Complex]:
@@ -152,10 +147,19 @@ class KrausSteps:
                 f"operators have size {size}, but a code of {code.n} qubits needs {1 << code.n}"
                 f"{with_bath}."
             )
-        if self.basis is None and self.look_physical:
-            warn(READ_AS_CORRECTED)
-        source = self.basis or "corrected"
+        if self.dims and len(self.dims) > 1 and set(self.dims) != {2}:
+            raise ValueError(f"operators have dims {list(self.dims)}, but the code is on qubits.")
+        source = self.basis_on_a_stabilizer_code()
         return [bases.move_operator(code._decoder, k, source, basis) for k in self.operators]
+
+    def basis_on_a_stabilizer_code(self) -> str:
+        if self.basis is None:
+            raise ValueError(
+                "On a stabilizer code, Kraus needs the basis of its operators. If they act on the "
+                "physical qubits, give basis='physical'. If the logical qubits come first and "
+                "then the syndrome, give basis='corrected' or 'encoded'."
+            )
+        return self.basis
 
 
 @dataclass(frozen=True)

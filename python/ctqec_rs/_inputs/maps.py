@@ -60,7 +60,7 @@ def read(name: str, value: object, form: str | None) -> Map:
             raise ValueError(f"{name} says that it is in the form {own!r}, so leave out form.")
         return _from_channel(name, value)
     if form == "kraus":
-        return _from_kraus(kraus_operators(name, value)[0])
+        return _from_kraus(kraus_operators(name, value))
     if library(value) in QUANTUM:
         raise ValueError(
             f"{name} is a {type_name(value)} that is an operator or a state, and not a map. For "
@@ -156,23 +156,32 @@ def _warn_if_transfer_matrix(name: str, matrix: Complex, found: Map) -> None:
         )
 
 
-def kraus_operators(name: str, value: object) -> tuple[Complex, bool]:
-    """Matrices of one shape, and whether they came in a form made for physical qubits."""
+def kraus_operators(name: str, value: object) -> Complex:
+    """Return matrices of one shape."""
     if is_channel(value):
-        return _kraus_of_channel(name, value), True
+        return _kraus_of_channel(name, value)
     is_sum = type(value).__name__ == "SparsePauliOp"
     if isinstance(value, str | Mapping) or is_sum or not isinstance(value, Iterable):
         raise ValueError(f"{name} must be a list of matrices, but is {shown(value)}.")
-    items = list(value)
-    given = [operators.read(f"{name}[{i}]", item) for i, item in enumerate(items)]
-    has_strings = any(isinstance(item, dict) for item in given)
-    if has_strings:
+    given = [operators.read(f"{name}[{i}]", item) for i, item in enumerate(value)]
+    if any(isinstance(item, dict) for item in given):
         n = max(operators.qubit_count(name, item) for item in given)
         given = [operators.dense(f"{name}[{i}]", item, n) for i, item in enumerate(given)]
     shapes = {np.asarray(item).shape for item in given}
     if len(shapes) != 1:
         raise ValueError(f"{name} must be matrices of one size, but have shapes {sorted(shapes)}.")
-    return np.array(given), has_strings or any(library(item) in QUANTUM for item in items)
+    return np.array(given)
+
+
+def as_given(name: str, value: object, kraus: Complex) -> Complex:
+    """Return a channel for a description, without the bits of a decomposition."""
+    if not is_channel(value):
+        return kraus
+    if library(value) is not Library.QISKIT:
+        return _from_channel(name, value).images
+    if from_qiskit.own_kraus(value) is not None:
+        return kraus
+    return from_qiskit.in_our_order(name, value, _from_channel(name, value).images, range(4))
 
 
 def _kraus_of_channel(name: str, value: object) -> Complex:

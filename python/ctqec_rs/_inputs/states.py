@@ -8,7 +8,7 @@ import numpy as np
 from .. import _blas, _checks, _limits
 from .._checks import counted
 from .._types import Complex
-from . import operators
+from . import any_operators, operators
 from .strings import TYPOGRAPHY
 
 #: Each label's vector, not normalised.
@@ -37,7 +37,14 @@ def dense_state(name: str, value: object, qubits: int) -> Complex:
     if isinstance(value, str):
         return _labelled(name, value, qubits)
     array = operators.dense(name, operators.operator_or_vector(name, value, as_state=True), qubits)
+    _require_dims(name, value, [2] * qubits)
     return _checked(name, array if qubits else array.ravel())
+
+
+def _require_dims(name: str, value: object, dims: Sequence[int]) -> None:
+    """An object with one tensor factor says nothing about the sites, and fits any."""
+    if (own := any_operators.dims_of(value)) and len(own) > 1 and own != tuple(dims):
+        raise ValueError(f"{name} has dims {list(own)}, but its sites have {list(dims)} levels.")
 
 
 def any_array(name: str, value: object) -> Complex:
@@ -50,6 +57,11 @@ def any_array(name: str, value: object) -> Complex:
     )
 
 
+def as_given(name: str, value: object) -> str | Complex | None:
+    """Return a state for a description: not normalised, so that no bit depends on the machine."""
+    return value if value is None or isinstance(value, str) else any_array(name, value)
+
+
 def of_sites(name: str, value: object, dims: Sequence[int]) -> Complex:
     """As `dense_state`, on sites with these levels. A label may also be the digit of a level."""
     size = math.prod(dims)
@@ -59,6 +71,7 @@ def of_sites(name: str, value: object, dims: Sequence[int]) -> Complex:
                 f"{name} must be a vector or square matrix of size {size}, but has shape "
                 f"{array.shape}."
             )
+        _require_dims(name, value, dims)
         return _checked(name, array)
     labels = checked_site_labels(name, value, dims)
     _limits.require_memory(f"{name} as a vector", 48 * size)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._algebra import matrices
 from .._algebra.matrices import Entries
+from .._code import bases
 from .._code.channels import Recovery, Stage
 from .._code.leakage import CodeOnLevels
 from .._dynamics.kinds import FaultyRecoveries, Ideal, KrausSteps
@@ -85,12 +86,20 @@ def channel(model: SiteModel, dynamics: Ideal | FaultyRecoveries | KrausSteps) -
 
 def _kraus_stage(model: SiteModel, steps: KrausSteps) -> Stage:
     sites, operators = model.sites, steps.operators
-    if steps.basis not in (None, "physical"):
+    code = model.general
+    if isinstance(code, CodeOnLevels) and set(code.dims) == {2}:
+        if (basis := steps.basis_on_a_stabilizer_code()) != "physical":
+            sites.covered_by("operators", operators.shape[1], steps.dims)
+            decoder = code._stabilizer._decoder
+            operators = np.array(
+                [bases.move_operator(decoder, k, basis, "physical") for k in operators]
+            )
+    elif steps.basis not in (None, "physical"):
         raise ValueError(
-            f"The code {model.code._name} has only the physical basis here. Give basis='physical'."
+            f"The code {model.code._name} has only the physical basis. Give basis='physical'."
         )
     given = sites.given or sites
-    if len(given.covered_by("operators", operators.shape[1], None)) == len(sites.code):
+    if len(given.covered_by("operators", operators.shape[1], steps.dims)) == len(sites.code):
         return Stage.of(operators[:, : sites.code_size, : sites.code_size]).repeated(
             sites.bath_size
         )

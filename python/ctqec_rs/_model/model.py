@@ -55,6 +55,7 @@ class Model(BaseModel):
         self.parts = self.noise._parts(self.qubits)
         self.require_kept(len(self.times))
         self.physical_state = None
+        self._given_start = states.as_given("physical_state", physical_state)
         if physical_state is not None:
             self.physical_state = self.qubits.state("physical_state", physical_state)
         #: Whether the curves refer to what a recovery makes of the physical state.
@@ -207,7 +208,7 @@ class Model(BaseModel):
         return {
             "code": self.code._describe(),
             "noise": self.noise._describe(),
-            "state": self.state.array if self.state.labels is None else self.state.labels,
-            "physical_state": self.physical_state,
+            "state": None if self._is_recovered else self.state.description,
+            "physical_state": self._given_start,
             "observables": {name: item.description for name, item in self.observables.items()},
         }

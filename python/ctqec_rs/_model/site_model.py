@@ -75,6 +75,7 @@ class SiteModel(BaseModel):
         }
         super().__init__(noise, times, len(self._formulas), keep)
         self._given_start = physical_state
+        self._described_start = states.as_given("physical_state", physical_state)
         if physical_state is not None and not isinstance(physical_state, str):
             self._given_start = self.sites.state("physical_state", physical_state)
         self._given_state = (
@@ -328,12 +329,8 @@ class SiteModel(BaseModel):
         return {
             "code": self.code._describe(),
             "noise": self.noise._describe_as_given(),
-            "state": self.state.array
-            if state is None
-            else state.array
-            if state.labels is None
-            else state.labels,
-            "physical_state": self._given_start,
+            "state": None if state is None else state.description,
+            "physical_state": self._described_start,
             "observables": {name: formulas.describe(each) for name, each in self._formulas.items()},
         }
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from .. import _blas, _checks
 from .._code import bases, channels
-from .._dynamics.kinds import READ_AS_CORRECTED, Dynamics, KrausSteps
+from .._dynamics.kinds import Dynamics, KrausSteps
 from .._inputs import any_operators, maps
 from .._types import Complex, Description, MapLike
-from .._warnings import warn
 from .base import Protocol
 
 
@@ -25,8 +24,8 @@ class Kraus(Protocol):
     Args:
         operators: Operators on the code's sites, with or without its bath, or a channel of QuTiP
             or Qiskit. In `sample`, an outcome is a position in this list.
-        basis: The basis they are written in: `"corrected"`, which is the default for a stabilizer
-            code, `"encoded"` or `"physical"`. Any other code has only the last.
+        basis: The basis they are written in, which a stabilizer code needs to be told:
+            `"physical"`, `"encoded"` or `"corrected"`. Any other code has only the first.
 
     Example:
         >>> import ctqec_rs as ct
@@ -38,33 +37,30 @@ class Kraus(Protocol):
 
     operators: Complex
     _: KW_ONLY
-    basis: str = "corrected"
+    basis: str | None = None
     _name = "kraus"
-    #: Whether the basis was left out, and whether the operators came for sites that are no qubits.
-    _is_usual_basis = _is_for_sites = False
 
     def __init__(self, operators: MapLike, *, basis: str | None = None) -> None:
-        chosen = "corrected" if basis is None else _checks.choice("basis", basis, bases.BASES)
         given = list(operators) if isinstance(operators, Iterator) else operators
-        matrices, look_physical = maps.kraus_operators("operators", given)
-        if (size := matrices.shape[1]) != matrices.shape[2]:
+        matrices = maps.kraus_operators("operators", given)
+        if matrices.shape[1] != matrices.shape[2]:
             raise ValueError(
                 "operators must be square matrices of one size, but have shape "
                 f"{matrices.shape[1:]}."
             )
+        items = given if isinstance(given, list | tuple) else [given]
+        if len(dims := {each for each in map(any_operators.dims_of, items) if each}) > 1:
+            raise ValueError(f"operators must all have the same dims, but have {sorted(dims)}.")
         with _blas.one_thread():
-            object.__setattr__(self, "operators", channels.trace_preserving("operators", matrices))
-        dims = any_operators.dims_of(given[0] if isinstance(given, list | tuple) else given)
-        vars(self).update(
-            basis=chosen,
-            _is_usual_basis=basis is None,
-            _is_for_sites=size.bit_count() != 1 or set(dims or [2]) != {2},
-        )
-        if basis is None and look_physical and not self._is_for_sites:
-            warn(READ_AS_CORRECTED)
+            vars(self).update(
+                operators=channels.trace_preserving("operators", matrices),
+                basis=None if basis is None else _checks.choice("basis", basis, bases.BASES),
+                _given=maps.as_given("operators", given, matrices),
+                _dims=next(iter(dims), None),
+            )
 
     def _describe(self) -> Description:
-        return {"name": self._name, "operators": self.operators, "basis": self.basis}
+        return {"name": self._name, "operators": vars(self)["_given"], "basis": self.basis}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Kraus):
@@ -79,6 +75,4 @@ class Kraus(Protocol):
 
     @property
     def _dynamics(self) -> Dynamics:
-        return KrausSteps(
-            self.operators, None if self._is_usual_basis else self.basis, self._is_for_sites
-        )
+        return KrausSteps(self.operators, self.basis, vars(self)["_dims"])

@@ -133,6 +133,9 @@ class Columns:
             )
             return not adds_to_x(cells) and all(own in (1, of_x) for own, of_x in counts)
 
+        for name in others:
+            if name.rstrip("_") in labels.QUESTIONS and name not in self.own:
+                split(self.cells(name))
         is_category = not self.is_numeric(x)
         for name in others:
             kinds = [_without_numbers(cell) for cell in self.cells(name)]

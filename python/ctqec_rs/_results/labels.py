@@ -4,9 +4,12 @@ import itertools
 from collections.abc import Sequence
 
 from .._types import Description
+from . import table
 
 #: Columns whose value says what it is.
 NAMES = ("code", "noise", "protocol", "filter", "solver")
+#: Columns that say what was asked. Points that differ in one never lie on one curve.
+QUESTIONS = ("state", "physical_state", "last_time", "definition", "release", "solver")
 
 
 def named_by_the_user(points: Sequence[Description]) -> list[str]:
@@ -42,10 +45,15 @@ def varying(points: Sequence[Description]) -> list[str]:
     return parameters if distinct(parameters) == distinct(names) else names
 
 
-def text(point: Description, names: list[str]) -> str:
-    def cell(name: str, value: object) -> str:
-        if isinstance(value, str) and name in NAMES:
-            return value
-        return f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+def texts(points: Sequence[Description], names: Sequence[str]) -> list[str]:
+    """Return a label for each point, from these of its columns."""
+    cells = {name: table.told_apart([point.get(name) for point in points]) for name in names}
 
-    return ", ".join(cell(name, point[name]) for name in names if name in point)
+    def cell(name: str, row: int) -> str:
+        is_plain = isinstance(points[row][name], str) and name in NAMES
+        return table.escaped(str(cells[name][row]) if is_plain else f"{name}={cells[name][row]}")
+
+    return [
+        ", ".join(cell(name, row) for name in names if name in point)
+        for row, point in enumerate(points)
+    ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .. import _extras
 from .._types import FilePath, Real
+from . import table
 from .atomic import replacing
 
 if TYPE_CHECKING:
@@ -70,6 +71,7 @@ def styles(ax: "Axes", keys: Sequence[tuple[Hashable, Hashable]]) -> list[Style]
 
 def as_text(label: str) -> str:
     """A user's text is not mathematics, and Matplotlib hides labels that start with "_"."""
+    label = "\n".join(map(table.escaped, label.split("\n")))
     if len(label) > _LABEL_LETTERS:
         label = f"{label[: _LABEL_LETTERS // 2]}...{label[-_LABEL_LETTERS // 2 :]}"
     return label.replace("$", r"\$").lstrip("_")

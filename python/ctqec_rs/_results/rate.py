@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from .._types import Description
-from . import result
+from . import old_definitions, result
 from .table import Cell
 
 #: The two definitions of the rate.
@@ -15,8 +15,7 @@ class Rate:
     """A logical error rate, the lifetimes if they were asked for, and how they came about.
 
     Attributes:
-        definition: `"failures"` or `"decay"`, as in `logical_error_rate`. It is None in a file that
-            was saved in a format before version 4.
+        definition: `"failures"` or `"decay"`, as in `logical_error_rate`.
     """
 
     logical_error_rate: float
@@ -24,7 +23,7 @@ class Rate:
     version: str
     warnings: tuple[str, ...] = ()
     lifetimes: dict[str, float] | None = None
-    definition: str | None = None
+    definition: str = DECAY
 
     def _columns(self) -> dict[str, float]:
         lifetimes = {f"lifetime_{name}": time for name, time in (self.lifetimes or {}).items()}
@@ -39,6 +38,9 @@ class Rate:
     @staticmethod
     def restore(description: Description) -> "Rate":
         known: Description = description | {"warnings": tuple(description.get("warnings", ()))}
+        if known.get("definition") is None:
+            counted = old_definitions.counted_failures(known["inputs"])
+            known["definition"] = FAILURES if counted else DECAY
         return EstimatedRate(**known) if "stderr" in known else Rate(**known)
 
     def __repr__(self) -> str:
@@ -48,11 +50,10 @@ class Rate:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Rate):
             return NotImplemented
-        ignored = {} if self.definition and other.definition else {"definition": None}
-        return result.same(vars(self) | ignored, vars(other) | ignored)
+        return result.same(vars(self), vars(other))
 
     def __hash__(self) -> int:
-        return hash(self.logical_error_rate)
+        return hash(repr(self.logical_error_rate))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

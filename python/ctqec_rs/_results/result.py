@@ -64,14 +64,14 @@ def _brief(array: Array) -> str:
 def same(first: object, second: object) -> bool:
     """Whether two pieces of plain data hold the same values. NaN equals itself."""
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
-        are_floats = first.dtype.kind == second.dtype.kind == "f"
+        are_floats = first.dtype.kind in "fc"
         return first.dtype == second.dtype and np.array_equal(first, second, equal_nan=are_floats)
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return first.keys() == second.keys() and all(same(first[k], second[k]) for k in first)
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):
         return len(first) == len(second) and all(map(same, first, second))
     has_array = isinstance(first, np.ndarray) or isinstance(second, np.ndarray)
-    return not has_array and first == second
+    return not has_array and (first == second or (first != first and second != second))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

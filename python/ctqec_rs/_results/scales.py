@@ -8,6 +8,7 @@ import numpy as np
 
 from .._model.observables import CURVES
 from .._types import Real
+from . import table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,7 +117,7 @@ def fit(ax: "Axes", axis: Literal["x", "y"], values: Real, *, is_swept: bool) ->
     ):
         places = np.log(distinct) if scale == "log" else distinct
         if np.diff(places).min(initial=math.inf) > np.ptp(places) / 25:
-            own.set_ticks(distinct, [f"{value:g}" for value in distinct])
+            own.set_ticks(distinct, map(str, table.told_apart(list(map(float, distinct)))))
             own.set_ticks([], minor=True)
 
 

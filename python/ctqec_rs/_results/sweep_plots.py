@@ -75,16 +75,10 @@ class _Looks:
         self.styles = plots.styles(
             ax, [(y, ()) if is_alone else (keys[i][0], (keys[i][1], y)) for i, y in self.drawn]
         )
+        headings = labels.texts(shared, names)
         self.texts = [
             ", ".join(
-                filter(
-                    None,
-                    [
-                        asked.label,
-                        labels.text(shared[i], names),
-                        y.replace("_", " ") * (len(asked.y) > 1),
-                    ],
-                )
+                filter(None, [asked.label, headings[i], y.replace("_", " ") * (len(asked.y) > 1)])
             )
             for i, y in self.drawn
         ]

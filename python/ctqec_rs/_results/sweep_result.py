@@ -102,42 +102,42 @@ class Sweep(Generic[T_co]):
     def _curves(self) -> list[Result]:
         return [found for found in self.results if isinstance(found, Result)]
 
-    def _told_apart(self) -> list[Description]:
-        """The points, with the settings that differ between joined sweeps of the same problem."""
-        distinct = {tuple(point.items()) for point in self.points}
-        if self._rates or len(distinct) == len(self.points):
-            return list(self.points)
-        points = []
-        for point, found in zip(self.points, self._curves, strict=True):
-            solver = "sampled" if found._errors() else "exact"
-            state = found.inputs["state"]
-            settings = {"solver": solver, "state": state if isinstance(state, str) else "given"}
-            points.append(point | settings | found._settings() | {"method": None})
+    @cached_property
+    def _labelled(self) -> list[Description]:
+        """The points, with a column for each thing that was asked differently of some of them."""
+        states: dict[str, str] = {}
+        asked = [_asked_of(outcome, states) for outcome in self.results]
+        points = [dict(point) for point in self.points]
+        for name in dict.fromkeys(itertools.chain(*asked)):
+            if len({each[name] for each in asked if name in each}) > 1:
+                heading = name + "_" * any(name in point for point in self.points)
+                for point, each in zip(points, asked, strict=True):
+                    point.update({heading: each[name]} if name in each else {})
         return points
 
-    @cached_property
-    def _mixes_definitions(self) -> bool:
-        return len({rate.definition for rate in self._rates} - {None}) > 1
-
-    def _definition(self, rate: Rate) -> dict[str, Cell]:
-        """A column, where the rates differ in their definitions."""
-        return {"definition": rate.definition} if self._mixes_definitions else {}
+    def _told_apart(self) -> list[Description]:
+        """Return the labelled points. If some are still alike, they get their settings too."""
+        points = self._labelled
+        if len({tuple(point.items()) for point in points}) == len(points):
+            return points
+        return [
+            point
+            | {"solver": "sampled" if hasattr(outcome, "seed") else "exact"}
+            | outcome._settings()
+            | {"method": None}
+            for point, outcome in zip(points, self.results, strict=True)
+        ]
 
     def table(self) -> dict[str, list[Cell]]:
         """Columns by name, with one row per point and time."""
-        if self._rates:
-            pairs_of_rates = zip(self.points, self._rates, strict=True)
-            settings = [p | self._definition(r) | r._settings() for p, r in pairs_of_rates]
-            values = [
-                {name: [value] for name, value in rate._columns().items()} for rate in self._rates
-            ]
-        else:
-            pairs = zip(self.points, self._curves, strict=True)
-            settings = [point | found._settings() for point, found in pairs]
-            values = [
-                {name: column.tolist() for name, column in found.table().items()}
-                for found in self._curves
-            ]
+        pairs = zip(self._labelled, self.results, strict=True)
+        settings = [point | outcome._settings() for point, outcome in pairs]
+        values = [
+            {name: [value] for name, value in outcome._columns().items()}
+            if isinstance(outcome, Rate)
+            else {name: column.tolist() for name, column in outcome.table().items()}
+            for outcome in self.results
+        ]
         sizes = [len(next(iter(columns.values()))) for columns in values]
         merged: dict[str, list[Cell]] = {}
         for name in dict.fromkeys(itertools.chain(*settings)):
@@ -167,8 +167,7 @@ class Sweep(Generic[T_co]):
 
     def _headings(self) -> list[str]:
         points = self._told_apart()
-        varying = labels.varying(points)
-        return [labels.text(point, varying) for point in points]
+        return labels.texts(points, labels.varying(points))
 
     def _warn(self) -> None:
         """Issues the results' warnings, each with the first point that has it."""
@@ -186,6 +185,8 @@ class Sweep(Generic[T_co]):
 
     def _columns(self) -> Columns:
         """With one row for each point, which for curves is that of the last time."""
+        if self._rates and self._curves:
+            raise ValueError("This sweep has both rates and curves. Take a slice with one kind.")
         numbers: list[dict[str, float]] = [rate._columns() for rate in self._rates]
         numbers += [
             {name: float(column[-1]) for name, column in found.table().items()}
@@ -244,15 +245,19 @@ class Sweep(Generic[T_co]):
     def _text(self, most_rows: int | None = None) -> str:
         if not self.results:
             return "Sweep with no points"
-        if self._curves and len(self) <= 4:
+        if not self._rates and len(self) <= 4:
             blocks = zip(self._headings(), self._curves, strict=True)
             return "\n\n".join(f"{heading}\n{found!r}".strip() for heading, found in blocks)
         points = self._told_apart()
-        varying, rows = labels.varying(points), []
-        for i in table.spread(len(self), most_rows or len(self)):
-            row, found = {name: points[i].get(name) for name in varying}, self.results[i]
+        shown, rows = table.spread(len(self), most_rows or len(self)), []
+        cells = {
+            name: table.told_apart([points[i].get(name) for i in shown])
+            for name in labels.varying(points)
+        }
+        for place, i in enumerate(shown):
+            row, found = {name: column[place] for name, column in cells.items()}, self.results[i]
             if isinstance(found, Rate):
-                rows.append(row | found._printed() | self._definition(found))
+                rows.append(row | found._printed())
             else:
                 rows.append(row | {name: cells[-1] for name, cells in found._printed().items()})
         names = dict.fromkeys(itertools.chain(*rows))
@@ -264,6 +269,18 @@ class Sweep(Generic[T_co]):
 
     def __repr__(self) -> str:
         return self._text(_ROWS_SHOWN)
+
+
+def _asked_of(outcome: Outcome, states: dict[str, str]) -> dict[str, Cell]:
+    """Return what was asked beside the problem. `states` numbers those that are arrays."""
+    if isinstance(outcome, Rate):
+        return {"definition": outcome.definition}
+    asked: dict[str, Cell] = {"last_time": float(outcome.times[-1])}
+    for name in ("state", "physical_state"):
+        if (state := outcome.inputs[name]) is not None and not isinstance(state, str):
+            state = states.setdefault(archive.fingerprint(state), f"array #{len(states) + 1}")
+        asked[name] = state
+    return asked
 
 
 def _restore(data: Description) -> Sweep[Outcome]:

@@ -7,7 +7,8 @@ import io
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -23,6 +24,8 @@ Cell: TypeAlias = str | float | None
 Columns: TypeAlias = Mapping[str, Sequence[Cell] | Array]
 
 
+#: The categories of Unicode that move the cursor, break the line or reorder the text.
+_CONTROLS = ("Cc", "Cf", "Cs", "Zl", "Zp")
 #: Where a spreadsheet could start a cell, and find a formula. Some split lines at semicolons.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
 #: Text that a spreadsheet would take for a number, a date or a time.
@@ -85,10 +88,30 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f} +- {error:.{decimals}f}"
 
 
+def escaped(text: str) -> str:
+    """Return text with its control characters spelt out, so that a terminal does not obey them."""
+    return "".join(
+        each.encode("unicode_escape").decode() if unicodedata.category(each) in _CONTROLS else each
+        for each in text
+    )
+
+
 def _text(value: Cell) -> str:
     if value is None:
         return ""
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return f"{value:.6g}" if isinstance(value, float) else escaped(str(value))
+
+
+def digits_telling_apart(values: Iterable[object]) -> int:
+    """Return the fewest digits, from six up, with which different numbers look different."""
+    numbers = {value for value in values if isinstance(value, float) and value == value}
+    return next(d for d in range(6, 18) if len({f"{x:.{d}g}" for x in numbers}) == len(numbers))
+
+
+def told_apart(values: Sequence[Cell]) -> list[Cell]:
+    """Return the cells of a column of labels, with its numbers as text."""
+    digits = digits_telling_apart(values)
+    return [f"{value:.{digits}g}" if isinstance(value, float) else value for value in values]
 
 
 def spread(count: int, most: int = 11) -> Sequence[int]:
@@ -97,6 +120,6 @@ def spread(count: int, most: int = 11) -> Sequence[int]:
 
 
 def format_table(columns: Columns) -> str:
-    cells = [[name, *map(_text, column)] for name, column in columns.items()]
+    cells = [[escaped(name), *map(_text, column)] for name, column in columns.items()]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
     return "\n".join("  ".join(row) for row in zip(*padded, strict=True))

@@ -3,17 +3,19 @@
 import collections
 import concurrent.futures
 import importlib
+import math
 import os
 import pickle
 import queue
+import sys
 import threading
 import typing
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, cast
 
-from .. import _checks, _machine, _progress
-from .._model.model import Model
+from .. import _checks, _limits, _machine, _progress
+from .._code.stabilizer import StabilizerCode
 from .._model.site_model import AnyModel
 from .._progress import Progress
 from .._protocols.base import Protocol
@@ -76,6 +78,17 @@ def _other_version(theirs: str, ours: str) -> RuntimeError:
     )
 
 
+def _memory_of_a_dask_thread() -> float:
+    """Return this task's share of its Dask worker's limit in bytes, or infinity if it has none."""
+    if "distributed" not in sys.modules:
+        return math.inf
+    try:
+        worker = sys.modules["distributed"].get_worker()
+    except ValueError:
+        return math.inf
+    return float(worker.memory_manager.memory_limit or math.inf) / worker.state.nthreads
+
+
 class _Task(Generic[T]):
     """Work that checks its worker's version. In this process, it can also be told to stop."""
 
@@ -88,12 +101,25 @@ class _Task(Generic[T]):
     def __call__(self) -> T:
         if _version() != self._version:
             raise _other_version(_version(), self._version)
-        with _progress.watching(self._check_in):
+        with _progress.watching(self._check_in), _limits.within(_memory_of_a_dask_thread()):
             return self._work()
 
     def _check_in(self, fraction: float) -> None:
         if self._stop is not None and self._stop.is_set():
             raise concurrent.futures.CancelledError
+
+
+def user_functions(model: AnyModel, protocol: Protocol) -> list[tuple[str, object]]:
+    """Return each function of the user's that a problem calls, with the name of its role."""
+    code = getattr(model.code, "_stabilizer", model.code)
+    rule = code._decoder.rule if isinstance(code, StabilizerCode) else None
+    functions = [("decoder", getattr(rule, "function", None))]
+    for term in protocol._summands:
+        functions += [(name, getattr(term, name, None)) for name in ("filter", "controller")]
+        functions += [
+            ("rule", getattr(each, "function", None)) for each in getattr(term, "rules", ())
+        ]
+    return [(name, function) for name, function in functions if callable(function)]
 
 
 class Workers:
@@ -135,15 +161,7 @@ class Workers:
             dumps = pickle.dumps
         else:
             return
-        rule = model.decoder.rule if isinstance(model, Model) else None
-        functions = [("decoder", getattr(rule, "function", None))]
-        for term in protocol._summands:
-            functions += [
-                ("filter", getattr(term, "filter", None)),
-                ("controller", getattr(term, "controller", None)),
-                ("rule", getattr(term, "rules", None)),
-            ]
-        for name, function in functions:
+        for name, function in user_functions(model, protocol):
             try:
                 dumps(function)
             except Exception as error:
@@ -195,6 +213,12 @@ class Workers:
             )
             raise
         except Exception as error:
+            if type(error).__name__ == "KilledWorker":
+                raise MemoryError(
+                    "Every Dask worker that took one of the tasks died, most likely at its memory "
+                    "limit. Give the workers more memory, or ask for less. A store keeps the "
+                    "pieces that were finished."
+                ) from None
             was_cancelled = isinstance(error, concurrent.futures.CancelledError)
             if self._client is None or (self._is_connected() and not was_cancelled):
                 raise

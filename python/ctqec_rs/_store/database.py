@@ -1,10 +1,9 @@
-"""A SQLite file of finished pieces of work, each under a fingerprint of all that decides it."""
+"""A SQLite file of finished pieces of work, each under a key and a range of shots."""
 
 import contextlib
-import copy
-import io
 import os
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterator
 
 from .._results import archive
 from .._types import Description, FilePath
@@ -16,37 +15,15 @@ WHOLE = range(0)
 #: SQLite holds at most 1e9 bytes in a row, so a larger piece is cut into parts of this size.
 _PART_BYTES = 1 << 28
 _COLUMNS = "(key TEXT, start INTEGER, stop INTEGER, data BLOB, PRIMARY KEY (key, start, stop))"
-
-
-def require_fingerprint(inputs: Description) -> None:
-    parts = [("decoder", inputs["code"]["decoder"])]
-    protocol = inputs.get("protocol", {})
-    for term in protocol.get("terms", [protocol]):
-        parts += [
-            ("filter", term.get("filter")),
-            ("controller", term.get("controller")),
-            *(("rate", rule) for rule in term.get("rules", [])),
-        ]
-    for name, value in parts:
-        if isinstance(value, dict) and "function" in value and "source" not in value:
-            cause = (
-                f"It is a frozen dataclass, but {value['unknown']}."
-                if "unknown" in value
-                else "Make it a frozen dataclass with a __call__ method, or leave out store=."
-            )
-            raise ValueError(
-                f"A store cannot tell whether the {name} function {value['function']} has "
-                f"changed, and could mix its results with old ones. {cause}"
-            )
-
-
-def key(revision: int, question: Description) -> str:
-    """See `_store/history.py` for the revision."""
-    require_fingerprint(question)
-    return archive.fingerprint([revision, question])
+#: A commit costs as much as several small points, so pieces wait this many seconds for company.
+COMMIT_INTERVAL = 0.5
+#: How many seconds to wait for another process's lock: as a rule, and after Ctrl-C.
+LOCK_PATIENCE, BRIEF_PATIENCE = 60.0, 0.4
 
 
 class Store:
+    """Pieces are written to the file by `commit`, and can be read at once."""
+
     def __init__(self, path: FilePath, *, only_reads: bool = False) -> None:
         try:
             import sqlite3
@@ -57,19 +34,21 @@ class Store:
                 name="sqlite3",
             ) from None
         self.name = os.fspath(path)
-        #: How many pieces have been added since it was opened.
+        #: How many pieces have gone into the file since it was opened.
         self.written = 0
-        #: How many points, or shots, have been taken from it in place of new work.
-        self.reused = 0
-        self._table = "pieces"
+        self._waiting: dict[str, dict[range, bytes]] = {}
+        self._last_commit = time.monotonic()
         self._errors = (sqlite3.Error, UnicodeDecodeError)
         with self._explained():
+            # SQLite ignores Ctrl-C while it waits for a lock, so `_query` does the waiting.
             place = os.path.abspath(path)
-            self._connection = sqlite3.connect(place, timeout=60, isolation_level=None)
+            self._connection = sqlite3.connect(place, timeout=0.02, isolation_level=None)
         limit = self._connection.getlimit(sqlite3.SQLITE_LIMIT_LENGTH)
         self._part_bytes = min(_PART_BYTES, limit // 2)
         try:
-            self._prepare(only_reads)
+            self._tables = self._checked_tables()
+            if not self._tables and not only_reads:
+                self._create()
         except BaseException:
             self.close()
             raise
@@ -85,6 +64,11 @@ class Store:
             code = getattr(error, "sqlite_errorname", "SQLITE_ERROR")
             if code.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
                 raise self._damaged(str(error)) from None
+            if code.startswith("SQLITE_BUSY"):
+                raise TimeoutError(
+                    f"Cannot use the store {self.name}: another process keeps it locked. The "
+                    "pieces already stored are safe."
+                ) from None
             raise OSError(
                 f"Cannot use the store {self.name}: {error}. Check the folder and the free space, "
                 "and run again; the pieces already stored are safe."
@@ -101,100 +85,122 @@ class Store:
             "give another path."
         )
 
-    def _query(self, statement: str, *values: object) -> list[tuple[object, ...]]:
-        with self._explained():
-            return self._connection.execute(statement, values).fetchall()
+    def _query(
+        self, statement: str, *values: object, patience: float = LOCK_PATIENCE
+    ) -> list[tuple[object, ...]]:
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                with self._explained():
+                    return self._connection.execute(statement, values).fetchall()
+            except TimeoutError:
+                if time.monotonic() >= deadline:
+                    raise
 
     @contextlib.contextmanager
-    def _transaction(self, only_reads: bool = False) -> Iterator[None]:
-        self._query("BEGIN" if only_reads else "BEGIN IMMEDIATE")
+    def _transaction(self, kind: str, patience: float = LOCK_PATIENCE) -> Iterator[None]:
+        self._query(f"BEGIN {kind}", patience=patience)
         with self._explained(), self._connection:
             yield
 
-    def _prepare(self, only_reads: bool) -> None:
-        with self._transaction(only_reads):
+    def _checked_tables(self) -> set[object]:
+        """Return the names of the file's tables. A new file has none."""
+        with self._transaction("DEFERRED"):
             ((owner,),) = self._query("PRAGMA application_id")
             ((version,),) = self._query("PRAGMA user_version")
-            if not owner and not self._query("SELECT 1 FROM sqlite_master"):
-                self._query(f"PRAGMA application_id = {_APPLICATION_ID}")
-                self._query(f"PRAGMA user_version = {FORMAT_VERSION}")
-                self._query(f"CREATE TABLE pieces {_COLUMNS}")
-            elif owner != _APPLICATION_ID:
-                raise self._damaged("it is another program's database")
-            elif version != FORMAT_VERSION:
-                raise ValueError(
-                    f"{self.name} has format version {version}, and this release reads version "
-                    f"{FORMAT_VERSION}. Upgrade ctqec_rs."
-                )
+            tables = {name for (name,) in self._query("SELECT name FROM sqlite_master")}
+        if (owner or tables) and owner != _APPLICATION_ID:
+            raise self._damaged("it is another program's database")
+        if owner and version != FORMAT_VERSION:
+            raise ValueError(
+                f"{self.name} has format version {version}, and this release reads version "
+                f"{FORMAT_VERSION}. Upgrade ctqec_rs."
+            )
+        return tables
 
-    def points(self, *, may_create: bool) -> "Store | None":
-        """The same file's table of finished points, which has the form of that of pieces."""
-        if not self._query("SELECT 1 FROM sqlite_master WHERE name = 'points'"):
-            if not may_create:
-                return None
-            self._query(f"CREATE TABLE IF NOT EXISTS points {_COLUMNS}")
-        other = copy.copy(self)
-        other._table = "points"
-        return other
+    def _create(self) -> None:
+        with self._transaction("EXCLUSIVE"):
+            self._query(f"PRAGMA application_id = {_APPLICATION_ID}")
+            self._query(f"PRAGMA user_version = {FORMAT_VERSION}")
+            self._query(f"CREATE TABLE IF NOT EXISTS pieces {_COLUMNS}")
+        self._tables = {"pieces"}
 
-    def ranges(self, key: str) -> list[range]:
-        found = []
-        for start, stop in self._query(f"SELECT start, stop FROM {self._table} WHERE key = ?", key):
-            if not (isinstance(start, int) and isinstance(stop, int)):
-                raise self._damaged("a piece has no range")
-            found.append(range(start, stop))
-        return found
+    def filed_keys(self) -> list[str]:
+        """Return the keys that are in the file, in the order in which they were first written."""
+        if not self._tables:
+            return []
+        rows = self._query("SELECT key FROM pieces GROUP BY key ORDER BY min(rowid)")
+        return [str(key) for (key,) in rows]
 
-    def _row(self, key: str, shots: range) -> bytes | None:
-        statement = f"SELECT data FROM {self._table} WHERE key = ? AND start = ? AND stop = ?"
+    def ranges(self, key: str, table: str = "pieces") -> list[range]:
+        """Return the ranges that have a piece under this key, in increasing order."""
+        ranges = set(self._waiting.get(key, ()) if table == "pieces" else ())
+        if table in self._tables:
+            for start, stop in self._query(f"SELECT start, stop FROM {table} WHERE key = ?", key):
+                if not (isinstance(start, int) and isinstance(stop, int)):
+                    raise self._damaged("a piece has no range")
+                ranges.add(range(start, stop))
+        return sorted(ranges, key=lambda shots: (shots.start, shots.stop))
+
+    def _row(self, table: str, key: str, shots: range) -> bytes | None:
+        if table == "pieces" and shots in self._waiting.get(key, ()):
+            return self._waiting[key][shots]
+        statement = f"SELECT data FROM {table} WHERE key = ? AND start = ? AND stop = ?"
         for (data,) in self._query(statement, key, shots.start, shots.stop):
             return data if isinstance(data, bytes) else b""
         return None
 
-    def _opened(self, data: bytes) -> Description:
-        return archive.read(io.BytesIO(data), f"A piece of {self.name}", {"piece": dict})
-
-    def read(self, key: str, shots: range = WHOLE) -> Description | None:
-        """What was written, under "value"; or None."""
-        if (data := self._row(key, shots)) is None:
+    def read(self, key: str, shots: range = WHOLE, table: str = "pieces") -> Description | None:
+        """Return a dictionary that has what was written under "value", or None if nothing was."""
+        if (data := self._row(table, key, shots)) is None:
             if shots:
                 raise self._damaged("a piece is missing")
             return None
-        piece = self._opened(data)
+        name = f"A piece of {self.name}"
+        piece = archive.unpacked(data, name)
         if "parts" in piece:
-            parts = (self._row(*_part(key, shots, i)) or b"" for i in range(piece["parts"]))
-            piece = self._opened(b"".join(parts))
+            parts = (self._row(table, *_part(key, shots, i)) or b"" for i in range(piece["parts"]))
+            piece = archive.unpacked(b"".join(parts), name)
         if piece["place"] != [key, shots.start, shots.stop]:
             raise self._damaged("a piece is out of place")
         return piece
 
-    def read_any(self, keys: Iterable[str]) -> Description | None:
-        """The whole piece under the first of these keys that has one."""
-        return next(filter(None, map(self.read, keys)), None)
-
     def write(self, key: str, shots: range, value: object) -> None:
-        """Keeps a piece, unless another process has just done so."""
-        data = archive.to_bytes("piece", {"place": [key, shots.start, shots.stop], "value": value})
+        data = archive.packed({"place": [key, shots.start, shots.stop], "value": value})
+        self._waiting.setdefault(key, {})[shots] = data
+
+    def commit(self, patience: float = LOCK_PATIENCE) -> None:
+        """Put the waiting pieces into the file, except any that another process has put there."""
+        if self._waiting:
+            with self._transaction("EXCLUSIVE", patience):
+                for key, pieces in self._waiting.items():
+                    for shots, data in pieces.items():
+                        self._insert_in_parts(key, shots, data)
+            self.written += sum(map(len, self._waiting.values()))
+            self._waiting.clear()
+        self._last_commit = time.monotonic()
+
+    def commit_after(self, interval: float) -> None:
+        """Commit if so many seconds have passed. A reader's lock only puts that off."""
+        if self._waiting and time.monotonic() - self._last_commit >= interval:
+            with contextlib.suppress(TimeoutError):
+                self.commit(patience=0)
+            self._last_commit = time.monotonic()
+
+    def _insert_in_parts(self, key: str, shots: range, data: bytes) -> None:
         size = self._part_bytes
         parts = [memoryview(data)[i : i + size] for i in range(0, len(data), size)]
-        with self._transaction():
-            if len(parts) == 1:
-                self._insert(key, shots, data)
-            elif self._insert(key, shots, archive.to_bytes("piece", {"parts": len(parts)})):
-                for i, part in enumerate(parts):
-                    self._insert(*_part(key, shots, i), part)
-        self.written += 1
+        if len(parts) == 1:
+            self._insert(key, shots, data)
+        elif self._insert(key, shots, archive.packed({"parts": len(parts)})):
+            for i, part in enumerate(parts):
+                self._insert(*_part(key, shots, i), part)
 
     def _insert(self, key: str, shots: range, data: bytes | memoryview) -> bool:
-        before = self._connection.total_changes
-        self._query(
-            f"INSERT OR IGNORE INTO {self._table} VALUES (?, ?, ?, ?)",
-            key,
-            shots.start,
-            shots.stop,
-            data,
+        statement = "INSERT OR IGNORE INTO pieces VALUES (?, ?, ?, ?)"
+        return bool(
+            self._connection.execute(statement, (key, shots.start, shots.stop, data)).rowcount
         )
-        return self._connection.total_changes > before
 
 
 def _part(key: str, shots: range, number: int) -> tuple[str, range]:

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import functools
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeAlias, TypedDict, Unpack, cast, overload
+from typing import TypeAlias, TypedDict, Unpack, overload
 
 from .. import _checks, _limits
 from .._code.stabilizer import AnyCode
@@ -14,24 +12,19 @@ from .._inputs import clock, seeds
 from .._model.keep import Keep, KeepLike
 from .._model.site_model import AnyModel, model_of
 from .._noise.noise_model import Noise
-from .._progress import ProgressLike, say
+from .._progress import Progress, ProgressLike
 from .._protocols.base import Protocol
-from .._results.rate import EstimatedRate, Rate
+from .._results.rate import DECAY, FAILURES, EstimatedRate, Rate
 from .._results.result import Result, SampledResult
 from .._results.sweep_result import Outcome, Sweep
 from .._solvers.execution import ExecutorLike, Workers
 from .._solvers.posing import posed_together, problem_warnings, with_warnings
-from .._solvers.rare.estimate import estimate_many
-from .._solvers.sampling.request import Request
-from .._solvers.sampling.sample import sample_many
-from .._store.database import WHOLE, Store
-from .._store.finished import FinishedPoints
-from .._store.outcomes import StoredEstimates
-from .._store.shots import StoredShots
-from .._types import ArrayLike, FilePath, ObservablesLike, StateLike
-from . import axes, mixed_rates
+from .._store.database import COMMIT_INTERVAL, Store
+from .._types import ArrayLike, Description, FilePath, ObservablesLike, StateLike
+from . import axes, stored_sweep
 from .axes import OneOrMany, Point
-from .exact_pieces import Asked, decay_rates, solve_exactly
+from .questions import Question
+from .stored_sweep import StoredSweep
 
 
 class _Options(TypedDict, total=False):
@@ -143,14 +136,14 @@ def sweep(
         over: The values of some parameters, by name. Any code, noise or protocol may then be a
             function of some of those names, and noise of `code` too. Each name becomes a column.
         lifetimes: Without `times`, give the `logical_lifetimes` beside each rate.
-        definition: Without `times`, that of `logical_error_rate`. If it is left out and the points
-            differ in theirs, the table has it as a column, and a warning says where that matters.
+        definition: Without `times`, that of `logical_error_rate`.
         relative_error: Without `times`, find each rate by `estimate_error_rate`, to this error.
         store: A SQLite file that keeps each piece of work as it finishes. Run again, the sweep
             does only what is missing, and gives the same bits. `load` reads its finished points.
 
     Returns:
-        A `Sweep`, with one result for each point.
+        A `Sweep`, with one result for each point. Where a solver would refuse a point because its
+        number would mislead, that point is NaN, with the reason as its warning.
 
     Example:
         >>> import ctqec_rs as ct
@@ -198,120 +191,83 @@ def sweep(
             model.require_kept(rows)
         return model
 
-    problems, places = _problems(points, model_at, for_shots=shots is not None)
+    problems, numbers = _problems(points, model_at, for_shots=shots is not None)
     columns = tuple(point.columns for point in points)
-    doubts = [problem_warnings(model, protocol) for model, protocol in problems]
-
-    def by_point(outcomes: Mapping[int, Outcome]) -> dict[int, Outcome]:
-        warned = {i: with_warnings(found, doubts[i]) for i, found in outcomes.items()}
-        return {place: found for i, found in warned.items() for place in places[i]}
-
-    results: Sequence[Outcome]
-    with _opened(store) as kept:
+    workers = Workers(executor)
+    with stored_sweep.opened(store) as kept:
         if relative_error is not None or shots is not None:
-            seed = _seed(seed, kept)
-        settings = [
+            seed = (
+                stored_sweep.remembered_seed(kept) if seed is None and kept else seeds.checked(seed)
+            )
+        question = Question(
             times is None,
-            dt,
-            lifetimes,
-            definition,
-            relative_error,
-            shots,
+            None if dt is None else _checks.positive("dt", dt),
+            bool(lifetimes),
+            None
+            if definition is None
+            else _checks.choice("definition", definition, (FAILURES, DECAY)),
+            None if relative_error is None else _checks.positive("relative_error", relative_error),
+            None if shots is None else _checks.integer("shots", shots, 1, _limits.MAX_SHOTS),
+            None if target_stderr is None else _checks.positive("target_stderr", target_stderr),
             seed,
-            target_stderr,
-        ]
-        record = FinishedPoints(kept, columns, problems, settings) if kept else None
+        )
+        places = list(zip(columns, numbers, strict=True))
+        outcomes = _outcomes(question, problems, places, kept, workers, threads, progress)
+    swept = Sweep(columns, tuple(outcomes[number] for number in numbers))
+    swept._warn()
+    return swept
 
-        def finished(outcomes: Mapping[int, Outcome]) -> None:
-            if record:
-                record.add(by_point(outcomes))
 
-        if relative_error is not None:
-            assert seed is not None
-            stored = StoredEstimates(kept) if kept else None
-            results = estimate_many(
-                problems,
-                relative_error,
-                seed,
-                threads,
-                executor,
-                progress,
-                stored,
-                definition,
-                dt,
-                finished,
-            )
-            results = mixed_rates.compared(results, problems, lambda some: [math.nan] * len(some))
-        elif shots is None:
-            workers = Workers(executor)
-            asked = Asked(
-                times is None, lifetimes, dt, workers.checked_threads(threads), definition
-            )
-            results = solve_exactly(problems, asked, workers, kept, progress, finished)
-            if times is None:
-                decays = functools.partial(decay_rates, asked=asked, workers=workers, kept=kept)
-                results = mixed_rates.compared(cast(list[Rate], results), problems, decays)
-        else:
-            assert seed is not None
-            requests = [Request.of(model, protocol, dt, seed) for model, protocol in problems]
-            pieces = StoredShots(kept) if kept else None
-            results = sample_many(
-                requests, shots, target_stderr, threads, executor, progress, pieces, finished
-            )
-        at_points = by_point(dict(enumerate(results)))
-        if record:
-            record.end(at_points)
-        if kept and progress is not False:
-            _say_what_was_reused(kept, results)
-    found = Sweep(columns, tuple(at_points[place] for place in range(len(points))))
-    found._warn()
-    return found
+def _outcomes(
+    question: Question,
+    problems: Sequence[tuple[AnyModel, Protocol]],
+    places: Sequence[tuple[Description, int]],
+    store: Store | None,
+    workers: Workers,
+    threads: int | None,
+    progress: ProgressLike,
+) -> list[Outcome]:
+    """Return the outcome of each problem, from the store or from its solver."""
+    stored = StoredSweep(store, question, problems, places) if store else None
+    if stored and progress is not False:
+        stored.say_what_was_found()
+    known = dict(stored.finished) if stored else {}
+    missing = [i for i in range(len(problems)) if i not in known]
+    shots = [stored.shots[i] if stored else None for i in missing]
+
+    def commit() -> None:
+        """What a user's function is told to be done must be in the store."""
+        if store:
+            store.commit_after(0 if callable(progress) else COMMIT_INTERVAL)
+
+    with contextlib.closing(Progress(progress, question.unit, commit)) as bar:
+        wanted = [problems[i] for i in missing]
+        for position, outcome in question.answers(wanted, shots, workers, threads, bar):
+            i = missing[position]
+            known[i] = with_warnings(outcome, problem_warnings(*problems[i]))
+            if stored:
+                stored.add(i, known[i])
+    outcomes = [known[i] for i in range(len(problems))]
+    if stored and progress is not False:
+        stored.say_what_was_reused(outcomes)
+    return outcomes
 
 
 def _problems(
     points: Sequence[Point], model_at: Callable[[Point], AnyModel], *, for_shots: bool
-) -> tuple[list[tuple[AnyModel, Protocol]], list[list[int]]]:
-    """The distinct problems, and the points that each stands for."""
+) -> tuple[list[tuple[AnyModel, Protocol]], list[int]]:
+    """Return the distinct problems, and for each point the number of its problem."""
     by_model: dict[tuple[int, int], dict[int, list[int]]] = {}
     for place, (code, noise, protocol, _) in enumerate(points):
         by_model.setdefault((id(code), id(noise)), {}).setdefault(id(protocol), []).append(place)
-    problems, places = list[tuple[AnyModel, Protocol]](), list[list[int]]()
+    problems, numbers = list[tuple[AnyModel, Protocol]](), dict[int, int]()
     for by_protocol in by_model.values():
         firsts = [points[own[0]] for own in by_protocol.values()]
-        problems += posed_together(
-            model_at(firsts[0]), [point.protocol for point in firsts], for_shots=for_shots
-        )
-        places += by_protocol.values()
-    return problems, places
-
-
-def _say_what_was_reused(store: Store, results: Sequence[Outcome]) -> None:
-    shots = sum(found.shots for found in results if isinstance(found, SampledResult))
-    total, unit = (shots, "shot") if shots else (len(results), "point")
-    if store.reused:
-        say(
-            f"Reused {min(store.reused, total):,} of {total:,} {unit}{'s' * (total > 1)} from "
-            f"{store.name}."
-        )
-
-
-@contextlib.contextmanager
-def _opened(path: FilePath | None) -> Iterator[Store | None]:
-    if path is None:
-        yield None
-        return
-    with contextlib.closing(Store(path)) as store:
-        try:
-            yield store
-        except (KeyboardInterrupt, Exception) as error:
-            if not store.written and not isinstance(error, KeyboardInterrupt | ConnectionError):
-                raise
-            error.add_note(
-                f"{_checks.counted(store.written, 'new piece')} of work went into {store.name}, "
-                "and all that was there is kept. Run the same again to go on. ctqec_rs.load reads "
-                "the finished points from it."
-            )
-            raise
+        for number, own in enumerate(by_protocol.values(), len(problems)):
+            numbers |= dict.fromkeys(own, number)
+        protocols = [point.protocol for point in firsts]
+        problems += posed_together(model_at(firsts[0]), protocols, for_shots=for_shots)
+    return problems, [numbers[place] for place in range(len(points))]
 
 
 def _forbid(needed: str, **arguments: object) -> None:
@@ -326,16 +282,3 @@ def _require_a_plain_rate(**arguments: object) -> None:
     for name, value in arguments.items():
         if value is not None:
             raise ValueError(f"relative_error asks for estimated rates, which take no {name}.")
-
-
-def _seed(seed: int | None, store: Store | None) -> int:
-    return _remembered_seed(store) if seed is None and store else seeds.checked(seed)
-
-
-def _remembered_seed(store: Store) -> int:
-    """A fresh seed that the store keeps, so that a run with no seed can be resumed."""
-    if (stored := store.read("seed")) is None:
-        store.write("seed", WHOLE, seeds.checked(None))
-        # Another process may have been first.
-        return _remembered_seed(store)
-    return int(stored["value"])

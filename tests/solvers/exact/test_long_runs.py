@@ -81,7 +81,11 @@ def test_a_train_of_pulses_adds_up():
 
 @pytest.mark.parametrize(
     ("protocol", "dt"),
-    [(Local(1, rules.thermal(1)), None), (Kraus([np.eye(8)]), 90), (Jump(3), None)],
+    [
+        (Local(1, rules.thermal(1)), None),
+        (Kraus([np.eye(8)], basis="corrected"), 90),
+        (Jump(3), None),
+    ],
     ids=repr,
 )
 @pytest.mark.filterwarnings("ignore:These rules can miscorrect")

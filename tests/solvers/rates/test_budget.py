@@ -49,7 +49,7 @@ TWO_PHOTON, MAJORITY = Engineered(["a0^2 - 2"]), rules.majority()
 
 
 def step_of(protocol):
-    return Kraus(protocol.step(FLIP, 0.002).kraus)
+    return Kraus(protocol.step(FLIP, 0.002).kraus, basis="corrected")
 
 
 #: The code, the noises, the protocol and any options.

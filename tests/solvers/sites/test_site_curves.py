@@ -47,7 +47,11 @@ def problem(case, name):
         case "kraus":
             size = len(case.rho)
             kraus = dense.random_unitary(case.rng, 2 * size)[:, :size].reshape(2, size, size)
-            return P.Kraus(kraus), 0.2, case.stepped(dense.channel(kraus), 0.2, TIMES)
+            return (
+                P.Kraus(kraus, basis="physical"),
+                0.2,
+                case.stepped(dense.channel(kraus), 0.2, TIMES),
+            )
         case "engineered":
             protocol, extra = engineered(case)
             return protocol, None, case.continuous(extra, TIMES)

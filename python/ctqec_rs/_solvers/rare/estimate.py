@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import functools
-import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from ... import _checks
 from ..._code.stabilizer import AnyCode
@@ -24,6 +22,7 @@ from ..._progress import Progress, ProgressLike
 from ..._protocols.base import Protocol
 from ..._results.rate import DECAY, FAILURES, EstimatedRate
 from ..._types import Description
+from ..._warnings import NoAnswerError
 from ..execution import ExecutorLike, Workers
 from ..posing import announced, posed
 from ..rates import error_rate, generator
@@ -67,58 +66,38 @@ def estimate_error_rate(
     """
     problem = posed(model_of(code, noise, 0.0), protocol)
     seed = seeds.checked(seed)
-    (found,) = estimate_many([problem], relative_error, seed, threads, executor, progress, dt=dt)
-    return announced(found, *problem)
-
-
-class Estimates(typing.Protocol):
-    """Where estimates are stored."""
-
-    def through(
-        self,
-        model: AnyModel,
-        protocol: Protocol,
-        inputs: Description,
-        seed: int,
-        find: Callable[[], EstimatedRate],
-    ) -> EstimatedRate:
-        """The stored estimate; or else that of `find`, which is then stored."""
+    workers = Workers(executor)
+    with contextlib.closing(Progress(progress, "sample")) as bar:
+        place = Place(seed, workers.checked_threads(threads), workers, bar)
+        ((_, estimate),) = estimate_many([problem], relative_error, place, None, dt)
+    if isinstance(estimate, NoAnswerError):
+        raise estimate
+    return announced(estimate, *problem)
 
 
 def estimate_many(
     problems: Sequence[tuple[AnyModel, Protocol]],
     relative_error: float,
-    seed: int,
-    threads: int | None,
-    executor: ExecutorLike | None,
-    progress: ProgressLike,
-    store: Estimates | None = None,
-    definition: str | None = None,
-    dt: float | None = None,
-    finished: Callable[[Mapping[int, EstimatedRate]], None] = lambda estimates: None,
-) -> list[EstimatedRate]:
-    """`finished` is shown each estimate, by its place, as soon as it is known."""
+    place: Place,
+    definition: str | None,
+    dt: float | None,
+) -> Iterator[tuple[int, EstimatedRate | NoAnswerError]]:
+    """Yield the number and the estimate of each problem in turn."""
     wanted = _checks.positive("relative_error", relative_error)
     if wanted > 1:
         raise ValueError(f"relative_error must be at most 1, but is {wanted:g}. For 10%, give 0.1.")
-    workers = Workers(executor)
     definitions = [_definition(model, protocol, dt, definition) for model, protocol in problems]
     for model, protocol in problems:
-        workers.require_sendable(model, protocol)
-    estimates = []
-    with contextlib.closing(Progress(progress, 0, "sample")) as bar:
-        place = Place(seed, workers.checked_threads(threads), workers, bar)
-        for (model, protocol), own in zip(problems, definitions, strict=True):
-            inputs = {name: model.description[name] for name in ("code", "noise")}
-            inputs |= {"protocol": protocol._describe(), "relative_error": wanted}
-            if not _has_rare_events(model, protocol, dt, own):
-                inputs |= {"dt": steps.checked_dt(model, protocol._dynamics, dt), "definition": own}
-            find = functools.partial(_estimated, model, protocol, inputs, own, place)
-            estimates.append(
-                store.through(model, protocol, inputs, seed, find) if store else find()
-            )
-            finished({len(estimates) - 1: estimates[-1]})
-    return estimates
+        place.workers.require_sendable(model, protocol)
+    for number, ((model, protocol), own) in enumerate(zip(problems, definitions, strict=True)):
+        inputs = {name: model.description[name] for name in ("code", "noise")}
+        inputs |= {"protocol": protocol._describe(), "relative_error": wanted}
+        if not _has_rare_events(model, protocol, dt, own):
+            inputs |= {"dt": steps.checked_dt(model, protocol._dynamics, dt), "definition": own}
+        try:
+            yield number, _estimated(model, protocol, inputs, own, place)
+        except NoAnswerError as refusal:
+            yield number, refusal
 
 
 def _estimated(

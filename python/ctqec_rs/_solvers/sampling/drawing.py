@@ -1,14 +1,15 @@
 """Shots cut into pieces, which are run or read from a store, and added up."""
 
-import functools
+import math
 import typing
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from ... import _checks, _limits
 from ..._code.stabilizer import AnyCode
 from ..._planner import steps
-from ..._progress import Progress
+from ..._progress import Progress, TooSlowError, giving_up_beyond, watching
 from ..._results.result import SampledResult
 from ..execution import Shared, Workers
 from . import error_bars
@@ -18,6 +19,8 @@ from .tally import Tally
 #: Shots that are shared out or stored are cut into about this many pieces.
 _PIECES = 32
 _MAX_PIECE = 1 << 30
+#: Shots that take fewer seconds than this are stored as one piece.
+_LONGEST_PIECE = 2.0
 #: Where a controller is called for each batch, no piece is cut smaller than this.
 _LEAST_BATCH = 512
 #: With a wanted standard error, the first check comes after this many shots.
@@ -27,22 +30,13 @@ MAX_REFINEMENT = 25
 
 
 class Pieces(typing.Protocol):
-    """The stored shots of one request."""
+    """The stored shots of one problem."""
 
-    def ranges(self) -> list[range]: ...
+    def ranges(self, request: Request) -> list[range]: ...
 
-    def read(self, shots: range) -> Tally: ...
+    def read(self, request: Request, shots: range) -> Tally: ...
 
-    def write(self, shots: range, tally: Tally) -> None: ...
-
-
-class Shots(typing.Protocol):
-    """Where shots are stored."""
-
-    def pieces(self, request: Request) -> Pieces: ...
-
-    def finished(self, drawing: "Drawing", request: Request) -> SampledResult | None:
-        """The result, if all of its shots are there."""
+    def write(self, request: Request, shots: range, tally: Tally) -> None: ...
 
 
 @dataclass
@@ -54,12 +48,20 @@ class Drawing:
     target: float | None
     threads: int
     workers: Workers
-    store: Shots | None
     bar: Progress
 
-    def draw(self, requests: Sequence[Request]) -> Iterator[tuple[int, Tally]]:
-        """The place and the tally of each, as soon as it has all its shots."""
-        stored = [self.store.pieces(request) if self.store else None for request in requests]
+    @classmethod
+    def of(
+        cls, shots: int, target: float | None, threads: int | None, workers: Workers, bar: Progress
+    ) -> typing.Self:
+        shots = _checks.integer("shots", shots, 1, _limits.MAX_SHOTS)
+        target = None if target is None else _checks.positive("target_stderr", target)
+        return cls(shots, target, workers.checked_threads(threads), workers, bar)
+
+    def draw(
+        self, requests: Sequence[Request], stores: Sequence[Pieces | None]
+    ) -> Iterator[tuple[int, Tally]]:
+        """Yield the place and the tally of each request, as soon as it has all its shots."""
         shared = [Shared(request) for request in requests]
         codes = {id(request.given.code): Shared(request.given.code) for request in requests}
         tallies: dict[int, Tally] = {}
@@ -68,56 +70,74 @@ class Drawing:
             tallies[i] = tallies[i] + tally if i in tallies else tally
             self.bar.finish(tally.shots)
 
-        def ended(some: list[int], stage: range) -> Iterator[tuple[int, Tally]]:
-            for i in some:
-                tally = tallies[i]
-                if stage.stop == self.shots or self.is_precise(
-                    tally, requests[i].worst_stderr(tally)
-                ):
-                    unfinished.remove(i)
-                    yield i, tally
+        def is_finished(i: int, stage: range) -> bool:
+            return stage.stop == self.shots or self.is_precise(requests[i], tallies[i])
 
-        unfinished = list(range(len(requests)))
+        unfinished = dict.fromkeys(range(len(requests)))
         for stage in self._stages():
+            if self.workers.are_threads:  # Engines are built once, and not by each thread.
+                _ = [requests[i].engine for i in unfinished]
             missing = []
             for i in unfinished:
-                for piece, is_stored in self._pieces(
-                    stage, pieces := stored[i], requests[i].sampler.batch
-                ):
-                    if pieces and is_stored:
-                        add(i, pieces.read(piece))
-                    else:
-                        missing.append((i, piece))
-            tasks = []
-            for i, piece in missing:
-                code = codes[id(requests[i].given.code)]
-                tasks.append(functools.partial(_run, shared[i], code, piece, self.threads))
-                if self.workers.are_threads:  # Built once, and not by each thread.
-                    _ = requests[i].engine
-            sizes = [len(piece) for _, piece in missing]
-            left = Counter(i for i, _ in missing)
-            yield from ended([i for i in unfinished if not left[i]], stage)
-            for position, tally in self.workers.completed(tasks, sizes, self.bar):
-                i, piece = missing[position]
-                if pieces := stored[i]:
-                    pieces.write(piece, tally)
+                request, store = requests[i], stores[i]
+                stored, gaps = _covering(stage, store.ranges(request) if store else [])
+                for piece in stored:
+                    assert store is not None
+                    add(i, store.read(request, piece))
+                missing += [(i, gap) for gap in gaps]
+            left = Counter[int]()
+            for i, gap in missing:
+                left[i] += len(gap)
+            for i in [i for i in unfinished if not left[i] and is_finished(i, stage)]:
+                del unfinished[i]
+                yield i, tallies[i]
+            runs = [
+                _Run(i, shared[i], codes[id(requests[i].given.code)], gap, self.threads)
+                for i, gap in missing
+            ]
+            for run, tally in self._completed(runs, len(stage), any(stores)):
+                i, piece = run.place, run.shots
+                if store := stores[i]:
+                    store.write(requests[i], piece, tally)
                 add(i, tally)
-                left[i] -= 1
-                yield from ended([] if left[i] else [i], stage)
+                left[i] -= len(piece)
+                if not left[i] and is_finished(i, stage):
+                    del unfinished[i]
+                    yield i, tallies[i]
             if not unfinished:
                 break
 
-    def stored_stages(self, pieces: Pieces) -> Iterator[list[range]]:
-        """The pieces of each stage in turn, as far as all of them are stored."""
-        for stage in self._stages():
-            found = list(self._pieces(stage, pieces))
-            if not all(is_stored for _, is_stored in found):
-                return
-            yield [piece for piece, _ in found]
+    def _completed(
+        self, runs: list["_Run"], stage_size: int, are_stored: bool
+    ) -> Iterator[tuple["_Run", Tally]]:
+        """Run them, cut into pieces for the workers, or for a store where they take long."""
 
-    def is_precise(self, tally: Tally, stderr: float) -> bool:
+        def in_pieces(some: list[_Run]) -> Iterator[tuple[_Run, Tally]]:
+            pieces = [piece for run in some for piece in run.cut(stage_size)]
+            sizes = [len(piece.shots) for piece in pieces]
+            for position, tally in self.workers.completed(
+                [piece.tally for piece in pieces], sizes, self.bar
+            ):
+                yield pieces[position], tally
+
+        if not self.workers.are_here or (are_stored and self.bar.has_callback):
+            yield from in_pieces(runs)
+            return
+        for run in (piece for whole in runs for piece in whole.cut(_PIECES * _MAX_PIECE)):
+            seconds = _LONGEST_PIECE if are_stored and len(run.cut(stage_size)) > 1 else math.inf
+            try:
+                with watching(self.bar.watcher(len(run.shots))), giving_up_beyond(seconds):
+                    tally = run.tally()
+            except TooSlowError:
+                yield from in_pieces([run])
+            else:
+                yield run, tally
+
+    def is_precise(self, request: Request, tally: Tally) -> bool:
         # An event too rare to have been seen yet could still leave an error of 1 / shots.
-        return self.target is not None and tally.shots * self.target >= 1 and stderr <= self.target
+        if self.target is None or tally.shots * self.target < 1:
+            return False
+        return request.worst_stderr(tally) <= self.target
 
     def refined(self, first: Request, dt: float) -> Request | None:
         """The request with a shorter step, unless that would cost too much."""
@@ -131,11 +151,8 @@ class Drawing:
             return None
         return finer
 
-    def result(
-        self, request: Request, tally: Tally, reached: float, warnings: list[str]
-    ) -> SampledResult:
-        """`reached` is the largest standard error of the curves."""
-        if self.target is not None and not reached <= self.target:
+    def result(self, request: Request, tally: Tally, warnings: list[str]) -> SampledResult:
+        if self.target is not None and not (reached := request.worst_stderr(tally)) <= self.target:
             needed = tally.shots * (reached / self.target) ** 2
             cause = (
                 f"after all {tally.shots:,} shots the largest standard error is {reached:.3g}. "
@@ -155,34 +172,35 @@ class Drawing:
             yield range(start, min(stop, self.shots))
             start, stop = stop, stop + stop // 32 * 8
 
-    def _pieces(
-        self, shots: range, pieces: Pieces | None, batch: int = 8
-    ) -> Iterator[tuple[range, bool]]:
-        """Pieces that cover `shots`, and whether each is stored already."""
-        size = len(shots)
-        if self.store or not self.workers.are_here:
-            size = max(8 * -(-len(shots) // (8 * _PIECES)), min(batch, _LEAST_BATCH))
-        stored = pieces.ranges() if pieces else []
-        # Of those that start at one shot, the longest comes first.
-        usable = sorted(
-            (piece for piece in stored if piece.stop <= shots.stop),
-            key=lambda piece: (piece.start, -piece.stop),
-        )
-        position = shots.start
-        for piece in usable:
-            if piece and piece.start >= position:
-                yield from _cut(range(position, piece.start), size)
-                yield piece, True
-                position = piece.stop
-        yield from _cut(range(position, shots.stop), size)
+
+def _covering(shots: range, stored: list[range]) -> tuple[list[range], list[range]]:
+    """Return stored pieces within the shots that do not overlap, and the gaps they leave."""
+    used, gaps, position = [], [], shots.start
+    # Of those that start at one shot, the longest comes first.
+    for piece in sorted(stored, key=lambda piece: (piece.start, -piece.stop)):
+        if piece and piece.start >= position and piece.stop <= shots.stop:
+            gaps.append(range(position, piece.start))
+            used.append(piece)
+            position = piece.stop
+    return used, list(filter(None, [*gaps, range(position, shots.stop)]))
 
 
-def _cut(shots: range, size: int) -> Iterator[tuple[range, bool]]:
-    size = min(size, _MAX_PIECE)
-    for first in range(0, len(shots), size):
-        yield shots[first : first + size], False
+class _Run(typing.NamedTuple):
+    """A task that draws a range of the shots of one request."""
 
+    place: int
+    request: Shared[Request]
+    code: Shared[AnyCode]
+    shots: range
+    threads: int
 
-def _run(request: Shared[Request], code: Shared[AnyCode], shots: range, threads: int) -> Tally:
-    request.value.given.use_code(code.value)
-    return request.value.run(shots, threads)
+    def tally(self) -> Tally:
+        self.request.value.given.use_code(self.code.value)
+        return self.request.value.run(self.shots, self.threads)
+
+    def cut(self, stage_size: int) -> list["_Run"]:
+        """Return it in pieces, of a size that divides a stage into the usual number."""
+        least = min(self.request.value.sampler.batch, _LEAST_BATCH)
+        size = min(max(8 * -(-stage_size // (8 * _PIECES)), least), _MAX_PIECE)
+        firsts = range(0, len(self.shots), size)
+        return [self._replace(shots=self.shots[first : first + size]) for first in firsts]

@@ -157,7 +157,7 @@ class Request:
     @property
     def settings(self) -> Description:
         """What decides its sums, beside its inputs."""
-        model, settings = self.given, {"times": self.given.times, "dt": self.dt, "seed": self.seed}
+        model, settings = self.given, {"dt": self.dt, "seed": self.seed}
         if isinstance(model, SiteModel) and model.sites.has_open_cutoff:
             settings["levels"] = model.sites.code[0]
         return settings | {

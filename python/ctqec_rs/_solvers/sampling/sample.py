@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
-from ... import _checks, _limits
+from ... import _checks
 from ..._code.stabilizer import AnyCode
 from ..._inputs import seeds
 from ..._model.keep import KeepLike
-from ..._model.site_model import model_of
+from ..._model.site_model import AnyModel, model_of
 from ..._noise.noise_model import Noise
 from ..._progress import Progress, ProgressLike
 from ..._protocols.base import Protocol
 from ..._results.result import SampledResult
 from ..._types import ArrayLike, ObservablesLike, StateLike
+from ..._warnings import NoAnswerError
 from ..execution import ExecutorLike, Workers
 from ..posing import announced, posed
 from . import step_check
-from .drawing import Drawing, Shots
+from .drawing import Drawing, Pieces
 from .request import Request
 
 
@@ -74,54 +75,48 @@ def sample(
     model = model_of(code, noise, times, state, physical_state, observables, keep)
     flags = _checks.flag("per_shot", per_shot), _checks.flag("records", records)
     model, protocol = posed(model, protocol, for_shots=True)
-    request = Request.of(model, protocol, dt, seeds.checked(seed), *flags)
-    (result,) = sample_many([request], shots, target_stderr, threads, executor, progress)
+    options = dt, seeds.checked(seed), *flags
+    with contextlib.closing(Progress(progress, "shot")) as bar:
+        drawing = Drawing.of(shots, target_stderr, threads, Workers(executor), bar)
+        ((_, result),) = sample_many([(model, protocol)], options, drawing, [None])
+    if isinstance(result, NoAnswerError):
+        raise result
     return announced(result, model, protocol)
 
 
 def sample_many(
-    requests: Sequence[Request],
-    shots: int,
-    target_stderr: float | None,
-    threads: int | None,
-    executor: ExecutorLike | None,
-    progress: ProgressLike,
-    store: Shots | None = None,
-    finished: Callable[[Mapping[int, SampledResult]], None] = lambda results: None,
-) -> list[SampledResult]:
-    """`finished` is shown each result, by its place, as soon as it is known."""
-    shots = _checks.integer("shots", shots, 1, _limits.MAX_SHOTS)
-    target = None if target_stderr is None else _checks.positive("target_stderr", target_stderr)
-    workers = Workers(executor)
-    threads = workers.checked_threads(threads)
-    for request in requests:
-        workers.require_sendable(request.given, request.protocol)
-        request.require_size(shots, threads)
+    problems: Sequence[tuple[AnyModel, Protocol]],
+    options: tuple[float | None, int, bool, bool],
+    drawing: Drawing,
+    stores: Sequence[Pieces | None],
+) -> Iterator[tuple[int, SampledResult | NoAnswerError]]:
+    """Yield the place and the result of each problem, as soon as that is known.
 
-    with contextlib.closing(Progress(progress, shots * len(requests), "shot")) as bar:
-        drawing = Drawing(shots, target, threads, workers, store, bar)
-        results, pending, firsts = {}, {}, list(requests)
-        for i, request in enumerate(requests):
-            if store and (stored := store.finished(drawing, request)):
-                results[i] = stored
-                finished({i: stored})
-                bar.finish(stored.shots)
-            else:
-                pending[i] = request
-        while pending:
-            drawn = list(pending.items())
-            for position, tally in drawing.draw([request for _, request in drawn]):
-                i, request = drawn[position]
+    The options are `dt`, `seed`, `per_shot` and `records`.
+    """
+    pending: dict[int, Request] = {}
+    for i, (model, protocol) in enumerate(problems):
+        drawing.workers.require_sendable(model, protocol)
+        try:
+            pending[i] = Request.of(model, protocol, *options)
+        except NoAnswerError as refusal:
+            yield i, refusal
+        else:
+            pending[i].require_size(drawing.shots, drawing.threads)
+    firsts = dict(pending)
+    while pending:
+        places, requests = list(pending), list(pending.values())
+        drawing.bar.total += drawing.shots * len(requests)
+        pending = {}
+        for position, tally in drawing.draw(requests, [stores[i] for i in places]):
+            i, request = places[position], requests[position]
+            try:
                 advice = step_check.advice(request, tally)
-                if wider := request.on_a_larger_state(tally, threads):
+                if wider := request.on_a_larger_state(tally, drawing.threads):
                     pending[i] = firsts[i] = dataclasses.replace(wider, dt=firsts[i].dt)
-                    bar.total += shots
                 elif advice and (finer := drawing.refined(firsts[i], advice.dt)):
                     pending[i] = finer
-                    bar.total += shots
                 else:
-                    warnings = [advice.warning] if advice else []
-                    reached = pending.pop(i).worst_stderr(tally)
-                    results[i] = drawing.result(request, tally, reached, warnings)
-                    finished({i: results[i]})
-    return [results[i] for i in range(len(requests))]
+                    yield i, drawing.result(request, tally, [advice.warning] if advice else [])
+            except NoAnswerError as refusal:
+                yield i, refusal

@@ -1,0 +1,51 @@
+"""The keys that work is filed under: the epoch, and a fingerprint of all that decides the work."""
+
+from collections.abc import Iterator, Sequence
+
+from .._code.stabilizer import StabilizerCode
+from .._model.site_model import AnyModel
+from .._protocols.base import Protocol
+from .._results import archive
+from .._solvers.execution import user_functions
+from . import callables
+
+#: Raise it in any release that corrects a result, or that draws other shots from the same seed.
+EPOCH = 1
+
+
+def key(*inputs: object) -> str:
+    return f"{EPOCH}:{archive.fingerprint(inputs)}"
+
+
+def is_of_earlier_work(stored_key: str) -> bool:
+    """Releases up to 0.3.0 had no epoch, and their keys are bare fingerprints."""
+    epoch, has_epoch, _ = stored_key.partition(":")
+    return epoch.isdigit() and int(epoch) < EPOCH if has_epoch else len(stored_key) == 64
+
+
+def of_problems(problems: Sequence[tuple[AnyModel, Protocol]]) -> Iterator[str]:
+    """Yield a fingerprint of each problem, which covers any functions of the user's in it."""
+    known: dict[int, str] = {}
+    for model, protocol in problems:
+        if id(model) not in known:
+            code = getattr(model.code, "_stabilizer", model.code)
+            checks = code.checks if isinstance(code, StabilizerCode) else None
+            known[id(model)] = archive.fingerprint([model.description, model.times, checks])
+        functions = user_functions(model, protocol)
+        known |= {
+            id(each): _digest(name, each) for name, each in functions if id(each) not in known
+        }
+        digests = [known[id(each)] for _, each in functions]
+        yield archive.fingerprint([known[id(model)], protocol._describe(), digests])
+
+
+def _digest(name: str, function: object) -> str:
+    try:
+        return callables.digest(function)
+    except callables.UnhashableError as cause:
+        own_name = getattr(function, "__qualname__", type(function).__qualname__)
+        raise ValueError(
+            f"A store cannot tell whether the {name} function {own_name} has changed, and could "
+            f"mix its results with old ones: it {cause}. Give it numbers, text or arrays that "
+            "were read beforehand, or leave out store=."
+        ) from None

@@ -5,9 +5,10 @@
 
 use serde::Deserialize;
 
+use super::blocks::Blocks;
 use super::generator::Timing;
 use super::model::Model;
-use super::reduced::Schedule;
+use super::reduced::{Schedule, Stretch};
 use super::stiff::Stiff;
 use crate::kernel::taylor::MAX_ORDER;
 
@@ -55,6 +56,8 @@ const FRESH_SIZE: usize = 1 << 18;
 const FRESH_COST: f64 = 50.0;
 /// The calls and allocations in one application of the generator take as long as this many.
 const OVERHEAD: f64 = 2000.0;
+/// A multiplication in a product of dense matrices takes this share of the time of any other.
+const DENSE: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub struct Planner {
@@ -208,7 +211,29 @@ impl Planner {
 pub fn shift_invert(model: &dyn Model, stiff: &dyn Stiff, segment: usize, vectors: usize) -> f64 {
     let ((setup, solve), size, count) = (stiff.costs(), model.size() as f64, vectors as f64);
     let total = setup + count * (solve + count * size) + 2.0 * count.powi(4);
-    total / (size * (model.cost(segment) + 30.0) + OVERHEAD)
+    total / application(model, segment)
+}
+
+/// The cost of exponentiating [whole blocks](super::blocks), in applications of the generator. It is
+/// infinite if their squares would not fit in so many vectors.
+pub fn blocks(
+    model: &dyn Model,
+    blocks: &Blocks,
+    segment: usize,
+    stretch: Stretch,
+    room: usize,
+) -> f64 {
+    let squares = 8.0 + (model.bound(segment) * stretch.duration()).max(1.0).log2();
+    if squares * blocks.total(2) > room as f64 * model.size() as f64 {
+        return f64::INFINITY;
+    }
+    let total = squares * (DENSE * blocks.total(3) + stretch.times.len() as f64 * blocks.total(2));
+    model.size() as f64 + total / application(model, segment)
+}
+
+/// The cost of one application of the generator within a polynomial Krylov space.
+fn application(model: &dyn Model, segment: usize) -> f64 {
+    model.size() as f64 * (model.cost(segment) + 30.0) + OVERHEAD
 }
 
 /// A polynomial Krylov space takes about one application for each unit of the norm times the time.

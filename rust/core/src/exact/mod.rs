@@ -5,6 +5,7 @@
 //! from the caller's problem: for qubits in [`pauli`], and for any other system in [`sites`].
 
 pub(crate) mod arnoldi;
+mod blocks;
 pub mod chain;
 mod collocation;
 mod costs;

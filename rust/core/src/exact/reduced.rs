@@ -56,6 +56,13 @@ impl Stretch<'_> {
     pub fn duration(self) -> f64 {
         self.times[self.times.len() - 1] - self.from
     }
+
+    /// The spacing of the times if they are even. Any positive length serves otherwise.
+    pub fn usual_gap(self) -> f64 {
+        let (first, last) = (self.times[0], self.times[self.times.len() - 1]);
+        let gaps = [(last - first) / (self.times.len() - 1) as f64, last - self.from];
+        gaps.into_iter().find(|gap| *gap > 0.0).unwrap_or(1.0)
+    }
 }
 
 pub struct Reduced {
@@ -153,7 +160,7 @@ impl Reduced {
         for &i in &self.removed {
             generator[(i, i)] -= kappa;
         }
-        let mut propagator = Propagator::new(generator, usual_gap(from, times));
+        let mut propagator = Propagator::new(generator, stretch.usual_gap());
         for run in &mut runs {
             self.run_continuous(&mut propagator, stretch, run, poll)?;
         }
@@ -283,13 +290,6 @@ impl Steps {
         }
         Ok(Self { dt, strength, noise, steps, whole })
     }
-}
-
-/// The spacing of `times` if they are even. Any positive length serves otherwise.
-fn usual_gap(from: f64, times: &[f64]) -> f64 {
-    let (first, last) = (times[0], times[times.len() - 1]);
-    let gaps = [(last - first) / (times.len() - 1) as f64, last - from];
-    gaps.into_iter().find(|gap| *gap > 0.0).unwrap_or(1.0)
 }
 
 #[cfg(test)]

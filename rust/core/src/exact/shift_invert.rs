@@ -3,13 +3,22 @@
 //! With `V` an Arnoldi basis grown from the state `v` under `(1 - h L)^-1`, and `H` the matrix of that
 //! operator in it, `exp(t L) v` is about `|v| V exp(t (1 - H^-1) / h) e_1`. Everything much faster than
 //! `1 / h` looks alike to that operator, so some twenty vectors serve all times from `h` on, however
-//! stiff `L` is. The basis grows until three successive approximations agree.
+//! stiff `L` is.
 //!
-//! Oscillations that do not die away get no such help. There it gives way to [`Projected`] for a while.
+//! A fast oscillation looks like a fast decay to it too, so successive approximations can agree while
+//! all of them have lost it. The basis therefore grows until a bound from the residual is met. With `b`
+//! the size of the next vector and `u` the coordinates, let `psi = b e_m' H^-1 u`. Integrating the
+//! residual by parts bounds the error by the variation of `psi`, plus the integral of `|psi| / h`. That
+//! is small only if the basis resolves all that the state holds at the start. So `h` starts short, and
+//! grows as the fast modes die away.
+//!
+//! Oscillations that do not die away get no such help. There it gives way to [`Projected`] for a while,
+//! and to [`Blocks`] for good once that would have been cheaper.
 
 use nalgebra::DMatrix;
 
 use super::arnoldi::Basis;
+use super::blocks::Blocks;
 use super::costs;
 use super::curves::{Method, Solution};
 use super::generator::Generator;
@@ -21,11 +30,17 @@ use crate::{Error, Result};
 
 const MOST_VECTORS: usize = 72;
 /// The approximation is made anew after this many more vectors.
-const STRIDE: usize = 3;
+const STRIDE: usize = 8;
+/// The first `h` is this over the norm. Only modes that a smooth state hardly holds are faster.
+const FIRST: f64 = 300.0;
 /// One basis serves up to this many times `h`. Rounding grows in proportion.
 const WINDOW: f64 = 2000.0;
 /// It also serves at most so many output times, whose coordinates are all held.
 const MOST_TIMES: usize = 20_000;
+/// The blocks are looked for once the work so far is this many times what that takes.
+const PATIENCE: f64 = 4.0;
+/// The residual is looked at from `h` over this on, at doubling times.
+const EARLIEST: f64 = 8.0;
 
 pub struct ShiftInvert<'a, 'b> {
     /// The integrator that it falls back on, which has the generator and the state.
@@ -37,7 +52,7 @@ pub struct ShiftInvert<'a, 'b> {
 struct Window {
     basis: Basis,
     coordinates: Vec<f64>,
-    /// The largest change among them in the last enlargements.
+    /// The bound on the error at the last of those.
     error: f64,
 }
 
@@ -49,7 +64,9 @@ impl ShiftInvert<'_, '_> {
         let bound = model.bound(segment);
         solution.note(Method::ShiftInvert);
         // The bounds on `h` that the last window suggests.
-        let (mut least, mut most) = (30.0 / bound, f64::INFINITY);
+        let (mut least, mut most) = (FIRST / bound, f64::INFINITY);
+        // The work so far, in applications of the generator.
+        let (mut spent, mut blocks) = (0.0, None);
         for count in 4.. {
             while times.first().is_some_and(|&time| time <= from) {
                 model.read(self.inner.state, &mut solution.values);
@@ -60,8 +77,12 @@ impl ShiftInvert<'_, '_> {
             {
                 break;
             }
+            let rest = Stretch { from, times, tolerance };
+            if self.finish_by_blocks(&mut blocks, spent, rest, solution)? {
+                break;
+            }
             let first_gap = times[0] - from;
-            let step = first_gap.max(least.min((end - from) / 300.0)).min(most);
+            let step = least.min(first_gap.max((end - from) / 300.0)).min(most);
             if from + step == from {
                 return Err(Error::too_fast(from));
             }
@@ -77,13 +98,16 @@ impl ShiftInvert<'_, '_> {
                 solution.values.extend(&rows[extra.min(reached) * model.width()..]);
                 solution.error += if window.error > part.tolerance { window.error } else { 0.0 };
                 (from, times) = (stops[reached - 1], &times[reached.saturating_sub(extra)..]);
-                (least, most) =
-                    (covered / 4.0, if reached < extra { covered } else { f64::INFINITY });
+                (least, most) = (
+                    step.max(covered / 2.0),
+                    if reached < extra { covered } else { f64::INFINITY },
+                );
             } else {
                 most = first_gap.min(step / 8.0);
             }
             // So long a stretch would have cost as much by applying the generator.
             let worth = costs::shift_invert(model, self.stiff, segment, vectors) / bound;
+            spent += worth * bound;
             if reached < stops.len() && covered.max(most.min(step)) < 0.5 * worth {
                 let to = end.min(from + (4.0 * worth).max(from - stretch.from));
                 let share = (to - from) / stretch.duration();
@@ -92,11 +116,39 @@ impl ShiftInvert<'_, '_> {
                     to,
                     solution,
                 )?;
+                spent += (to - from) * bound;
                 (from, least, most) = (to, worth, f64::INFINITY);
             }
             (self.inner.reached)(from);
         }
         Ok(())
+    }
+
+    /// Crosses the whole stretch by dense blocks, if they cost less than has been spent already and
+    /// than applying the generator would. Says whether it has.
+    fn finish_by_blocks(
+        &mut self,
+        known: &mut Option<Blocks>,
+        spent: f64,
+        stretch: Stretch,
+        solution: &mut Solution,
+    ) -> Result<bool> {
+        let model = self.inner.generator.model;
+        let segment = model.envelope().segment(stretch.from);
+        let allowed = spent.min(model.bound(segment) * stretch.duration());
+        if allowed < PATIENCE * model.size() as f64 {
+            return Ok(false);
+        }
+        let blocks = match known {
+            Some(blocks) => blocks,
+            None => known.insert(Blocks::find(self.inner.generator, segment)?),
+        };
+        if costs::blocks(model, blocks, segment, stretch, self.inner.room) > allowed {
+            return Ok(false);
+        }
+        blocks.run(self.inner.generator, self.inner.state, stretch, &mut solution.values)?;
+        solution.error += f64::EPSILON * self.inner.generator.timing.rate * stretch.duration();
+        Ok(true)
     }
 
     /// Goes as far as `to` by the other integrator, and returns the times that are left.
@@ -145,7 +197,7 @@ impl ShiftInvert<'_, '_> {
             Window { basis: Basis::of(first, false), coordinates: Vec::new(), error: 0.0 };
         let precision =
             (0.1 * stretch.tolerance / norm * step / stretch.duration()).clamp(1e-15, 1e-8);
-        // Approximations cannot agree more closely than their rounding.
+        // The bound cannot fall below its own rounding.
         let allowed = |time: f64| {
             let elapsed = time - stretch.from;
             stretch.tolerance.max(
@@ -153,8 +205,8 @@ impl ShiftInvert<'_, '_> {
                     + 20.0 * f64::EPSILON * norm * (1.0 + elapsed / step),
             )
         };
-        let (mut earlier, room) = (Vec::<DMatrix<f64>>::new(), self.inner.room / 2);
-        while window.basis.expanded() < room.clamp(4 * STRIDE, MOST_VECTORS)
+        let room = self.inner.room / 2;
+        while window.basis.expanded() < (room / STRIDE * STRIDE).clamp(2 * STRIDE, MOST_VECTORS)
             && !window.basis.is_closed()
         {
             let basis = &mut window.basis;
@@ -167,54 +219,77 @@ impl ShiftInvert<'_, '_> {
             };
             scale(&mut image, shifted.shift);
             basis.expand(image, 1.0, poll)?;
-            let is_due = basis.expanded() >= 3 * STRIDE && basis.expanded().is_multiple_of(STRIDE);
-            if !is_due && !basis.is_closed() {
+            if !basis.expanded().is_multiple_of(STRIDE) && !basis.is_closed() {
                 continue;
             }
-            let latest = self.approximate(basis, norm, step, stretch)?;
-            let changes = changes(&latest, if basis.is_closed() { &[] } else { &earlier });
-            let is_good = |(change, time): &(&f64, &f64)| **change <= allowed(**time);
-            let may_stop = basis.is_closed() || earlier.len() == 2;
-            let good = if may_stop {
-                changes.iter().zip(stretch.times).take_while(is_good).count()
-            } else {
-                0
-            };
-            window.coordinates = latest.as_slice()[..good * latest.nrows()].to_vec();
-            window.error = changes[..good].iter().copied().fold(0.0, f64::max);
+            let (latest, errors) = self.approximate(basis, norm, step, stretch)?;
+            let is_good = |(error, time): &(&f64, &f64)| **error <= allowed(**time);
+            let good = errors.iter().zip(stretch.times).take_while(is_good).count();
+            window.coordinates = latest[..good * basis.expanded()].to_vec();
+            window.error = errors[..good].last().copied().unwrap_or(0.0);
             if good == stretch.times.len() {
                 break;
             }
-            earlier.insert(0, latest);
-            earlier.truncate(2);
         }
         Ok(window)
     }
 
-    /// The coordinates at each time, as columns. Where a spurious mode grows, they may not be finite.
+    /// The coordinates at each time in turn, and a bound on the error at each. Where a spurious mode
+    /// grows, they may not be finite.
     fn approximate(
         &self,
         basis: &Basis,
         norm: f64,
         step: f64,
         stretch: Stretch,
-    ) -> Result<DMatrix<f64>> {
-        let (size, count) = (basis.expanded(), stretch.times.len());
-        let inverse = basis.matrix().rows(0, size).into_owned().try_inverse();
+    ) -> Result<(Vec<f64>, Vec<f64>)> {
+        let (size, matrix) = (basis.expanded(), basis.matrix());
+        let inverse = matrix.rows(0, size).into_owned().try_inverse();
         let Some(inverse) = inverse.filter(|inverse| inverse.norm().is_finite()) else {
-            return Ok(DMatrix::from_element(size, count, f64::NAN));
+            return Ok((Vec::new(), Vec::new()));
         };
         let identity = DMatrix::identity(size, size);
-        let reduced = Reduced::new(
-            Vec::new(),
-            (&identity - inverse) / step,
-            identity,
-            DMatrix::zeros(0, size),
-        );
+        let generator = (&identity - &inverse) / step;
+        let reduced = Reduced::new(Vec::new(), generator, identity, DMatrix::zeros(0, size));
         let (as_it_is, poll) = (Schedule::Continuous { kappa: 0.0 }, self.inner.generator.poll);
-        let run = reduced.run(as_it_is, &[vec![norm]], stretch, poll)?.swap_remove(0);
-        Ok(DMatrix::from_vec(size, count, run.values))
+        let (times, are_asked) = with_doubling_times(stretch, step / EARLIEST);
+        let all = Stretch { times: &times, ..stretch };
+        let run = reduced.run(as_it_is, &[vec![norm]], all, poll)?.swap_remove(0);
+        let coordinates = DMatrix::from_vec(size, times.len(), run.values);
+        let (sources, next) = (&inverse * &coordinates, matrix.get((size, size - 1)));
+        let (mut asked, mut errors) = (Vec::new(), Vec::new());
+        let (mut largest, mut integral, mut before) = (0.0f64, 0.0, (stretch.from, 0.0f64));
+        for (i, &time) in times.iter().enumerate() {
+            let psi = (next.unwrap_or(&0.0) * sources[(size - 1, i)]).abs();
+            // Rounding in H moves the rate of a mode in proportion to the square of its size here.
+            let rounding = f64::EPSILON * sources.column(i).norm_squared() / norm;
+            let density = psi + if i == 0 { 0.0 } else { rounding };
+            largest = largest.max(psi);
+            integral +=
+                (time - before.0) / step * if density < before.1 { before.1 } else { density };
+            before = (time, density);
+            if are_asked[i] {
+                asked.extend(coordinates.column(i).iter());
+                errors.push(2.0 * largest + integral);
+            }
+        }
+        Ok((asked, errors))
     }
+}
+
+/// The start of a stretch, its times, and enough others that none is more than twice as long after the
+/// start as the one before. Also says which are the stretch's own.
+fn with_doubling_times(stretch: Stretch, first: f64) -> (Vec<f64>, Vec<bool>) {
+    let (mut times, mut next) = (vec![(stretch.from, false)], first);
+    for &time in stretch.times {
+        while stretch.from + next < time {
+            times.push((stretch.from + next, false));
+            next *= 2.0;
+        }
+        times.push((time, true));
+        next = next.max(2.0 * (time - stretch.from));
+    }
+    times.into_iter().unzip()
 }
 
 /// The times that one window tries to reach, and how many of them come before the first output time.
@@ -227,19 +302,4 @@ fn stops(from: f64, step: f64, times: &[f64]) -> (Vec<f64>, usize) {
     let extra = stops.len();
     stops.extend(times.iter().take(MOST_TIMES).take_while(|&&time| time - from <= WINDOW * step));
     (stops, extra)
-}
-
-/// At each time, how far the latest approximation is from the farthest of the earlier ones.
-fn changes(latest: &DMatrix<f64>, earlier: &[DMatrix<f64>]) -> Vec<f64> {
-    let at = |time: usize| {
-        let own = latest.column(time);
-        let distance = |other: &DMatrix<f64>| {
-            let (shared, further) = own.as_slice().split_at(other.nrows());
-            let gaps = shared.iter().zip(other.column(time)).map(|(new, old)| new - old);
-            gaps.chain(further.iter().copied()).map(|gap| gap * gap).sum::<f64>().sqrt()
-        };
-        let distances = earlier.iter().map(distance).chain([0.0 * own.sum()]);
-        distances.map(|each| if each.is_nan() { f64::INFINITY } else { each }).fold(0.0, f64::max)
-    };
-    (0..latest.ncols()).map(at).collect()
 }

@@ -25,7 +25,8 @@ from ._solvers.exact.evolve import evolve
 from ._solvers.rare.estimate import estimate_error_rate
 from ._solvers.rates.budget import error_budget
 from ._solvers.rates.error_rate import logical_error_rate
-from ._solvers.rates.generator import logical_generator, logical_lifetimes
+from ._solvers.rates.generator import logical_generator
+from ._solvers.rates.lifetimes import logical_lifetimes
 from ._solvers.sampling.sample import sample
 from ._store.loading import load
 from ._study.experiment import read_experiment

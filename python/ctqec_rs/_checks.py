@@ -26,10 +26,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def _out_of_its_array(value: object) -> object:
+    """Return the element of a bare array that has no axes, such as a scalar of JAX or PyTorch."""
+    is_bare = type(value) is np.ndarray or (
+        hasattr(value, "__dlpack__") and not isinstance(value, np.ndarray)
+    )
+    return np.asarray(value)[()] if is_bare and getattr(value, "ndim", 1) == 0 else value
+
+
 def _number(value: object) -> complex | None:
     """The value as a number of a size that the solvers can take, if it is one."""
-    if type(value) is np.ndarray and value.ndim == 0:
-        value = value[()]
+    value = _out_of_its_array(value)
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Complex):
         return None
     try:
@@ -79,6 +86,7 @@ def probability(name: str, value: object) -> float:
 
 
 def integer(name: str, value: object, least: int, most: float = math.inf) -> int:
+    value = _out_of_its_array(value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     is_flag = isinstance(value, bool)

@@ -8,17 +8,17 @@ from contextvars import ContextVar
 
 
 class AccuracyWarning(UserWarning):
-    """The answer may be less accurate than it looks, or may not mean what it seems to.
+    """The answer may be less accurate than it looks, by as much as the message says.
 
     A result keeps the text of its warnings, and gives them again when it is loaded.
 
     Example:
         >>> import ctqec_rs as ct
         >>> import warnings
-        >>> problem = ct.codes.steane(), ct.noise.depolarizing(1), ct.protocols.Jump(1)
+        >>> problem = ct.codes.cat(2, levels=8), ct.noise.amplitude_damping(1), None
         >>> recording = warnings.catch_warnings(record=True, action="always")
-        >>> with recording as seen: rate = ct.logical_error_rate(*problem)
-        >>> seen[0].category is ct.AccuracyWarning  # Recoveries are too rare for this rate.
+        >>> with recording as seen: result = ct.evolve(*problem, 1)
+        >>> seen[0].category is ct.AccuracyWarning  # Eight levels are too few for this cat.
         True
     """
 

@@ -58,9 +58,8 @@ def kraus(operator, strength, current):
 
 
 def rotated(rho, controls, amplitudes, dt):
-    for control, amplitude in zip(controls, amplitudes, strict=True):
-        turn = scipy.linalg.expm(-1j * amplitude * dt * control)
-        rho = turn @ rho @ turn.conj().T
+    turn = scipy.linalg.expm(-1j * dt * np.tensordot(amplitudes, controls, 1))
+    rho = turn @ rho @ turn.conj().T
     return rho / np.trace(rho)
 
 
@@ -81,7 +80,7 @@ def test_the_conditioned_state_follows_dense_maps_of_its_own_currents(seed):
         delay=delay * dt,
     )
     runs = case.sample(
-        protocol, [(steps + 0.5) * dt], shots=1, dt=dt, per_shot=True, records=True, keep="states"
+        protocol, [steps * dt], shots=1, dt=dt, per_shot=True, records=True, keep="states"
     )
     assert runs.method == "conditioned_state"
 
@@ -103,7 +102,6 @@ def test_the_conditioned_state_follows_dense_maps_of_its_own_currents(seed):
         expect = [np.trace(operator @ rho).real / np.trace(rho).real for operator in watched]
         np.testing.assert_allclose(answers[step], np.append(currents, expect) @ gains, atol=1e-9)
         rho = rotated(rho, hermitian, answers[step - delay] * (step >= delay), dt)
-    rho = evolved(noise, dt / 2)
     np.testing.assert_allclose(runs.states[0], rho, atol=1e-9)
     assert_close(
         runs.per_shot,
@@ -431,11 +429,11 @@ def test_a_cat_s_cutoff_is_raised_for_its_controls():
         ct.sample(ct.codes.binomial(levels=9), None, protocol, 1, **options)
 
 
-def test_watched_values_under_a_random_field_are_warned_of():
+def test_watched_values_under_a_random_field_are_refused():
     protocol = Feedback(
         1, controllers.Linear(np.ones((2, 1))), measured="Z", controls="X", watched="Y"
     )
-    with pytest.warns(ct.AccuracyWarning, match="each field's path"):
+    with pytest.raises(ValueError, match="each field's path"):
         ct.sample(QUBIT, ct.noise.telegraph("X", 1), protocol, 1, dt=0.1, shots=8)
 
 
@@ -461,9 +459,13 @@ def test_a_step_is_shortened_until_it_resolves_the_controller():
     )
 
 
-@pytest.mark.parametrize(
-    ("protocol", "cause"), [(driven(100, 70), "may bias"), (driven(0, 1e3), "may bias|too long")]
-)
-def test_a_step_that_would_cost_too_much_is_advised(protocol, cause):
-    with pytest.warns(ct.AccuracyWarning, match=f"({cause}).*Try dt="):
-        ct.sample(QUBIT, None, protocol, [1], shots=3000, seed=1)
+@pytest.mark.parametrize(("protocol", "angle"), [(driven(100, 70), 0.7), (driven(0, 1e3), 1e3)])
+def test_a_far_shorter_step_is_taken_where_it_is_needed(protocol, angle):
+    runs = ct.sample(QUBIT, None, protocol, [1], shots=3000, seed=1)
+    fidelity = 0.5 + 0.5 * np.exp(-0.02) * np.cos(2 * angle)
+    assert_within_errors(runs, {"codeword_fidelity": fidelity})
+
+
+def test_a_step_that_would_cost_too_much_is_left_to_the_user():
+    with pytest.raises(ValueError, match="dt="):
+        ct.sample(QUBIT, None, driven(0, 1e5), [1], shots=30_000, seed=1)

@@ -1,6 +1,6 @@
 """Lowering of any measured operators, under a user's controller."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,7 @@ from .._dynamics.control import Control, Step
 from .._model.site_model import AnyModel, SiteModel
 from .._specs import common, controlled, diffusive, sampling
 from .._types import Array, Words
-from .._warnings import warn
-from . import columns, field_paths, frames, site_shots, sparse_system
+from . import columns, field_paths, frames, sparse_system
 from .columns import Columns
 from .decoding import Decoding
 from .gauge_frames import GaugeFrames
@@ -21,11 +20,19 @@ from .sparse_system import STATE_BYTES, Channel
 _BATCH, _BATCH_BYTES = 8192, 1 << 26
 
 
+#: The run that is compared tells the controller times that are later by this share of its step. Its
+#: grid then lies between the points of the first, so that both cannot miss the same oscillation.
+_SHIFT = 0.118034
+#: The time of a series grows with its angle.
+_MOST_ANGLE = 1e4
+
+
 class _Questions:
     """The core's questions to the controller and to the decoder. The last word says whose it is."""
 
-    def __init__(self, control: Control, decode: Callable[[Words], Words] | None) -> None:
-        self._control, self._decode = control, decode
+    def __init__(self, control: Control, dt: float, states: "_States") -> None:
+        self._control, self._dt, self._decode = control, dt, states.decode
+        self._summed_norms = np.array(states.summed_norms)
         #: By the first shot of each batch that is under way.
         self._steps: dict[int, Step] = {}
 
@@ -45,11 +52,17 @@ class _Questions:
             self._steps.pop(first) if number == last else self._steps[first],
             slice(skipped, skipped + shots),
         )
-        return (
-            control.amplitudes(step, number * dt, currents[rows], expect[rows])
-            .ravel()
-            .view(np.uint64)
-        )
+        time = (number + _SHIFT * (dt != self._dt)) * dt
+        amplitudes = control.amplitudes(step, time, currents[rows], expect[rows])
+        if (
+            self._summed_norms.any()
+            and (angle := dt * (abs(amplitudes) @ self._summed_norms).max()) > _MOST_ANGLE
+        ):
+            raise ValueError(
+                f"At t = {time:.10g} the controller turns the state by up to {angle:.3g} radians "
+                f"in one step. For controls that do not commute, the limit is {_MOST_ANGLE:g}."
+            )
+        return amplitudes.ravel().view(np.uint64)
 
 
 class _States(NamedTuple):
@@ -63,6 +76,8 @@ class _States(NamedTuple):
     decode: Callable[[Words], Words] | None = None
     watches_the_edge: bool = False
     takes_only_flips: bool = False
+    #: A bound on the norm of each control that does not commute with all, and zero for the others.
+    summed_norms: Sequence[float] = ()
 
 
 def on_frames(found: GaugeFrames, dt: float, *, is_compared: bool) -> Sampler:
@@ -95,18 +110,7 @@ def on_a_state(
     channels = list(map(Channel, measured, control.rates, control.efficiencies))
     is_matrix = is_conditioned and not system.stays_pure(channels)
     system.require_size(channels, is_matrix=is_matrix)
-    if control.watched and control.acts and model.has_fields:
-        warn(
-            "Under random fields, the watched values are conditioned on each field's path too. "
-            "No real "
-            "controller knows that, so these curves are likely too good. A bath qubit in its "
-            "place stays hidden."
-        )
-    edge = (
-        site_shots.first_at_the_edge(model, [*measured, *controls])
-        if isinstance(model, SiteModel)
-        else None
-    )
+    edge = model.first_at_the_edge([*measured, *controls]) if isinstance(model, SiteModel) else None
 
     def specs() -> tuple[diffusive.Observed, None]:
         fields = field_paths.fields_spec(model)
@@ -116,7 +120,11 @@ def on_a_state(
 
     method = "conditioned_state" if is_matrix else "stochastic_schrodinger"
     entries = system.size ** (1 + is_matrix)
-    states = _States(method, entries, system.kept, specs, watches_the_edge=edge is not None)
+    pairs = zip(controls, sparse_system.fail_to_commute(controls), strict=True)
+    norms = [float(abs(each).sum(axis=1).max()) * is_summed for each, is_summed in pairs]
+    states = _States(
+        method, entries, system.kept, specs, None, edge is not None, summed_norms=norms
+    )
     return _sampler(model, control, dt, states, is_compared)
 
 
@@ -167,7 +175,7 @@ def _sampler(
         (*widths, *(() if states.method == "conditioned_state" else ("jumps",))),
         None
         if control.controller is None and not states.decode
-        else _Questions(control, states.decode),
+        else _Questions(control, dt, states),
         memory=batch * of_a_shot + 2 * STATE_BYTES * states.entries,
         record_bytes=8 * sum(widths.values()),
         kept=states.kept._replace(width=states.kept.width + further),

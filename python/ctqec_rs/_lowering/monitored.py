@@ -14,7 +14,6 @@ from .._model.model import Model
 from .._specs import diffusive, sampling
 from .._steps.strength import strength
 from .._types import Array, Words
-from .._warnings import warn
 from . import coherences, columns, density, field_paths, hierarchy, sparse_system, trackers
 from .columns import Columns
 from .hierarchy import Depths
@@ -36,12 +35,6 @@ def feedback(model: Model, monitoring: Monitoring, response: BangBang, dt: float
     basis = coherences.of_density_matrix(model, controls)
     # Averaging over the signs of telegraph noise keeps them hidden from the feedback.
     size = _density_bytes(model, basis, hierarchy.SIGNS_AVERAGED, len(controls))
-    if controls and hierarchy.has_gaussian(model):
-        warn(
-            "Under Gaussian fields, the feedback of ADL follows a state that is conditioned on "
-            "each field's path too. No real controller knows that, so these curves are likely "
-            "too good. Under telegraph noise it is not told."
-        )
     masks = trackers.masks_in_one_word(model.code, monitoring)
     monitor = trackers.monitor_spec(model.code, monitoring, masks, dt, model.duration)
     terms = [Register(model).terms({(x, z): PHASES[phase]})[0] for x, z, phase in controls]

@@ -1,5 +1,6 @@
 """The step dt: where one is needed, which one to choose, and the bias that it leaves."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -32,6 +33,8 @@ from .._steps.strength import strength
 _TURN = 0.2
 #: A step is shortened up to this many times to divide both a window and a delay.
 _FITTING = 4
+#: Among more output times than this, some are sure to show what rounding to a step does.
+_FITTED_TIMES = 30
 
 
 def checked_dt(model: AnyModel, dynamics: Dynamics, dt: float | None) -> float | None:
@@ -86,8 +89,7 @@ def interval(dynamics: Dynamics, dt: float | None) -> float | None:
 def usual_dt(model: AnyModel, dynamics: Dynamics, speed: float) -> float | None:
     """The step that the protocol's own rates call for in `sample`, under noise of this total rate.
 
-    It is None where shots need no step, or where the user must give one. Stores file shots under
-    their step, so these values must not change.
+    It is None where shots need no step, or where the user must give one.
     """
     syndromes = model.outcomes
     match dynamics:
@@ -128,8 +130,7 @@ def _dephasing_rate(model: AnyModel, control: Control) -> float:
 def fitted_dt(model: AnyModel, dynamics: Dynamics, longest: float) -> float:
     """A step of at most `longest` that also resolves the noise, the drives and any filter."""
     if isinstance(dynamics, Control):  # It is compared with twice the step, so that must fit too.
-        doubled = _resolving(model, 2 * longest)
-        return (_dividing(doubled, dynamics.delay) if dynamics.delay > doubled else doubled) / 2
+        return _fitting_a_controller(model, dynamics, _resolving(model, 2 * longest)) / 2
     if not isinstance(dynamics, Monitoring):
         return _resolving(model, longest) if dynamics.wait and model.outcomes > 1 else longest
     window = None
@@ -141,6 +142,30 @@ def fitted_dt(model: AnyModel, dynamics: Dynamics, longest: float) -> float:
     if window is not None:
         return _dividing(step, window, delays)
     return _dividing(step, dynamics.delay) if delays and may_refine(dynamics) else step
+
+
+def _fitting_a_controller(model: AnyModel, control: Control, longest: float) -> float:
+    """Return the longer of two compared steps, such that both do not round a time alike.
+
+    A delay below the shorter step is rounded up to each step, and so shows in their difference.
+    Any other is a whole number of steps. So is each output time if that costs little, or else it
+    comes after an odd number of the shorter steps.
+    """
+    outputs = [time for time in model.times[-_FITTED_TIMES:].tolist() if time > longest]
+    length = control.delay if control.delay > longest / 2 else model.duration
+    if not control.acts or not length:
+        return longest
+    fewest = math.ceil(length / longest * (1 - 1e-9))
+    steps = [length / count for count in range(fewest, min(_FITTING * fewest, fewest + 1000))]
+    if _divides(longest, length):
+        steps[0] = longest
+    whole = (step for step in steps if all(_divides(step, time) for time in outputs))
+    unlike = (
+        step
+        for step in steps
+        if all(_divides(step, time) or time / step % 1 > 0.5 for time in outputs)
+    )
+    return next(itertools.chain(whole, unlike), steps[0])
 
 
 def may_refine(dynamics: Dynamics) -> bool:

@@ -32,9 +32,9 @@ class Feedback(Protocol):
     $$I = \mathrm{Re} \langle c \rangle + \xi / \sqrt{4 \eta \Gamma \, dt}$$
 
     with a standard normal $\xi$, the measurement rate $\Gamma$ and the efficiency $\eta$. In each
-    step the noise acts, the currents are drawn, the controller is asked, and each control H is
-    applied in turn as the exact rotation $e^{-i u H dt}$. So `u = pi / (2 dt)` on a Pauli is a
-    flip.
+    step the noise acts, the currents are drawn, the controller is asked, and the controls H
+    act together as the exact rotation $e^{-i \sum u H dt}$. So `u = pi / (2 dt)` on a Pauli is a
+    flip. Whole flips act by themselves, so X and Z in one step make Y.
 
     Args:
         measurement_rate: One number, or one for each measured operator.

@@ -108,6 +108,11 @@ class Measured(TypedDict):
     spectrum: Decomposition
 
 
+class Control(TypedDict):
+    spectrum: Decomposition
+    summed: Sparse | None
+
+
 class Observed(TypedDict):
     levels: int
     is_matrix: bool
@@ -115,7 +120,7 @@ class Observed(TypedDict):
     fields: Fields
     start: Ensemble
     measured: list[Measured]
-    controls: list[Decomposition]
+    controls: list[Control]
     watched: list[Sparse]
     readings: list[Sparse]
     keep_states: bool

@@ -27,6 +27,8 @@ _LEAST_BATCH = 512
 _FIRST_CHECK = 256
 #: A chosen step is made up to this many times shorter unasked. Beyond that, a warning advises it.
 MAX_REFINEMENT = 25
+#: So many steps, summed over the shots, take about a minute on a few qubits.
+_CHEAP_STEPS = 1e9
 
 
 class Pieces(typing.Protocol):
@@ -142,7 +144,12 @@ class Drawing:
     def refined(self, first: Request, dt: float) -> Request | None:
         """The request with a shorter step, unless that would cost too much."""
         assert first.dt is not None
-        if first.dt / dt > MAX_REFINEMENT * (1 + 1e-9) or not steps.may_refine(first.dynamics):
+        # A bias that is measured is refused in the end, so it is worth more work.
+        is_measured = first.sampler.compared_from is not None
+        is_cheap = is_measured and first.model.duration / dt * max(self.shots, 500) <= _CHEAP_STEPS
+        if (first.dt / dt > MAX_REFINEMENT * (1 + 1e-9) and not is_cheap) or not steps.may_refine(
+            first.dynamics
+        ):
             return None
         try:
             finer = first.with_dt(dt)

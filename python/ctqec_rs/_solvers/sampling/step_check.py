@@ -12,7 +12,7 @@ from .tally import Tally
 
 #: A new step aims at this fraction of the error bar, so that it passes its own check.
 _MARGIN = 0.7
-_MAX_HALVINGS = 60
+_MAX_HALVINGS, _MOST_AT_ONCE = 60, 10
 #: A sampled bias counts as far as it exceeds this many of its own standard errors.
 _BEYOND_CHANCE = 3.0
 #: Two steps that both turn the state by more than this angle may agree, and both be wrong.
@@ -23,6 +23,8 @@ class Advice(NamedTuple):
     #: The step to try.
     dt: float
     warning: str
+    #: Whether the bias has been seen, and not only bounded.
+    is_measured: bool
 
 
 def advice(request: Request, tally: Tally) -> Advice | None:
@@ -47,15 +49,20 @@ def advice(request: Request, tally: Tally) -> Advice | None:
     finer = dt
     for _ in range(_MAX_HALVINGS):
         finer = steps.fitted_dt(model, dynamics, 0.8 * finer)
-        if in_error_bars(finer) <= _MARGIN:
+        # A measured bias may fall faster than the step, so it is measured again on the way.
+        is_far_enough = request.sampler.compared_from is not None and finer <= dt / _MOST_AT_ONCE
+        if in_error_bars(finer) <= _MARGIN or is_far_enough:
             break
     cause = f"may bias these means by up to {size:.2g} times their standard errors"
+    if request.sampler.compared_from is not None:
+        cause = f"biases these means by about {size:.2g} times their standard errors"
     if found.turn > max(1, size):
         cause = "is too long for the controller, which turns the state by large angles in each"
     return Advice(
         finer,
         f"The step that was chosen, {dt:g}, {cause}. Try dt={finer:.12g}, which takes "
         f"{dt / finer:.3g} times as many steps.",
+        request.sampler.compared_from is not None,
     )
 
 

@@ -17,6 +17,8 @@ pub enum Stream {
     Records,
     Signals,
     Fields,
+    /// The measurement between a step and an output time.
+    Readings,
 }
 
 /// The finaliser of SplitMix64: a bijection that leaves no trace of nearby inputs being near.

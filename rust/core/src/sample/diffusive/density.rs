@@ -161,12 +161,31 @@ impl<'a> Density<'a> {
         }
     }
 
-    /// Appends one lane's row of output, as if conjugated by `X^x Z^z`.
-    pub fn read(&mut self, lane: usize, (x, z): (u64, u64), values: &mut Vec<f64>) {
-        let (state, mask) = (self.series.state(), self.program.space.commutation(x, z));
-        let inverse = state[0].0[lane].recip();
+    /// Appends one lane's row of output, as if conjugated by `X^x Z^z`. The mean effect of the
+    /// measurement since the last step is included, which has lasted for `unmeasured`.
+    pub fn read(
+        &mut self,
+        lane: usize,
+        (x, z): (u64, u64),
+        (monitor, unmeasured): (&Monitor, f64),
+        values: &mut Vec<f64>,
+    ) {
+        let (state, space) = (self.series.state(), &self.program.space);
+        let (mask, inverse) = (space.commutation(x, z), state[0].0[lane].recip());
+        let whole = flat_mut(&mut self.whole);
         for (line, &index) in state.iter().zip(&self.program.components) {
-            flat_mut(&mut self.whole)[index] = line.0[lane] * inverse * sign(mask & index as u64);
+            whole[index] = line.0[lane] * inverse * sign(mask & index as u64);
+        }
+        for (&stabilizer, rate) in
+            monitor.measured.iter().zip(&monitor.rates).filter(|_| unmeasured > 0.0)
+        {
+            let (mask, kept) =
+                (space.commutation(0, stabilizer), libm::exp(-2.0 * rate * unmeasured));
+            for &index in
+                self.program.components.iter().filter(|&&index| sign(mask & index as u64) < 0.0)
+            {
+                whole[index] *= kept;
+            }
         }
         self.program.readout.read(&self.whole, values);
     }

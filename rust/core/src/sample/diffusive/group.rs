@@ -8,7 +8,7 @@ use super::density::Density;
 use super::gains::LaneGains;
 use super::low_pass::LowPass;
 use super::tracker::Tracker;
-use super::{DiffusiveSampler, Qubits, Response};
+use super::{DiffusiveSampler, Qubits, Response, since_the_step};
 use crate::kernel::dispatch;
 use crate::kernel::vector::{LANES, Line, Vector};
 use crate::protocol::steps_by;
@@ -231,7 +231,7 @@ impl Group<'_> {
     fn read(&mut self, time: f64, done: u64, values: &mut [Vec<f64>; LANES]) -> Result<()> {
         let problem = self.sampler.problem;
         let tracked = self.tracker.as_ref().map(|tracker| &tracker.in_force);
-        let is_between_steps = time - done as f64 * problem.monitor.dt > 1e-14 * time;
+        let unmeasured = since_the_step(time, done, problem.monitor.dt);
         let unapplied = |lane: usize| {
             problem.pauli(
                 tracked.filter(|_| !problem.is_active()).map_or(0, |paulis| paulis.0[0][lane]),
@@ -240,12 +240,12 @@ impl Group<'_> {
         match &mut self.states {
             States::Vectors(vectors) => {
                 let (amplitudes, _, space) = vectors.as_mut();
-                if is_between_steps {
+                if unmeasured > 0.0 {
                     amplitudes.drift(time, space, self.poll)?;
                 }
                 // The correction is applied for the reading, and taken off again.
                 (0..LANES).for_each(|lane| amplitudes.apply_pauli(lane, unapplied(lane)));
-                amplitudes.read(values);
+                amplitudes.read(unmeasured, space, values);
                 (0..LANES).for_each(|lane| amplitudes.apply_pauli(lane, unapplied(lane)));
             }
             States::Classes(classes, _) => {
@@ -260,11 +260,11 @@ impl Group<'_> {
                 }
             }
             States::Density(density) => {
-                if is_between_steps {
+                if unmeasured > 0.0 {
                     density.drift(time, self.poll)?;
                 }
                 for (lane, values) in values.iter_mut().enumerate() {
-                    density.read(lane, unapplied(lane), values);
+                    density.read(lane, unapplied(lane), (&problem.monitor, unmeasured), values);
                 }
             }
         }

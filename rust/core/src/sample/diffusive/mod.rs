@@ -81,6 +81,12 @@ impl Monitor {
     }
 }
 
+/// How long after the last of so many steps an output time comes. It is zero if that is only rounding.
+fn since_the_step(time: f64, steps: u64, dt: f64) -> f64 {
+    let gap = time - steps as f64 * dt;
+    if gap > 1e-14 * time { gap } else { 0.0 }
+}
+
 #[derive(Deserialize)]
 enum Qubits {
     Classes(Box<ClassModel>),

@@ -29,7 +29,8 @@ pub struct Measured {
 pub struct Channel {
     pub spectrum: Spectrum,
     operator: Option<Matrix>,
-    strength: Strength,
+    /// That of a whole step.
+    pub strength: Strength,
     /// The standard deviation of the noise that is added to the current.
     pub added: f64,
     /// Whether it restores the state's norm.
@@ -59,13 +60,14 @@ impl Channel {
         simd: S,
         state: &mut State,
         (uniform, normal): (&Line, &Line),
+        strength: Strength,
         spares: &mut Spares,
     ) -> f64x8<S> {
         if let Some(operator) = &self.operator {
-            return self.homodyne(operator, state, normal, spares).load(simd);
+            return self.homodyne(operator, state, normal, strength, spares).load(simd);
         }
         let draws = (uniform.load(simd), normal.load(simd));
-        self.spectrum.measure(state, self.strength, draws, self.normalises, spares)
+        self.spectrum.measure(state, strength, draws, self.normalises, spares)
     }
 
     /// A Kraus operator that is right to first order in the step, as in Rouchon and Ralph's scheme:
@@ -76,9 +78,9 @@ impl Channel {
         operator: &Matrix,
         state: &mut State,
         normal: &Line,
+        Strength { seen, spread, .. }: Strength,
         spares: &mut Spares,
     ) -> Line {
-        let Strength { seen, spread, .. } = self.strength;
         let (trace, mean) = (state.trace(), state.expectation(operator));
         let [mut current, mut first, mut second, mut norm] = [Line::ZERO; 4];
         dispatch!(simd => {

@@ -1,22 +1,26 @@
 //! Eight shots of any system under continuous measurement, by operator splitting.
 //!
-//! A step is the noise, then each measurement, and then each rotation. Every one is a completely
+//! A step is the noise, then each measurement, and then the controls. Every one is a completely
 //! positive map, so the state stays positive at any step. State vectors take the noise by quantum jumps:
 //! a lane whose norm has fallen too far repeats the stretch by itself, which finds its jumps exactly.
 
 mod channel;
+mod controls;
 mod matrix;
 mod noise;
 mod spectrum;
 mod state;
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::prelude::*;
+use rand_distr::StandardNormal;
 use serde::Deserialize;
 
 use self::channel::{Channel, Measured};
+pub use self::controls::NEAR_A_FLIP;
+use self::controls::{Control, Controls};
 use self::matrix::{Amplitude, Matrix};
 use self::noise::{Noise, Stretch};
-use self::spectrum::{Decomposition, Spares, Spectrum};
+use self::spectrum::{Spares, Spectrum};
 use self::state::State;
 use super::gains::LaneFields;
 use crate::kernel::dispatch;
@@ -38,7 +42,7 @@ pub struct Observed {
     fields: Fields,
     start: Ensemble,
     measured: Vec<Measured>,
-    controls: Vec<Decomposition>,
+    controls: Vec<Control>,
     watched: Vec<Sparse>,
     /// The observables of a row of output. The whole matrix may follow them.
     readings: Vec<Sparse>,
@@ -54,7 +58,8 @@ pub struct Splitting<'a> {
     /// For state vectors, if the noise has any jumps.
     jumps: Option<Drift<'a>>,
     channels: Vec<Channel>,
-    controls: Vec<Spectrum>,
+    controls: Controls,
+    dt: f64,
     watched: Vec<Matrix>,
     readings: Vec<Matrix>,
     /// The density matrix at the start, or room for a vector.
@@ -99,7 +104,8 @@ impl<'a> Splitting<'a> {
             noise: Noise::new(levels, &system.noise, is_matrix, step, poll)?,
             jumps: has_jumps.then(|| Drift::new(levels, &system.noise, step, poll)).transpose()?,
             channels,
-            controls: system.controls.iter().map(|each| Spectrum::new(levels, each)).collect(),
+            controls: Controls::new(levels, &system.controls),
+            dt,
             watched: matrices(&system.watched),
             readings: matrices(&system.readings),
             start: State { entries, levels, is_matrix },
@@ -116,7 +122,7 @@ impl<'a> Splitting<'a> {
 
     /// The angle by which each control turns the state at most, for an amplitude times a time of 1.
     pub fn radii(&self) -> Vec<f64> {
-        self.controls.iter().map(Spectrum::radius).collect()
+        self.controls.spectra.iter().map(Spectrum::radius).collect()
     }
 
     /// The number of values that are read.
@@ -130,7 +136,8 @@ impl<'a> Splitting<'a> {
     }
 
     pub fn workspace(&self) -> Workspace {
-        let spectra = self.channels.iter().map(|channel| &channel.spectrum).chain(&self.controls);
+        let spectra =
+            self.channels.iter().map(|channel| &channel.spectrum).chain(&self.controls.spectra);
         let lines = vec![Line::ZERO; 2 * spectra.map(Spectrum::count).max().unwrap_or(0)];
         Workspace {
             spares: Spares { amplitudes: [(); 3].map(|()| self.start.entries.clone()), lines },
@@ -182,6 +189,8 @@ pub struct Amplitudes<'a> {
     /// The most weight that each has had at the edge.
     pub at_the_edge: Line,
     randoms: Box<[Random; LANES]>,
+    /// For the measurement between a step and an output time.
+    for_readings: Box<[Random; LANES]>,
     fields: LaneFields<'a>,
     /// The jumps so far, if they are wanted.
     pub jumps: Option<Vec<Jump>>,
@@ -211,6 +220,9 @@ impl<'a> Amplitudes<'a> {
             thresholds,
             at_the_edge: Line::ZERO,
             randoms: Box::new(randoms),
+            for_readings: Box::new(std::array::from_fn(|lane| {
+                Random::new(key, first_shot + lane as u64, Stream::Readings)
+            })),
             fields: LaneFields::new(&system.fields, parts, key, first_shot, Stream::Fields),
             jumps: None,
         }
@@ -332,12 +344,9 @@ impl<'a> Amplitudes<'a> {
         space: &mut Workspace,
     ) {
         let numbers = (&draws.uniforms[channel], &draws.normals[0][channel]);
-        let current = self.splitting.channels[channel].measure(
-            simd,
-            &mut self.state,
-            numbers,
-            &mut space.spares,
-        );
+        let measured = &self.splitting.channels[channel];
+        let current =
+            measured.measure(simd, &mut self.state, numbers, measured.strength, &mut space.spares);
         draws.currents[channel].store(current);
     }
 
@@ -365,10 +374,10 @@ impl<'a> Amplitudes<'a> {
         self.at_the_edge.store(share.max(self.at_the_edge.load(simd)));
     }
 
-    /// Rotates about a control by its amplitude times the step.
+    /// Rotates about the controls, each by its amplitude times the step. It overwrites those angles.
     #[inline(always)]
-    pub fn rotate<S: Simd>(&mut self, control: usize, angle: f64x8<S>, space: &mut Workspace) {
-        self.splitting.controls[control].rotate(&mut self.state, angle, &mut space.spares);
+    pub fn rotate<S: Simd>(&mut self, simd: S, angles: &mut [Line], space: &mut Workspace) {
+        self.splitting.controls.rotate(simd, &mut self.state, angles, &mut space.spares);
     }
 
     /// Applies `X^x Z^z` to one lane's state vector.
@@ -386,18 +395,36 @@ impl<'a> Amplitudes<'a> {
         }
     }
 
-    /// Appends each lane's row of output.
-    pub fn read(&mut self, values: &mut [Vec<f64>; LANES]) {
-        let (splitting, trace) = (self.splitting, self.state.trace());
+    /// A copy of the states that has been measured for a share of a step.
+    fn measured_copy(&mut self, share: f64, space: &mut Workspace) -> State {
+        let mut state = self.state.clone();
+        for channel in &self.splitting.channels {
+            let uniform = Line(self.for_readings.each_mut().map(Random::uniform));
+            let normal = Line(self.for_readings.each_mut().map(|each| each.draw(&StandardNormal)));
+            let strength = channel.strength.in_share(share);
+            dispatch!(simd => {
+                channel.measure(simd, &mut state, (&uniform, &normal), strength, &mut space.spares);
+            });
+        }
+        state
+    }
+
+    /// Appends each lane's row of output. It includes the measurement since the last step, which has
+    /// lasted for `unmeasured`.
+    pub fn read(&mut self, unmeasured: f64, space: &mut Workspace, values: &mut [Vec<f64>; LANES]) {
+        let splitting = self.splitting;
+        let copy = (unmeasured > 0.0).then(|| self.measured_copy(unmeasured / splitting.dt, space));
+        let state = copy.as_ref().unwrap_or(&self.state);
+        let trace = state.trace();
         for reading in &splitting.readings {
-            let found = self.state.expectation(reading);
+            let found = state.expectation(reading);
             for (lane, values) in values.iter_mut().enumerate() {
                 values.push(found.0[lane] / trace.0[lane]);
             }
         }
         for (lane, values) in values.iter_mut().enumerate().filter(|_| splitting.system.keep_states)
         {
-            self.state.append_matrix(lane, trace.0[lane].recip(), values);
+            state.append_matrix(lane, trace.0[lane].recip(), values);
         }
         if let Some(first) = splitting.system.edge {
             dispatch!(simd => self.watch_the_edge(simd, first));

@@ -45,6 +45,17 @@ pub struct Strength {
     pub spread: f64,
 }
 
+impl Strength {
+    /// The strength in a share of the step.
+    pub fn in_share(self, share: f64) -> Self {
+        Self {
+            seen: self.seen * share,
+            lost: self.lost * share,
+            spread: self.spread / share.sqrt(),
+        }
+    }
+}
+
 /// Room to work in.
 pub struct Spares {
     pub amplitudes: [Vec<Amplitude>; 3],

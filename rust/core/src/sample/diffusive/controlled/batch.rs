@@ -16,6 +16,7 @@ use crate::sample::decoding::Oracle;
 use crate::sample::diffusive::amplitudes::{Amplitudes, Draws, Workspace};
 use crate::sample::diffusive::class_shots::Classes;
 use crate::sample::diffusive::low_pass::LowPass;
+use crate::sample::diffusive::since_the_step;
 use crate::sample::random::{Generators, Key};
 use crate::sample::tally::Records;
 use crate::{Error, Poll, Result};
@@ -40,7 +41,7 @@ pub struct Batch<'a> {
     groups: Vec<Group<'a>>,
     space: Workspace,
     radii: Vec<f64>,
-    /// The amplitude of each control, for each of the groups that take a step together.
+    /// The angle of each control, for each of the groups that take a step together.
     angles: Vector,
     channels: usize,
     /// For each of the groups that take a step together.
@@ -127,10 +128,11 @@ impl<'a> Batch<'a> {
                     model.read(frames, oracle, values)?;
                     continue;
                 }
-                if time - done as f64 * dt > 1e-14 * time {
+                let unmeasured = since_the_step(time, done, dt);
+                if unmeasured > 0.0 {
                     group.amplitudes.drift(time, &mut self.space, poll)?;
                 }
-                group.amplitudes.read(values);
+                group.amplitudes.read(unmeasured, &mut self.space, values);
             }
         }
         Ok(self)
@@ -177,19 +179,22 @@ impl<'a> Batch<'a> {
             rows.chunks_exact(LANES * count).zip(self.angles.chunks_exact_mut(count))
         {
             for (control, line) in lines.iter_mut().enumerate() {
-                line.0 = std::array::from_fn(|lane| f64::from_bits(rows[lane * count + control]));
+                line.0 = std::array::from_fn(|lane| {
+                    f64::from_bits(rows[lane * count + control]) * self.pace.dt
+                });
             }
         }
-        for control in 0..count {
-            for (place, group) in self.groups[numbers.clone()].iter_mut().enumerate() {
-                let angle = self.angles[place * count + control].load(simd) * self.pace.dt;
-                group.amplitudes.rotate(control, angle, &mut self.space);
+        for (group, angles) in
+            self.groups[numbers].iter_mut().zip(self.angles.chunks_exact_mut(count))
+        {
+            for (angle, radius) in angles.iter().zip(&self.radii) {
                 if self.sampler.problem.doubled.is_some() {
-                    let flips = angle * (self.radii[control] * FRAC_2_PI);
+                    let flips = angle.load(simd) * (radius * FRAC_2_PI);
                     let rest = (flips - ((flips + ROUNDER) - ROUNDER)) * FRAC_PI_2;
                     group.turned.store(rest.fused(rest, group.turned.load(simd)));
                 }
             }
+            group.amplitudes.rotate(simd, angles, &mut self.space);
         }
     }
 

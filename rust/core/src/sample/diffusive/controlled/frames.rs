@@ -10,6 +10,7 @@ use serde::Deserialize;
 
 use crate::kernel::vector::LANES;
 use crate::sample::decoding::{Decoder, Oracle};
+use crate::sample::diffusive::amplitudes::NEAR_A_FLIP;
 use crate::sample::diffusive::class_shots::{ClassModel, Classes};
 use crate::sample::random::{Key, Random, Stream};
 use crate::{Packed, Result};
@@ -54,8 +55,7 @@ impl GaugeFrames {
         if flips.round() % 2.0 != 0.0 {
             frames.multiply(lane, &self.controls[control * self.words..]);
         }
-        // Single precision passes. What is left out is of the order of its square.
-        (flips - flips.round()).abs() < 1e-6
+        (flips - flips.round()).abs() < NEAR_A_FLIP
     }
 
     /// Appends each lane's row of output.

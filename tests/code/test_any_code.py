@@ -65,9 +65,9 @@ def test_binomial_codewords_and_errors(order, spacing):
     for p in range(order + 2):
         isometry[p * (spacing + 1), p % 2] = math.sqrt(math.comb(order + 1, p) / 2**order)
     lower = lowering(levels)
-    errors = [np.linalg.matrix_power(lower, power + 1) for power in range(spacing)] + [
-        lower.T @ lower
-    ]
+    power = np.linalg.matrix_power
+    errors = [power(lower, k + 1) for k in range(spacing)] + [lower.T @ lower]
+    errors += [lower.T @ lower @ lower] * (order == 3)
     code = ct.codes.binomial(order, spacing, levels)
     np.testing.assert_allclose(code.encode("1"), isometry[:, 1], atol=1e-15)
     np.testing.assert_allclose(

@@ -60,7 +60,8 @@ def to_qutip(
     """The model that `evolve` would solve with these arguments, as QuTiP objects.
 
     Their sites are the code's, any ancillas of `Local`, the bath, and then a qubit for each sign of
-    telegraph noise. A cutoff that was left to the solver is that of `code.dims`.
+    telegraph noise. A cutoff that was left to the solver is one that holds the state at all times,
+    and if there is none, the code must be given its levels.
 
     Returns:
         An object with `hamiltonian`, `c_ops`, `state`, `e_ops`, `dt`, `kraus` and `breaks`. Its
@@ -76,9 +77,11 @@ def to_qutip(
     """
     model = model_of(code, noise, [0.0], state, physical_state, observables)
     model, protocol = posed(model, protocol)
-    whole = rule_jumps.with_ancillas(model, protocol._dynamics)
     if hierarchy.has_gaussian(model):
         raise ValueError("Gaussian fields have no master equation to export. Telegraph noise has.")
+    if isinstance(model, SiteModel) and model.sites.has_open_cutoff:
+        model = export_sites.with_a_lasting_cutoff(model, protocol, dt)
+    whole = rule_jumps.with_ancillas(model, protocol._dynamics)
     if isinstance(whole, SiteModel) or isinstance(protocol._dynamics, FaultyRecoveries):
         return export_sites.exported(
             whole if isinstance(whole, SiteModel) else SiteModel.of(whole), protocol._dynamics, dt

@@ -18,11 +18,37 @@ from .._model.site_model import SiteModel
 from .._noise.modulation import envelope_spec
 from .._noise.site_parts import SitePart
 from .._planner import mean, sites, steps
+from .._protocols.base import Protocol
+from .._solvers.exact.evolve import settled_levels
 from .._steps.strength import strength
+from .._warnings import NoAnswerError
 from .qutip_model import QutipModel, timed
 
 if TYPE_CHECKING:
     from qutip import Qobj, QobjEvo
+
+
+def with_a_lasting_cutoff(model: SiteModel, protocol: Protocol, dt: float | None) -> SiteModel:
+    """Return the model at a cutoff that has settled over ten of its slowest times."""
+    if not model.reach:
+        return model
+    rates = [
+        part.peak * float(np.sum(abs(each.data) ** power * model.occupation[each.indices]))
+        for part in model.parts
+        for each, power in [*((jump, 2) for jump in part.jumps), (part.hamiltonian, 1)]
+        if each is not None
+    ]
+    # A jump that only the cutoff keeps from annihilating the code sets no time.
+    slowest = min((rate for rate in rates if rate > 1e-9 * max(rates)), default=1.0)
+    duration = model.envelope["starts"][-1] + 10 * max(1 / slowest, protocol._dynamics.wait or 0)
+    try:
+        levels = settled_levels(model.after_one_wait(duration), protocol, dt)
+    except NoAnswerError:
+        raise NoAnswerError(
+            "No cutoff holds this oscillator's state at all times, and the export cannot know "
+            "which times you will solve for. Give the code its levels."
+        ) from None
+    return model.with_cutoff(levels)
 
 
 def exported(model: SiteModel, dynamics: Dynamics, dt: float | None) -> QutipModel:

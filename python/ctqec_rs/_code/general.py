@@ -45,6 +45,7 @@ class Code:
 
     #: Whether its one site is an oscillator whose cutoff a solver chooses.
     _has_open_cutoff = False
+    _is_oscillator = False
     _bath = Bath()
 
     def __init__(
@@ -131,7 +132,13 @@ class Code:
 
     @property
     def _sites(self) -> Sites:
-        return Sites(self._dims, (self._bath.levels,) * self.bath, self._has_open_cutoff)
+        return Sites(
+            self._dims,
+            (self._bath.levels,) * self.bath,
+            self._has_open_cutoff,
+            None,
+            self._is_oscillator,
+        )
 
     def _named(self, name: str) -> Self:
         self._name = name

@@ -8,7 +8,6 @@ from .._algebra.pauli import Pauli
 from .._inputs import numbers, paulis
 from .._inputs.strings import Written
 from .._types import PaulisLike
-from .._warnings import warn
 
 
 class Given(NamedTuple):
@@ -33,7 +32,7 @@ def given_operators(
     if not everything:
         raise ValueError('generators is empty. For bare qubits give an identity, such as "II".')
     n = qubit_count(everything)
-    warn_if_counted_from_one(everything)
+    require_a_first_qubit(everything)
     return Given(
         n,
         [item.on(n, "generators") for item in checks],
@@ -49,10 +48,10 @@ def qubit_count(strings: list[Written]) -> int:
     return next(dense, 0) or max((item.length for item in strings), default=0)
 
 
-def warn_if_counted_from_one(strings: list[Written]) -> None:
+def require_a_first_qubit(strings: list[Written]) -> None:
     if all(item.sparse and not item.names_qubit_zero for item in strings):
-        warn(
-            "Qubit 0 is unused, and is counted as a qubit of the code. If these strings number "
+        raise ValueError(
+            "None of these strings names qubit 0, so where does counting start? If they number "
             "their qubits from 1, read them with read_code(..., first_qubit=1). If not, say so "
             "with first_qubit=0, or add the factor I0 to one of them."
         )

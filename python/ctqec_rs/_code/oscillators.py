@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .. import _blas, _checks, _limits
-from .._inputs.formulas import Formula, Ladder, Power
+from .._inputs.formulas import Ladder, Power, Product
 from .._inputs.sites import Sites
 from . import channels
 from .general import Code, checked_levels
@@ -21,6 +21,7 @@ class OscillatorCode(Code, ABC):
     #: The lowest cutoff that holds its codewords, and how far down from any cutoff they are cut.
     _fewest = 2
     _cut_levels = 0
+    _is_oscillator = True
 
     def _begin(self, name: str, levels: int | None, usual: int, **parameters: complex) -> None:
         self._has_open_cutoff, self._k = levels is None, 1
@@ -138,9 +139,13 @@ def _binomial(order: int, spacing: int, cutoff: int) -> CodeSpace:
     isometry = np.zeros((cutoff, 2), complex)
     for p in range(order + 2):
         isometry[p * (spacing + 1), p % 2] = math.sqrt(math.comb(order + 1, p) / 2**order)
-    errors: list[Formula] = [
-        *(Power(Ladder("a", 0), power) for power in range(1, spacing + 1)),
-        Ladder("n", 0),
+    # The error n^j a^k is of order 2 j + k, and the code corrects those up to its own. The lowest
+    # powers of n come first.
+    powers = [(j, k) for j in range(max(order // 2, 1) + 1) for k in range(spacing + 1)]
+    errors = [
+        Product((Power(Ladder("n", 0), j), Power(Ladder("a", 0), k)))
+        for j, k in powers[1:]
+        if 2 * j + k <= order or not j or (j, k) == (1, 0)
     ]
     operators = [Sites((cutoff,)).matrix("errors", error) for error in errors]
     with _blas.one_thread():

@@ -88,6 +88,13 @@ class CodeSpace:
             self.paulis if self.gauge == 1 else self._pairs(self.isometry.shape[1].bit_length() - 1)
         )
 
+    @cached_property
+    def ends_in_the_code(self) -> bool:
+        """Whether the recovery takes every state to the code space."""
+        if self.recovery.is_projection:
+            return True
+        return bool(abs(matrices.dense(self.paulis[0][1]).diagonal() - 1).max() < 1e-12)
+
     def syndromes(self) -> list[AnyMatrix]:
         """The observables whose values are the chances of the syndromes."""
         _, count, measuring, _ = self.recovery

@@ -21,7 +21,9 @@ _SIGNED_ZEROS = 32
 
 
 def dims_of(value: object) -> tuple[int, ...] | None:
-    """The levels of each tensor factor, for an object of QuTiP or dynamiqs."""
+    """The levels of each tensor factor, for an object of QuTiP, dynamiqs or Qiskit."""
+    if library(value) is Library.QISKIT:
+        return (2,) * (getattr(value, "num_qubits", None) or 0) or None
     package = str(type(value).__module__).partition(".")[0]
     dims = (
         getattr(value, "dims", None)

@@ -28,7 +28,8 @@ class PauliString:
 
 @dataclass(frozen=True)
 class Ladder:
-    #: "a" for the lowering operator, or "n" for the number operator.
+    #: "a" for the lowering operator, or "n" for the number operator. "x" is the Pauli X of a qubit,
+    #: and is refused on other sites, where it could mean a position.
     letter: str
     #: None where it was written with no index, as a model of one site.
     site: int | None
@@ -163,6 +164,29 @@ def leaves(formula: Formula) -> Iterator[Leaf]:
                 yield from leaves(child)
         case Power(child) | Adjoint(child):
             yield from leaves(child)
+
+
+def overshoot(formula: Formula) -> int:
+    """Return a bound on how far the factors of a product take site 0 above both its ends."""
+
+    def changes(node: Formula) -> tuple[int, int]:
+        """Return the most lowerings and the most raisings in any of its terms."""
+        match node:
+            case Ladder("a", 0 | None):
+                return 1, 0
+            case Sum(children) | Product(children):
+                falls, rises = zip(*map(changes, children), strict=True)
+                return (
+                    (max(falls), max(rises)) if isinstance(node, Sum) else (sum(falls), sum(rises))
+                )
+            case Power(base, exponent):
+                fall, rise = changes(base)
+                return fall * exponent, rise * exponent
+            case Adjoint(inner):
+                return changes(inner)[::-1]
+        return 0, 0
+
+    return min(changes(formula))
 
 
 def has_matrix(formula: Formula) -> bool:

@@ -6,9 +6,10 @@ import numpy as np
 
 from .. import _limits
 from .._algebra import matrices
-from .._algebra.matrices import AnyMatrix
+from .._algebra.matrices import AnyMatrix, Entries
 from .._dynamics.kinds import FaultyRecoveries, Ideal, KrausSteps
 from .._model.site_model import SiteModel
+from .._noise.site_parts import SitePart
 from .._specs import common, exact, sites
 from . import probes, site_noise
 from .hierarchy import SIGNS_AVERAGED, Depths
@@ -58,7 +59,7 @@ def problem_spec(
     system = sites.System(
         levels=size,
         tiers=site_noise.tier_count(model.parts, depths),
-        noise=site_noise.noise_spec(model.parts, size, depths),
+        noise=site_noise.noise_spec([*model.parts, *_absorbing_parts(model)], size, depths),
         start=model.start().spec() if model.starts == "state" else None,
         paulis=[] if model.starts == "state" else _paulis(model),
         sectors=_sectors(model) if has_recoveries else [],
@@ -79,6 +80,15 @@ def problem_spec(
             lambda parts: site_noise.noise_spec(parts, size)["parts"],
         ),
     )
+
+
+def _absorbing_parts(model: SiteModel) -> list[SitePart]:
+    """Return an imaginary potential on the highest levels, if the model has absorption."""
+    if not model.absorption or (first := model.first_at_the_edge()) is None:
+        return []
+    states, size = np.arange(first, model.sites.size), model.sites.size
+    potential = Entries(states, states, np.full(len(states), -0.5j * model.absorption))
+    return [SitePart((), model.occupation, potential.sparse(size, size))]
 
 
 def _paulis(model: SiteModel) -> list[tuple[common.Sparse, common.Sparse]]:

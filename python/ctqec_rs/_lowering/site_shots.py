@@ -1,13 +1,12 @@
 """Lowering for the sampler on sites."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .. import _limits
-from .._algebra.matrices import Entries, Sparse
+from .._algebra import matrices
+from .._algebra.matrices import Entries
 from .._dynamics.kinds import FaultyRecoveries, Ideal, Idle, KrausSteps
-from .._model.site_model import SiteModel
+from .._model.site_model import EDGE_LEVELS, SiteModel
 from .._specs import sampling
 from . import columns, field_paths, site_noise
 from .samplers import Sampler
@@ -16,8 +15,6 @@ from .samplers import Sampler
 _BYTES = 16 * 30
 #: Bytes for each entry of an operator, which the core pads to a whole vector, and for its tables.
 _ENTRY_BYTES, _TABLE_BYTES = 250, 2e8
-#: At most this many of an oscillator's highest levels count as its edge.
-_EDGE_LEVELS = 4
 
 
 def sampler(
@@ -55,6 +52,7 @@ def sampler(
             readings=[reading.spec() for reading in model.readings],
             keep_states=model.keep.states,
             edge=None if edge is None else edge.spec(),
+            quickest_visit=None if edge is None else _quickest_visit(model),
             recoveries=recoveries,
             stages=[] if isinstance(dynamics, Idle) else [stage.spec() for stage in channel.stages],
             action=action,
@@ -77,18 +75,20 @@ def sampler(
     )
 
 
-def first_at_the_edge(model: SiteModel, others: Sequence[Sparse] = ()) -> int | None:
-    """The first basis state in an oscillator's highest levels, if its cutoff can matter.
-
-    `others` are the operators that act besides the noise.
-    """
-    reach = min(max(model.reach, model.reach_of(others)), _EDGE_LEVELS)
-    return max(0, model.sites.code[0] - reach) * model.sites.bath_size if reach else None
-
-
 def _edge(model: SiteModel) -> Entries | None:
     """The projector on those levels."""
-    if (first := first_at_the_edge(model)) is None:
+    if (first := model.first_at_the_edge()) is None:
         return None
     states = np.arange(first, model.sites.size)
     return Entries(states, states, np.ones(len(states), complex))
+
+
+def _quickest_visit(model: SiteModel) -> float | None:
+    """Return about how soon the Hamiltonians can move a state through the highest levels."""
+    rate, bath = 0.0, model.sites.bath_size
+    for part in model.parts:
+        if part.hamiltonian is not None:
+            rows, columns, values = matrices.entries(part.hamiltonian)
+            moves = rows // bath != columns // bath
+            rate += part.peak * np.bincount(rows[moves], abs(values[moves]), 1).max()
+    return EDGE_LEVELS / rate if rate else None

@@ -3,6 +3,7 @@
 Sites keep their physical basis. Qubits take the encoded one, where a recovery is sparse too.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -111,13 +112,31 @@ class SparseSystem(NamedTuple):
             start=self.start.spec(),
             measured=[channel.spec(f"measured[{i}]") for i, channel in enumerate(channels)],
             controls=[
-                spectra.decomposition(f"controls[{i}]", each) for i, each in enumerate(controls)
+                diffusive.Control(
+                    spectrum=spectra.decomposition(f"controls[{i}]", each),
+                    summed=matrices.entries(each).spec() if is_summed else None,
+                )
+                for i, (each, is_summed) in enumerate(
+                    zip(controls, fail_to_commute(controls), strict=True)
+                )
             ],
             watched=[matrices.entries(each).spec() for each in watched],
             readings=[reading.spec() for reading in self.readings()],
             keep_states=self.keeps_states,
             edge=edge,
         )
+
+
+def fail_to_commute(operators: Sequence[Sparse]) -> list[bool]:
+    """Return for each operator whether there is another that it does not commute with."""
+    failing = [False] * len(operators)
+    for (i, first), (j, second) in itertools.combinations(enumerate(operators), 2):
+        if not (failing[i] and failing[j]):
+            product = first @ second
+            gap = abs((product - second @ first).data).max(initial=0)
+            if gap > 1e-12 * abs(product.data).max(initial=0):
+                failing[i] = failing[j] = True
+    return failing
 
 
 def of_model(model: AnyModel) -> SparseSystem:

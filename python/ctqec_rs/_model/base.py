@@ -93,11 +93,14 @@ class BaseModel(ABC):
         moved.times = times
         return moved
 
-    def after_one_wait(self, wait: float) -> Self:
+    def until(self, times: Times) -> Self:
+        """Return the same problem with other output times."""
         moved = copy.copy(self)
-        moved.given_times = checked_times("period", wait)
-        moved.times = moved.given_times.values
+        moved.given_times, moved.times = times, times.values
         return moved
+
+    def after_one_wait(self, wait: float) -> Self:
+        return self.until(checked_times("period", wait))
 
     def _fresh_copy(self) -> Self:
         """A copy that has forgotten what was derived from its fields."""

@@ -20,7 +20,7 @@ from .._dynamics.kinds import Alongside, Dynamics
 from .._inputs import states
 from .._inputs.clock import Times
 from .._noise.noise_model import Noise
-from .._noise.sources import Part
+from .._noise.sources import Part, noise_paulis
 from .._types import ArrayLike, Complex, Description, ObservablesLike, StateLike
 from .base import BaseModel
 from .ensemble import Ensemble, Ensembles
@@ -142,9 +142,7 @@ class Model(BaseModel):
 
     def noise_paulis(self) -> list[tuple[int, int]]:
         """What each term of the noise does to the code's qubits, as distinct `(x, z)`."""
-        operators = (terms for part in self.parts for terms in (part.hamiltonian, *part.jumps))
-        mask = (1 << self.code.n) - 1
-        return list(dict.fromkeys((x & mask, z & mask) for terms in operators for x, z in terms))
+        return noise_paulis(self.parts, self.code.n)
 
     def _in_basis(self, state: Complex, basis: str) -> Complex:
         """From the physical basis. A bath stays last."""

@@ -15,22 +15,28 @@ from .. import _blas, _limits
 from .._algebra import matrices
 from .._algebra.matrices import AnyMatrix, Entries, Sparse
 from .._code.general import Code
+from .._code.leakage import CodeOnLevels
 from .._code.logical_state import LogicalState
 from .._code.oscillators import OscillatorCode
 from .._code.space import CodeSpace, hermitian_pauli
 from .._code.stabilizer import AnyCode, StabilizerCode, checked_any_code, is_of_qubits
 from .._dynamics import lindblad
 from .._dynamics.kinds import Alongside, Dynamics, KrausSteps, LindbladTerms, LocalRules
-from .._inputs import any_operators, formulas, states
+from .._inputs import any_operators, clock, formulas, states
 from .._inputs.clock import Times
+from .._inputs.qubits import Qubits
 from .._noise.noise_model import Noise
-from .._noise.site_parts import SitePart, site_parts
+from .._noise.site_parts import SitePart, on_lowest_levels, site_parts
+from .._noise.sources import Part
 from .._types import ArrayLike, Complex, Description, ObservablesLike, Real, StateLike
 from .base import BaseModel
 from .ensemble import Ensemble
 from .keep import Keep, KeepLike
 from .model import Model
 from .observables import by_name
+
+#: At most this many of an oscillator's highest levels are watched.
+EDGE_LEVELS = 4
 
 
 class SiteObservable(NamedTuple):
@@ -50,8 +56,11 @@ class SiteModel(BaseModel):
     #: What an exact solve starts from: the state, or the codeword of each logical Pauli. For a
     #: generator, those are combined so that a recovery gives each Pauli back.
     starts: Literal["state", "paulis", "recovered paulis"] = "state"
-    _has_kraus_operators = False
+    has_kraus_operators = False
     is_pauli = False
+    #: The rate at which an oscillator's highest levels lose their weight, in an exact solve. What
+    #: is missing from the trace then shows whether the state has come near the cutoff at any time.
+    absorption = 0.0
 
     def __init__(
         self,
@@ -66,6 +75,14 @@ class SiteModel(BaseModel):
         self.code = code
         self.general: Code = code.with_levels(2) if isinstance(code, StabilizerCode) else code
         self.sites = self.general._sites
+        if (
+            self.sites.has_open_cutoff
+            and isinstance(physical_state, str)
+            and physical_state[:1].isdecimal()
+        ):
+            self.sites = self.sites._replace(
+                code=(max(self.sites.code[0], int(physical_state[0]) + 1),)
+            )
         _limits.require_count(
             "basis states", self.sites.size, _limits.MAX_LEVELS, "Use fewer sites or levels."
         )
@@ -119,7 +136,7 @@ class SiteModel(BaseModel):
         )
         if isinstance(dynamics, KrausSteps):
             other = other._fresh_copy()
-            other._has_kraus_operators = True
+            other.has_kraus_operators = True
         return other
 
     def with_cutoff(self, levels: int) -> Self:
@@ -129,6 +146,19 @@ class SiteModel(BaseModel):
             code=(levels,), given=given if levels < given.code[0] else None
         )
         return other
+
+    def absorbing(self, rate: float) -> Self:
+        other = self._fresh_copy()
+        other.absorption = rate if self.first_at_the_edge() is not None else 0.0
+        return other
+
+    def first_at_the_edge(self, others: Iterable[Sparse] = ()) -> int | None:
+        """Return the first basis state in an oscillator's highest levels, if its cutoff matters.
+
+        `others` are the operators that act besides the noise.
+        """
+        reach = min(max(self.reach, self.reach_of(others)), EDGE_LEVELS)
+        return max(0, self.sites.code[0] - reach) * self.sites.bath_size if reach else None
 
     def for_the_channel(self) -> Self:
         other = self._fresh_copy()
@@ -141,19 +171,50 @@ class SiteModel(BaseModel):
         return other
 
     @property
-    def has_arrays(self) -> bool:
-        """Whether any operator or state was given as an array, whose size is fixed."""
+    def _matrices(self) -> list[formulas.Matrix]:
+        """The operators that were given as arrays."""
         terms = (each for each in self.alongside if isinstance(each, LindbladTerms))
         given = [
             *self._formulas.values(),
             *(f for each in terms for f in (*each.jumps, each.hamiltonian or 0j)),
+            *(getattr(term.source, "operator", 0j) for term in (self.noise + self.after)._terms),
         ]
-        has_matrices = (
-            any(map(formulas.has_matrix, given)) or (self.noise + self.after)._has_matrices
-        )
+        leaves = (leaf for formula in given for leaf in formulas.leaves(formula))
+        return [leaf for leaf in leaves if isinstance(leaf, formulas.Matrix)]
+
+    @property
+    def has_arrays(self) -> bool:
+        """Whether any operator or state was given as an array, whose size is fixed."""
         return (
-            has_matrices or self._has_kraus_operators or isinstance(self._given_start, np.ndarray)
+            bool(self._matrices)
+            or self.has_kraus_operators
+            or isinstance(self._given_start, np.ndarray)
         )
+
+    @property
+    def has_single_precision(self) -> bool:
+        """Whether any operator has evidently been rounded to single precision."""
+        parts = (np.frombuffer(matrix.values) for matrix in self._matrices)
+        return any(
+            (each == each.astype(np.float32)).all()
+            and any(map(clock.rounding, each[:1000].tolist()))
+            for each in parts
+        )
+
+    def weighted_for(self, wait: float | None) -> Self:
+        """Return this model, or a copy whose named decoder is weighted for one wait."""
+        code = self.general
+        if not isinstance(code, CodeOnLevels) or not code._stabilizer._decoder.is_weighted:
+            return self
+        other = self._fresh_copy()
+        other.general = CodeOnLevels(code._stabilizer._under(self.qubit_parts, wait), code._levels)
+        other.general._bath = code._bath
+        return other
+
+    @property
+    def qubit_parts(self) -> list[Part]:
+        """The noise as it acts on the lowest two levels of each site."""
+        return on_lowest_levels(self.noise, self.sites)._parts(Qubits(self.code.n, self.code.bath))
 
     @cached_property
     def space(self) -> CodeSpace:
@@ -271,7 +332,10 @@ class SiteModel(BaseModel):
 
     @cached_property
     def readings(self) -> list[Entries]:
-        """The observable of each column of output, but for those of kept physical states."""
+        """The observable of each column of output, but for those of kept physical states.
+
+        Under absorption, the trace follows the user's observables.
+        """
         space, found = self.space, []
         if self.starts == "state":
             target = states.density_matrix(self.state.array)
@@ -283,6 +347,7 @@ class SiteModel(BaseModel):
             found = [self.on_all(curve) for curve in curves]
             scaled = zip(self.observables.values(), self.scales[len(found) :], strict=True)
             found += [matrices.entries(item.matrix / scale) for item, scale in scaled]
+            found += [matrices.identity(self.sites.size)] if self.absorption else []
         if self.keep.logical_states:
             found += [self.on_all(recovered) for _, recovered in space.paulis]
         return found + (

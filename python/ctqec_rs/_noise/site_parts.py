@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -164,10 +164,40 @@ def _terms(
                 jump_label(source.qubits),
                 None,
             )
+        case AnyOperator(is_split=True) if _acts_on_qubits(source, sites):
+            for each in source.on_qubits:
+                yield from _terms(each, sites)
         case AnyOperator():
             for operator, factor in source.copies():
                 label = _label(operator, sites) if source.kind == "lindblad" else None
                 yield operator, factor, label, source.field and source.field.process
+
+
+def on_lowest_levels(noise: Noise, sites: Sites) -> Noise:
+    """Return the noise with each matrix cut down to the lowest two levels of its sites."""
+
+    def cut(source: AnyOperator) -> list[Source]:
+        if not isinstance(matrix := source.operator, Matrix):
+            return [source]
+        placed = next(formulas.leaves(source.copies()[0][0]))
+        assert isinstance(placed, Matrix)
+        own = sites.covered_by(source.kind, matrix.size, matrix.dims, placed.sites)
+        states = np.arange(matrix.size).reshape([sites.dims[site] for site in own])
+        kept = states[(slice(2),) * len(own)].ravel()
+        block = any_operators.sparse(matrix)[kept][:, kept]
+        return [replace(source, operator=any_operators.formula(source.kind, block))]
+
+    return Noise(tuple(noise._rewritten(cut)))
+
+
+def _acts_on_qubits(source: AnyOperator, sites: Sites) -> bool:
+    leaves = (leaf for operator, _ in source.copies() for leaf in formulas.leaves(operator))
+    return all(
+        sites.dims[site] == 2
+        for leaf in leaves
+        if isinstance(leaf, Matrix)
+        for site in sites.covered_by(source.kind, leaf.size, leaf.dims, leaf.sites)
+    )
 
 
 def _label(operator: Formula, sites: Sites) -> str:

@@ -1,15 +1,21 @@
-"""An oscillator's cutoff: raised until an exact answer settles, or checked if the user gave it."""
+"""An oscillator's cutoff: raised until an exact answer settles, or checked if the user gave it.
 
+Two cutoffs can agree while the state has passed both on its way. So a curve must also have kept
+clear of the highest levels over the whole run. Those levels slowly absorb, and the weight that is
+lost says how much has been there.
+"""
+
+import contextlib
 import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._code.oscillators import OscillatorCode
 from .._model.site_model import AnyModel, SiteModel
 from .._types import Real
-from .._warnings import collecting, warn, warn_of_each
+from .._warnings import NoAnswerError, collecting, warn, warn_of_each
 
 T = TypeVar("T")
 
@@ -19,109 +25,148 @@ NOTICEABLE = 1e-3
 SETTLED = 1e-7
 #: A curve's change is noticed only above this, however close to 1 the curve stays.
 _LEAST_CHANGE = 1e-6
-#: How often a cutoff is raised, by a quarter each time.
-_MOST_RISES = 10
+#: A cutoff is raised to at most so many levels, or to this multiple of the code's own.
+_MOST_LEVELS, _MOST_GROWTH = 400, 4
+#: The rate of absorption times the duration. The loss is this multiple of the mean weight there.
+_ABSORPTION = 10.0
 
 
-def raised(levels: int, share: float = 0.25) -> int:
-    """By an even number, as a cat's error depends on the parity of its cutoff."""
-    return levels + 2 * max(2, round(share * levels / 2))
+class Measures(NamedTuple, Generic[T]):
+    """How the answers at two cutoffs are compared. The lower cutoff's comes first."""
+
+    relative_change: Callable[[T, T], float]
+    #: By default an answer has settled once its relative change is below `SETTLED`.
+    has_settled: Callable[[T, T], bool] | None = None
+    #: A bound on an answer's relative error, which may spare a second solve.
+    known_doubt: Callable[[T], float] = lambda answer: math.inf
+    #: For an evolution over time: the weight that absorption has taken, and how much may be lost.
+    lost: Callable[[T], float] | None = None
+    allowed_loss: float = 0.0
 
 
-def higher(model: SiteModel) -> SiteModel | None:
-    """The model with its open cutoff raised once, unless that has been done often enough."""
-    highest = model.general.dims[0]
-    for _ in range(_MOST_RISES):
-        highest = raised(highest)
-    levels = raised(model.sites.code[0])
-    return model.with_cutoff(levels) if model.sites.has_open_cutoff and levels <= highest else None
+def higher(model: SiteModel, share: float = 0.25) -> SiteModel | None:
+    """Return the model with its cutoff raised, unless that is high enough already.
 
-
-def settled(
-    model: AnyModel,
-    solve: Callable[[AnyModel], T],
-    relative_change: Callable[[T, T], float],
-    has_settled: Callable[[T, T], bool] | None = None,
-    known_doubt: Callable[[T], float] = lambda answer: math.inf,
-) -> T:
-    """What `solve` makes of the model. The two measures take the lower cutoff's answer first.
-
-    Where an answer bounds its own relative error by `known_doubt`, no second one may be needed.
+    It rises by an even number, as a cat's error depends on the parity of its cutoff.
     """
+    levels, most = model.sites.code[0], max(_MOST_LEVELS, _MOST_GROWTH * model.general.dims[0])
+    if levels >= most:
+        return None
+    return model.with_cutoff(levels + 2 * max(2, round(min(share * levels, most - levels) / 2)))
+
+
+class _Try(NamedTuple, Generic[T]):
+    model: SiteModel
+    answer: T
+    warnings: list[str]
+    lost: float
+
+
+class _Search(NamedTuple, Generic[T]):
+    solve: Callable[[AnyModel], T]
+    measures: Measures[T]
+
+    def at(self, model: SiteModel, *, absorbs: bool) -> _Try[T]:
+        lost = self.measures.lost
+        if absorbs and lost and model.duration:
+            model = model.absorbing(_ABSORPTION / model.duration)
+        with collecting() as warnings:
+            answer = self.solve(model)
+        return _Try(model, answer, warnings, lost(answer) if lost and model.absorption else 0.0)
+
+    def raising(
+        self, first: _Try[T], has_settled: Callable[[_Try[T], _Try[T]], bool], share: float
+    ) -> tuple[_Try[T], bool]:
+        """Return the last try, and whether it has settled."""
+        last = first
+        while model := higher(last.model, self._share(last, share, is_first=last is first)):
+            before, last = last, self.at(model, absorbs=True)
+            if has_settled(before, last):
+                return last, True
+        return last, False
+
+    def _share(self, last: _Try[T], usual: float, *, is_first: bool) -> float:
+        """Return by how much to raise a cutoff, from how much it has lost."""
+        if last.lost > 0.01:
+            return 0.6
+        is_clear = last.model.absorption and last.lost <= self.measures.allowed_loss
+        return 0.12 if is_clear and not is_first else usual
+
+    def has_settled(self, before: _Try[T], after: _Try[T]) -> bool:
+        change, has_settled, known_doubt, _, allowed_loss = self.measures
+        if has_settled:
+            return after.lost <= allowed_loss and has_settled(before.answer, after.answer)
+        return min(change(before.answer, after.answer), known_doubt(after.answer)) <= SETTLED
+
+    def doubt(self, given: _Try[T]) -> float:
+        """Return the relative error that a given cutoff may leave.
+
+        Text can be built again at higher cutoffs, until one keeps clear of its highest levels.
+        """
+        try:
+            if not given.model.has_arrays:
+                with contextlib.suppress(MemoryError):
+                    clear, is_found = self.raising(
+                        given, lambda _, each: each.lost <= 0.1 * _LEAST_CHANGE, 0.12
+                    )
+                    return (
+                        self.measures.relative_change(given.answer, clear.answer)
+                        if is_found
+                        else math.inf
+                    )
+            lost = self.at(given.model, absorbs=True).lost if self.measures.lost else 0.0
+            return max(self._extrapolated(given), lost / _ABSORPTION)
+        except ValueError:  # So near a cutoff has no answer at all.
+            return math.inf
+
+    def _extrapolated(self, given: _Try[T]) -> float:
+        """Return the error as two lower cutoffs suggest it, if it falls geometrically."""
+        model, change = given.model, self.measures.relative_change
+        levels, code = model.sites.code[0], model.general
+        assert isinstance(code, OscillatorCode)
+        if not model.reach and not model.has_kraus_operators:
+            return 0.0
+        if levels - 2 < code._fewest:
+            return math.inf if model.reach else 0.0
+        lower = self.at(model.with_cutoff(levels - 2), absorbs=False).answer
+        if (last := change(lower, given.answer)) <= NOTICEABLE or levels - 4 < code._fewest:
+            return last
+        lowest = self.at(model.with_cutoff(levels - 4), absorbs=False).answer
+        return last * min(1.0, 2 * last / (change(lowest, lower) or last))
+
+
+def settled(model: AnyModel, solve: Callable[[AnyModel], T], measures: Measures[T]) -> T:
+    """Return what `solve` makes of the model, at a cutoff that has been checked."""
     if not isinstance(model, SiteModel) or not isinstance(model.general, OscillatorCode):
         return solve(model)
+    search, is_open = _Search(solve, measures), model.sites.has_open_cutoff
+    last, doubt = search.at(model, absorbs=is_open), 0.0
+    if measures.known_doubt(last.answer) > (SETTLED if is_open else NOTICEABLE):
+        if is_open:
+            last, has_settled = search.raising(last, search.has_settled, 0.25)
+            if not has_settled:
+                raise unsettled(last.model)
+        else:
+            doubt = search.doubt(last)
+    warn_of_each(last.warnings)
+    if doubt > NOTICEABLE:
+        warn(cutoff_warning(model, doubt))
+    return last.answer
 
-    def at(levels: int) -> tuple[T, list[str]]:
-        with collecting() as warnings:
-            return solve(
-                model if levels == model.sites.code[0] else model.with_cutoff(levels)
-            ), warnings
 
-    levels = model.sites.code[0]
-    answer, warnings = at(levels)
-    if known_doubt(answer) <= (SETTLED if model.sites.has_open_cutoff else NOTICEABLE):
-        doubt = 0.0
-    elif not model.sites.has_open_cutoff:
-        doubt = _doubt(model, model.general, answer, lambda other: at(other)[0], relative_change)
-    else:
-        for _ in range(_MOST_RISES):
-            before, levels = answer, raised(levels)
-            answer, warnings = at(levels)
-            doubt = relative_change(before, answer)
-            if (
-                has_settled(before, answer)
-                if has_settled
-                else min(doubt, known_doubt(answer)) <= SETTLED
-            ):
-                doubt = 0.0
-                break
-    warn_of_each(warnings)
-    if doubt > (0 if model.sites.has_open_cutoff else NOTICEABLE):
-        warn(cutoff_warning(model.with_cutoff(levels), doubt))
-    return answer
+def unsettled(model: SiteModel) -> NoAnswerError:
+    return NoAnswerError(
+        f"The answer has not settled at {model.sites.code[0]} levels, so the oscillator may keep "
+        "gaining energy. Solve for a shorter time, or give the code its levels."
+    )
 
 
 def cutoff_warning(model: SiteModel, doubt: float) -> str:
     share = f"about {100 * doubt:.2g}%" if doubt < 1 else "all"
-    way_out = "Give more levels" + ("." if model.has_arrays else ", or leave levels out.")
-    if model.sites.has_open_cutoff:
-        way_out = (
-            "It did not settle as the cutoff was raised, so the oscillator may keep gaining energy."
-        )
     return (
         f"The cutoff of {model.sites.code[0]} levels may change this answer by {share} of itself. "
-        f"{way_out}"
+        "Give more levels" + ("." if model.has_arrays else ", or leave levels out.")
     )
-
-
-def _doubt(
-    model: SiteModel,
-    code: OscillatorCode,
-    answer: T,
-    at: Callable[[int], T],
-    change: Callable[[T, T], float],
-) -> float:
-    """The relative error that a given cutoff may leave.
-
-    Text can be built again at a higher cutoff, which shows the error. An array can only be cut
-    down. Then the error is extrapolated from two lower cutoffs, as if it fell geometrically.
-    """
-    levels = model.sites.code[0]
-    try:
-        if not model.has_arrays:
-            try:
-                return change(answer, at(raised(levels, 0.12)))
-            except MemoryError:
-                pass
-        if levels - 2 < code._fewest:
-            return 0.0
-        if (
-            last := change(lower := at(levels - 2), answer)
-        ) <= NOTICEABLE or levels - 4 < code._fewest:
-            return last
-        return last * min(1.0, 2 * last / (change(at(levels - 4), lower) or last))
-    except ValueError:  # So near a cutoff has no answer at all.
-        return math.inf
 
 
 def change_of_rates(before: Real, after: Real, rounding: float) -> float:

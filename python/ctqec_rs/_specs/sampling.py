@@ -102,6 +102,7 @@ class Sites(TypedDict):
     readings: list[Sparse]
     keep_states: bool
     edge: Sparse | None
+    quickest_visit: float | None
     recoveries: Recoveries
     stages: list[sites.Stage]
     action: Action

@@ -87,8 +87,8 @@ def test_kept_states_have_the_cutoff_that_was_chosen():
     np.testing.assert_allclose(rho, coherent, atol=1e-8)
 
 
-def test_a_cutoff_that_never_settles_is_said_not_to():
-    with pytest.warns(ct.AccuracyWarning, match="did not settle"):
+def test_a_cutoff_that_never_settles_is_refused():
+    with pytest.raises(ValueError, match="has not settled"):
         ct.evolve(ct.codes.binomial(), ct.noise.lindblad("dag(a0)"), None, [6], observables="n0")
 
 

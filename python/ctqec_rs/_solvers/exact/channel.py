@@ -66,8 +66,19 @@ def logical_channel(
     assert given is not None
     tolerance = _checks.positive("tolerance", tolerance)
     model, protocol = posed(model_of(code, noise, given), protocol)
-    require_linear(protocol._dynamics)
-    dynamics = protocol._dynamics
+    with solving(threads, progress), collecting() as warnings:
+        channels = settled_channels(model, protocol._dynamics, dt, tolerance, tolerance)
+    warn_of_each(problem_warnings(model, protocol) + warnings)
+    is_one_time = np.isscalar(given) or getattr(given, "ndim", 1) == 0
+    return channels[0] if is_one_time else channels
+
+
+def settled_channels(
+    model: AnyModel, dynamics: Dynamics, dt: float | None, tolerance: float, of_the_cutoff: float
+) -> Real:
+    """Return a transfer matrix for each of the model's times, at a cutoff that has been checked."""
+    require_linear(dynamics)
+    allowed = cutoff.allowed_change(model, of_the_cutoff)
 
     def solve(model: AnyModel) -> Real:
         plan = mean.plan(model, dynamics, dt)
@@ -78,18 +89,13 @@ def logical_channel(
     def entries(matrices: Real) -> Real:
         return matrices.reshape(len(matrices), -1).T
 
-    with solving(threads, progress), collecting() as warnings:
-        channels = cutoff.settled(
-            model,
-            solve,
-            lambda before, after: cutoff.change_of_curves(entries(before), entries(after)),
-            lambda before, after: (
-                abs(before - after).max() <= cutoff.allowed_change(model, tolerance)
-            ),
-        )
-    warn_of_each(problem_warnings(model, protocol) + warnings)
-    is_one_time = np.isscalar(given) or getattr(given, "ndim", 1) == 0
-    return channels[0] if is_one_time else channels
+    measures = cutoff.Measures[Real](
+        lambda before, after: cutoff.change_of_curves(entries(before), entries(after)),
+        lambda before, after: abs(before - after).max() <= allowed,
+        lost=lambda matrices: 1 - matrices[-1, 0, 0],
+        allowed_loss=allowed,
+    )
+    return cutoff.settled(model, solve, measures)
 
 
 def require_linear(dynamics: Dynamics) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -95,19 +96,45 @@ def evolve_many(
     model: AnyModel, protocols: Sequence[Protocol], dt: float | None, tolerance: float = TOLERANCE
 ) -> list[Result]:
     """Protocols that differ only in how often they recover share one reduced model."""
-    tolerance = _checks.positive("tolerance", tolerance)
-
-    def gaps(before: list[Result], after: list[Result]) -> float:
-        return max(_largest_gap(old, new) for old, new in zip(before, after, strict=True))
-
     with collecting() as warnings:
-        results = cutoff.settled(
-            model,
-            lambda each: _at_one_cutoff(each, protocols, dt, tolerance),
-            lambda before, after: cutoff.change_of_curves(_curves(before), _curves(after)),
-            lambda before, after: gaps(before, after) <= cutoff.allowed_change(model, tolerance),
-        )
-    return [with_warnings(result, warnings) for result in results]
+        solved = _settled(model, protocols, dt, _checks.positive("tolerance", tolerance))
+    return [with_warnings(result, warnings) for result in solved.results]
+
+
+def settled_levels(model: SiteModel, protocol: Protocol, dt: float | None) -> int:
+    """Return the open cutoff at which the curves of this problem have settled."""
+    with collecting():
+        solved = _settled(model, [protocol], dt, TOLERANCE).model
+    assert isinstance(solved, SiteModel)
+    return solved.sites.code[0]
+
+
+def _settled(
+    model: AnyModel, protocols: Sequence[Protocol], dt: float | None, tolerance: float
+) -> _Solved:
+    allowed = cutoff.allowed_change(model, tolerance)
+
+    def has_settled(before: _Solved, after: _Solved) -> bool:
+        return max(map(_largest_gap, before.results, after.results)) <= allowed
+
+    measures = cutoff.Measures[_Solved](
+        lambda before, after: cutoff.change_of_curves(
+            _curves(before.results), _curves(after.results)
+        ),
+        has_settled,
+        lost=lambda solved: solved.lost,
+        allowed_loss=allowed,
+    )
+    return cutoff.settled(
+        model, lambda each: _at_one_cutoff(each, protocols, dt, tolerance), measures
+    )
+
+
+class _Solved(NamedTuple):
+    model: AnyModel
+    results: list[Result]
+    #: The most weight that any of them has lost to an oscillator's highest levels.
+    lost: float = 0.0
 
 
 def _curves(results: list[Result]) -> Real:
@@ -130,14 +157,16 @@ def _largest_gap(lower: Result, higher: Result) -> float:
 
 def _at_one_cutoff(
     model: AnyModel, protocols: Sequence[Protocol], dt: float | None, tolerance: float
-) -> list[Result]:
+) -> _Solved:
     if len(protocols) == 1 and (chain := mean.markov_chain(model, protocols[0]._dynamics, dt)):
         values = _core.evolve_chain(chain.curves_spec()).reshape(len(model.times), -1)
         inputs = model.description | {"protocol": protocols[0]._describe(), "tolerance": tolerance}
-        return [Result._of(model, values, "error_chain", None, inputs, warnings=(), kept={})]
+        return _Solved(
+            model, [Result._of(model, values, "error_chain", None, inputs, warnings=(), kept={})]
+        )
     plans = [mean.plan(model, protocol._dynamics, dt) for protocol in protocols]
     results: dict[int, Result] = {}
-    groups = _sharing_work(model, plans)
+    groups, lost = _sharing_work(model, plans), 0.0
     for number, group in enumerate(groups):
         first = plans[group[0]]
         with _progress.share(number, len(groups)), collecting() as shared_warnings:
@@ -147,6 +176,9 @@ def _at_one_cutoff(
         kept = _kept_columns(first)
         for i, solution in zip(group, solutions, strict=True):
             values = solution["values"].reshape(len(model.times), -1)
+            if isinstance(model, SiteModel) and model.absorption:
+                lost = max(lost, 1 - values[-1, model.width] - solution["error"])
+                values = np.delete(values, model.width, axis=1)
             protocol = {"protocol": protocols[i]._describe(), "tolerance": tolerance}
             results[i] = Result._of(
                 model,
@@ -161,7 +193,7 @@ def _at_one_cutoff(
                 ),
                 kept=kept.read(values[:, model.width :]),
             )
-    return [results[i] for i in range(len(protocols))]
+    return _Solved(model, [results[i] for i in range(len(protocols))], lost)
 
 
 def _kept_columns(plan: mean.Plan) -> columns.Columns:

@@ -6,9 +6,11 @@ is replaced by a line that falls only to `_UNSEEN`. Two such errors then cover t
 of the time, whatever the number of events.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..._algebra import gf2, pauli
+from ..._algebra import gf2, matrices, pauli
 from ..._algebra.pauli import PHASES, Pauli, PauliSum
 from ..._dynamics.bias import Bias
 from ..._dynamics.kinds import (
@@ -72,6 +74,10 @@ def _event_sizes(model: AnyModel, dynamics: Dynamics, mean: Real) -> Real:
     lowest, highest = _limits(model)
     sizes = np.tile(highest - lowest, (len(model.times), 1))
     is_local = isinstance(dynamics, LocalRules)
+    if isinstance(model, SiteModel) and model.sites.is_oscillator:
+        for column, (low, high) in enumerate(_ranges_near_the_code(model), len(CURVES)):
+            values = mean[:, column]
+            sizes[:, column] = np.maximum(high, values) - np.minimum(low, values)
     if isinstance(model, SiteModel) or model.alongside:
         return sizes
     if model.physical_state is not None or not (is_local or isinstance(dynamics, Ideal)):
@@ -91,6 +97,25 @@ def _event_sizes(model: AnyModel, dynamics: Dynamics, mean: Real) -> Real:
             size = np.maximum(size, abs(sum(checks.values()) - mean[:, column]))
         sizes[:, column] = np.minimum(sizes[:, column], others + size)
     return sizes
+
+
+def _ranges_near_the_code(model: SiteModel) -> Iterator[tuple[float, float]]:
+    """Yield each observable's scaled range over the codewords, before and after one jump.
+
+    An oscillator's observables have no range of their own but what the cutoff gives them.
+    """
+    codewords = np.kron(matrices.dense(model.space.isometry), np.eye(model.sites.bath_size))
+    bases = [codewords]
+    for jump in (jump for part in (*model.parts, *model.after_parts) for jump in part.jumps):
+        vectors, sizes, _ = np.linalg.svd(jump @ codewords, full_matrices=False)
+        # A jump that annihilates the codewords leaves only what the cutoff has cut from them.
+        bases.append(vectors[:, sizes > 1e-4 * abs(jump.data).max()])
+    for observable, scale in zip(
+        model.observables.values(), model.scales[len(CURVES) :], strict=True
+    ):
+        blocks = (basis.conj().T @ (observable.matrix @ basis) for basis in bases)
+        values = np.concatenate([np.linalg.eigvalsh(block) for block in blocks]) / scale
+        yield values.min(), values.max()
 
 
 def _stabilizer_terms(model: Model, terms: PauliSum) -> dict[tuple[int, int], float]:

@@ -98,16 +98,15 @@ class Request:
         return self._widened(tally, allowed, tally.shots, threads)
 
     def _widened(self, tally: Tally, allowed: float, shots: int, threads: int) -> Self | None:
-        if not self.sampler.watches_the_edge or self._cutoff_doubt(tally) <= allowed:
+        model = self.given
+        if not (self.sampler.watches_the_edge and isinstance(model, SiteModel)):
             return None
-        assert isinstance(self.given, SiteModel)
-        if (model := cutoff.higher(self.given)) is None:
+        if not model.sites.has_open_cutoff or (doubt := self._cutoff_doubt(tally)) <= allowed:
             return None
-        wider = dataclasses.replace(self, given=model)
-        try:
-            wider.require_size(shots, threads)
-        except MemoryError:
-            return None
+        if (higher := cutoff.higher(model, 0.6 if doubt > 0.5 else 0.25)) is None:
+            raise cutoff.unsettled(model)
+        wider = dataclasses.replace(self, given=higher)
+        wider.require_size(shots, threads)
         return wider
 
     def _cutoff_doubt(self, tally: Tally) -> float:

@@ -116,6 +116,8 @@ def sample_many(
                     pending[i] = firsts[i] = dataclasses.replace(wider, dt=firsts[i].dt)
                 elif advice and (finer := drawing.refined(firsts[i], advice.dt)):
                     pending[i] = finer
+                elif advice and advice.is_measured:
+                    raise NoAnswerError(advice.warning)
                 else:
                     yield i, drawing.result(request, tally, [advice.warning] if advice else [])
             except NoAnswerError as refusal:

@@ -67,7 +67,7 @@ impl ShiftInvert<'_, '_> {
         let (mut least, mut most) = (FIRST / bound, f64::INFINITY);
         // The work so far, in applications of the generator.
         let (mut spent, mut blocks) = (0.0, None);
-        for count in 4.. {
+        for count in 2.. {
             while times.first().is_some_and(|&time| time <= from) {
                 model.read(self.inner.state, &mut solution.values);
                 times = &times[1..];
@@ -89,7 +89,7 @@ impl ShiftInvert<'_, '_> {
             let (stops, extra) = stops(from, step, times);
             let length = stops[stops.len() - 1] - from;
             let share = (length / stretch.duration()).max(f64::from(count).powi(-2));
-            let part = Stretch { from, times: &stops, tolerance: 0.1 * share * tolerance };
+            let part = Stretch { from, times: &stops, tolerance: 0.5 * share * tolerance };
             let window = self.grow(segment, step, part)?;
             let (vectors, rows) = (window.basis.expanded(), self.advance(&window));
             let reached = rows.len() / model.width();
@@ -196,7 +196,7 @@ impl ShiftInvert<'_, '_> {
         let mut window =
             Window { basis: Basis::of(first, false), coordinates: Vec::new(), error: 0.0 };
         let precision =
-            (0.1 * stretch.tolerance / norm * step / stretch.duration()).clamp(1e-15, 1e-8);
+            (0.02 * stretch.tolerance / norm * step / stretch.duration()).clamp(1e-15, 1e-8);
         // The bound cannot fall below its own rounding.
         let allowed = |time: f64| {
             let elapsed = time - stretch.from;

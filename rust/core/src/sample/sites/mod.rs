@@ -37,6 +37,8 @@ pub struct Sites {
     /// The projector on the highest levels of a truncated oscillator. The last column of output is then the
     /// most that the shot has had in them so far.
     edge: Option<Sparse>,
+    /// About the shortest time in which a Hamiltonian can carry a state to those levels and away again.
+    quickest_visit: Option<f64>,
     recoveries: Recoveries,
     stages: Vec<Stage>,
     action: Action,
@@ -65,6 +67,8 @@ pub struct SiteSampler<'a> {
     edge: Option<Tiles>,
     /// Times that differ by no more than this differ only by rounding.
     slack: f64,
+    /// That of the longest tabulated propagator.
+    usual_length: f64,
 }
 
 /// One shot under way.
@@ -77,6 +81,8 @@ struct Shot<'a> {
     scales: &'a mut [f64],
     held_until: f64,
     most_at_the_edge: f64,
+    /// The time of its last jump.
+    last_jump: f64,
 }
 
 impl<'a> SiteSampler<'a> {
@@ -101,6 +107,7 @@ impl<'a> SiteSampler<'a> {
             channel: Channel::new(&problem.stages),
             readings: problem.readings.iter().map(observable).collect(),
             edge: problem.edge.as_ref().map(observable),
+            usual_length,
             slack: 8.0 * f64::EPSILON * times[times.len() - 1],
         })
     }
@@ -111,6 +118,19 @@ impl<'a> SiteSampler<'a> {
             shot.most_at_the_edge =
                 shot.most_at_the_edge.max(edge.expectation(state) / norm_squared(state));
         }
+    }
+
+    /// When to look at the highest levels next. A smooth evolution is looked at ever less often, at times
+    /// that the tabulated propagators reach.
+    fn next_look(&self, shot: &Shot) -> f64 {
+        let Some(shortest) = self.problem.quickest_visit else { return f64::INFINITY };
+        let (envelope, now) = (self.drift.envelope, shot.trajectory.time);
+        let segment = envelope.segment(now);
+        let wanted = shortest.max((now - shot.last_jump.max(envelope.starts[segment])) / 4.0);
+        let halvings = libm::log2(self.usual_length / wanted).ceil().max(0.0);
+        (now + libm::ldexp(self.usual_length, -halvings as i32))
+            .max(now.next_up())
+            .min(envelope.end(segment))
     }
 
     fn evolve(&self, shot: &mut Shot, to: f64, tally: &mut Tally, poll: Poll) -> Result<()> {
@@ -125,14 +145,15 @@ impl<'a> SiteSampler<'a> {
                     shot.scales[part] = mean
                 });
             }
-            if shot.trajectory.drift(
-                &self.drift,
-                shot.scales,
-                to.min(shot.held_until),
-                self.slack,
-                poll,
-            )? {
+            let look = self.next_look(shot);
+            let until = if look < to - self.slack { look } else { to }.min(shot.held_until);
+            let is_due =
+                shot.trajectory.drift(&self.drift, shot.scales, until, self.slack, poll)?;
+            if is_due || until == look {
                 self.watch_the_edge(shot);
+            }
+            if is_due {
+                shot.last_jump = shot.trajectory.time;
                 let operator = shot.trajectory.jump(&self.drift, &mut shot.random);
                 if let (Some(records), Some(operator)) = (tally.records(), operator) {
                     records.jump(shot.number, shot.trajectory.time, operator);
@@ -219,6 +240,7 @@ impl Sampler for SiteSampler<'_> {
                 scales: &mut scales,
                 held_until: if fields.is_empty() { f64::INFINITY } else { 0.0 },
                 most_at_the_edge: 0.0,
+                last_jump: 0.0,
             };
             tally.begin(number);
             for (place, &time) in times.iter().enumerate() {

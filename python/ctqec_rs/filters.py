@@ -20,7 +20,7 @@ from ._noise.modulation import envelope_spec
 from ._noise.noise_model import Noise, PauliError, checked_noise
 from ._specs import diffusive
 from ._types import Description
-from ._warnings import warn
+from ._warnings import NoAnswerError
 
 __all__ = ["Bayesian", "Boxcar", "DoubleThreshold", "Exponential", "Filter", "HalfBoxcar"]
 
@@ -61,9 +61,9 @@ class Bayesian(Filter):
         assumed = setting.noise if self.noise is None else self.noise
         parts, errors = assumed._parts(code._qubits), assumed._twirled(code._qubits)
         if not errors and any(part.hamiltonian for part in parts):
-            warn(
-                "The Bayesian filter assumes no errors, as the noise has no jumps, so it will "
-                "never report one. Give it rates with Bayesian(noise=...)."
+            raise NoAnswerError(
+                "The Bayesian filter would expect no errors, as the noise has no jumps. Give it "
+                "the rates to assume, with Bayesian(noise=...)."
             )
         own = np.array([words.of(error.x, error.z) for error in errors], np.uint64)
         classes = words.linear(own).tolist()

@@ -16,7 +16,6 @@ from ._noise import any_operator, fields, sources
 from ._noise.any_operator import AnyOperator, Field
 from ._noise.noise_model import Noise, Term
 from ._types import ArrayLike, OperatorLike
-from ._warnings import warn
 
 __all__ = [
     "Noise",
@@ -211,23 +210,27 @@ def _of_operator(
     qubits: ArrayLike | None = None,
     rate: float = 1.0,
     field: Field | None = None,
+    splits_a_matrix: bool = False,
 ) -> Noise:
     places = None if qubits is None else numbers.qubits("qubits", qubits)
     if isinstance(given, dict):
         return _of(any_operator.of_paulis(kind, given, places, rate, field))
-    return _of(AnyOperator(kind, given, places, rate, field))
+    return _of(
+        AnyOperator(
+            kind, given, places, rate, field, splits_a_matrix and isinstance(given, formulas.Matrix)
+        )
+    )
 
 
 def _field(
     kind: str, terms: OperatorLike, process: sources.Process, shared: bool | None, **settings: float
 ) -> Noise:
     given = any_operators.read(kind, terms)
-    field = Field(
-        tuple(settings.items()), process, shared is not None and _checks.flag("shared", shared)
+    is_shared = shared is not None and _checks.flag("shared", shared)
+    field = Field(tuple(settings.items()), process, is_shared)
+    whole = _of_operator(
+        kind, given, field=field, splits_a_matrix=shared is not None and not is_shared
     )
-    whole = _of_operator(kind, given, field=field)
-    if isinstance(given, formulas.Matrix) and shared is None:
-        _warn_of_several_functions(whole._shown_terms[0].source)
     if isinstance(given, dict | formulas.Matrix) or field.is_shared:
         return whole
     try:
@@ -241,16 +244,6 @@ def _field(
         ) from None
 
 
-def _warn_of_several_functions(source: sources.Source) -> None:
-    terms = source.terms if isinstance(source, fields.RandomField) else ()
-    if (count := sum(bool(weight and set(text) & set("XYZ")) for text, weight in terms)) > 1:
-        warn(
-            f"{source.kind}: this matrix is a sum of {count} Pauli terms, and on qubits each gets "
-            "a random function of its own. If one function multiplies the whole matrix, give "
-            "shared=True; if not, give shared=False."
-        )
-
-
 def telegraph(terms: OperatorLike, switching_rate: float, *, shared: bool | None = None) -> Noise:
     """A Hamiltonian in which each Pauli term has a random sign of its own.
 
@@ -259,7 +252,8 @@ def telegraph(terms: OperatorLike, switching_rate: float, *, shared: bool | None
         switching_rate: How often each sign flips, so its correlation falls at twice this rate. At
             zero, a sign is random but stays as it is within a shot.
         shared: Whether one random function multiplies the whole operator. With `on`, that is one
-            function for all the qubits.
+            function for all the qubits. A matrix is one term, unless this is False: then each of
+            its Pauli terms on qubits has a function of its own.
 
     Example:
         >>> import ctqec_rs as ct

@@ -110,8 +110,8 @@ def test_logical_operators_that_are_not_in_pairs_are_paired_with_a_warning(read)
 
 def test_qubits_numbered_from_one(read):
     for build in (lambda: read("\n".join(FROM_ONE)), lambda: ct.StabilizerCode(FROM_ONE)):
-        with pytest.warns(ct.AccuracyWarning, match="Qubit 0 is unused.*first_qubit=1"):
-            assert build().n == 8
+        with pytest.raises(ValueError, match=r"where does counting start.*first_qubit=1"):
+            build()
     options = {"logical_x": "X1X2X3X4X5X6X7", "logical_z": "Z" * 7}
     assert read("\n".join(FROM_ONE), first_qubit=1, **options) == STEANE
     assert ct.read_code(FROM_ONE, first_qubit=0).n == 8

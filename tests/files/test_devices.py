@@ -10,6 +10,11 @@ from ctqec_rs._files.devices import read_column
 
 PLAIN = "qubit,T1 (us),T2 (us)\n0,1250.5,80\n1,95.125,110.5\n2,120,61.7\n"
 T1, T2 = [1250.5, 95.125, 120], [80, 110.5, 61.7]
+STUDY = """
+    code = "bit_flip"
+    times = [1]
+    noise = { bit_flip = { device = "device.csv", column = "T1" } }
+"""
 GERMAN = PLAIN.replace(",", ";").replace(".", ",")
 FORMS = {
     "plain": PLAIN,
@@ -52,8 +57,9 @@ def test_each_form_gives_the_same_numbers(form, encoding, here):
 )
 def test_a_fault_is_named_with_its_line(text, message, here):
     (here / "device.csv").write_text(text)
+    (here / "study.toml").write_text(STUDY)
     with pytest.raises(ValueError, match=f"device.csv.*{message}"):
-        read_column("device.csv", "T1")
+        ct.sweep(**ct.read_experiment("study.toml"))
 
 
 def test_a_file_and_the_flags_take_columns_by_name(here):
@@ -91,3 +97,30 @@ def test_a_file_and_the_flags_take_columns_by_name(here):
             .invoke(main, f"run --kappa 1 --device lab/device.csv {words}".split())
             .output
         )
+
+
+def rate_from(text, here):
+    (here / "device.csv").write_text(text)
+    columns = "--noise relaxation.t1=T1 --noise relaxation.t2=T2"
+    words = f"run --code bit_flip --kappa 10 --device device.csv {columns}"
+    return CliRunner().invoke(main, words.split()).output
+
+
+@pytest.mark.parametrize("spare", ["3,,", "3,10,500", "3,n/a,5"])
+def test_only_the_qubits_in_use_are_checked(spare, here):
+    assert rate_from(PLAIN + spare + "\n4,9,9\n", here) == rate_from(PLAIN, here)
+    assert "logical_error_rate" in rate_from(PLAIN, here)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("qubit,T1,T2\n1,50,40\n2,60,40\n5,70,40\n", "qubit"),
+        ("qubit,T1,T2\nleft,50,40\nmin,60,40\nright,70,40\nfar,70,40\n", "min"),
+        ("T1;T2\n1.250;2,5\n50;40\n60;40\n", "1.250"),
+    ],
+)
+def test_an_ambiguous_table_is_refused(text, cause, here):
+    output = rate_from(text, here)
+    assert output.startswith("Error")
+    assert cause in output

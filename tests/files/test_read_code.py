@@ -77,10 +77,9 @@ def unsigned_code(seed):
 
 
 @pytest.mark.parametrize("form", [*TEXT_FORMS, *BINARY_FORMS])
-@pytest.mark.filterwarnings("ignore:Qubit 0 is unused")
 def test_random_codes_make_the_round_trip(read, form):
     for code in map(unsigned_code, range(15)):
-        assert read((TEXT_FORMS | BINARY_FORMS)[form](code), n=code.n) == code
+        assert read((TEXT_FORMS | BINARY_FORMS)[form](code), n=code.n, first_qubit=0) == code
 
 
 @pytest.mark.parametrize("change", CHANGES)

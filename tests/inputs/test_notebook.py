@@ -40,7 +40,7 @@ def test_joined_sweeps_of_different_kinds_make_one_table_and_plot():
     frame = both.to_pandas()
     assert (len(frame), frame["Z0"].count(), frame["shots"].count()) == (31, 1, 1)
     labels = [line.get_label() for line in both.plot().lines]
-    assert [label.split(",")[0] for label in labels] == ["exact", "sampled"]
+    assert labels == ["last_time=1", "last_time=0.5"]
     assert "sampled" in repr(both + both + both)
 
 

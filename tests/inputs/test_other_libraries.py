@@ -144,8 +144,7 @@ def test_lists_of_generators_and_of_rates():
     for rates in (table["rate"], table["rate"].astype("Float64"), iter([1, 2, 3]), range(1, 4)):
         assert noise.bit_flip(rates) == noise.bit_flip([1, 2, 3])
     assert noise.lindblad(MATRIX, table["qubit"]) == noise.lindblad(MATRIX, [2, 0, 1])
-    with pytest.warns(ct.AccuracyWarning, match="sort_index"):
-        noise.bit_flip(table.set_index("qubit")["rate"])
+    assert noise.bit_flip(table.set_index("qubit")["rate"]) == noise.bit_flip([2, 3, 1])
 
 
 def test_operators_on_many_qubits():
@@ -254,7 +253,7 @@ def test_the_distance_of_a_logical_channel_from_the_identity():
     assert ct.diamond_norm(change, form="pauli") == pytest.approx(
         -1.5 * np.expm1(-0.4 / 3), rel=1e-6
     )
-    with pytest.warns(ct.AccuracyWarning, match="form='pauli'"):
+    with pytest.raises(ValueError, match="form='pauli'"):
         ct.diamond_norm(change)
 
 

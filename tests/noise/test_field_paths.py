@@ -95,11 +95,10 @@ def test_a_common_field_leaves_a_decoherence_free_code_alone(field):
         assert ct.evolve(code, common, None, 1, state="+").codeword_fidelity == pytest.approx(1)
         runs = ct.sample(code, common, Jump(1), 1, state="+", shots=20)
         assert runs.codeword_fidelity == pytest.approx(1)
-    with pytest.warns(ct.AccuracyWarning, match="sum of 2 Pauli terms.*shared=True"):
-        split = field(matrix)
-    assert split == field(matrix, shared=False) != field(matrix, shared=True)
+    split = field(matrix, shared=False)
+    assert field(matrix) == field(matrix, shared=True) != split
     assert ct.sample(code, split, None, 1, state="+", shots=500, seed=1).codeword_fidelity < 0.6
-    assert field(dense.pauli("ZI") + np.eye(4)) == field("II + ZI")
+    assert field(dense.pauli("ZI") + np.eye(4)) == field("II + ZI", shared=True)
 
 
 def test_a_shared_sign_is_one_more_qubit_under_every_solver():

@@ -138,10 +138,10 @@ def test_measured_qubits_feel_the_fields(field):
         dense.assert_within_errors(runs, exact)
 
 
-def test_feedback_says_when_it_knows_the_path():
-    with pytest.warns(ct.AccuracyWarning, match="each field's path"):
+def test_feedback_may_not_know_the_path():
+    with pytest.raises(ValueError, match="each field's path"):
         ct.sample(FLIP, noise.gaussian(EACH_X, 1), ADL(5, 5), 0.01, dt=0.001, shots=8, seed=1)
-    with pytest.warns(ct.AccuracyWarning, match="assumes no errors"):
+    with pytest.raises(ValueError, match="noise="):
         ct.sample(
             FLIP,
             noise.gaussian(EACH_X, 1),

@@ -145,8 +145,9 @@ def test_a_shaped_drive_matches_qutip():
 
 def test_a_function_that_cannot_be_followed_is_warned_of(monkeypatch):
     monkeypatch.setattr("ctqec_rs._noise.tabulation._MAX_PIECES", 200)
+    missed = noise.bit_flip(1).modulated([0, 1], lambda t: abs(t - 0.30001) < 1e-9)
     with pytest.warns(ct.AccuracyWarning, match="zero at all"):
-        noise.bit_flip(1).modulated([0, 1], lambda t: abs(t - 0.30001) < 1e-9)
+        ct.evolve(ct.codes.bit_flip(), missed, None, 1)
     with pytest.warns(ct.AccuracyWarning, match="followed only to"):
         noise.bit_flip(1).modulated([0, 1], lambda t: round(math.exp(t), 6))
     with pytest.raises(ValueError, match="changes too often"):

@@ -139,3 +139,18 @@ def test_exported_pieces_serve_mesolve():
     model = ct.to_qutip(*arguments, physical_state="0+1r0")
     found = qutip.mesolve(model.hamiltonian, model.state, [0, 0.5], model.c_ops, e_ops=model.e_ops)
     dense.assert_close(ct.evolve(*arguments, [0, 0.5], physical_state="0+1r0"), found.e_data, 1e-5)
+
+
+def test_a_function_is_fitted_to_its_integral_and_not_to_its_peak():
+    damping = ct.noise.amplitude_damping(0.05).modulated([0, 10], lambda t: 1 / (t + 1e-15))
+    found = ct.evolve(ct.codes.repetition(1), damping, None, 10, state="1")
+    assert found.codeword_fidelity == pytest.approx(1e16**-0.05, abs=1e-6)
+
+
+def test_a_function_is_followed_over_the_times_that_are_solved():
+    def pulse(time):
+        return 1e-9 + 50 * np.exp(-(((time - 7.5) / 0.01) ** 2))
+
+    drive = ct.noise.hamiltonian("X").modulated([0, 1e6], pulse)
+    found = ct.evolve(ct.codes.repetition(1), drive, None, 10)
+    assert found.codeword_fidelity == pytest.approx(np.cos(0.5 * np.pi**0.5) ** 2, abs=1e-6)

@@ -281,9 +281,8 @@ def test_rules_in_files_stores_and_commands(here):
     found = ct.sweep(**arguments, store="store")
     found.save("saved")
     assert ct.load("saved") == found == ct.sweep(**arguments, store="store")
-    for shots in (None, 8):
-        with pytest.raises(ValueError, match="rate function"):
-            ct.sweep(FLIP, FLIPS, Local(1, rules.by_count(max)), 1, shots=shots, store="store")
+    by_function = FLIP, FLIPS, Local(1, rules.by_count(max)), 1
+    assert ct.sweep(*by_function, store="store") == ct.sweep(*by_function)
 
     flags = "run --code ring(5) --noise bit_flip=1 --kappa 30 --time 0.5"
     flags += " --set rules=majority --set rules.ties=0,0.5"

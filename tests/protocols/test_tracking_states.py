@@ -45,7 +45,9 @@ def test_state_vectors_have_the_means_and_currents_of_the_conditioned_state(seed
 @pytest.mark.parametrize("active", [False, True])
 @pytest.mark.parametrize("chosen", [ct.filters.Bayesian(), ct.filters.Exponential(0.05), last_sign])
 def test_a_slow_record_replays_to_the_same_estimates(chosen, active, noise):
-    protocol = Tracking(50, chosen, bandwidth=30, active=active, delay=0.01)
+    protocol = Tracking(
+        50, chosen, measured=FLIP.generators, bandwidth=30, active=active, delay=0.01
+    )
     runs = ct.sample(
         FLIP, noise, protocol, [0.5], dt=0.005, shots=40, seed=1, state="1", records=True
     )

@@ -138,7 +138,7 @@ def test_probabilities_match_a_plain_filter_with_unequal_channels(calibration):
 @pytest.mark.parametrize("unseen", [0, 1e-30], ids=["classes", "state"])
 def test_each_channel_is_sampled_at_its_own_rate(unseen):
     model = NOISE + ct.noise.hamiltonian({"ZZI": unseen})
-    protocol = Tracking([1, 4], Bayesian(), efficiency=0.5)
+    protocol = Tracking([1, 4], Bayesian(), measured=FLIP.generators, efficiency=0.5)
     records = ct.sample(FLIP, model, protocol, 1, dt=0.01, shots=2000, seed=1, records=True).records
     assert_allclose(records["currents"].var(axis=(0, 1)), [50, 12.5], rtol=0.03)
     assert_array_equal(
@@ -202,7 +202,11 @@ def test_a_true_record_is_not_warned_of(seed):
     code = [FLIP, ct.codes.five_qubit(), ct.codes.repetition(4)][seed % 3]
     model = ct.noise.depolarizing(10 ** rng.uniform(-4, -0.5))
     protocol = Tracking(
-        0.25, [Bayesian(), Boxcar(8)][seed % 2], active=seed % 4 > 1, delay=seed % 5
+        0.25,
+        [Bayesian(), Boxcar(8)][seed % 2],
+        measured=code.generators,
+        active=seed % 4 > 1,
+        delay=seed % 5,
     )
     dt, shots, steps = (10 ** rng.uniform(*powers) for powers in ((-2, 0.6), (0, 2.7), (0.5, 3.3)))
     runs = ct.sample(

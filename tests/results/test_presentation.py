@@ -109,11 +109,13 @@ def test_a_calibrated_record_with_correlated_samples_is_not_warned_of(correlatio
     found = ct.calibrate(raw, bits, dt=1)
     assert found.tau == pytest.approx(10, rel=0.1)
     problem, options = (FLIP, noise.bit_flip(flips)), {"dt": 1, "start": bits}
-    protocol = Tracking(found.measurement_rate, filters.Bayesian())
+    protocol = Tracking(found.measurement_rate, filters.Bayesian(), measured=FLIP.generators)
     assert ct.track(*problem, protocol, found.scale(raw), **options).shape == (400, 2000, 6)
     if flips < 1e-4:
         for factor in (0.25, 4):
-            wrong = Tracking(factor * found.measurement_rate, filters.Bayesian())
+            wrong = Tracking(
+                factor * found.measurement_rate, filters.Bayesian(), measured=FLIP.generators
+            )
             with pytest.warns(ct.AccuracyWarning, match="gives a tau"):
                 ct.track(*problem, wrong, found.scale(raw), **options)
 

@@ -38,7 +38,8 @@ def diamond_norm(
 
     Args:
         map: The map. A channel of QuTiP or Qiskit says itself what form it is in.
-        form: What a bare array is. `"superoperator"`, the default, has shape `(d_out^2, d_in^2)`
+        form: What a bare array is. It may be left out for a superoperator that could not be a
+            transfer matrix. `"superoperator"` has shape `(d_out^2, d_in^2)`
             and acts on row-major vectors, so that `A rho B` is `kron(A, B.T)`. `"pauli"` is a
             transfer matrix, as `logical_channel` returns. `"choi"` is the sum of
             `kron(|i><j|, image of |i><j|)`. `"kraus"` is a list of operators.

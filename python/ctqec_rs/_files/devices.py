@@ -30,8 +30,11 @@ _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?|inf(inity)?)", re
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 
 
-def read_column(path: FilePath, name: str) -> list[float]:
-    """One number for each qubit. If a column numbers the qubits, they are in its order."""
+def read_column(path: FilePath, name: str) -> list[float | ValueError]:
+    """Return one number for each qubit, or the fault that it has, which matters only if it is used.
+
+    If a column numbers the qubits, they are in its order.
+    """
     with text.located(path):
         content, name = (
             unicodedata.normalize("NFKC", each).translate(TYPOGRAPHY)
@@ -40,8 +43,18 @@ def read_column(path: FilePath, name: str) -> list[float]:
         cells.require_few_rows(content, 10 * _limits.MAX_QUBITS)
         header, place, body = _found(content, name)
         rows = _of_qubits(header, place, body)
-        mark = _decimal_mark(rows, place)
-        return [_number(row, place, name, mark) for row in _in_order(header, rows)]
+        mark = _decimal_mark(rows)
+        ordered = _in_order(header, rows)
+    values: list[float | ValueError] = []
+    for row in ordered:
+        try:
+            with text.located(path):
+                if isinstance(row, ValueError):
+                    raise row
+                values.append(_number(row, place, name, mark))
+        except ValueError as fault:
+            values.append(fault)
+    return values
 
 
 def _plain(name: str) -> str:
@@ -104,7 +117,6 @@ def _of_qubits(header: Row, place: int, body: Sequence[Row]) -> list[Row]:
         for row in body
         if row.cells != header.cells
         and not (row.cells[0].startswith("#") and not re.match(r"#[A-Z/0]+[!?A]$", row.cells[0]))
-        and not _SUMMARY.fullmatch(row.cells[0])
         and "".join(row.cells).strip("-=:+` ")
     ]
     if (
@@ -122,6 +134,7 @@ def _of_qubits(header: Row, place: int, body: Sequence[Row]) -> list[Row]:
         and (len(rows[-1].cells) == 1 or header.spaced)
     ):
         del rows[-1]
+    rows = _without_summaries(header, rows)
     if not rows:
         raise header.fault("this is a header, and no rows follow it.")
     for row in rows:
@@ -132,13 +145,30 @@ def _of_qubits(header: Row, place: int, body: Sequence[Row]) -> list[Row]:
     return rows
 
 
-def _in_order(header: Row, rows: list[Row]) -> list[Row]:
-    places = (
-        place
-        for place, cell in zip(header.places, header.cells, strict=True)
-        if _plain(cell) in _NUMBERS_THE_QUBITS
-    )
-    if (place := next(places, None)) is None:
+def _without_summaries(header: Row, rows: list[Row]) -> list[Row]:
+    """Drop the rows such as "mean" and "min", unless one could be a qubit of that name."""
+    kept = [row for row in rows if not _SUMMARY.fullmatch(row.cells[0])]
+    are_numbered = all(re.search(r"\d", row.cells[0]) for row in kept)
+    for row in rows:
+        if kept and _SUMMARY.fullmatch(row.cells[0]):
+            is_apart = _numbering(header) is not None or not kept[0].line < row.line < kept[-1].line
+            if not (are_numbered and is_apart):
+                raise row.fault(
+                    f"the row {row.cells[0]!r} could be a qubit, or a summary of the others. "
+                    "Rename it or delete it."
+                )
+    return kept
+
+
+def _numbering(header: Row) -> int | None:
+    """Return the place of the column that numbers the qubits, if there is one."""
+    pairs = zip(header.places, header.cells, strict=True)
+    return next((place for place, cell in pairs if _plain(cell) in _NUMBERS_THE_QUBITS), None)
+
+
+def _in_order(header: Row, rows: list[Row]) -> Sequence[Row | ValueError]:
+    """Return the rows up to the first number that is missing, and then a fault in its place."""
+    if (place := _numbering(header)) is None:
         return rows
     numbers = [
         re.fullmatch(r"[a-z' _]*(\d+)([.,]0+)?", row.at(place), re.IGNORECASE) for row in rows
@@ -149,11 +179,21 @@ def _in_order(header: Row, rows: list[Row]) -> list[Row]:
     for row, number in zip(rows, filter(None, numbers), strict=True):
         if (earlier := by_number.setdefault(int(number[1]), row)) is not row:
             raise row.fault(f"qubit {row.at(place)} is on line {earlier.line} already.")
-    return [by_number[number] for number in sorted(by_number)]
+    ordered: list[Row | ValueError] = []
+    for expected, actual in enumerate(sorted(by_number), min(*by_number, 1)):
+        if actual != expected:
+            cause = (
+                f"this is qubit {actual}, but there is no row for qubit {expected}. Number the "
+                "qubits from 0 or from 1 with no gaps, or rename that column to take the rows in "
+                "order."
+            )
+            return [*ordered, by_number[actual].fault(cause)]
+        ordered.append(by_number[actual])
+    return ordered
 
 
-def _decimal_mark(rows: Sequence[Row], place: int) -> str:
-    """A point, unless the table shows that it is a comma."""
+def _decimal_mark(rows: Sequence[Row]) -> str:
+    """Return the decimal mark that the table shows, or else "both" or "either"."""
     numbers = [
         cell
         for row in rows
@@ -166,18 +206,17 @@ def _decimal_mark(rows: Sequence[Row], place: int) -> str:
         if 0 < len(re.findall("[.,]", cell)) == len(set(re.findall("[.,]", cell)))
         and not _AMBIGUOUS.fullmatch(cell)
     }
-    for row in rows if len(marks) != 1 else ():
-        if _AMBIGUOUS.fullmatch(cell := row.at(place)) and ("," in cell or marks):
-            raise row.fault(
-                f"{cell!r} may have a decimal mark or one for thousands. Write it with a decimal "
-                f"point, and no other mark."
-            )
-    return marks.pop() if len(marks) == 1 else "either"
+    return marks.pop() if len(marks) == 1 else "both" if marks else "either"
 
 
 def _number(row: Row, place: int, name: str, mark: str) -> float:
     if not (cell := row.at(place)):
         raise row.fault(f"the cell of {name} is empty.")
+    if _AMBIGUOUS.fullmatch(cell) and ("." if mark == "either" else mark) not in cell:
+        raise row.fault(
+            f"{cell!r} may have a decimal mark or one for thousands. Write all the numbers with a "
+            "decimal point, and no other mark."
+        )
     written = cell.lstrip("'").removesuffix("%").strip()
     thousands = {".": ",", ",": "."}.get(mark, "")
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{thousands} ']\d{{3}})+([.,]\d*)?", written):

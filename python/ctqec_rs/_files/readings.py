@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import codes
 from .._algebra import gf2
-from .._code.operators_given import qubit_count, warn_if_counted_from_one
+from .._code.operators_given import qubit_count, require_a_first_qubit
 from .._code.stabilizer import StabilizerCode
 from .._inputs.strings import Written
 from .._types import Bits
@@ -75,7 +75,7 @@ def from_strings(
             item.names_qubit_zero or not item.sparse for item in items
         ):
             raise ValueError(f"its qubits run from 1 to {n}. Give first_qubit=1.")
-        warn_if_counted_from_one(items)
+        require_a_first_qubit(items)
     texts = [item.on(n, name).text(n) for item, name in zip(items, names, strict=True)]
     return _on_lines(lambda: StabilizerCode(texts), lines)
 

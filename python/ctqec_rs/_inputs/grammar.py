@@ -26,7 +26,7 @@ _TOKEN = re.compile(
              | (?P<word>[a-z_.][a-z0-9_.]*) | (?P<sign>\*\*|[-+*/^()]) | (?P<other>\S) )""",
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
-_INDEXED = r"[anIXYZ][0-9]{1,18}"
+_INDEXED = r"[anxIXYZ][0-9]{1,18}"
 _CONSTANTS = {"pi": complex(math.pi), "j": 1j, "J": 1j}
 _MAX_DEPTH, _MAX_EXPONENT, _MAX_TERMS = 40, 1000, 100_000
 
@@ -78,11 +78,7 @@ class _Parser:
                     raise self.fail("Only a number other than zero can divide.")
                 factor = 1 / factor
             factors.append(factor)
-        found = formulas.product(*factors)
-        operators = list(formulas.leaves(found))
-        if len(operators) > 1 and PauliString("i") in operators:
-            raise self.fail("The imaginary unit is 1j, and the identity is I.")
-        return self.checked(found)
+        return self.checked(formulas.product(*factors))
 
     def signed(self) -> Formula:
         self.depth += 1
@@ -139,9 +135,11 @@ class _Parser:
     def named(self, word: str) -> Formula | None:
         if word in _CONSTANTS:
             return _CONSTANTS[word]
-        if word in ("a", "n"):
+        if word == "i":
+            raise self.fail("The imaginary unit is 1j, and the identity is I.")
+        if word in ("a", "n", "x"):
             return Ladder(word, None)
-        if strings.is_pauli(word):
+        if strings.is_pauli(word) and not re.fullmatch("x[0-9]+", word):
             return PauliString(strings.parse(self.name, word).text)
         if not re.fullmatch(f"(?:{_INDEXED})+", word):
             return None
@@ -149,7 +147,7 @@ class _Parser:
         for factor in re.findall(_INDEXED, word):
             _limits.require_count(f"sites in {self.name}", int(factor[1:]) + 1, _limits.MAX_QUBITS)
             factors.append(
-                Ladder(factor[0], int(factor[1:])) if factor[0] in "an" else PauliString(factor)
+                Ladder(factor[0], int(factor[1:])) if factor[0] in "anx" else PauliString(factor)
             )
         return formulas.product(*factors)
 
@@ -168,7 +166,9 @@ def _remembered(name: str, text: str) -> Formula:
 def parse(name: str, text: str) -> Terms | Formula:
     """A plain sum of Pauli strings if it is one, and else a formula."""
     text = strings.plain_text(text)
-    if strings.is_pauli(text.strip()) and _are_apart(name, re.findall(r"[^*+-]+", text.strip())):
+    factors = re.findall(r"[^*+-]+", text.strip())
+    has_an_x = any(re.fullmatch("x[0-9]*", factor) for factor in factors)
+    if strings.is_pauli(text.strip()) and not has_an_x and _are_apart(name, factors):
         return {strings.parse(name, text).text: 1.0}
     formula = _remembered(name, text) if len(text) < 1000 else _Parser(name, text).whole()
     if isinstance(formula, complex):

@@ -11,7 +11,6 @@ from .. import _blas, _checks, _limits
 from .._algebra.pauli import Pauli
 from .._checks import shown
 from .._types import Complex
-from .._warnings import warn
 from . import from_qiskit, from_qutip, numbers, operators
 from .libraries import QUANTUM, Library, library, type_name, unknown_convention
 
@@ -81,7 +80,7 @@ def read(name: str, value: object, form: str | None) -> Map:
         return _from_choi(matrix, into)
     found = Map(matrix.reshape(out, out, into, into))
     if form is None:
-        _warn_if_transfer_matrix(name, matrix, found)
+        _require_no_transfer_matrix(name, matrix, found)
     return found
 
 
@@ -137,22 +136,22 @@ def _pauli_vectors(size: int) -> Complex:
     return np.array(rows)
 
 
-def _warn_if_transfer_matrix(name: str, matrix: Complex, found: Map) -> None:
-    """A channel's transfer matrix, or a difference of two, is real and starts (c, 0, 0, ...).
+def _require_no_transfer_matrix(name: str, matrix: Complex, found: Map) -> None:
+    """Refuse an array that came with no form, and could well be a Pauli transfer matrix.
 
-    Read as a superoperator, it seldom keeps both Hermiticity and the trace as those do.
+    That of a channel, or of a difference of two, is real and starts (c, 0, 0, ...).
     """
     small = _checks.INPUT_TOLERANCE * abs(matrix).max()
-    if len(matrix) < 4 or matrix.shape != (len(matrix),) * 2 or len(matrix).bit_count() != 1:
+    is_for_qubits = len(matrix) > 1 and all(size.bit_count() == 1 for size in matrix.shape)
+    if not is_for_qubits or not small or abs(matrix.imag).max() > small:
         return
-    if abs(matrix.imag).max() > small or abs(matrix[0, 1:]).max() > small:
+    if np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix))):  # Both forms mean the same.
         return
-    traces = np.einsum("aaij->ij", found.images)
-    keeps_trace = abs(traces - traces[0, 0] * np.eye(len(traces))).max() <= small
-    if not keeps_trace or abs(found.images - found.images.transpose(1, 0, 3, 2)).max() > small:
-        warn(
-            f"{name} is read as a superoperator, but looks like a Pauli transfer matrix, such as "
-            "logical_channel returns. Give form='pauli', or form='superoperator' to confirm."
+    keeps_hermiticity = abs(found.images - found.images.transpose(1, 0, 3, 2)).max() <= small
+    if abs(matrix[0, 1:]).max(initial=0) <= small or not keeps_hermiticity:
+        raise ValueError(
+            f"{name} could be a superoperator or a Pauli transfer matrix, such as logical_channel "
+            "returns. Give form='superoperator' or form='pauli'."
         )
 
 

@@ -1,7 +1,7 @@
 """Lists and arrays of numbers: rates, times, qubits and bits."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from .. import _checks, _limits
 from .._checks import shown
 from .._types import Array, Bits, Complex, Real
-from .._warnings import warn
 from .libraries import QUANTUM, Library, library, type_name
 
 if TYPE_CHECKING:
@@ -98,18 +97,17 @@ def one_or_each(
     if items and isinstance(items[0], list | tuple):
         raise ValueError(f"{name} must be one number or one list of them, but is a table.")
     if library(value) is Library.PANDAS and hasattr(value, "index"):
-        _warn_if_shuffled(name, cast("pandas.Series", value).index.tolist())
+        items = _by_index(items, cast("pandas.Series", value).index.tolist())
     return tuple(check(f"{name}[{i}]", item) for i, item in enumerate(items))
 
 
-def _warn_if_shuffled(name: str, index: list[object]) -> None:
-    """A table that was sorted by another column still has the qubits' numbers as its index."""
-    in_order = list(range(len(index)))
-    if index != in_order and set(index) == set(in_order):
-        warn(
-            f"{name} is read from top to bottom, but its index is {shown(index)}. If the index "
-            "gives the order, pass .sort_index(); if not, pass .to_numpy()."
-        )
+def _by_index(items: Sequence[object], index: list[object]) -> Sequence[object]:
+    """Return a column in the order of its index, if that numbers the qubits from 0 or from 1."""
+    for first in (0, 1):
+        if set(index) == set(numbers := range(first, first + len(index))):
+            by_number = dict(zip(index, items, strict=True))
+            return [by_number[number] for number in numbers]
+    return items
 
 
 def qubits(name: str, value: object) -> tuple[int, ...]:

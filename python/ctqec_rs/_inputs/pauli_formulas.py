@@ -9,7 +9,7 @@ from . import formulas, strings
 from .formulas import Formula, Ladder, Leaf, PauliString
 from .strings import Terms
 
-_MAX_PRODUCTS = 10**7
+_MAX_PRODUCTS, _MAX_TERMS = 10**7, 10**5
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class _Sum:
             for right, second in other.terms.items():
                 x, z, phase = Pauli(*left, 0).times(Pauli(*right, 0))
                 found[x, z] = found.get((x, z), 0) + PHASES[phase] * first * second
+            _limits.require_count("Pauli strings in one formula", len(found), _MAX_TERMS)
         return _Sum({key: weight for key, weight in found.items() if weight})
 
     def __mul__(self, factor: complex) -> "_Sum":
@@ -58,6 +59,8 @@ def as_terms(name: str, formula: Formula) -> Terms:
             )
         sizes.add(int(leaf.site is None))
         bit = 1 << (n - 1 - (leaf.site or 0))
+        if leaf.letter == "x":
+            return _Sum({(bit, 0): 1.0})
         flip = bit if leaf.letter == "a" else 0
         return _Sum({(flip, 0): 0.5, (flip, bit): -0.5})
 

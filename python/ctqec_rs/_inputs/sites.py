@@ -30,6 +30,8 @@ class Sites(NamedTuple):
     has_open_cutoff: bool = False
     #: Where its cutoff has been lowered, the sites that the inputs were given for.
     given: Sites | None = None
+    #: Whether site 0 is an oscillator, whose levels go on beyond its cutoff.
+    is_oscillator: bool = False
 
     @property
     def dims(self) -> tuple[int, ...]:
@@ -84,6 +86,8 @@ class Sites(NamedTuple):
                 self._require_length(
                     name, formulas.text_of(leaf), 1 + (site or 0), is_exact=site is None
                 )
+                if letter == "x":
+                    return self._of_lower_case_x(name, site or 0)
                 levels = self.levels_of(site or 0)
                 columns = np.flatnonzero(levels)
                 if letter == "n":
@@ -92,6 +96,14 @@ class Sites(NamedTuple):
                     columns - self._stride(site or 0), columns, np.sqrt(levels[columns]) + 0j
                 )
         return self._of_matrix(name, leaf)
+
+    def _of_lower_case_x(self, name: str, site: int) -> Entries:
+        if self.dims[site] > 2 or (self.is_oscillator and not site):
+            raise ValueError(
+                f"{name}: x{site} could be a position or a Pauli. Write a position as "
+                f"(a{site} + dag(a{site})) with your own factor, or the Pauli as X{site}."
+            )
+        return self._of_paulis(name, f"X{site}")
 
     def _of_paulis(self, name: str, text: str) -> Entries:
         string, length, is_sparse, _ = strings.parse(name, text)
@@ -138,6 +150,8 @@ class Sites(NamedTuple):
             if sites is None and size in self.dims
             else ""
         )
+        if dims and set(dims) == {2} and size in self.dims:
+            hint = " If it is meant for one site with that many levels, give its bare array."
         raise ValueError(f"{name} has {found}{where}, but {self}.{hint}")
 
     def _of_matrix(self, name: str, matrix: Matrix) -> Entries:
@@ -173,12 +187,19 @@ class Sites(NamedTuple):
 
 
 def _evaluated(sites: Sites, name: str, formula: Formula, is_hermitian: bool) -> Sparse:
-    size = sites.size
+    """A product may pass through levels beyond an oscillator's cutoff, so it is cut afterwards."""
+    whole = sites
+    if sites.is_oscillator and not formulas.has_matrix(formula):
+        whole = sites._replace(code=(sites.code[0] + formulas.overshoot(formula),))
+        _limits.require_count(f"basis states for {name}", whole.size, _limits.MAX_LEVELS)
+    size = whole.size
     found = formulas.evaluate(
         formula,
-        functools.cache(lambda leaf: sites._of_leaf(name, leaf).sparse(size, size)),
+        functools.cache(lambda leaf: whole._of_leaf(name, leaf).sparse(size, size)),
         lambda: matrices.identity(size).sparse(size, size),
     ).tocsr()
+    if size > sites.size:
+        found = found[: sites.size, : sites.size]
     found.sum_duplicates()
     found.eliminate_zeros()
     if not abs(found.data).max(initial=0) <= _limits.MAX_NUMBER:

@@ -78,6 +78,8 @@ class AnyOperator(Source):
     places: tuple[int, ...] | None = None
     rate: float = 1.0
     field: Field | None = None
+    #: Whether each Pauli term of a matrix has a random function of its own.
+    is_split: bool = False
     #: What has been done to it since, in order: a factor, or the sites that were given to `on`.
     changes: tuple[float | Groups, ...] = ()
 
@@ -130,10 +132,16 @@ class AnyOperator(Source):
         if not isinstance(self.operator, Matrix):
             return [self._formula_on_qubits(each, factor) for each, factor in self.copies()]
         given = any_operators.for_qubits(self.kind, self.operator)
-        sources = [of_paulis(self.kind, given, self.places, self.rate, self.field)]
+        is_one_term = bool(self.field and not self.field.is_shared and not self.is_split)
+        field = self.field._replace(is_shared=True) if self.field and is_one_term else self.field
+        sources = [of_paulis(self.kind, given, self.places, self.rate, field)]
         for change in self.changes:
             if isinstance(change, tuple):
-                sources = [placed for source in sources for placed in source.on(change)]
+                # Each copy of one term has a function of its own.
+                placings = [(group,) for group in change] if is_one_term else [change]
+                sources = [
+                    placed for source in sources for each in placings for placed in source.on(each)
+                ]
             else:
                 sources = [source.scaled(change) for source in sources]
         return sources
@@ -188,6 +196,7 @@ class AnyOperator(Source):
             found["rate" if self.kind == "lindblad" else "scale"] = self.rate * scale
         if self.field:
             found |= dict(self.field.settings) | ({"shared": True} if self.field.is_shared else {})
+            found |= {"shared": False} if self.is_split else {}
         for number, groups in enumerate(
             change for change in self.changes if isinstance(change, tuple)
         ):

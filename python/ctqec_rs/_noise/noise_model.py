@@ -181,12 +181,6 @@ class Noise:
     def _has_fields(self) -> bool:
         return any(term.source.kind in _FIELDS for term in self._terms)
 
-    @property
-    def _has_matrices(self) -> bool:
-        return any(
-            isinstance(getattr(term.source, "operator", None), Matrix) for term in self._terms
-        )
-
     def _rewritten(self, rewrite: Callable[[AnyOperator], list[Source]]) -> list[Term]:
         return [
             Term(each, modulations)

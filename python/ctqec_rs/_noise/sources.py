@@ -89,6 +89,13 @@ class Part:
         return sum(map(abs, self.hamiltonian.values()))
 
 
+def noise_paulis(parts: Iterable[Part], n: int) -> list[tuple[int, int]]:
+    """Return what each term does to a code's n qubits, as distinct `(x, z)`."""
+    operators = (terms for part in parts for terms in (part.hamiltonian, *part.jumps))
+    mask = (1 << n) - 1
+    return list(dict.fromkeys((x & mask, z & mask) for terms in operators for x, z in terms))
+
+
 @dataclass(frozen=True)
 class Source(ABC):
     """One call of a function in `ctqec_rs.noise`, with checked arguments."""

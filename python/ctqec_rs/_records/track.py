@@ -8,7 +8,7 @@ from typing import Literal, overload
 import numpy as np
 
 from .. import _checks, _core, _limits
-from .._code.stabilizer import StabilizerCode
+from .._code.stabilizer import StabilizerCode, checked_code
 from .._code.words import PauliWords
 from .._dynamics.filter import Function, Setting
 from .._dynamics.monitoring import Filtering, Monitoring
@@ -19,7 +19,6 @@ from .._noise import pace
 from .._noise.noise_model import Noise, checked_noise
 from .._protocols.tracking import Tracking
 from .._types import ArrayLike, Bits, Real, Words
-from .._warnings import warn_of_each
 from ..filters import Bayesian
 from . import consistency
 from .currents import before_the_low_pass, checked_currents, checked_syndromes, low_passed
@@ -124,11 +123,17 @@ def track(
         raise ValueError(
             f"protocol must be a protocols.Tracking, but is {_checks.shown(protocol)}."
         )
-    response = monitoring.response
+    response, code = monitoring.response, checked_code(code)
+    if monitoring.measured is None and len(code.generators) > 1:
+        raise ValueError(
+            "A record does not show which stabilizers it is of, so track needs them. Give Tracking "
+            f"measured=[...] in the order of the channels. Records from sample are by default of "
+            f"the generators, {_checks.shown(list(code.generators))}."
+        )
     if _checks.flag("probabilities", probabilities) and not isinstance(response.filter, Bayesian):
         raise ValueError("Only filters.Bayesian has probabilities.")
     model = Model(code, noise, 0.0).weighted_for(monitoring.wait)
-    warn_of_each(model.decoder.warnings(knows_the_wait=True))
+    model.decoder.require_a_good_default()
     record = checked_currents(currents, len(monitoring.masks_on(code)))
     batch = record.reshape(-1, *record.shape[-2:])
     batch = before_the_low_pass(batch, monitoring.bandwidth, _checks.positive("dt", dt))

@@ -23,7 +23,7 @@ def _averaged(current: Real) -> tuple[Real, int]:
     """A centred moving average, and its length in steps."""
     variance = np.diff(current).var() / 2 if len(current) > 1 else 0.0
     length = max(1, min(math.ceil(variance / _NOISE**2), len(current) // _LEAST_POINTS))
-    sums, steps = np.cumulative_sum(current, include_initial=True), np.arange(len(current))
+    sums, steps = np.append(0, current.cumsum()), np.arange(len(current))
     first, last = (steps - length // 2).clip(0), (steps + (length + 1) // 2).clip(max=len(current))
     return (sums[last] - sums[first]) / (last - first), length
 

@@ -7,6 +7,7 @@ package. Neither is known any more, so all the likely values are tried.
 
 import collections
 import contextlib
+import dataclasses
 import hashlib
 import itertools
 import json
@@ -71,7 +72,9 @@ def _inputs(model: Model) -> Description:
             "arguments": source.arguments(),
             "modulations": list(map(_modulation, modulations)),
         }
-        for source, modulations in model.noise._rewritten(lambda each: each.on_qubits)
+        for source, modulations in model.noise._rewritten(
+            lambda each: dataclasses.replace(each, is_split=True).on_qubits
+        )
     ]
     return {
         "code": code,

@@ -1,6 +1,7 @@
 """The `[noise]` table of an experiment file."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -55,7 +56,13 @@ _MODIFIERS = ("on", "scale", "during", "modulated")
 class _Device(NamedTuple):
     """One number for each qubit of a device, of which a code takes the first."""
 
-    values: list[float]
+    values: Sequence[float | ValueError]
+
+    def first(self, count: int) -> list[float | ValueError]:
+        for value in self.values[:count]:
+            if isinstance(value, ValueError):
+                raise value
+        return list(self.values[:count])
 
 
 @dataclass(frozen=True)
@@ -68,9 +75,22 @@ class _Term:
     def needs_code(self) -> bool:
         return any(isinstance(value, _Device) for value in self.arguments.values())
 
+    @property
+    def label(self) -> str:
+        if not self.needs_code:
+            return repr(self.build())
+        given = (self.arguments | self.modifiers).items()
+        listed = (
+            f"{key}={'device' if isinstance(value, _Device) else value}"
+            for key, value in given
+            if value is not None
+        )
+        return f"{self.name}({', '.join(listed)})"
+
     def build(self, n: int | None = None) -> Noise:
+        """Return the noise on n qubits. With no code, only a device's first is checked."""
         arguments = {
-            key: value.values[:n] if isinstance(value, _Device) else value
+            key: value.first(n or 1) if isinstance(value, _Device) else value
             for key, value in self.arguments.items()
         }
         try:
@@ -89,7 +109,7 @@ def noises(value: object, folder: Path) -> list[Noise] | dict[str, NoiseOfCode]:
     whole = [_total(terms, None) for terms in choices]
     if not any(term.needs_code for terms in choices for term in terms):
         return whole
-    labels = [repr(model) for model in whole]
+    labels = [" + ".join(term.label for term in terms) for terms in choices]
     if len(set(labels)) < len(labels):
         labels = [f"{label} #{number}" for number, label in enumerate(labels, 1)]
     pairs = zip(labels, choices, strict=True)

@@ -53,6 +53,11 @@ def _code(
     return StabilizerCode(generators, logical_x=x, logical_z=z)._named(name, distance)
 
 
+def _with_bposd(code: StabilizerCode) -> StabilizerCode:
+    """Return the code with its family's usual decoder, unless a better one fits."""
+    return code if code._decoder.is_minimal else code._with_usual_decoder("bposd")
+
+
 def _size(name: str, value: int, least: int, per_cell: int) -> tuple[int, int]:
     size = _checks.integer(name, value, least)
     _limits.require_count("qubits", per_cell * size**2, _limits.MAX_QUBITS)
@@ -222,7 +227,7 @@ def toric(size: int, dimension: int = 2) -> StabilizerCode:
         (32, 2, 4)
     """
     if _checks.integer("dimension", dimension, 2, 4) > 2:
-        return _higher_toric(_checks.integer("size", size, 2), int(dimension))
+        return _with_bposd(_higher_toric(_checks.integer("size", size, 2), int(dimension)))
     size, n = _size("size", size, 2, 2)
 
     def across(row: int, column: int) -> int:
@@ -287,7 +292,7 @@ def hypergraph_product(h1: MatrixLike, h2: MatrixLike) -> StabilizerCode:
     _limits.require_count("qubits", n := n1 * n2 + m1 * m2, _limits.MAX_QUBITS)
     numbers.require_matrix_size("the product's checks", (m1 * n2 + n1 * m2, 2 * n))
     code = css(*products.hypergraph_checks(first, second))
-    return code._named(f"hypergraph_product[[{n},{code.k}]]")
+    return _with_bposd(code._named(f"hypergraph_product[[{n},{code.k}]]"))
 
 
 def bivariate_bicycle(l: int, m: int, a: PolynomialLike, b: PolynomialLike) -> StabilizerCode:  # noqa: E741
@@ -311,7 +316,7 @@ def bivariate_bicycle(l: int, m: int, a: PolynomialLike, b: PolynomialLike) -> S
         products.shifts(rows, columns, products.powers(*p)) for p in (("a", a), ("b", b))
     )
     code = css(np.hstack([left, right]), np.hstack([right.T, left.T]))
-    return code._named(f"bivariate_bicycle[[{code.n},{code.k}]]")
+    return _with_bposd(code._named(f"bivariate_bicycle[[{code.n},{code.k}]]"))
 
 
 def reed_muller() -> StabilizerCode:
@@ -399,7 +404,8 @@ def binomial(order: int = 1, spacing: int = 1, levels: int | None = None) -> Cod
 
     In general they are the sums of $\sqrt{\binom{N + 1}{p}} \, |p (S + 1)\rangle$ over even and
     over odd p, for the `order` N and the `spacing` S. Its recovery undoes the errors `a` to
-    `a^spacing`, and then `n`. `levels` is as for `cat`.
+    `a^spacing`, then `n`, and then each further $n^j a^k$ with $k \le S$ and $2j + k \le N$.
+    `levels` is as for `cat`.
 
     Example:
         >>> import ctqec_rs as ct

@@ -232,9 +232,8 @@ def test_a_noise_model_decodes_to_the_likeliest_class():
     # Under phase flips alone the five-qubit code is a repetition code of distance five.
     p = -np.expm1(-0.2) / 2
     failure = 10 * p**3 * (1 - p) ** 2 + 5 * p**4 * (1 - p) + p**5
-    assert ct.logical_error_rate(tuned, noise, ct.protocols.Periodic(0.1)) == pytest.approx(
-        failure / 0.1, rel=1e-12
-    )
+    rate = ct.logical_error_rate(tuned, noise, ct.protocols.Periodic(0.1), definition="failures")
+    assert rate == pytest.approx(failure / 0.1, rel=1e-12)
     lopsided = ct.codes.bit_flip().with_decoder(ct.noise.bit_flip([1e-4, 0.05, 0.05]))
     assert lopsided.syndrome(lopsided.correction("11")) == "11"
     assert lopsided.correction("11") == "IXX"

@@ -5,6 +5,7 @@ import math
 import pickle
 import threading
 import time
+import warnings
 
 import dense
 import ldpc
@@ -160,31 +161,24 @@ def test_tables_of_weights_give_errors_as_light_as_the_one_table(monkeypatch):
     [(codes.color(9), "bposd"), (side_by_side(codes.surface(9), codes.five_qubit()), "matching")],
     ids=["bposd", "matching"],
 )
-def test_a_chosen_decoder_that_may_lose_the_distance_says_so(code, name, here):
-    problem, cause = (FLIPS, Periodic(0.05)), f"'{name}' was chosen.*half the distance"
-    tracking = Tracking(10, filters.Boxcar(0.1))
+def test_a_chosen_decoder_that_may_lose_the_distance_must_be_named(code, name, here):
+    problem, cause = (FLIPS, Periodic(0.05)), rf"half the distance.*with_decoder\('{name}'\)"
+    tracking = Tracking(10, filters.Boxcar(0.1), measured=code.generators)
     along_a_logical = FLIPS.on([q for q, p in enumerate(code.logical_x[0]) if p != "I"][:9])
     calls = [
         lambda code: ct.sample(code, *problem, 0.1, shots=8),
-        lambda code: ct.estimate_error_rate(code, along_a_logical, Jump(1), relative_error=0.5),
+        lambda code: ct.estimate_error_rate(
+            code, along_a_logical, Jump(1), relative_error=0.5, definition="failures"
+        ),
         lambda code: ct.evolve(code, noise.correlated({"X0": 1}), Jump(3), 1),
-        lambda code: ct.sweep(code, *problem, 0.1, shots=8, store="store")[0],
     ]
     for call in calls:
-        assert not [
-            text for text in call_quietly(call, code.with_decoder(name)) if "chosen" in text
-        ]
-        with pytest.warns(ct.AccuracyWarning) as caught:
-            assert any("half the distance" in text for text in call(code).warnings)
-        assert caught.pop(ct.AccuracyWarning)
-    with pytest.warns(ct.AccuracyWarning, match=cause):
+        with warnings.catch_warnings(action="ignore"):  # Few of so few shots fail.
+            call(code.with_decoder(name))
+        with pytest.raises(ValueError, match=cause):
+            call(code)
+    with pytest.raises(ValueError, match=cause):
         ct.track(code, None, tracking, np.ones((10, len(code.generators))), dt=0.01)
-
-
-def call_quietly(call, code):
-    with ct._warnings.collecting() as texts:
-        call(code)
-    return texts
 
 
 @pytest.mark.parametrize("name", ["matching", "bposd"])
@@ -201,13 +195,6 @@ def test_the_weights_follow_the_wait(name):
     assert abs(found.rate - swept[0]) < 3 * found.stderr
     lost = 1 - ct.evolve(code, uneven, Periodic(1e-4), 1).correctable_overlap
     assert lost == pytest.approx(2.09e-5, rel=0.01)
-
-
-def test_uneven_weights_with_no_wait_are_warned_of():
-    code = codes.repetition(5).with_decoder("matching")
-    assert not ct.evolve(code, noise.bit_flip([2, 2, 1, 1, 0]), None, 0.1).warnings
-    with pytest.warns(ct.AccuracyWarning, match="no wait between recoveries.*Periodic"):
-        ct.evolve(code, noise.bit_flip([11, 11, 11, 1, 1]), None, 1e-4)
 
 
 def test_two_noisy_qubits_do_not_outweigh_a_single_error():
@@ -300,3 +287,15 @@ def test_codes_that_differ_in_redundant_checks_are_unequal():
     logicals = {"logical_x": ring.logical_x, "logical_z": ring.logical_z}
     assert ct.StabilizerCode(ring.generators, **logicals) != ring
     assert ct.StabilizerCode([*ring.checks, "IIIII"], **logicals) == ring
+
+
+def test_with_no_wait_the_weights_come_from_the_time():
+    code, uneven = codes.repetition(5).with_decoder("matching"), noise.bit_flip([11, 11, 11, 1, 1])
+    lost = 1 - ct.evolve(code, uneven, None, 1e-5).correctable_overlap
+    assert lost == pytest.approx(2.09e-13 * 10, rel=0.01)
+
+
+def test_one_sweep_has_one_decoder_for_a_family():
+    family = [codes.surface(size) for size in (3, 5, 7)]
+    found = ct.sweep(family, noise.depolarizing(1), Periodic(0.05), 0.05, shots=2000, seed=1)
+    assert found.table()["decoder"] == ["matching"] * 3

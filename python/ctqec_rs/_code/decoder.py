@@ -18,6 +18,7 @@ from .._noise.noise_model import Noise
 from .._noise.sources import Part
 from .._specs import common
 from .._types import Bits, Complex, Description, Integers, PaulisLike, Words
+from .._warnings import NoAnswerError
 from . import fault_chances, table_entries
 from .batch_decoder import BatchDecoder, DecodingFunction
 from .encoding import Encoding
@@ -25,6 +26,7 @@ from .named_decoders import (
     LOWEST_WEIGHT,
     MAX_TABLE_BITS,
     NAMES,
+    WEIGHTED,
     FaultDecoder,
     Majority,
     Named,
@@ -107,7 +109,9 @@ class Decoder:
         if self.weighted:
             return self.weighted
         if not self._is_past_tables:
-            return None if self.given == Named(LOWEST_WEIGHT) else self.given
+            return (
+                None if self.is_users_choice and self.given == Named(LOWEST_WEIGHT) else self.given
+            )
         return fitting(self.encoding, self._checks) if self.given is None else self.given
 
     @property
@@ -125,7 +129,12 @@ class Decoder:
 
     @property
     def is_users_choice(self) -> bool:
-        return self.given is not None
+        return self.given is not None and not getattr(self.given, "is_default", False)
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether its answers depend on the noise."""
+        return isinstance(self.rule, Named) and self.rule.name in WEIGHTED
 
     @property
     def is_function(self) -> bool:
@@ -146,23 +155,26 @@ class Decoder:
         """Whether it is known to find a lightest error, by its own weights."""
         return self._on_faults.is_minimal if self._on_faults else self.is_lightest
 
-    def warnings(self, *, knows_the_wait: bool) -> list[str]:
-        found = []
+    def require_a_good_default(self) -> None:
         if self.given is None and not self.is_minimal:
-            found.append(
-                "This code is too large for tables of its lightest errors, so the decoder "
-                f"'{self}' was chosen. It is not known to correct every error up to half the "
-                "distance, and the code may do much better with another. To accept it, give it by "
-                "name as the decoder."
+            raise NoAnswerError(
+                "This code is too large for tables of its lightest errors, and no decoder here is "
+                "known to correct all its errors up to half the distance. Name the one to use, as "
+                f"in code.with_decoder('{self}'), or give a function of your own."
             )
-        if not knows_the_wait and self.weighted and fault_chances.are_uneven(self.weighted.chances):
-            found.append(
-                f"This protocol sets no wait between recoveries, so the decoder '{self}' is "
-                f"weighted as if the likeliest error had the chance {fault_chances.USUAL}. The "
-                "rates are uneven, so at other chances it may correct less than it could. To "
-                "decode after a known time, use Periodic."
-            )
-        return found
+
+    def weight_warnings(self, last_time: float) -> list[str]:
+        """Return any warning for a protocol with no wait, read at several times or at none."""
+        if not self.weighted or not fault_chances.are_uneven(self.weighted.chances):
+            return []
+        weights = f"as if the likeliest error had the chance {fault_chances.USUAL}"
+        if last_time:
+            weights = f"for the errors up to the last time, {last_time:g}"
+        return [
+            f"This protocol sets no wait between recoveries, so the decoder '{self}' is weighted "
+            f"{weights}. The rates are uneven, so at other times it may correct less than it "
+            "could. For the best weights, solve for one time at once."
+        ]
 
     @cached_property
     def _on_faults(self) -> FaultDecoder | None:

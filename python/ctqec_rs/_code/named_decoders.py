@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +20,7 @@ from .faults import Fault
 LOWEST_WEIGHT = "lowest weight"
 NAMES = ("matching", "bposd", "majority", LOWEST_WEIGHT)
 #: The decoders that are weighted by the noise.
-_WEIGHTED = ("matching", "bposd")
+WEIGHTED = ("matching", "bposd")
 #: That of the core's BP-OSD. Raise it with any change to its answers.
 _BPOSD_VERSION = "ctqec_rs 1"
 #: The most syndrome bits of one table.
@@ -35,6 +35,8 @@ class Named:
     #: The chance of each fault, part after part, or 0 for one that another stands for. None
     #: stands for equal chances.
     chances: tuple[float, ...] | None = None
+    #: Whether a family of codes has chosen it, and not the user.
+    is_default: bool = field(default=False, compare=False)
 
 
 def repetition_axis(encoding: Encoding) -> str | None:
@@ -86,7 +88,7 @@ class FaultDecoder:
     def __init__(self, named: Named, encoding: Encoding, checks: Sequence[Pauli]) -> None:
         self.named, self.encoding = named, encoding
         #: Redundant checks help matching and belief propagation, but would only enlarge a table.
-        self.checks = checks if named.name in _WEIGHTED else encoding.generators
+        self.checks = checks if named.name in WEIGHTED else encoding.generators
 
     @cached_property
     def _parts(self) -> list[list[Fault]]:
@@ -142,7 +144,7 @@ class FaultDecoder:
 
     def weighted(self, noise: Sequence[Part], wait: float | None) -> Named:
         """The same decoder, with the chances that this noise gives its faults in one wait."""
-        if self.named.name not in _WEIGHTED:
+        if self.named.name not in WEIGHTED:
             return self.named
         encoding, chances = self.encoding, []
         expected = fault_chances.expected_errors(noise, wait, encoding.n)
@@ -153,7 +155,7 @@ class FaultDecoder:
 
     def describe(self) -> Description:
         """Its weights follow from the problem. Another version may break ties in another way."""
-        if self.named.name not in _WEIGHTED:
+        if self.named.name not in WEIGHTED:
             return {"name": self.named.name}
         version = _BPOSD_VERSION
         if self.named.name == "matching":

@@ -207,6 +207,12 @@ class StabilizerCode:
         other._decoder = self._checked_decoder(decoder, checks)
         return other
 
+    def _with_usual_decoder(self, name: str) -> Self:
+        """Return a copy with the decoder that its family calls for."""
+        other = copy.copy(self)
+        other._decoder = Decoder(self._encoding, Named(name, is_default=True), self._check_paulis)
+        return other
+
     def _checked_decoder(self, given: DecoderLike | None, checks: PaulisLike | None) -> Decoder:
         rule = checked_rule(given, checks, self._encoding, self._checks)
         decoder = Decoder(self._encoding, rule, self._check_paulis)

@@ -1,14 +1,15 @@
 """The points of a sweep: its codes, noise models and protocols, and their columns in the table."""
 
+import contextlib
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Generic, NamedTuple, TypeAlias, TypeVar, cast
 
 from .. import _limits
 from .._code.general import Code
 from .._code.named_decoders import Named
-from .._code.stabilizer import AnyCode, checked_any_code, is_of_qubits
+from .._code.stabilizer import AnyCode, StabilizerCode, checked_any_code, is_of_qubits
 from .._inputs.libraries import is_operator
 from .._model.noise_of_code import noise_for
 from .._noise.noise_model import Noise, checked_noise
@@ -113,6 +114,15 @@ class _Axis(Generic[T]):
         self._is_numbered |= len({tuple(entry.columns.items()) for entry in entries}) < len(entries)
         return entries
 
+    def change(
+        self, changed: Callable[[list[tuple[int | None, _Entry[T]]]], list[_Entry[T]]]
+    ) -> None:
+        """Replace the entries made so far. Each is shown with the place of its function, if any."""
+        made = [
+            (key[0] if self.functions[key[0]] else None, entry) for key, entry in self._made.items()
+        ]
+        self._made = dict(zip(self._made, changed(made), strict=True))
+
     def columns(self, place: int, entry: _Entry[T]) -> Description:
         """Values that would look the same in the table are numbered."""
         if not self._is_numbered:
@@ -137,9 +147,9 @@ def points(codes: object, noises: object, protocols: object, named: object) -> l
         )
     count = len(combinations) * len(code_axis) * len(noise_axis) * len(protocol_axis)
     _limits.require_count("points in the sweep", count, _limits.MAX_SWEEP_POINTS)
-    on_qubits = all(
-        is_of_qubits(code) for values in combinations for code, _ in code_axis.at(values)
-    )
+    every_code = [code for values in combinations for code, _ in code_axis.at(values)]
+    on_qubits = all(map(is_of_qubits, every_code))
+    code_axis.change(_with_one_decoder_for_each_family)
     chosen = [
         (values, code, noise, protocol)
         for values in combinations
@@ -159,6 +169,47 @@ def points(codes: object, noises: object, protocols: object, named: object) -> l
             chosen, _joined(cells, own), strict=True
         )
     ]
+
+
+def _with_one_decoder_for_each_family(
+    made: list[tuple[int | None, _Entry[AnyCode]]],
+) -> list[_Entry[AnyCode]]:
+    """Give the small codes of a family the decoder that its largest gets by default.
+
+    A change of decoder would bend a curve against the size. A family is the codes of one function,
+    or those whose names differ only in their sizes.
+    """
+    families: dict[object, list[int]] = {}
+    for number, (function, (code, _)) in enumerate(made):
+        if isinstance(code, StabilizerCode) and not code._decoder.is_users_choice:
+            name, has_size, _ = code._name.partition("(")
+            family = (
+                name
+                if has_size
+                else number
+                if function is None
+                else (function, name.partition("[")[0])
+            )
+            families.setdefault(family, []).append(number)
+    entries = [entry for _, entry in made]
+    for numbers in families.values():
+        codes = {number: cast(StabilizerCode, entries[number].value) for number in numbers}
+        largest = max(codes.values(), key=lambda code: code.n)._decoder
+        # Majority is the table's own rule, and a default that is not known to be good is refused.
+        if (
+            not isinstance(largest.rule, Named)
+            or largest.is_lightest
+            or (largest.given is None and not largest.is_minimal)
+        ):
+            continue
+        for number, code in codes.items():
+            if code._decoder.rule != largest.rule:
+                with contextlib.suppress(ValueError):  # That decoder may not suit a tiny code.
+                    same = code._with_usual_decoder(largest.rule.name)
+                    same._decoder.require_usable()
+                    columns = entries[number].columns | {"decoder": largest.rule.name}
+                    entries[number] = _Entry(same, columns)
+    return entries
 
 
 def _joined(named: list[Description], own: list[Description]) -> list[Description]:

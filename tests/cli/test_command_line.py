@@ -71,7 +71,7 @@ def test_exact_and_sampled_side_by_side(here):
 
 
 def test_flags_for_sums_sweeps_and_other_protocols(here):
-    assert "0.0554939" in ctqec(
+    assert "0.0556128" in ctqec(
         "run --code bit_flip --code 'surface(3)' --noise pauli.x=0.5 --noise pauli.x=0.5 "
         "--kappa 100,200"
     )

@@ -162,3 +162,14 @@ def test_a_lost_scheduler_is_a_message(here):
     assert "The Dask scheduler was lost" in errors
     assert "went into kept" in errors
     assert "Traceback" not in errors
+
+
+@pytest.mark.slow
+def test_a_worker_s_memory_limit_is_honoured():
+    problem = ct.codes.repetition(12), ct.noise.hamiltonian("X + Z").on(range(12)), None, 1
+    with (
+        local_cluster(n_workers=1, memory_limit="500MB") as cluster,
+        distributed.Client(cluster) as client,
+        pytest.raises(MemoryError, match=r"0\.375 GB"),
+    ):
+        ct.sweep(*problem, executor=client)

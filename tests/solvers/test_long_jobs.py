@@ -319,3 +319,9 @@ def test_a_piece_larger_than_sqlite_allows_is_stored(here, monkeypatch):
     first = ct.sweep(*problem, store="store")
     monkeypatch.setattr(_core, "evolve", None)
     assert ct.sweep(*problem, store="store") == first
+
+
+def test_the_limits_that_slurm_states(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "300")
+    assert (_machine.cores(), _machine.memory.__wrapped__()) == (1, 300 * 2**20)

@@ -67,10 +67,9 @@ def test_the_table_is_tidy(here):
 
 
 @pytest.mark.parametrize("noise", [FLIPS, ct.noise.amplitude_damping(1)], ids=["pauli", "damping"])
-@pytest.mark.filterwarnings("ignore:This logical error rate saturates")
 @pytest.mark.slow
 def test_a_sweep_of_rates(here, noise):
-    protocols = [*map(HsuBrun, np.geomspace(0.1, 1e5, 7)), Periodic(0.1), Periodic(0.01)]
+    protocols = [*map(HsuBrun, np.geomspace(10, 1e5, 5)), Periodic(0.1), Periodic(0.01)]
     found = ct.sweep(ct.codes.steane(), noise, protocols)
     expected = [ct.logical_error_rate(ct.codes.steane(), noise, protocol) for protocol in protocols]
     np.testing.assert_allclose(found.table()["logical_error_rate"], expected, rtol=1e-8)

@@ -12,11 +12,11 @@ _ADVICE = (
     (r"Use evolve and fit_decay\.", "Give --time, for curves."),
     (r"Give a dt to logical_channel.*", "Give --time and --dt, for curves."),
     (r"Use logical_channel at the times that you care about", "Give --time, for curves"),
-    (r"Compare by logical_lifetimes instead", "Compare by --lifetimes instead"),
     (
-        r"Compare curves from sample instead",
-        "Compare curves instead, with --time and --shots in place of --relative-error",
+        r"Use logical_lifetimes, or logical_channel at the times that you care about",
+        "Give --lifetimes, or --time for curves",
     ),
+    (r"Use sample at the times that you care about", "Give --time and --shots, for curves"),
     (r"Use logical_generator to see both", "Give --time to see both"),
     (r"Leave out times\.", "Leave out --time."),
     (r"For slow decay use logical_error_rate", "For slow decay, leave out --time"),
@@ -51,14 +51,7 @@ _KEYS = (
 )
 #: An experiment file takes the place of these flags, so advice names its keys instead.
 _FOR_A_FILE = (
-    (
-        r"Compare by --lifetimes instead",
-        "Compare lifetimes instead, with lifetimes = true in the file",
-    ),
-    (
-        r"--time and --shots in place of --relative-error",
-        "times and shots in place of relative_error in the file",
-    ),
+    (r"--lifetimes\b", "lifetimes = true in the file"),
     (r"Leave out --relative-error", "Leave out relative_error"),
     (r"--time and --dt\b", "times and dt in the file"),
     (r"--time and --shots\b", "times and shots in the file"),

@@ -58,7 +58,7 @@ def read_experiment(path: FilePath) -> Description:
         >>> lines += ['protocol.name = "jump"', "protocol.kappa = 100"]
         >>> _ = path.write_text("\n".join(lines))
         >>> round(ct.sweep(**ct.read_experiment(path))[0].logical_error_rate, 4)
-        0.0555
+        0.0556
         >>> folder.cleanup()
     """
     with text.located(path):

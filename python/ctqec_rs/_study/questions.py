@@ -1,7 +1,6 @@
 """What a sweep asks at each of its points, and the solver that answers it."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -16,9 +15,10 @@ from .._results.rate import DECAY, EstimatedRate, Rate
 from .._results.result import Curves, Result, SampledResult, split_curves
 from .._results.sweep_result import Outcome
 from .._solvers.execution import Workers
+from .._solvers.posing import require_an_answer
 from .._solvers.rare.estimate import estimate_many
 from .._solvers.rare.repeats import Place
-from .._solvers.rates import error_rate
+from .._solvers.rates import error_rate, lifetimes
 from .._solvers.sampling.drawing import Drawing, Pieces
 from .._solvers.sampling.sample import sample_many
 from .._warnings import NoAnswerError
@@ -55,6 +55,15 @@ class Question(NamedTuple):
         bar: Progress,
     ) -> Iterator[tuple[int, Outcome]]:
         """Yield the place and the outcome of each problem, as soon as that is known."""
+        places = []
+        for i, problem in enumerate(problems):
+            try:
+                require_an_answer(*problem)
+            except NoAnswerError as refusal:
+                yield i, self._refused(*problem, str(refusal))
+            else:
+                places.append(i)
+        problems, stores = [problems[i] for i in places], [stores[i] for i in places]
         count = workers.checked_threads(threads)
         answers: Iterator[tuple[int, Outcome | NoAnswerError]]
         if self.is_exact:
@@ -73,7 +82,7 @@ class Question(NamedTuple):
         for i, answer in answers:
             if isinstance(answer, NoAnswerError):
                 answer = self._refused(*problems[i], str(answer))
-            yield i, answer
+            yield places[i], answer
 
     def _refused(self, model: AnyModel, protocol: Protocol, reason: str) -> Outcome:
         """Return an outcome whose numbers are NaN, with the reason as its warning."""
@@ -83,10 +92,8 @@ class Question(NamedTuple):
             rate = Rate(math.nan, inputs, __version__, (reason,), None, self.definition or DECAY)
             if self.seed is not None:
                 return EstimatedRate(**vars(rate), stderr=math.nan, method="none", seed=self.seed)
-            paulis = list(
-                map("".join, itertools.product("IXYZ", repeat=model.code.k * self.lifetimes))
-            )
-            return dataclasses.replace(rate, lifetimes=dict.fromkeys(paulis[1:], math.nan) or None)
+            paulis = lifetimes.names(model.code.k) if self.lifetimes else []
+            return dataclasses.replace(rate, lifetimes=dict.fromkeys(paulis, math.nan) or None)
         values = np.full((len(model.times), model.width), math.nan)
         inputs = model.description | described
         result = Result._of(model, values, "none", self.dt, inputs, (reason,), {})

@@ -150,13 +150,13 @@ def sweep(
         >>> protocols = [ct.protocols.Jump(kappa) for kappa in (100, 10_000)]
         >>> ct.sweep(ct.codes.bit_flip(), ct.noise.bit_flip(1), protocols)
         kappa  logical_error_rate
-          100           0.0554939
+          100           0.0556128
         10000          0.00059952
         >>> flips, jump = ct.noise.bit_flip(1), ct.protocols.Jump(100)
         >>> ct.sweep(lambda d: ct.codes.repetition(d), flips, jump, over={"d": [3, 5]})
         d  logical_error_rate
-        3           0.0554939
-        5           0.0050449
+        3           0.0556128
+        5          0.00504634
     """
     points = axes.points(codes, noises, protocols, over)
     if times is None:

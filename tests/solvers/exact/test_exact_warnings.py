@@ -23,16 +23,20 @@ FLIP, FLIPS, STEANE = ct.codes.bit_flip(), noise.bit_flip(1), ct.codes.steane()
     ("code", "letter", "protocol", "time", "loss", "infidelity"),
     [(STEANE, "Z", Periodic(0.01), 1000, 0.063, 0.915), (FLIP, "X", Jump(1e3), 1e5, 0.0072, 0.863)],
 )
-def test_a_logical_rotation_is_warned_of(code, letter, protocol, time, loss, infidelity):
+def test_a_rate_beside_a_logical_rotation_is_refused(
+    code, letter, protocol, time, loss, infidelity
+):
     field = noise.hamiltonian(letter).on(range(code.n))
-    with pytest.warns(ct.AccuracyWarning, match="logical rotation") as caught:
-        assert ct.logical_error_rate(code, field, protocol) * time == pytest.approx(loss, rel=0.01)
+    with pytest.raises(ValueError, match="logical rotation") as caught:
+        ct.logical_error_rate(code, field, protocol)
+    counted = ct.logical_error_rate(code, field, protocol, definition="failures")
+    assert counted * time == pytest.approx(loss, rel=0.01)
 
     def true_infidelity(t):
         return 1 - ct.logical_channel(code, field, protocol, t).diagonal().mean()
 
     assert true_infidelity(time) == pytest.approx(infidelity, abs=1e-3)
-    speed = float(re.search(r"about \((\S+) t\)", str(caught[0].message))[1])
+    speed = float(re.search(r"about \((\S+) t\)", str(caught.value))[1])
     expected = loss / 100 + (speed * time / 100) ** 2
     assert true_infidelity(time / 100) == pytest.approx(expected, rel=0.02)
 
@@ -42,10 +46,10 @@ def test_a_rotation_that_decay_outruns_is_no_cause_for_warning():
     assert 0 < ct.logical_error_rate(STEANE, model, Jump(100)) < 0.2
 
 
-@pytest.mark.parametrize("protocol", [Jump(0), HsuBrun(0.01), Jump(1), Periodic(100)], ids=repr)
+@pytest.mark.parametrize("protocol", [Jump(0), HsuBrun(0.01), Periodic(100)], ids=repr)
 @pytest.mark.parametrize("model", [FLIPS, noise.amplitude_damping(4)], ids=["flips", "damping"])
-def test_a_rate_that_saturates_is_warned_of(model, protocol):
-    with pytest.warns(ct.AccuracyWarning, match="saturates"):
+def test_a_rate_under_hardly_any_correction_is_refused(model, protocol):
+    with pytest.raises(ValueError, match=r"gap.*logical_lifetimes"):
         ct.logical_error_rate(FLIP, model, protocol)
 
 
@@ -200,7 +204,7 @@ def test_a_delay_in_single_precision_is_no_step_longer():
 @pytest.mark.parametrize(
     ("arguments", "options", "message"),
     [
-        ((FLIP, FLIPS, Jump(0.1)), {}, "saturates"),
+        ((FLIP, FLIPS, Jump(0.1)), {}, "No clear gap"),
         ((FLIP, noise.amplitude_damping(1), Jump(1e3), 1e9), {}, "Rounding may leave"),
         ((FLIP, FLIPS, Oreshkov(10), 1), {"dt": 0.05}, "is not small"),
         ((FLIP, FLIPS, Oreshkov(10), 1), {"dt": 0.05, "shots": 8, "seed": 1}, "is not small"),
@@ -228,7 +232,7 @@ def pool():
 def test_a_sweep_says_which_points_warn():
     with pytest.warns(ct.AccuracyWarning) as caught:
         found = ct.sweep(FLIP, FLIPS, [Jump(kappa) for kappa in np.geomspace(1e-4, 1e4, 17)])
-    assert str(caught[0].message).endswith("(At kappa=0.0001.)")
-    assert len(caught) == 6
+    assert "(At kappa=0.0001" in str(caught[0].message)
     assert caught[0].filename == __file__
-    assert [bool(rate.warnings) for rate in found] == [True] * 9 + [False] * 8
+    assert [bool(rate.warnings) for rate in found] == [True] * 8 + [False] * 9
+    assert list(np.isnan(found.table()["logical_error_rate"])) == [True] * 8 + [False] * 9

@@ -89,8 +89,11 @@ def test_a_rare_error_that_fails_alone_is_neither_missed_nor_overrated(rare, pro
 
 
 def test_errors_that_are_faster_than_recoveries():
-    with pytest.warns(ct.AccuracyWarning, match="saturates"):
-        assert_meets((codes.bit_flip(), noise.bit_flip(1e9), Jump(1)), 0.5)
+    problem = codes.bit_flip(), noise.bit_flip(1e9), Jump(1)
+    with pytest.raises(ValueError, match="not exponential"):
+        ct.estimate_error_rate(*problem, seed=1)
+    counted = ct.estimate_error_rate(*problem, definition="failures", seed=1)
+    assert counted.rate == pytest.approx(0.5, abs=3.5 * counted.stderr)
 
 
 @pytest.mark.parametrize(
@@ -168,12 +171,10 @@ def test_progress_can_stop_it(problem):
     ("problem", "rate"),
     [
         ((codes.steane(), None, Jump(1)), 0),
-        ((codes.steane(), FLIPS, Jump(0)), 0),
         ((ct.StabilizerCode(["XX", "ZZ"]), FLIPS, Jump(1)), 0),
         ((codes.ring(50), noise.phase_flip(2), MAJORITY), 100),
     ],
 )
-@pytest.mark.filterwarnings("ignore:This logical error rate saturates")
 def test_rates_that_need_no_sampling(problem, rate):
     found = ct.estimate_error_rate(*problem)
     assert (found.rate, found.stderr) == (pytest.approx(rate), 0)
@@ -184,8 +185,6 @@ def test_rates_that_need_no_sampling(problem, rate):
     [
         ((codes.bit_flip(), FLIPS.on(0), Jump(10)), "No failure was found"),
         ((codes.ring(3), FLIPS.on(0), MAJORITY), "No failure was found"),
-        ((codes.toric(3), 0.001 * FLIPS, Local(1, rules.majority(0.5))), "no one rate"),
-        ((codes.ring(30), 0.01 * FLIPS, MAJORITY), "no one rate"),
         ((codes.ising(3), noise.pauli(x=0.003, y=1e-7), TOOM), "100 times rarer"),
     ],
 )
@@ -263,3 +262,18 @@ def test_the_command_line_and_files_estimate_rates(here):
     (found,) = ct.sweep(**ct.read_experiment("study.toml"))
     assert f"{found.rate:.4g}" in output
     assert f"{found.stderr:.2g}" in output
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        (codes.toric(3), 0.001 * FLIPS, Local(1, rules.majority(0.5))),
+        (codes.ring(30), 0.01 * FLIPS, MAJORITY),
+        (codes.steane(), FLIPS, Jump(0)),
+        (codes.bit_flip(), FLIPS, None),
+    ],
+)
+def test_a_decay_with_no_one_rate_is_refused(problem):
+    for seed in range(3):
+        with pytest.raises(ValueError, match=r"no one rate|not exponential"):
+            ct.estimate_error_rate(*problem, seed=seed, relative_error=0.3)

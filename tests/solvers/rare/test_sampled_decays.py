@@ -26,7 +26,7 @@ EXACT = {
 
 @pytest.mark.parametrize("problem", EXACT.values(), ids=EXACT)
 def test_an_estimate_agrees_with_the_exact_decay(problem):
-    found = ct.estimate_error_rate(*problem, relative_error=0.04, seed=1)
+    found = ct.estimate_error_rate(*problem, relative_error=0.04, definition="decay", seed=1)
     assert (found.method, found.definition) == ("decays", "decay")
     assert found.stderr <= 0.04 * found.rate
     generator = ct.logical_generator(*problem)
@@ -85,8 +85,8 @@ def test_a_rate_that_no_shot_shows_is_a_bound(monkeypatch):
     assert found.rate == 0 < found.stderr
 
 
-def test_a_decay_that_is_not_exponential_is_warned_of():
-    with pytest.warns(ct.AccuracyWarning, match="not exponential"):
+def test_a_decay_that_is_not_exponential_is_refused():
+    with pytest.raises(ValueError, match="not exponential"):
         ct.estimate_error_rate(
             ct.codes.repetition(1), ct.noise.gaussian("Z", 1e3), None, relative_error=0.02, seed=1
         )

@@ -113,6 +113,13 @@ CASES = {
 }
 
 
+#: No one rate describes these, so each needs a definition.
+NAMED = {
+    name: {"definition": "failures"}
+    for name in ("rare recoveries", "long period", "binomial", "binomial periodic")
+} | {"binomial steps": {"definition": "decay"}}
+
+
 def by_differences(code, noises, protocol, options, spacing=0.01):
     """A central difference of fourth order."""
 
@@ -130,6 +137,7 @@ def by_differences(code, noises, protocol, options, spacing=0.01):
 @pytest.mark.filterwarnings("ignore::ctqec_rs.AccuracyWarning")
 def test_each_entry_is_the_derivative_of_the_rate(name):
     code, noises, protocol, options = (*CASES[name], {})[:4]
+    options = NAMED.get(name, {}) | options
     # A fast field turns by many radians in a long period, so its differences must be finer.
     expected = by_differences(code, noises, protocol, options, 1e-4 if "fast" in noises else 0.01)
     found = ct.error_budget(code, noises, protocol, **options)
@@ -139,11 +147,11 @@ def test_each_entry_is_the_derivative_of_the_rate(name):
 
 @pytest.mark.parametrize("kappa", [3, 1e3, 1e30])
 def test_the_bit_flip_code_meets_its_closed_form(kappa):
-    """Its rate is 6 kappa g^2 / ((kappa + 2 g)(kappa + 6 g)), and its qubits share that equally."""
+    """Its qubits share the failures, 6 kappa g^2 / ((kappa + 2 g)(kappa + 6 g)), equally."""
     noises = {qubit: noise.bit_flip(1).on([qubit]) for qubit in range(3)}
     rate = 6 * kappa / (kappa + 2) / (kappa + 6)
     whole = rate * (2 - 2 / (kappa + 2) - 6 / (kappa + 6))
-    found = ct.error_budget(FLIP, noises, Jump(kappa))
+    found = ct.error_budget(FLIP, noises, Jump(kappa), definition="failures")
     assert list(found.values()) == pytest.approx([whole / 3] * 3, rel=1e-7, abs=0)
 
 
@@ -188,8 +196,8 @@ def test_it_is_printed_and_drawn_with_the_largest_first(here):
     assert (here / "budget.png").stat().st_size > 1000
 
 
-def test_the_warnings_of_the_rate_come_with_it():
-    with pytest.warns(ct.AccuracyWarning, match="saturates"):
+def test_a_rate_that_is_refused_has_no_budget():
+    with pytest.raises(ValueError, match="no one rate"):
         ct.error_budget(FIVE, PAULI, Jump(0.5))
 
 

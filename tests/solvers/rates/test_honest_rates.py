@@ -78,20 +78,17 @@ def test_listed_and_sampled_failures_add_up_to_the_exact_rate(protocol, listed, 
 
 @MAY_MISCORRECT
 @pytest.mark.slow
-def test_cycles_with_a_long_tail_are_warned_of_under_every_seed():
+def test_cycles_with_a_long_tail_are_refused_under_every_seed():
     problem = FIVE, noise.depolarizing(1e-3), Local(1, rules.thermal(3))
     assert ct.logical_error_rate(*problem) == pytest.approx(0.1086, rel=1e-3)
     for seed in range(10):
-        with pytest.warns(ct.AccuracyWarning, match="the decay has no one rate"):
-            found = ct.estimate_error_rate(*problem, seed=seed)
-        assert abs(found.rate - 0.1086) < found.stderr
+        with pytest.raises(ValueError, match="the decay has no one rate"):
+            ct.estimate_error_rate(*problem, seed=seed)
 
 
-@pytest.mark.parametrize(
-    ("code", "usual"), [(FIVE, 0.418), (FIVE.with_bath(1), 0.503)], ids=["alone", "bath"]
-)
-def test_each_definition_ignores_an_uncoupled_bath(code, usual):
-    for definition, rate in ((None, usual), ("failures", 0.418), ("decay", 0.503)):
+@pytest.mark.parametrize("code", [FIVE, FIVE.with_bath(1)], ids=["alone", "bath"])
+def test_each_definition_ignores_an_uncoupled_bath(code):
+    for definition, rate in ((None, 0.503), ("failures", 0.418), ("decay", 0.503)):
         found = ct.logical_error_rate(code, DAMPING, Jump(5), definition=definition)
         assert found == pytest.approx(rate, abs=5e-4)
 
@@ -127,27 +124,26 @@ def test_a_definition_that_does_not_apply_is_refused():
         ct.sweep(FIVE, FLIPS, Jump(50), [1], definition="decay")
 
 
-def test_a_sweep_records_its_definitions_and_warns_where_they_differ(here, monkeypatch):
+def test_a_sweep_has_one_definition_and_records_it(here, monkeypatch):
     problem = [FIVE, FIVE.with_bath(1)], DAMPING, [Jump(5), Jump(5000)]
     for _ in range(2):
-        with pytest.warns(ct.AccuracyWarning, match=r"mixes.*0\.418 against 0\.503.*kappa=5\.\)"):
-            found = ct.sweep(*problem, store="store")
-        assert [len(rate.warnings) for rate in found] == [1, 0, 0, 0]
-        assert found.table()["definition"] == ["failures"] * 2 + ["decay"] * 2
+        found = ct.sweep(*problem, store="store")
+        assert [rate.definition for rate in found] == ["decay"] * 4
+        assert found[0].logical_error_rate == pytest.approx(found[2].logical_error_rate)
         monkeypatch.setattr(ct._core, "eliminate", None)
-    found[1:].save("saved")
-    assert [rate.definition for rate in ct.load("saved")] == ["failures", "decay", "decay"]
     counted = ct.sweep(*problem, definition="failures", store="store")
     assert {rate.definition for rate in counted} == {"failures"}
-    assert counted[2].logical_error_rate == pytest.approx(found[0].logical_error_rate)
+    assert counted[2].logical_error_rate == pytest.approx(counted[0].logical_error_rate)
+    (found[:1] + counted[:1]).save("saved")
+    assert ct.load("saved").table()["definition"] == ["decay", "failures"]
 
 
 def test_estimates_record_their_definitions():
-    with pytest.warns(ct.AccuracyWarning, match="mixes two definitions.*may differ"):
-        found = ct.sweep(
-            codes.ring(3), FLIPS, [Jump(20), Local(300, rules.majority())], relative_error=0.2
-        )
-    assert [rate.definition for rate in found] == ["failures", "decay"]
+    problem = codes.ring(3), FLIPS, [Jump(20), Local(300, rules.majority())]
+    found = ct.sweep(*problem, relative_error=0.2, seed=1)
+    assert [rate.definition for rate in found] == ["decay", "decay"]
+    counted = ct.sweep(*problem[:2], Jump(20), relative_error=0.2, definition="failures", seed=1)
+    assert counted[0].definition == "failures"
 
 
 def test_the_definition_in_files_and_on_the_command_line(here):
@@ -217,14 +213,12 @@ def test_rules_that_can_miscorrect_one_error_say_which(code, error):
     assert kept < 0.99
 
 
-@pytest.mark.filterwarnings("ignore:This estimate cannot be trusted")
 def test_every_solver_warns_of_miscorrection(here):
     problem = codes.bit_flip(), FLIPS, Local(30, rules.majority())
     calls = [
         lambda: ct.sample(*problem, 1, shots=8),
         lambda: ct.logical_channel(*problem, 1),
         lambda: ct.logical_lifetimes(*problem),
-        lambda: ct.estimate_error_rate(*problem, relative_error=0.5),
         lambda: ct.evolve(*problem[:2], Local(30, rules.majority(), ancilla_decay=100), 0.1),
         *[lambda: ct.sweep(*problem, [1], store="store")] * 2,
     ]
@@ -247,15 +241,14 @@ def test_long_waits_leave_a_floor_at_any_size():
         assert found.rate == pytest.approx(floor, rel=0.3)
 
 
-def test_advice_on_a_saturated_rate_can_be_followed(here):
+def test_advice_on_a_refused_rate_can_be_followed(here):
     def run(*words):
-        result = CliRunner().invoke(main, ["run", *words])
-        assert result.exit_code == 0, result.output
-        return result.output
+        with warnings.catch_warnings(action="always"):
+            return CliRunner().invoke(main, ["run", *words]).output
 
     def study(code, *settings):
         text = "\n".join([f'code = "{code}"', *settings])
-        model = '\n[noise]\nbit_flip = 1\n[protocol]\nname = "jump"\nkappa = 0.5\n'
+        model = '\n[noise]\nbit_flip = 1\n[protocol]\nname = "jump"\nkappa = 0.1\n'
         (here / "study.toml").write_text(text + model)
         return run("study.toml")
 
@@ -269,24 +262,10 @@ def test_advice_on_a_saturated_rate_can_be_followed(here):
         "--kappa",
         "0.5",
     ]
-    with pytest.warns(ct.AccuracyWarning, match="saturates.*Compare curves from sample"):
-        ct.estimate_error_rate(codes.surface(9), FLIPS, Jump(0.5))
-    advice = {
-        "with --time and --shots in place of --relative-error": lambda: run(
-            *large, "--relative-error", "0.3"
-        ),
-        "with lifetimes = true in the file": lambda: study("bit_flip"),
-        "with times and shots in place of relative_error": lambda: study(
-            "surface(9)", "sampling.relative_error = 0.3"
-        ),
-    }
-    for text, call in advice.items():
-        with warnings.catch_warnings(action="always"):
-            assert text in call()
-    with warnings.catch_warnings(action="ignore"):
-        assert "correctable_overlap" in run(*large, "--time", "1", "--shots", "10")
-        assert "lifetime_Z" in study("bit_flip", "lifetimes = true")
-        assert "correctable_overlap" in study("surface(9)", "times = [1]", "sampling.shots = 10")
+    assert "Give --time and --shots" in run(*large, "--relative-error", "0.3")
+    assert "correctable_overlap" in run(*large, "--time", "1", "--shots", "10")
+    assert "Give lifetimes = true in the file" in study("bit_flip")
+    assert "lifetime_Z" in study("bit_flip", "lifetimes = true")
 
 
 def against_a_tenth():
@@ -301,18 +280,14 @@ def against_a_tenth():
 @pytest.mark.parametrize(
     ("nine", "tenth"), [(1, 0), (1, 1e-12), (1e-2, 0), (1e-4, 0), (1e-5, 0), (1e-7, 0)]
 )
-def test_a_second_long_lived_state_is_warned_of(nine, tenth):
+def test_a_second_long_lived_state_gives_no_wrong_lifetime(nine, tenth):
     code, protocol = against_a_tenth()
     problem = code, noise.bit_flip([nine] * 9 + [tenth]), protocol
-    for solver in (ct.logical_lifetimes, ct.logical_error_rate):
-        with pytest.warns(ct.AccuracyWarning, match="Use logical_channel at the times"):
-            solver(*problem)
-
-
-@pytest.mark.parametrize("protocol", [None, Local(0, rules.majority())], ids=repr)
-@pytest.mark.filterwarnings("ignore:Rounding limits")
-def test_a_loss_that_no_lifetime_shows_is_given(protocol):
-    problem = codes.repetition(3), noise.bit_flip([1, 1, 0]), protocol
-    assert ct.logical_channel(*problem, 50)[3, 3] == pytest.approx(0.5)
-    with pytest.warns(ct.AccuracyWarning, match="Transients take away 50% of a logical Pauli"):
-        assert ct.logical_lifetimes(*problem)["Z"] == math.inf
+    with pytest.raises(ValueError, match="logical_channel at the times"):
+        ct.logical_error_rate(*problem)
+    if nine != 1:
+        with pytest.raises(ValueError, match="logical_channel at the times"):
+            ct.logical_lifetimes(*problem)
+        return
+    lifetime = ct.logical_lifetimes(*problem)["Z"]
+    assert ct.logical_channel(*problem, lifetime)[3, 3] == pytest.approx(1 / math.e, rel=1e-4)

@@ -141,8 +141,8 @@ def test_the_rate_of_other_protocols_is_the_generator_s_trace():
 def test_without_a_gap_there_is_no_quiet_answer():
     with pytest.warns(ct.AccuracyWarning, match="No clear gap"):
         ct.logical_generator(FIVE, noise.depolarizing(1), Jump(0.01))
-    with pytest.warns(ct.AccuracyWarning, match="No clear gap"):
-        ct.logical_lifetimes(FLIP, FLIPS, None)
+    lifetime = ct.logical_lifetimes(FLIP, FLIPS, None)["Z"]
+    assert 1.5 * np.exp(-2 * lifetime) - 0.5 * np.exp(-6 * lifetime) == pytest.approx(1 / np.e)
     for code, model, protocol in (
         (BARE, noise.telegraph("Z", 0), None),
         (BARE, noise.telegraph("Z", 0.5), None),
@@ -153,9 +153,12 @@ def test_without_a_gap_there_is_no_quiet_answer():
             ct.logical_generator(code, model, protocol)
 
 
-def test_lifetimes_warn_of_rotation_and_of_rounding():
-    with pytest.warns(ct.AccuracyWarning, match="logical X rotates at 0.02"):
-        ct.logical_lifetimes(FLIP, noise.bit_flip(0.01) + noise.hamiltonian("0.01*Z0"), Jump(100))
+def test_a_lifetime_under_a_rotation_is_that_of_the_envelope():
+    model = noise.phase_flip(0.1) + noise.hamiltonian("30*Z")
+    assert ct.logical_lifetimes(BARE, model, None) == pytest.approx({"X": 5, "Y": 5, "Z": np.inf})
+
+
+def test_lifetimes_warn_of_rounding():
     with pytest.warns(ct.AccuracyWarning, match="Rounding limits"):
         ct.logical_lifetimes(FIVE, noise.amplitude_damping(1), Jump(1e12))
 

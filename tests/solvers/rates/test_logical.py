@@ -1,3 +1,4 @@
+import functools
 import itertools
 import math
 from fractions import Fraction
@@ -13,10 +14,7 @@ import ctqec_rs as ct
 from ctqec_rs.protocols import HsuBrun, Jump, Oreshkov, Periodic
 
 GOLAY = ct.codes.golay()
-#: These tests are of the values, also where they would mislead.
-any_regime = pytest.mark.filterwarnings(
-    "ignore:This logical error rate saturates", "ignore:A logical rotation"
-)
+counted = functools.partial(ct.logical_error_rate, definition="failures")
 
 
 def transfer_matrix(case, superoperator):
@@ -55,9 +53,7 @@ def majority_failure(rates, kappa):
 )
 def test_reference_rates(case):
     code = GOLAY if case["code"] == "golay" else getattr(ct.codes, case["code"])()
-    rate = ct.logical_error_rate(
-        code, getattr(ct.noise, case["noise"])(case["rate"]), HsuBrun(case["kappa"])
-    )
+    rate = counted(code, getattr(ct.noise, case["noise"])(case["rate"]), HsuBrun(case["kappa"]))
     assert rate == pytest.approx(case["logical_error_rate"], rel=1e-7, abs=0)
 
 
@@ -65,18 +61,16 @@ def test_reference_rates(case):
 @pytest.mark.parametrize(
     "rates", [[1] * 15, [0.3, 1.1, 2, 0.01, 0.7, 1.9, 0.5, 0.21, 3], [50, 80, 1e-9, 3e-9, 2e-9]]
 )
-@any_regime
 def test_pauli_rates_are_right_however_small(rates, kappa):
     code = ct.codes.repetition(len(rates))
     expected = float(kappa * majority_failure(rates, kappa))
-    assert ct.logical_error_rate(code, ct.noise.bit_flip(rates), Jump(kappa)) == pytest.approx(
+    assert counted(code, ct.noise.bit_flip(rates), Jump(kappa)) == pytest.approx(
         expected, rel=1e-7, abs=0
     )
 
 
 @pytest.mark.parametrize("only_pauli", [False, True])
 @pytest.mark.parametrize("seed", [1, 3, 4, 5, 7, 8])
-@any_regime
 def test_channels_and_rates_match_dense_matrices(seed, only_pauli):
     case = dense.Case(seed, only_pauli)
     whole = scipy.linalg.expm(0.3 * (case.generator + 9 * (case.recovery - case.one)))
@@ -87,11 +81,11 @@ def test_channels_and_rates_match_dense_matrices(seed, only_pauli):
     )
     for kappa in (0.02, 5, 2000):
         waited = transfer_matrix(case, kappa * np.linalg.inv(kappa * case.one - case.generator))
-        assert ct.logical_error_rate(case.code, case.noise, Jump(kappa)) == pytest.approx(
+        assert counted(case.code, case.noise, Jump(kappa)) == pytest.approx(
             kappa * (1 - waited.diagonal().mean()), rel=1e-8
         )
     period = transfer_matrix(case, scipy.linalg.expm(0.1 * case.generator))
-    assert ct.logical_error_rate(case.code, case.noise, Periodic(0.1)) == pytest.approx(
+    assert counted(case.code, case.noise, Periodic(0.1)) == pytest.approx(
         10 * (1 - period.diagonal().mean()), rel=1e-8
     )
 
@@ -126,9 +120,7 @@ def test_twenty_five_qubits_with_unequal_rates():
     runs = ct.sample(*arguments, state="r", shots=1_000_000, seed=1)
     dense.assert_within_errors(runs, ct.evolve(*arguments, state="r"))
     loss = 1 - ct.logical_channel(code, noise, None, 0.05).diagonal().mean()
-    assert ct.logical_error_rate(code, noise, Periodic(0.05)) == pytest.approx(
-        loss / 0.05, rel=1e-9
-    )
+    assert counted(code, noise, Periodic(0.05)) == pytest.approx(loss / 0.05, rel=1e-9)
 
 
 def test_rounding_is_reported_under_other_noise():
@@ -137,15 +129,14 @@ def test_rounding_is_reported_under_other_noise():
         ct.logical_error_rate(code, noise, Jump(1e6)) / 10, rel=1e-4
     )
     with pytest.warns(ct.AccuracyWarning, match="Rounding limits"):
-        ct.logical_error_rate(code, noise, Jump(1e15))
+        ct.logical_error_rate(code, noise, Jump(1e12))
 
 
-@any_regime
 def test_rates_that_are_zero():
     code = ct.codes.bit_flip()
     assert ct.logical_error_rate(code, ct.noise.bit_flip([1, 0, 0]), Jump(3)) == 0
     assert ct.logical_error_rate(code, None, Jump(3)) == 0
-    assert ct.logical_error_rate(code, ct.noise.bit_flip(1), Jump(0)) == 0
+    assert counted(code, ct.noise.bit_flip(1), Jump(0)) == 0
     assert ct.logical_error_rate(ct.StabilizerCode(["Z"]), ct.noise.bit_flip(1), Jump(3)) == 0
 
 

@@ -1,6 +1,6 @@
 """Error bars cover the truth, also when few events were seen; and fits check their model."""
 
-import warnings
+import contextlib
 
 import numpy as np
 import pytest
@@ -79,12 +79,12 @@ def test_fitted_error_bars_match_the_spread_between_seeds():
 def test_a_curve_that_falls_far_needs_a_floor():
     arguments = (FLIP, FLIPS, Periodic(0.02))
     runs = ct.sample(*arguments, np.arange(21), shots=20_000, seed=1)
-    with pytest.warns(ct.AccuracyWarning, match="floor="):
+    with pytest.raises(ValueError, match="floor="):
         ct.fit_decay(runs)
     fit = ct.fit_decay(runs, floor=0.5)
     assert fit.rate == pytest.approx(ct.logical_error_rate(*arguments), abs=4 * fit.rate_stderr)
     assert fit.rate_stderr < 0.03 * fit.rate
-    with pytest.raises(ValueError, match="two different times"):
+    with pytest.raises(ValueError, match="three different times"):
         ct.fit_decay(runs, start=20)
 
 
@@ -94,9 +94,9 @@ def test_the_advice_of_a_fit_leads_to_the_right_rate(shots):
         problem = (FLIP, FLIPS, Jump(100), np.linspace(0, stop, 21))
         return ct.sample(*problem, shots=shots, seed=1) if shots else ct.evolve(*problem)
 
-    with pytest.warns(ct.AccuracyWarning, match="straight line does not fit"):
+    with pytest.raises(ValueError, match="straight line does not fit"):
         ct.fit_decay(result(0.9), curve="correctable_overlap")
-    with pytest.warns(ct.AccuracyWarning, match="before the initial drop is over"):
+    with pytest.raises(ValueError, match="before the initial drop is over"):
         ct.fit_decay(result(0.1))
     fit = ct.fit_decay(result(0.9), curve="correctable_overlap", floor=0.5)
     assert fit.rate == pytest.approx(RATE, abs=3 * fit.rate_stderr)
@@ -105,13 +105,12 @@ def test_the_advice_of_a_fit_leads_to_the_right_rate(shots):
 
 @pytest.mark.parametrize("shots", [3000, 100_000])
 @pytest.mark.parametrize("curve", ["codeword_fidelity", "correctable_overlap"])
-def test_a_fit_is_right_or_warns_whatever_the_times(curve, shots):
+def test_a_fit_is_right_or_refused_whatever_the_times(curve, shots):
     silent = []
     for seed, stop in enumerate(np.geomspace(0.01, 10, 30)):
         runs = ct.sample(FLIP, FLIPS, Jump(100), np.linspace(0, stop, 21), shots=shots, seed=seed)
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with contextlib.suppress(ValueError, ct.AccuracyWarning):
             fit = ct.fit_decay(runs, curve=curve)
-        if not caught:
             silent.append(abs(fit.rate - RATE) / fit.rate_stderr)
     assert len(silent) >= 2
     assert max(silent) < 3.5
@@ -129,7 +128,7 @@ def test_a_fit_is_right_or_warns_whatever_the_times(curve, shots):
 )
 def test_a_curve_of_another_shape_is_noticed(model, protocol):
     runs = ct.sample(FLIP, model, protocol, np.linspace(0, 1, 21), dt=1e-3, shots=20_000, seed=1)
-    with pytest.warns(ct.AccuracyWarning, match="does not fit"):
+    with pytest.raises(ValueError, match=r"does not fit|sawtooth"):
         ct.fit_decay(runs, start=0.3)
 
 
@@ -138,3 +137,16 @@ def test_a_fit_with_no_failures_still_bounds_the_rate():
     with pytest.warns(ct.AccuracyWarning, match="No shot failed"):
         fit = ct.fit_decay(runs, curve="correctable_overlap")
     assert abs(fit.rate - 6e-4) < 2 * fit.rate_stderr
+
+
+@pytest.mark.parametrize(
+    ("model", "protocol", "times", "cause"),
+    [
+        (0.001 * FLIPS, Periodic(0.99), np.linspace(0, 20, 21), "sawtooth"),
+        (FLIPS, Jump(100), np.linspace(0, 10, 21), "floor="),
+        (FLIPS, Jump(100), [0.1, 0.11], "three different times"),
+    ],
+)
+def test_a_fit_that_would_be_wrong_is_refused(model, protocol, times, cause):
+    with pytest.raises(ValueError, match=cause):
+        ct.fit_decay(ct.evolve(FLIP, model, protocol, times))

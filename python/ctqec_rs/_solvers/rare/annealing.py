@@ -15,6 +15,7 @@ from ..._lowering.frames import Frames
 from ..._model.model import Model
 from ..._specs import rare, sampling
 from ..._types import Integers, Real, Words
+from ..._warnings import NoAnswerError
 from . import repeats
 from .repeats import LEAST_REPEATS, Found, Place, Repeats
 
@@ -188,14 +189,12 @@ def _annealed(
             return _refined(runs, task, chances, wanted, waits, "annealing")
     if not chances.any():
         return nothing
-    found = _found(chances, waits, "annealing")
-    return found._replace(warnings=(_UNSETTLED,))
+    raise NoAnswerError(_UNSETTLED)
 
 
 _UNSETTLED = (
-    "This estimate cannot be trusted, and has not reached relative_error: its repeats disagree "
-    "widely, however large they are made. The lightest errors that fail are hard to find, and the "
-    "rate may be well above this one."
+    "No estimate can be trusted here: the repeats disagree widely, however large they are made. "
+    "The lightest errors that fail are hard to find. Raise the noise, and extrapolate."
 )
 
 
@@ -221,7 +220,7 @@ def _refined(
     waits: Waits,
     method: str,
 ) -> Found:
-    while (reached := _relative_error(chances)) > wanted:
+    while (reached := _relative_error(chances)) > wanted or repeats.are_uneven(chances):
         count = repeats.more_needed(len(chances), reached, wanted)
         chances = np.concatenate([chances, _chances(runs, task, count)])
     return _found(chances, waits, method)
@@ -233,8 +232,7 @@ def _relative_error(chances: Real) -> float:
 
 def _found(chances: Real, waits: Waits, method: str) -> Found:
     rate = float(chances.mean()) / waits.wait
-    warnings = repeats.unevenness_warnings(chances)
-    return Found(rate, rate * _relative_error(chances), method, warnings)
+    return Found(rate, rate * _relative_error(chances), method)
 
 
 def _nothing_failed(waits: Waits) -> Found:

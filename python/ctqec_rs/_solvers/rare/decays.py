@@ -22,8 +22,10 @@ from ..._model.site_model import AnyModel, SiteModel, model_of
 from ..._planner import steps
 from ..._protocols.base import Protocol
 from ..._types import Real
+from ..._warnings import NoAnswerError
 from ..execution import Shared
 from ..posing import posed
+from ..rates import counting, error_rate
 from ..sampling import error_bars, step_check
 from ..sampling.drawing import MAX_REFINEMENT
 from ..sampling.request import Request
@@ -31,7 +33,7 @@ from ..sampling.tally import Tally
 from .repeats import Found, Place, widened
 
 METHOD = "decays"
-_MOST_LOGICAL_QUBITS = 3
+MOST_LOGICAL_QUBITS = 3
 #: The times that are read, as shares of the duration. Transients should have died by the first.
 _SHARES = np.array([2, 5, 8]) / 8
 #: The groups of shots for the jackknife, and the shots of each state in a trial and in a first run.
@@ -47,6 +49,8 @@ _MOST_WORK = 2e9
 _SITE_EVENT = 100
 #: The two halves of the duration contradict each other if their rates are this many errors apart.
 _APART = 4.0
+#: With no correction, only so small a relative error shows whether the decay is exponential.
+_ERROR_WITH_NO_WAIT = 0.03
 _PIECE_VALUES = 1 << 22
 
 
@@ -126,8 +130,11 @@ class _Runs:
         total = groups.sum(axis=0)
         return np.array([total / _GROUPS, *((total - groups) / (_GROUPS - 1))])
 
-    def fit(self) -> _Fit | None:
-        """None if the Paulis have decayed too far to be measured."""
+    def fit(self, wait: float | None) -> _Fit | None:
+        """Return the rate, or None if the Paulis have decayed too far to be measured.
+
+        With no `wait`, nothing says how long transients last, so the rate must hold from t = 0.
+        """
         matrices, times = self._transfer_matrices(), self.requests[0].model.times
         signs, logarithms = np.linalg.slogdet(matrices)
         if (signs <= 0).any() or np.linalg.svd(matrices[0, -1], compute_uv=False).min() < 0.15:
@@ -141,9 +148,20 @@ class _Runs:
             )
 
         whole, change, span = losses.sum(axis=1), losses[:, 1] - losses[:, 0], float(np.ptp(times))
-        return _Fit(
-            float(whole[0]) / span, error(whole) / span, abs(change[0]) <= _APART * error(change)
-        )
+        is_steady = abs(change[0]) <= _APART * error(change)
+        if not wait:
+            delay = whole * times[0] / span + logarithms[:, 0] / (len(self._paulis) + 1)
+            is_steady &= abs(delay[0]) <= 3 * error(delay) + 0.1 * abs(whole[0]) * times[0] / span
+        return _Fit(float(whole[0]) / span, error(whole) / span, is_steady)
+
+    def rotation(self) -> float:
+        """Return the rate of a logical rotation, as far as it stands out of the shots' noise."""
+        matrices = self._transfer_matrices()
+        skews = matrices - matrices.swapaxes(-1, -2)
+        noise = np.sqrt((_GROUPS - 1) * skews[1:].var(axis=0) + 4 / self.shots**2)
+        clear = np.where(abs(skews[0]) > 6 * noise, matrices[0], 0)
+        angles = [counting.rotation_of(np.pad(each, (1, 0))) for each in clear]
+        return float((angles / self.requests[0].model.times).max())
 
     def relative_bias(self) -> tuple[float, float]:
         """The share of the failures that is due to a chosen step; and `StepBias.turn`."""
@@ -223,11 +241,11 @@ class _Search:
         has_been_too_long = False
         while True:
             runs = self.runs(duration, _TRIAL_SHOTS)
-            request, fit = runs.requests[0], runs.fit()
+            request, fit = runs.requests[0], runs.fit(self.wait)
             duration = request.model.duration
             if fit is None:
                 if duration < 12 * (self.period or 1e-12 / (self.model.speed or 1.0)):
-                    raise ValueError(
+                    raise NoAnswerError(
                         "The logical qubits decay within a few of the protocol's steps, so they "
                         "have no rate. "
                         "Use sample at the times that you care about."
@@ -250,15 +268,24 @@ class _Search:
 
 
 def estimate(
-    model: AnyModel, protocol: Protocol, dt: float | None, wanted: float, place: Place
+    model: AnyModel,
+    protocol: Protocol,
+    dt: float | None,
+    wanted: float,
+    place: Place,
+    *,
+    is_named: bool,
 ) -> Found:
+    """Unless the definition `is_named`, a rate that does not describe the loss is refused."""
     _limits.require_count(
         "logical qubits for a rate from sampled decays",
         model.code.k,
-        _MOST_LOGICAL_QUBITS,
+        MOST_LOGICAL_QUBITS,
         "Use sample and fit_decay.",
     )
     search, dynamics = _Search(model, protocol, dt, place), protocol._dynamics
+    if not search.wait and not is_named:
+        wanted = min(wanted, _ERROR_WITH_NO_WAIT)
     trial, duration = search.rough()
     if trial.rate < trial.stderr:
         warning = (
@@ -274,14 +301,14 @@ def estimate(
     )
     runs = search.runs(duration, _FIRST_SHOTS)
     while True:
-        step, fit, (bias, turn) = runs.requests[0].dt, runs.fit(), runs.relative_bias()
+        step, fit, (bias, turn) = runs.requests[0].dt, runs.fit(search.wait), runs.relative_bias()
         first_dt, excess, finer = first_dt or step, max(bias / wanted, turn), None
         if excess > 1 and step and first_dt and steps.may_refine(dynamics):
             finer = steps.fitted_dt(model, dynamics, step / (2 * excess))
             finer = finer if first_dt / finer <= MAX_REFINEMENT * (1 + 1e-9) else None
         if fit is None:
             if duration < 12 * (search.period or 0):
-                raise ValueError(
+                raise NoAnswerError(
                     "The logical qubits decay within a few of the protocol's steps, so they have "
                     "no rate."
                 )
@@ -295,28 +322,35 @@ def estimate(
             runs.add(_GROUPS * math.ceil(runs.shots * min(max(1.1 * shortfall, 0.2), 8) / _GROUPS))
             continue
         else:
-            return Found(
-                max(fit.rate, 0.0), fit.stderr, METHOD, _warnings(runs, fit, search.wait, excess)
-            )
+            if not is_named:
+                _require_one_rate(runs, fit, search.wait)
+            return Found(max(fit.rate, 0.0), fit.stderr, METHOD, _warnings(runs, excess))
         runs = search.runs(duration, _FIRST_SHOTS)
 
 
-def _warnings(runs: _Runs, fit: _Fit, wait: float | None, excess: float) -> tuple[str, ...]:
+def _require_one_rate(runs: _Runs, fit: _Fit, wait: float | None) -> None:
+    times = runs.requests[0].model.times
+    if not fit.is_steady or times[0] < 2 * (wait or 0):
+        raise NoAnswerError(
+            "Transients last about as long as the logical qubits do, so their decay is not "
+            "exponential. Use sample at the times that you care about. Or, for the mean rate from "
+            f"t = {times[0]:.3g} to {times[-1]:.3g}, give definition='decay'."
+        )
+    error_rate.require_no_rotation(fit.rate + 2 * fit.stderr, runs.rotation())
+
+
+def _warnings(runs: _Runs, excess: float) -> tuple[str, ...]:
     """`excess` is the bias of the step over the wanted error."""
     first = runs.requests[0]
-    found = [
+    texts = [
         text for i, each in enumerate(runs.requests) for text in each.warnings(runs.tallies[i])
     ]
-    if not fit.is_steady or first.model.times[0] < 2 * (wait or 0):
-        found.append(
-            "Transients last about as long as the logical qubits do, so their decay is not "
-            "exponential, and this "
-            f"rate is only its mean from t = {first.model.times[0]:.3g} to "
-            f"{first.model.duration:.3g}. Use sample at the times that you care about."
-        )
     if excess > 1 and first.dt:
-        found.append(
-            f"The step that was chosen, {first.dt:g}, may bias this rate by more than its error. "
-            f"Try dt={first.dt / (2 * excess):.2g}."
+        advice = (
+            f"The step that was chosen, {first.dt:g}, may bias this rate by {excess:.2g} times its "
+            f"error. Try dt={first.dt / (2 * excess):.2g}."
         )
-    return tuple(dict.fromkeys(found))
+        if first.sampler.compared_from is not None:  # The bias has been seen, and not only bounded.
+            raise NoAnswerError(advice)
+        texts.append(advice)
+    return tuple(dict.fromkeys(texts))

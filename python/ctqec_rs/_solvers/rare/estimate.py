@@ -9,7 +9,6 @@ from ... import _checks
 from ..._code.stabilizer import AnyCode
 from ..._core import __version__
 from ..._dynamics.kinds import (
-    Dynamics,
     LocalRules,
     Recoveries,
 )
@@ -21,11 +20,10 @@ from ..._planner import engines, steps
 from ..._progress import Progress, ProgressLike
 from ..._protocols.base import Protocol
 from ..._results.rate import DECAY, FAILURES, EstimatedRate
-from ..._types import Description
 from ..._warnings import NoAnswerError
 from ..execution import ExecutorLike, Workers
 from ..posing import announced, posed
-from ..rates import error_rate, generator
+from ..rates import counting, generator
 from . import annealing, decays, splitting
 from .repeats import Found, Place
 from .splitting_problem import Cycles
@@ -38,6 +36,7 @@ def estimate_error_rate(
     *,
     relative_error: float = 0.1,
     dt: float | None = None,
+    definition: str | None = None,
     seed: int | None = None,
     threads: int | None = None,
     executor: ExecutorLike | None = None,
@@ -46,12 +45,14 @@ def estimate_error_rate(
     r"""What `logical_error_rate` gives, by sampling: for large codes, tiny rates and feedback.
 
     Under Pauli noise, an ideal `Jump`, `HsuBrun`, `Periodic` or `Local` has methods for rare
-    events. Any other problem with constant noise gets $-\mathrm{Tr}\, G / 4^k$, from the sampled
-    decays of all logical Paulis. An `AccuracyWarning` says where the estimate cannot be trusted.
+    events. Those count the recoveries that fail, where that is within the error of the rate of
+    decay. Any other problem with constant noise gets $-\mathrm{Tr}\, G / 4^k$ from the sampled
+    decays of all logical Paulis. An estimate that could not be trusted is refused.
     The other arguments are those of `sample`.
 
     Args:
         relative_error: It stops once the standard error is at most this share of the rate.
+        definition: As for `logical_error_rate`.
 
     Returns:
         An object with the `rate`, its `stderr`, the `method`, the `definition`, the `seed` and any
@@ -69,7 +70,7 @@ def estimate_error_rate(
     workers = Workers(executor)
     with contextlib.closing(Progress(progress, "sample")) as bar:
         place = Place(seed, workers.checked_threads(threads), workers, bar)
-        ((_, estimate),) = estimate_many([problem], relative_error, place, None, dt)
+        ((_, estimate),) = estimate_many([problem], relative_error, place, definition, dt)
     if isinstance(estimate, NoAnswerError):
         raise estimate
     return announced(estimate, *problem)
@@ -86,76 +87,79 @@ def estimate_many(
     wanted = _checks.positive("relative_error", relative_error)
     if wanted > 1:
         raise ValueError(f"relative_error must be at most 1, but is {wanted:g}. For 10%, give 0.1.")
-    definitions = [_definition(model, protocol, dt, definition) for model, protocol in problems]
+    if definition is not None:
+        definition = _checks.choice("definition", definition, (FAILURES, DECAY))
     for model, protocol in problems:
+        generator.require_constant(model, protocol._dynamics)
         place.workers.require_sendable(model, protocol)
-    for number, ((model, protocol), own) in enumerate(zip(problems, definitions, strict=True)):
+        if definition == FAILURES and not (
+            _has_rare_events(model, protocol, dt)
+            and engines.full_recoveries(model, protocol._dynamics)
+        ):
+            raise ValueError(
+                f"The rate of {protocol._name} under this noise is estimated only with "
+                "definition='decay', but 'failures' was asked for. Leave out definition."
+            )
+    for number, (model, protocol) in enumerate(problems):
         inputs = {name: model.description[name] for name in ("code", "noise")}
         inputs |= {"protocol": protocol._describe(), "relative_error": wanted}
-        if not _has_rare_events(model, protocol, dt, own):
-            inputs |= {"dt": steps.checked_dt(model, protocol._dynamics, dt), "definition": own}
+        inputs |= {"dt": steps.checked_dt(model, protocol._dynamics, dt)}
         try:
-            yield number, _estimated(model, protocol, inputs, own, place)
+            rate, stderr, method, warnings = _estimate(
+                model, protocol, inputs["dt"], wanted, place, definition
+            )
         except NoAnswerError as refusal:
             yield number, refusal
-
-
-def _estimated(
-    model: AnyModel, protocol: Protocol, inputs: Description, definition: str, place: Place
-) -> EstimatedRate:
-    if not model.code.k:
-        found = Found(0.0, 0.0, "direct")
-    elif "dt" in inputs:
-        found = decays.estimate(model, protocol, inputs["dt"], inputs["relative_error"], place)
-    else:
-        found = _estimate(model, protocol._dynamics, inputs["relative_error"], place)
-    return EstimatedRate(
-        found.rate,
-        inputs,
-        __version__,
-        found.warnings,
-        definition=definition,
-        stderr=found.stderr,
-        method=found.method,
-        seed=place.seed,
-    )
-
-
-def _has_rare_events(
-    model: AnyModel, protocol: Protocol, dt: float | None, definition: str | None
-) -> bool:
-    """Whether the methods for rare events apply, and give a rate of this definition."""
-    dynamics = protocol._dynamics
-    if not engines.follows_errors(model, dynamics) or steps.checked_dt(model, dynamics, dt):
-        return False
-    return definition in (None, error_rate.definition_for(model, protocol, error_rate.Asked()))
-
-
-def _definition(model: AnyModel, protocol: Protocol, dt: float | None, asked: str | None) -> str:
-    """Refuses a problem whose rate cannot be estimated."""
-    generator.require_constant(model, protocol._dynamics)
-    asked = None if asked is None else _checks.choice("definition", asked, (FAILURES, DECAY))
-    if _has_rare_events(model, protocol, dt, asked):
-        return error_rate.definition_for(model, protocol, error_rate.Asked())
-    if asked == FAILURES:
-        raise ValueError(
-            f"The rate of {protocol._name} under this noise is estimated only with "
-            "definition='decay', but "
-            "'failures' was asked for. Leave out definition."
+            continue
+        estimate = EstimatedRate(
+            rate,
+            inputs,
+            __version__,
+            warnings,
+            None,
+            definition or DECAY,
+            stderr=stderr,
+            method=method,
+            seed=place.seed,
         )
-    return DECAY
+        yield number, estimate
 
 
-def _estimate(model: AnyModel, dynamics: Dynamics, wanted: float, place: Place) -> Found:
+def _has_rare_events(model: AnyModel, protocol: Protocol, dt: float | None) -> bool:
+    dynamics = protocol._dynamics
+    return engines.follows_errors(model, dynamics) and not steps.checked_dt(model, dynamics, dt)
+
+
+def _estimate(
+    model: AnyModel,
+    protocol: Protocol,
+    dt: float | None,
+    wanted: float,
+    place: Place,
+    definition: str | None,
+) -> Found:
+    dynamics, is_named = protocol._dynamics, definition is not None
+    if not model.code.k:
+        return Found(0.0, 0.0, "direct")
+    if not _has_rare_events(model, protocol, dt):
+        return decays.estimate(model, protocol, dt, wanted, place, is_named=is_named)
     assert isinstance(model, Model)
-    found = Found(0.0, 0.0, "direct")
     if isinstance(dynamics, LocalRules):
         cycles = Cycles(model, dynamics.placed(model.code), dynamics.kappa)
         return splitting.estimate(cycles, wanted, place)
-    recoveries = engines.full_recoveries(model, dynamics)
+    recoveries, count = engines.full_recoveries(model, dynamics), Found(0.0, 0.0, "direct")
     assert recoveries is not None
     if recoveries.kappa:
         waits = annealing.Waits(model, 1 / recoveries.kappa, isinstance(recoveries, Recoveries))
-        found = annealing.estimate(waits, wanted, place)
-    warnings = error_rate.rate_warnings(model, recoveries, found.rate, is_exact=False)
-    return found._replace(warnings=(*found.warnings, *warnings))
+        count = annealing.estimate(waits, wanted, place)
+    # The bound is about twice the true gap.
+    gap = counting.gap_to_the_decay(recoveries, count.rate) / 2
+    if definition == FAILURES or gap * count.rate <= count.stderr:
+        return count
+    if model.code.k > decays.MOST_LOGICAL_QUBITS:
+        raise NoAnswerError(
+            "So many recoveries fail that counting them does not give the rate of decay, and that "
+            f"cannot be sampled for more than {decays.MOST_LOGICAL_QUBITS} logical qubits. For the "
+            "count, give definition='failures'."
+        )
+    return decays.estimate(model, protocol, None, wanted, place, is_named=is_named)

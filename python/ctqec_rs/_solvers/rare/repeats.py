@@ -13,6 +13,7 @@ from ..._inputs import seeds
 from ..._progress import Progress
 from ..._specs import sampling
 from ..._types import Real, Words
+from ..._warnings import NoAnswerError
 from ..execution import Shared, Workers
 
 Task = TypeVar("Task", contravariant=True)
@@ -20,7 +21,7 @@ Records: TypeAlias = Mapping[str, Words]
 
 #: With fewer repeats, their spread is itself too uncertain.
 LEAST_REPEATS = 32
-_MOST_PIECES = 128
+_MOST_PIECES, _MOST_UNEVEN = 128, 1024
 
 
 class Lowered(typing.Protocol[Task]):
@@ -92,7 +93,7 @@ def widened(stderr: float, repeats: int) -> float:
 
 def more_needed(repeats: int, reached: float, wanted: float) -> int:
     """How many to add, given the relative error so far."""
-    if not reached < math.inf:
+    if not wanted < reached < math.inf:
         return repeats
     shortfall = repeats * ((reached / wanted) ** 2 - 1)
     return 8 * math.ceil(min(max(1.1 * shortfall, repeats / 8), 3 * repeats) / 8)
@@ -104,15 +105,19 @@ def scatter(values: Real) -> float:
     return float((values / mean).std(ddof=1)) if mean else math.inf
 
 
-def unevenness_warnings(values: Real) -> tuple[str, ...]:
-    """A mean that rests on a few large repeats is usually low, and so is its error."""
+def are_uneven(values: Real) -> bool:
+    """Return whether a mean rests on a few large repeats. It is then usually low, as its error is.
+
+    More repeats mend that. If very many have not, the estimate is refused.
+    """
     if (
         not values.any()
-        or (values / values.sum()).max() < 4 / LEAST_REPEATS + 1 / len(values) ** 0.5
+        or (share := values.max() / values.sum()) < 4 / LEAST_REPEATS + len(values) ** -0.5
     ):
-        return ()
-    return (
-        f"This estimate cannot be trusted: one of its {len(values)} repeats gives "
-        f"{values.max() / values.sum():.0%} of it. The rate may be well above it, beyond the error "
-        "bar. A smaller relative_error takes more repeats.",
-    )
+        return False
+    if len(values) >= _MOST_UNEVEN:
+        raise NoAnswerError(
+            f"No estimate can be trusted here: one of {len(values)} repeats gives {share:.0%} of "
+            "it. Raise the noise, and extrapolate."
+        )
+    return True

@@ -12,6 +12,7 @@ import numpy as np
 from ... import _core
 from ..._specs import rare
 from ..._types import Real
+from ..._warnings import NoAnswerError
 from . import renewal, repeats
 from .repeats import LEAST_REPEATS, Found, Place, Records, Repeats
 from .splitting_problem import Cycles
@@ -39,8 +40,8 @@ _NO_FAILURE = (
     "method. The error bar is only the rate of errors."
 )
 _UNSETTLED = (
-    "This estimate cannot be trusted, and has not reached relative_error: too few independent "
-    "paths to a failure were found. The rate may be far above this one."
+    "No estimate can be trusted here: too few independent paths to a failure were found. Raise the "
+    "noise, and extrapolate."
 )
 
 
@@ -75,15 +76,14 @@ def estimate(problem: Cycles, wanted: float, place: Place) -> Found:
     if not problem.errors and not problem.fires_at_rest:
         return Found(problem.unseen, 0.0, "splitting")
     runs = Repeats(problem, place)
-    task, warnings = _surveyed(problem, runs)
+    task, warnings = _surveyed(problem, runs), list[str]()
     trial = _tried(task, runs)
     if trial.is_lost:
-        return Found(math.nan, math.nan, "splitting", (_LOST,))
+        raise NoAnswerError(_LOST)
     if not trial.chance:
         return Found(problem.unseen, problem.unit, "splitting", (_NO_FAILURE,))
     if trial.failures < _TRIAL_FAILURES:
-        found, _ = _found(problem, task, trial.sums)
-        return found._replace(stderr=max(found.stderr, found.rate), warnings=(_UNSETTLED,))
+        raise NoAnswerError(_UNSETTLED)
 
     failures = max(_FAILURES, 1 / wanted**2 / 256)
     task["cycles"] = math.ceil(trial.cycles.sum() * failures / trial.failures)
@@ -92,17 +92,17 @@ def estimate(problem: Cycles, wanted: float, place: Place) -> Found:
     while True:
         more = _Round.of(runs.run(rare.SplittingTask(Split=task), count))
         if more.is_lost:
-            return Found(math.nan, math.nan, "splitting", (_LOST,))
+            raise NoAnswerError(_LOST)
         sums = np.concatenate([sums, more.sums])
         found, scatter = _found(problem, task, sums)
         # More repeats do not lessen the rest of the error.
         reached, whole = (error / (found.rate or math.nan) for error in (scatter, found.stderr))
         rest = math.sqrt(max(0.0, whole**2 - reached**2))
         allowed = math.sqrt(wanted**2 - rest**2) if rest < 0.8 * wanted else wanted
-        if reached <= allowed:
+        if reached <= allowed and not repeats.are_uneven(sums[:, 1:, 0].sum(axis=1)):
             break
         count = repeats.more_needed(len(sums), reached, allowed)
-    if found.stderr > wanted * found.rate * (1 + 1e-9) and not found.warnings:
+    if found.stderr > wanted * found.rate * (1 + 1e-9):
         warnings.append(
             f"relative_error = {wanted:g} was not reached: a failure takes so long that the rate "
             f"is only defined to about {rest:.1g}."
@@ -110,7 +110,7 @@ def estimate(problem: Cycles, wanted: float, place: Place) -> Found:
     warnings += _rare_error_warnings(problem, found.stderr)
     if task["regeneration"] is not None:
         warnings += _rare_firing_warnings(problem, found.stderr)
-    return found._replace(warnings=(*found.warnings, *warnings))
+    return found._replace(warnings=tuple(warnings))
 
 
 def _found(problem: Cycles, task: rare.Split, sums: Real) -> tuple[Found, float]:
@@ -120,19 +120,17 @@ def _found(problem: Cycles, task: rare.Split, sums: Real) -> tuple[Found, float]
     # errors.
     is_exact = task["regeneration"] is None and problem.model.code.k <= 2
     stderr = math.hypot(decay.stderr, 0 if is_exact else decay.rate * decay.correction / 2)
-    warnings = repeats.unevenness_warnings(sums[:, 1:, 0].sum(axis=1))
     if not decay.has_gap or (not is_exact and abs(decay.correction) > 0.2):
-        stderr = max(stderr, decay.rate)
-        warnings += (
-            "This estimate cannot be trusted: a failure takes about as long as the wait for one, "
-            "so the decay has no one rate. Use sample and fit_decay.",
+        raise NoAnswerError(
+            "A failure takes about as long as the wait for one, so the decay has no one rate. Use "
+            "sample and fit_decay."
         )
     rate = problem.unit * decay.rate + problem.unseen
-    return Found(rate, problem.unit * stderr, "splitting", warnings), problem.unit * decay.stderr
+    return Found(rate, problem.unit * stderr, "splitting"), problem.unit * decay.stderr
 
 
-def _surveyed(problem: Cycles, runs: Repeats[rare.SplittingTask]) -> tuple[rare.Split, list[str]]:
-    flips, warnings = problem.flip_count, []
+def _surveyed(problem: Cycles, runs: Repeats[rare.SplittingTask]) -> rare.Split:
+    flips = problem.flip_count
     events = 100_000 + 200 * flips
     survey = runs.run(rare.SplittingTask(Survey=events), 1)["survey"].reshape(-1, 2)
     order, violated = survey[events // 2 :].T.astype(float)
@@ -144,8 +142,8 @@ def _surveyed(problem: Cycles, runs: Repeats[rare.SplittingTask]) -> tuple[rare.
         )
         is_light = not problem.mirror and problem.lightest_logical() < 2 * np.quantile(order, 0.9)
         if is_light or problem.has_unseen_flips():
-            warnings.append(
-                "This estimate may be far too low. The lattice is never free of errors, and some "
+            raise NoAnswerError(
+                "Any estimate could be far too low. The lattice is never free of errors, and some "
                 "logical errors are too light to be told from the usual ones. Use sample and "
                 "fit_decay."
             )
@@ -166,7 +164,7 @@ def _surveyed(problem: Cycles, runs: Repeats[rare.SplittingTask]) -> tuple[rare.
         most_waiting=_WAITING_BYTES // (1000 + 40 * (flips + len(problem.rules))),
         keep_visits=True,
     )
-    return task, warnings
+    return task
 
 
 def _bins(most: int, step: float) -> Real:

@@ -40,7 +40,7 @@ def error_budget(
     the largest.
 
     It takes one more solve than `logical_error_rate`, however many parts there are. The other
-    arguments and the warnings are those of that function.
+    arguments and the refusals are those of that function.
 
     Args:
         noises: Noise models by name, which act together. Each may be a function of the code.

@@ -8,19 +8,19 @@ import numpy as np
 
 from ... import _core, _progress
 from ..._lowering.markov_chain import MarkovChain
-from ..._types import Real
 from . import by_error
-from .elimination import LEAST_LOSS, NO_CLEAR_GAP, loss_warnings
+from .elimination import LEAST_LOSS, NO_CLEAR_GAP, doubts_of_a_loss
+from .generator_matrix import Doubt, Generator
 
-_NO_RETURN = (
+_NO_RETURN = Doubt(
     "These rules can leave the state outside the code for a very long time, or for ever. Rates and "
     "lifetimes count only the passages between codewords, and so may miss most of the harm. Use "
     "logical_channel at the times that you care about."
 )
 
 
-def chain_decays(chain: MarkovChain) -> tuple[list[float], Real, list[str]]:
-    """The rates in the core's order of Paulis, the derivatives of their sum, and any warnings.
+def chain_decays(chain: MarkovChain) -> Generator:
+    """Return the generator, in the core's order of Paulis.
 
     A rate is NaN where the chain's own methods do not find it.
     """
@@ -30,7 +30,7 @@ def chain_decays(chain: MarkovChain) -> tuple[list[float], Real, list[str]]:
     masks = [chain.negating(check) for check in checks]
     distinct = sorted(set(masks) - {0})
     rates, error = {0: 0.0}, 0.0
-    warnings: list[str] = []
+    warnings, doubts = list[str](), list[Doubt]()
     flips = [flip for part in chain.errors for flip, _ in part] if chain.model.budgeted else []
     gradients = np.zeros(len(flips))
     for number, mask in enumerate(distinct):
@@ -47,22 +47,22 @@ def chain_decays(chain: MarkovChain) -> tuple[list[float], Real, list[str]]:
         rates[mask] = math.nan if decay is None else unseen + decay["rate"]
         error = max(error, 0.0 if decay is None else decay["error"])
         if decay is not None and decay["is_crowded"]:
-            warnings = [NO_CLEAR_GAP]
+            doubts = [NO_CLEAR_GAP]
     if error > 2e-7:
         warnings.append(
             f"Rounding limits these logical rates to a relative {5 * error:.1g}: the rules leave "
             "some errors stuck for a very long time."
         )
     decays = {check: rates[mask] for check, mask in zip(checks, masks, strict=True)}
-    if NO_CLEAR_GAP not in warnings:
-        warnings += itertools.islice(_lingering_warnings(chain, decays), 1)
+    doubts = doubts or list(itertools.islice(_lingering(chain, decays), 1))
     derivatives = by_error.summed(
         chain.model, chain.flip_of, dict(zip(flips, gradients.tolist(), strict=True))
     )
-    return list(decays.values()), derivatives, warnings
+    matrix = np.diag([0.0 - rate for rate in decays.values()])
+    return Generator(matrix, 0.0, tuple(warnings), tuple(doubts), derivatives=-derivatives)
 
 
-def _lingering_warnings(chain: MarkovChain, decays: dict[int, float]) -> Iterator[str]:
+def _lingering(chain: MarkovChain, decays: dict[int, float]) -> Iterator[Doubt]:
     """Whether the chain spends much time where a recovery would fail, beyond its passages from
     one codeword to another. It is enough to look at X and Z on each logical qubit."""
     syndromes, k = 1 << chain.bits, chain.model.code.k
@@ -83,4 +83,4 @@ def _lingering_warnings(chain: MarkovChain, decays: dict[int, float]) -> Iterato
             yield _NO_RETURN
         else:
             loss = 2 * misread[0] / (1 + time) - passages
-            yield from loss_warnings(loss, decays[check], chain.model.speed)
+            yield from doubts_of_a_loss(loss, decays[check], chain.model.speed)

@@ -18,18 +18,19 @@ import numpy as np
 
 from ..._specs import exact
 from ..._types import Complex, Real
+from .generator_matrix import Doubt
 
-NO_CLEAR_GAP = (
+NO_CLEAR_GAP = Doubt(
     "No clear gap sets the logical qubits' slow modes apart: transients last about as long as they "
-    "do, so their decay is not yet exponential. Use logical_channel at the times that you care "
-    "about."
+    "do, so their decay is not yet exponential. Use logical_lifetimes, or logical_channel at the "
+    "times that you care about."
 )
 _MAX_ROUNDS, _QUICK_ROUNDS = 500, 30
 #: A transient above this fraction of the slow change is warned of.
 _LASTING = 0.01
 #: So is the share of a Pauli that transients take away, if it is large; or if it is above the
 #: least, and the decay would need the time of this many errors to match it.
-_LARGE_LOSS, LEAST_LOSS, _LONG = 0.1, 1e-3, 1e4
+LARGE_LOSS, LEAST_LOSS, _LONG = 0.1, 1e-3, 1e4
 #: Transients are looked for at these multiples of a lifetime.
 _LIFETIMES = (1.5, 1.75, 2.0, 2.5, 3.0, 4.5, 6.0)
 
@@ -151,14 +152,14 @@ class Transients(NamedTuple):
         return cls(values.real.clip(max=0) + 1j * values.imag, of_modes, in_modes)
 
 
-def warnings(blocks: Blocks, slow: Slow, rates: Real, rounding: float, speed: float) -> list[str]:
-    """If `rates` do not describe how the logical qubits decay under noise of this total rate."""
+def doubts(blocks: Blocks, slow: Slow, rates: Real, rounding: float, speed: float) -> list[Doubt]:
+    """Return why `rates` may not describe how the logical qubits decay."""
     if not blocks.qq.size:
         return []
     fast = blocks.qq - slow.rest @ blocks.pq
     if blocks.dt is None and _are_harmless(fast, blocks.pq, slow.rest, rates, speed):
         return []
-    return warnings_of(Transients.of(fast, blocks.pq, slow.rest, blocks.dt), rates, rounding, speed)
+    return doubts_of(Transients.of(fast, blocks.pq, slow.rest, blocks.dt), rates, rounding, speed)
 
 
 def _are_harmless(fast: Real, effects: Real, lags: Real, rates: Real, speed: float) -> bool:
@@ -176,27 +177,31 @@ def _are_harmless(fast: Real, effects: Real, lags: Real, rates: Real, speed: flo
             continue
         left = reach * np.linalg.norm(lags) * math.exp(_LIFETIMES[0] * (1 - slowest / decay))
         loss = reach * float(np.linalg.norm(lags[:, pauli])) / (slowest - decay)
-        if left > _LASTING * decay or loss_warnings(loss, decay, speed):
+        if left > _LASTING * decay or doubts_of_a_loss(loss, decay, speed):
             return False
     return True
 
 
-def warnings_of(transients: Transients, rates: Real, rounding: float, speed: float) -> list[str]:
+def doubts_of(transients: Transients, rates: Real, rounding: float, speed: float) -> list[Doubt]:
     if _lasting_transient(transients, rates, rounding) > _LASTING:
         return [NO_CLEAR_GAP]
     losses = zip(_losses(transients, rates, rounding), -rates.diagonal(), strict=True)
-    return [text for loss, decay in losses for text in loss_warnings(loss, decay, speed)][:1]
+    return sorted(
+        (each for loss, decay in losses for each in doubts_of_a_loss(loss, decay, speed)),
+        key=lambda each: each.share,
+    )[-1:]
 
 
-def loss_warnings(loss: float, decay: float, speed: float) -> list[str]:
+def doubts_of_a_loss(loss: float, decay: float, speed: float) -> list[Doubt]:
     """For a Pauli of which transients take away the share `loss`, beside its decay."""
-    if loss <= LEAST_LOSS or (loss <= _LARGE_LOSS and loss * speed <= _LONG * decay):
+    if loss <= LEAST_LOSS or (loss <= LARGE_LOSS and loss * speed <= _LONG * decay):
         return []
-    return [
+    text = (
         f"Transients take away {100 * min(loss, 1):.3g}% of a logical Pauli, which its rate and "
         "its lifetime leave out: the state lingers where a recovery would fail. Use "
         "logical_channel at the times that you care about."
-    ]
+    )
+    return [Doubt(text, loss)]
 
 
 def _losses(transients: Transients, rates: Real, rounding: float) -> Iterator[float]:

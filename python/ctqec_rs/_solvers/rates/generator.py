@@ -1,4 +1,4 @@
-"""The generator of the logical qubits' slow evolution, and their lifetimes."""
+"""The generator of the logical qubits' slow evolution."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ from ..._progress import ProgressLike
 from ..._protocols.base import Protocol
 from ..._specs import exact
 from ..._types import Real
-from ..._warnings import collecting, warn_of_each
+from ..._warnings import NoAnswerError, collecting, warn_of_each
 from .. import cutoff
 from ..exact.channel import in_usual_order, require_linear
 from ..posing import posed, problem_warnings
@@ -40,9 +40,10 @@ from . import elimination, failures, slow_modes
 from .chain_decays import chain_decays
 from .elimination import Blocks
 from .failures import Failures, Loss
-from .lifetimes import Generator
+from .generator_matrix import Doubt, Generator
 
 _MAX_VECTORS = 2000
+_FEW_STATES = 16
 #: Up to this size, a rate under engineered dissipation that rounding hides is found again on sites.
 _PRECISE_QUBITS = 7
 #: With no slow modes in this many models, each twice the last, there are taken to be none.
@@ -51,11 +52,20 @@ _TRIES = 4
 _LEAK = 1e-13
 #: Under Gaussian fields, the relative change at which their hierarchy is deep enough.
 SETTLED = 1e-8
-_NO_GAP = (
-    "No gap sets the logical qubits' slow modes apart from the rest, so they have no generator and "
-    "no lifetimes. That happens where correction is slow or rare, or where a bath or a field "
-    "relaxes slowly or never. Use logical_channel at the times that you care about."
-)
+#: The rounding of single precision, squared. That is the share of its rate that an operator gets
+#: wrong.
+_SINGLE_PRECISION = 2.0**-48
+
+
+class NoGapError(NoAnswerError):
+    def __init__(self, cause: str = "") -> None:
+        super().__init__(
+            cause
+            or "No gap sets the logical qubits' slow modes apart from the rest, so they have no "
+            "generator and no one rate. That happens where correction is slow or rare, or where a "
+            "bath or a field relaxes slowly or never. Use logical_lifetimes, or logical_channel at "
+            "the times that you care about."
+        )
 
 
 def logical_generator(
@@ -90,41 +100,10 @@ def logical_generator(
     model, protocol = posed(model_of(code, noise, 0.0), protocol)
     with solving(threads, progress):
         found = solve(model, protocol._dynamics, dt)
-    warn_of_each([*problem_warnings(model, protocol), *found.warnings])
-    warn_of_each(found.rounding_warnings(abs(found.matrix).max()))
+    doubts, largest = [doubt.text for doubt in found.doubts], abs(found.matrix).max()
+    rounding = found.checked_rounding(largest) if largest else []
+    warn_of_each([*problem_warnings(model, protocol), *found.warnings, *doubts, *rounding])
     return found.matrix
-
-
-def logical_lifetimes(
-    code: AnyCode,
-    noise: Noise | None,
-    protocol: Protocol | None,
-    *,
-    dt: float | None = None,
-    threads: int | None = None,
-    progress: ProgressLike = None,
-) -> dict[str, float]:
-    """The lifetime of each logical Pauli P: $-1 / G_{PP}$, for the G of `logical_generator`.
-
-    For one logical qubit, `"Z"` is T1 and `"X"` is T2. A Pauli that does not decay has an infinite
-    one. It warns where the logical qubits rotate faster than they decay.
-
-    Returns:
-        A dictionary, by Pauli string on the logical qubits.
-
-    Example:
-        >>> import ctqec_rs as ct
-        >>> noise = ct.noise.relaxation(t1=50, t2=30)
-        >>> lifetimes = ct.logical_lifetimes(ct.codes.steane(), noise, ct.protocols.Jump(100))
-        >>> print({name: round(time) for name, time in lifetimes.items()})
-        {'X': 4300, 'Y': 3645, 'Z': 11929}
-    """
-    model, protocol = posed(model_of(code, noise, 0.0), protocol)
-    with solving(threads, progress):
-        found = solve(model, protocol._dynamics, dt)
-    warn_of_each([*problem_warnings(model, protocol), *found.warnings])
-    warn_of_each(found.lifetime_warnings())
-    return found.lifetimes()
 
 
 def require_steady(model: AnyModel, dynamics: Dynamics) -> None:
@@ -145,16 +124,19 @@ def require_constant(model: AnyModel, dynamics: Dynamics) -> None:
         raise ValueError(f"Noise that depends on time has no logical error rate. {way_out}")
 
 
-def solve(model: AnyModel, dynamics: Dynamics, dt: float | None) -> Generator:
+def solve(
+    model: AnyModel, dynamics: Dynamics, dt: float | None, *, gives_up_soon: bool = False
+) -> Generator:
+    """If it `gives_up_soon`, a failure of Newton's method is taken to mean that there is no gap."""
     require_steady(model, dynamics)
     k = model.code.k
     _limits.require_count("entries of the generator", 16**k, _limits.MAX_OUTPUT_VALUES)
     if isinstance(model, SiteModel):
-        return _on_sites(model, dynamics, dt)
+        return _on_sites(model, dynamics, dt, gives_up_soon)
     chain = mean.markov_chain(model, dynamics, dt)
     if chain is None:
         found = _of_a_state(mean.plan(model, dynamics, dt))
-        is_lost = any(rate < 1e6 * found.rounding for rate in found.decays().values())
+        is_lost = (-found.matrix.diagonal()[1:] < 1e6 * found.rounding).any()
         if (
             is_lost
             and model.alongside
@@ -163,30 +145,34 @@ def solve(model: AnyModel, dynamics: Dynamics, dt: float | None) -> Generator:
         ):
             return _on_sites(SiteModel.of(model), dynamics, dt)
         return found
-    decays, of_decays, warnings = chain_decays(chain)
-    diagonal = -in_usual_order(np.diag(decays), k).diagonal()
-    rounding, derivatives = 0.0, -of_decays
-    if np.isnan(diagonal).any():
-        rough = _of_a_state(mean.plan(model, dynamics, dt))
-        diagonal = np.where(np.isnan(diagonal), rough.matrix.diagonal(), diagonal)
-        warnings, rounding, derivatives = (
-            [*warnings, *rough.warnings],
-            rough.rounding,
-            rough.derivatives,
-        )
-    return Generator(np.diag(diagonal + 0.0), rounding, tuple(warnings), derivatives=derivatives)
+    found = chain_decays(chain)
+    diagonal = in_usual_order(found.matrix, k).diagonal()
+    if not np.isnan(diagonal).any():
+        return found._replace(matrix=np.diag(diagonal))
+    rough = _of_a_state(mean.plan(model, dynamics, dt))
+    return rough._replace(
+        matrix=np.diag(np.where(np.isnan(diagonal), rough.matrix.diagonal(), diagonal)),
+        warnings=(*found.warnings, *rough.warnings),
+        doubts=(*found.doubts, *rough.doubts),
+    )
 
 
-def _on_sites(model: SiteModel, dynamics: Dynamics, dt: float | None) -> Generator:
+def _on_sites(
+    model: SiteModel, dynamics: Dynamics, dt: float | None, gives_up_soon: bool = False
+) -> Generator:
     def solve(model: AnyModel) -> Generator:
         assert isinstance(model, SiteModel)
-        return _of_a_state(mean.plan(model.for_rates(), dynamics, dt))
+        return _of_a_state(mean.plan(model.for_rates(), dynamics, dt), gives_up_soon)
 
+    measures = cutoff.Measures[Generator](
+        _change_with_the_cutoff, known_doubt=lambda each: each.cutoff_doubt
+    )
     with collecting() as warnings:
-        found = cutoff.settled(
-            model, solve, _change_with_the_cutoff, known_doubt=lambda found: found.cutoff_doubt
-        )
-    return found._replace(warnings=(*found.warnings, *warnings))
+        found = cutoff.settled(model, solve, measures)
+    return found._replace(
+        warnings=(*found.warnings, *warnings),
+        input_rounding=_SINGLE_PRECISION * model.speed * model.has_single_precision,
+    )
 
 
 def _change_with_the_cutoff(before: Generator, after: Generator) -> float:
@@ -206,15 +192,17 @@ def _change_of_derivatives(before: Generator, after: Generator, rounding: float)
     return cutoff.change_of_derivatives(before.derivatives, after.derivatives, 10 * rounding) / 10
 
 
-def _of_a_state(plan: mean.Plan) -> Generator:
+def _of_a_state(plan: mean.Plan, gives_up_soon: bool = False) -> Generator:
     with collecting() as warnings, _blas.one_thread():
         if plan.form is density.Form.SPECTRUM:
             found = _under_pauli_noise(plan)
         else:
-            solve = functools.partial(_by_newton_or_krylov, plan)
+            solve = functools.partial(_by_newton_or_krylov, plan, gives_up_soon)
             found = truncation.settled(plan.model, plan.form, SETTLED, solve, _relative_change)
     matrix = in_usual_order(found.matrix, plan.model.code.k)
-    matrix[0] = 0  # The trace is kept.
+    # The identity keeps its value, unless the recovery can leave some weight outside the code.
+    if not isinstance(plan.model, SiteModel) or plan.model.space.ends_in_the_code:
+        matrix[0] = 0
     return found._replace(matrix=matrix, warnings=(*plan.warnings, *warnings, *found.warnings))
 
 
@@ -249,17 +237,20 @@ def _checked(
 ) -> Generator:
     matrix = None if slow is None else elimination.generator(slow.change, blocks.dt)
     if slow is None or matrix is None:
-        raise ValueError(_NO_GAP)
-    warnings = elimination.warnings(blocks, slow, matrix, rounding, model.speed)
-    return Generator(matrix, rounding, tuple(warnings))
+        raise NoGapError
+    doubts = elimination.doubts(blocks, slow, matrix, rounding, model.speed)
+    return Generator(matrix, rounding, doubts=tuple(doubts))
 
 
-def _by_newton_or_krylov(plan: mean.Plan, problem: exact.Problem) -> Generator:
+def _by_newton_or_krylov(plan: mean.Plan, gives_up_soon: bool, problem: exact.Problem) -> Generator:
     """Newton's method is for a generator on sites, unless recoveries are all that is fast in it."""
     if isinstance(model := plan.model, SiteModel) and plan.interval is None:
         recovers_fast = model.norm * (plan.dynamics.wait or math.inf) < 1
         if not recovers_fast and (found := slow_modes.generator(problem, plan.spec, model)):
             return found
+        # Beyond this size, the Krylov space could take long to show that it never settles.
+        if not recovers_fast and gives_up_soon and model.sites.size > _FEW_STATES:
+            raise NoGapError
     return _by_krylov(plan, problem)
 
 
@@ -298,7 +289,7 @@ def _by_krylov(plan: mean.Plan, problem: exact.Problem) -> Generator:
             assert slow is not None
             return slow.rest.T.ravel()
         if len(blocks.qq) >= room:
-            raise ValueError(
+            raise NoGapError(
                 f"The logical generator did not settle within {room:,} vectors. Correction may be "
                 "too slow beside the noise to leave a gap. Use logical_channel."
             )
@@ -316,7 +307,7 @@ def _require_the_same_modes(
     """Where no gap singles the slow modes out, the adjoint may find others."""
     matrix = None if left is None else elimination.generator(left.change, dt)
     if matrix is None or abs(np.trace(matrix - right.matrix)) > 1e-6 * speed + 1e3 * right.rounding:
-        raise ValueError(_NO_GAP)
+        raise NoGapError
 
 
 def _clear_conserved(model: AnyModel, blocks: Blocks) -> None:
@@ -345,7 +336,7 @@ def _under_pauli_noise(plan: mean.Plan) -> Generator:
     has_positive_sums = bool(kappa) and (dt is None or strength == 1)
 
     decays, derivatives = [0.0], np.zeros(len(model.budgeted))
-    warnings: list[str] = []
+    doubts: list[Doubt] = []
     plain: list[tuple[int, float]] = []
     system = density.problem_spec(model, plan.form)["engine"]["Spectrum"]
     for pauli, sector in enumerate(_core.blocks_by_pauli(system, schedule, longest_wait), 1):
@@ -359,14 +350,14 @@ def _under_pauli_noise(plan: mean.Plan) -> Generator:
         else:
             plain.append((pauli, decay))
         decays.append(decay)
-        warnings += found.warnings
+        doubts += found.doubts
     if model.budgeted:
         derivatives -= Failures(model).by_spectrum(schedule, plain)
         if not np.isfinite(derivatives).all():
-            raise ValueError(_NO_GAP)
+            raise NoGapError
     rounding = 0.0 if has_positive_sums else rounding
     return Generator(
-        -np.diag(decays), rounding, tuple(dict.fromkeys(warnings)), derivatives=derivatives
+        -np.diag(decays), rounding, doubts=tuple(dict.fromkeys(doubts)), derivatives=derivatives
     )
 
 

@@ -5,14 +5,11 @@ import math
 import numpy as np
 
 from ... import _core
-from ..._model.site_model import SiteModel
+from ..._model.site_model import EDGE_LEVELS, SiteModel
 from ..._specs import exact
 from . import elimination
 from .elimination import Transients
-from .lifetimes import Generator
-
-#: At least this many of an oscillator's highest levels count as its edge.
-_EDGE_LEVELS = 4
+from .generator_matrix import Doubt, Generator
 
 
 def generator(
@@ -22,12 +19,12 @@ def generator(
 
     Each group of Paulis is solved as precisely as its own rates need. So entries that its rounding
     hides are set to zero, and the rounding that is reported is that of the slowest decay. A hidden
-    decay is kept unless its Pauli is conserved, so that it will be warned of.
+    decay is kept unless its Pauli is conserved, so that it will be refused.
     """
-    edge = max(0, model.sites.code[0] - max(model.reach, _EDGE_LEVELS)) * model.sites.bath_size
+    edge = max(0, model.sites.code[0] - max(model.reach, EDGE_LEVELS)) * model.sites.bath_size
     if (groups := _core.slow_modes(problem, protocol, edge)) is None:
         return None
-    matrix, warnings = np.zeros((4**model.code.k,) * 2), list[str]()
+    matrix, doubts = np.zeros((4**model.code.k,) * 2), list[Doubt]()
     slowest, doubt, rounding = math.inf, 0.0, min(group["rounding"] for group in groups)
     for group in groups:
         paulis, own = group["paulis"], group["rounding"]
@@ -38,7 +35,7 @@ def generator(
                 group["effects"].reshape(size, -1).T,
                 group["lags"].reshape(-1, size).T,
             )
-            warnings += elimination.warnings_of(transients, rates, own, model.speed)
+            doubts += elimination.doubts_of(transients, rates, own, model.speed)
         matrix[np.ix_(paulis, paulis)] = np.where(abs(rates) > own, rates, 0)
         for pauli, rate in zip(paulis, abs(rates.diagonal()), strict=True):
             if not pauli:
@@ -46,7 +43,7 @@ def generator(
             # No more can flow past the cutoff than what is at its edge, times the fastest rate.
             doubt = max(doubt, group["at_the_edge"] * model.norm / max(rate, own))
             if rate <= own:
-                if _is_conserved(model, pauli):
+                if is_conserved(model, pauli):
                     continue
                 matrix[pauli, pauli] = -(rate or own)
             if rate < slowest:
@@ -54,10 +51,10 @@ def generator(
     derivatives = np.zeros(len(model.budgeted))
     for group in groups:
         derivatives += group["derivatives"] or 0.0
-    return Generator(matrix, rounding, tuple(dict.fromkeys(warnings)), doubt, derivatives)
+    return Generator(matrix, rounding, (), tuple(dict.fromkeys(doubts)), doubt, derivatives)
 
 
-def _is_conserved(model: SiteModel, pauli: int) -> bool:
+def is_conserved(model: SiteModel, pauli: int) -> bool:
     """Whether no Lindblad term changes the logical Pauli that a recovery would find."""
     size = model.sites.size
     read = model.on_all(model.space.paulis[pauli][1]).sparse(size, size)

@@ -1,0 +1,158 @@
+"""The rate of recoveries that fail."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._dynamics.kinds import Counted, Idle, PeriodicRecoveries, Recoveries
+from ..._lowering import truncation
+from ..._model.model import Model
+from ..._model.site_model import AnyModel, SiteModel
+from ..._planner import engines, mean
+from ..._planner.engines import Engine
+from ..._specs import common, exact
+from ..._types import Real
+from .. import cutoff
+from ..exact.channel import transfer_matrices
+from . import failures, generator
+from .failures import Failures
+
+
+class Rates(NamedTuple):
+    value: float
+    #: The c of the infidelity (c t)^2 that a logical rotation causes.
+    rotation: float = 0.0
+    derivatives: Real = np.zeros(0)
+
+    @classmethod
+    def of(cls, found: exact.Rates) -> Rates:
+        return cls(found["decay"], found["rotation"], np.array(found["derivatives"]))
+
+
+def counted(model: AnyModel, recoveries: Sequence[Counted]) -> list[Rates]:
+    """Return the rate of failures under each schedule. Those at Poisson times share their work."""
+    if recoveries and isinstance(model, Model) and _sums_classes(model) and model.code.k:
+        failures.require_size(model)
+    by_kappa = _continuous(
+        model, {each.kappa for each in recoveries if isinstance(each, Recoveries)}
+    )
+    return [
+        _periodic(model, each) if isinstance(each, PeriodicRecoveries) else by_kappa[each.kappa]
+        for each in recoveries
+    ]
+
+
+def gap_to_the_decay(recoveries: Counted, rate: float, rotation: float = 0.0) -> float:
+    """Return a bound on the relative difference between a rate of failures and that of decay.
+
+    A Pauli decays at most twice as fast as recoveries fail, and the two rates differ by how far it
+    decays during a wait that ends in failure. Such a wait lasts for about the logarithm of the odds
+    against it, in units of the mean wait. The count also takes each small rotation for a loss.
+    """
+    kappa = recoveries.kappa
+    if not kappa or (rate <= 0 and rotation):
+        return math.inf
+    if rate <= 0:
+        return 0.0
+    waits = (
+        1.0
+        if isinstance(recoveries, PeriodicRecoveries)
+        else 2 + max(math.log(kappa) - math.log(rate), 0)
+    )
+    return 2 * waits * (rate + rotation**2 / rate) / kappa
+
+
+def _sums_classes(model: AnyModel) -> bool:
+    """Whether failures are summed over error classes, which keeps their relative precision."""
+    return engines.chosen(engines.for_the_mean(model, Idle(), None)) is Engine.PAULI_SPECTRUM
+
+
+def rotation_of(transfer: Real) -> float:
+    """The c of the infidelity c^2 that the antisymmetric part of a transfer matrix causes."""
+    skew = (transfer - transfer.T)[1:, 1:]
+    return math.sqrt((skew**2).sum() / (8 * len(transfer)))
+
+
+def rounding_of(model: AnyModel, recoveries: Counted) -> float:
+    """The absolute error of a rate."""
+    if _sums_classes(model):
+        return 0.0
+    if isinstance(recoveries, PeriodicRecoveries):
+        return 1e-14 * max(recoveries.kappa, model.speed)
+    return 2e-15 * model.speed
+
+
+def _change(before: Rates, after: Rates, rounding: float) -> float:
+    """Relative to the rate. Its derivatives are less precise, so they count a tenth."""
+    of_derivatives = cutoff.change_of_derivatives(
+        before.derivatives, after.derivatives, 10 * rounding
+    )
+    of_rates = cutoff.change_of_rates(np.array([before.value]), np.array([after.value]), rounding)
+    return max(of_rates, of_derivatives / 10)
+
+
+def _continuous(model: AnyModel, wanted: set[float]) -> dict[float, Rates]:
+    found = dict.fromkeys(wanted, Rates(0.0, derivatives=np.zeros(len(model.budgeted))))
+    kappas = sorted(wanted - {0.0})
+    if not kappas or not model.code.k:
+        return found
+
+    def change(before: list[Rates], after: list[Rates]) -> float:
+        return max(_change(*pair, 2e-15 * model.speed) for pair in zip(before, after, strict=True))
+
+    def at_one_depth(problem: exact.Problem) -> list[Rates]:
+        return list(map(Rates.of, _core.logical_error_rates(problem, kappas)))
+
+    def solve(model: AnyModel) -> list[Rates]:
+        plan = mean.plan(model.for_rates() if isinstance(model, SiteModel) else model, Idle())
+        return truncation.settled(plan.model, plan.form, generator.SETTLED, at_one_depth, change)
+
+    found.update(
+        zip(kappas, cutoff.settled(model, solve, cutoff.Measures[list[Rates]](change)), strict=True)
+    )
+    if isinstance(model, Model) and _sums_classes(model):
+        found.update({kappa: _under_pauli_noise(model, kappa, found[kappa]) for kappa in kappas})
+    return found
+
+
+def _under_pauli_noise(model: Model, kappa: float, rough: Rates) -> Rates:
+    """From the sum over Pauli decay rates, which may be too rough and has no derivatives yet."""
+    if failures.is_lost_in_rounding(model, kappa, rough.value):
+        chance, changes = Failures(model).mean(kappa)
+        return Rates(kappa * chance, derivatives=kappa * changes)
+    if not model.budgeted:
+        return rough
+    paulis, schedule = 4**model.code.k, exact.Schedule(Continuous=common.Rate(kappa=kappa))
+    total = Failures(model).by_spectrum(schedule, [(pauli, None) for pauli in range(1, paulis)])
+    return rough._replace(derivatives=total / paulis)
+
+
+def _periodic(model: AnyModel, recoveries: PeriodicRecoveries) -> Rates:
+    period = recoveries.period
+    if not model.code.k:
+        return Rates(0.0, derivatives=np.zeros(len(model.budgeted)))
+    if isinstance(model, Model) and _sums_classes(model):
+        chance, changes = Failures(model).after(period)
+        return Rates(chance / period, derivatives=changes / period)
+    rounding = rounding_of(model, recoveries)
+    change = functools.partial(_change, rounding=10 * rounding)
+
+    def with_derivatives(problem: exact.Problem) -> Rates:
+        return Rates.of(_core.periodic_rates(problem, period))
+
+    def solve(one_wait: AnyModel) -> Rates:
+        plan = mean.plan(one_wait, Idle())
+        if model.budgeted:
+            return truncation.settled(
+                plan.model.for_the_channel(), plan.form, generator.SETTLED, with_derivatives, change
+            )
+        (channel,), _ = transfer_matrices(plan, rounding * period)
+        return Rates(float(1 - channel.diagonal().mean()) / period, rotation_of(channel) / period)
+
+    return cutoff.settled(model.after_one_wait(period), solve, cutoff.Measures(change))

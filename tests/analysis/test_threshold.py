@@ -109,8 +109,7 @@ def test_exact_rates_against_the_period_cross_where_half_the_qubits_flip():
     def drive(code):
         return ct.noise.hamiltonian("X").on(range(code.n))
 
-    with warnings.catch_warnings(action="ignore"):
-        rates = ct.sweep(ct.codes.repetition, drive, Periodic, over=over)
+    rates = ct.sweep(ct.codes.repetition, drive, Periodic, over=over, definition="failures")
     found = ct.threshold(rates, x="period", size="n")
     assert abs(found.value - np.pi / 4) < 2 * found.stderr < 0.01
     assert found.exponent == pytest.approx(2, rel=0.15)
@@ -127,7 +126,7 @@ def test_exact_rates_against_the_period_cross_where_half_the_qubits_flip():
 def test_doubtful_curves_are_warned_of(options, message, here):
     with pytest.warns(ct.AccuracyWarning, match=message):
         found = ct.threshold(made_up(1, **({"shots": 1e6} | options)), x="p", size="d")
-    assert np.isnan(found.value) == (message == "do not cross")
+    assert np.isnan(found.value) == (message != "Two sizes cannot show")
     assert len(found.plot("plot.png").lines) == len(options.get("sizes", range(4)))
 
 
@@ -157,3 +156,25 @@ def test_bad_input_is_named():
     ):
         with pytest.raises(ValueError, match=message):
             ct.threshold(given, x=x, size="d")
+
+
+@pytest.mark.slow
+def test_points_far_apart_give_an_error_that_covers_the_truth():
+    def flips(chance):
+        return ct.noise.bit_flip(-np.log(1 - 2 * chance) / 2)
+
+    over = {"size": [7, 9, 11], "chance": np.linspace(0.01, 0.4, 8)}
+    runs = ct.sweep(ct.codes.toric, flips, Periodic(1), 1, over=over, shots=3000, seed=1)
+    found = ct.threshold(runs, x="chance", size="size")
+    assert abs(found.value - 0.1031) < found.stderr < 0.03
+
+
+def test_the_first_of_several_crossings_is_the_threshold():
+    def drive(code, g):
+        return ct.noise.hamiltonian(f"{g}*X").on(range(code.n))
+
+    over = {"n": [3, 5, 7], "g": np.linspace(0.1, 2.8, 12)}
+    for asked in ({"times": 1}, {"definition": "failures"}):
+        curves = ct.sweep(ct.codes.repetition, drive, Periodic(1), over=over, **asked)
+        found = ct.threshold(curves, x="g", size="n")
+        assert abs(found.value - np.pi / 4) < 2 * found.stderr < 0.02

@@ -14,7 +14,7 @@ from .._solvers.sampling.tally import group_sizes
 from .._types import Description, Real
 from .._warnings import warn
 
-#: The fit of an exact curve is warned of if its model may leave this relative error.
+#: The fit of an exact curve is refused if its model may leave this relative error.
 _EXACT_MISFIT = 0.01
 #: Shots contradict the model if two rates, or a point and the fit, are this many errors apart.
 _RATES_APART, _POINT_APART = 4.5, 6.0
@@ -57,7 +57,7 @@ def fit_decay(
     stop: float | None = None,
     floor: float | None = None,
 ) -> Decay:
-    """Fits `1 - drop - rate * t` to a curve, and warns if that form does not describe it.
+    """Fits `1 - drop - rate * t` to a curve, and refuses if that form does not describe it.
 
     The rate belongs to the one state that the curve started from. It is not `logical_error_rate`,
     which also counts the errors that this state cannot see, such as phase flips of a logical 0.
@@ -96,8 +96,11 @@ def fit_decay(
     # The slack takes in times that were once in single precision.
     chosen = (result.times >= start * (1 - 3e-7)) & (result.times <= stop * (1 + 3e-7))
     times, mean = result.times[chosen], getattr(result, curve)[chosen]
-    if len(set(times.tolist())) < 2:
-        raise ValueError(f"A fit needs two different times from start={start:g} to stop={stop:g}.")
+    if len(set(times.tolist())) < 3:
+        raise ValueError(
+            f"A fit needs three different times from start={start:g} to stop={stop:g}, or nothing "
+            "would show whether it fits."
+        )
 
     if isinstance(result, SampledResult):
         curves = np.vstack([mean, _leaving_groups_out(result, result._groups[:, chosen, column])])
@@ -108,20 +111,30 @@ def fit_decay(
         allowed = _EXACT_MISFIT * abs(decay.rate) + 1e-9 / float(np.ptp(times))
         contradicted = decay.rate_stderr > allowed
 
+    if period := _period(result.inputs["protocol"], result.dt):
+        # Between two corrections the overlap falls as a parabola, and the fidelity with all errors.
+        height = abs(decay.rate) * period / 4
+        if curve == "codeword_fidelity":
+            height += float((1 - result.code_population[chosen]).max())
+        if _bias_of_a_sawtooth(times, period) * height > allowed:
+            raise ValueError(
+                f"The curve is a sawtooth with the period {period:g}, and these times drift across "
+                "its teeth, which tilts the fit. Use times that are whole numbers of periods."
+            )
     settling = _settling_time(result.inputs["protocol"])
     if _bias_of_the_drop(times, decay, settling) > allowed:
-        warn(
+        raise ValueError(
             f"The fit starts at t = {times[0]:g}, before the initial drop is over, so its model "
             f"does not fit. The drop takes a few times {settling:.3g}. Give a later start=, such "
             f"as {10 * settling:.3g}, and times well beyond it."
         )
-    elif floor is None and _bias_of_the_line(times, decay) > allowed:
-        warn(
+    if floor is None and _bias_of_the_line(times, decay) > allowed:
+        raise ValueError(
             f"The curve falls by {decay.rate * times[-1]:.2%}, so a straight line does not fit, "
             "and underestimates its first slope. Give floor=, or an earlier stop=."
         )
-    elif contradicted:
-        warn(
+    if contradicted:
+        raise ValueError(
             "The model does not fit: the curve is not one drop followed by one steady decay, so "
             "the rate depends on the times chosen. Look at its plot, and try another start=, "
             "stop=, floor= or curve=."
@@ -209,6 +222,19 @@ def _bias_of_the_drop(times: Real, decay: Decay, settling: float) -> float:
     seen, slope = polyfit(times, -np.expm1(-times / settling), 1)
     # A failure takes two errors, so the overlap settles more slowly than its small drop suggests.
     return abs(slope) * (abs(decay.drop) / max(seen, 1e-12) + abs(decay.rate) * settling)
+
+
+def _period(protocol: Description, dt: float | None) -> float | None:
+    """Return the time between a protocol's corrections, if they are whole and regular."""
+    if protocol["name"] == "kraus":
+        return dt
+    return protocol.get("period") or protocol.get("filter", {}).get("window")
+
+
+def _bias_of_a_sawtooth(times: Real, period: float) -> float:
+    """Return the slope that a sawtooth of height one leaves in a fit through these times."""
+    phases = (times / period + 1e-4) % 1
+    return abs(float(polyfit(times, phases, 1)[1]))
 
 
 def _settling_time(protocol: Description) -> float:

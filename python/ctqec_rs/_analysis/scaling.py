@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Real
+from .._types import Flags, Real
 
 #: The degrees that are tried in turn, as far as they leave so many degrees of freedom.
 _DEGREES, _LEAST_FREEDOM = (3, 5, 7), 4
@@ -25,6 +25,9 @@ class Data(NamedTuple):
     sizes: Real
     y: Real
     errors: Real
+
+    def only(self, kept: Flags) -> "Data":
+        return Data(*(column[kept] for column in self))
 
     def without(self, point: int) -> "Data":
         return Data(*(np.delete(column, point) for column in self))

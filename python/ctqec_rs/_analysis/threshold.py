@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -15,8 +14,8 @@ from .._results.columns import Columns
 from .._results.rate import Rate
 from .._results.sweep_result import Outcome, Sweep
 from .._types import FilePath, Real
-from .._warnings import warn_of_each
-from . import scaling
+from .._warnings import NoAnswerError, warn_of_each
+from . import crossings, scaling
 from .scaling import Data
 
 if TYPE_CHECKING:
@@ -32,7 +31,7 @@ _LEAST_STEEPENING = 0.1
 
 @dataclass(frozen=True, repr=False)
 class Threshold:
-    """A finite-size scaling fit. Its numbers are NaN if the curves do not cross.
+    """A finite-size scaling fit. Its numbers are NaN if the curves show no threshold.
 
     Attributes:
         value: The threshold.
@@ -100,8 +99,9 @@ def threshold(sweep: Sweep[Outcome], *, x: str, size: str) -> Threshold:
     r"""The value of a parameter at which the curves of all sizes cross, by finite-size scaling.
 
     It fits the logical error rates, or else `correctable_overlap` at the last time. Give it three
-    sizes or more, each with about seven values of x around the crossing. It warns where the curves
-    do not cross, do not steepen with size, or cannot have a threshold.
+    sizes or more, each with about seven values of x around the crossing. Where the curves
+    do not cross, do not steepen with size, or cannot have a threshold, it gives NaN and a warning
+    with the cause. Of several crossings, it takes the first at which large codes stop being better.
 
     The curves of all sizes $\ell$ are fitted to one function of $(x - x_c) \, \ell^{1/\nu}$.
 
@@ -139,10 +139,19 @@ def threshold(sweep: Sweep[Outcome], *, x: str, size: str) -> Threshold:
         periods = np.array([found.inputs["protocol"]["period"] for found in sweep])
         heights, errors = heights * periods, errors * periods
     seeds = [getattr(found, "seed", None) for found in sweep]
-    warnings = list(_no_threshold_warnings(sweep))
-    numbers = _fitted(
-        Data(along, sizes / sizes.max(), heights, errors), len(set(seeds)) < len(seeds), warnings
+    warnings: list[str] = []
+    # The fit wants what grows with the noise.
+    data = Data(
+        along, sizes / sizes.max(), 1 - heights if columns.are_of_curves else heights, errors
     )
+    try:
+        _require_regular_recoveries(sweep)
+        numbers = _fitted(data.only(np.isfinite(heights)), len(set(seeds)) < len(seeds), warnings)
+    except NoAnswerError as cause:
+        numbers, warnings = (math.nan, math.nan, math.nan), [str(cause)]
+        if len(refused := np.flatnonzero(np.isnan(heights))):
+            reason = " ".join(sweep[int(refused[0])].warnings)
+            warnings[0] += f" {len(refused)} points have no value, the first because: {reason}"
     warn_of_each(warnings)
     return Threshold(*numbers, tuple(warnings), columns, (x, y, size))
 
@@ -172,34 +181,19 @@ def _checked(columns: Columns, x: str, size: str) -> tuple[Real, Real]:
     return along, sizes
 
 
-def _no_threshold_warnings(sweep: Sweep[Outcome]) -> Iterator[str]:
+def _require_regular_recoveries(sweep: Sweep[Outcome]) -> None:
     if any(found.inputs.get("protocol", {}).get("name") in _RANDOM_WAITS for found in sweep):
-        yield (
+        raise NoAnswerError(
             "Recoveries at random times, as under Jump and HsuBrun, cannot have a threshold. Some "
             "waits are long enough to defeat a code of any size, so the curves tend to a floor, "
             "and do not fall to zero below their crossing. Periodic has no such waits."
         )
 
 
-def _cross(data: Data) -> bool:
-    """Whether the curve of the largest size passes that of the smallest."""
-    small, large = (
-        np.flatnonzero(data.sizes == size)[np.argsort(data.x[data.sizes == size])]
-        for size in (data.sizes.min(), 1)
-    )
-    places = np.unique(data.x[[*small, *large]])
-    places = places[
-        (places >= max(data.x[small[0]], data.x[large[0]]))
-        & (places <= min(data.x[small[-1]], data.x[large[-1]]))
-    ]
-    gaps = np.interp(places, data.x[large], data.y[large]) - np.interp(
-        places, data.x[small], data.y[small]
-    )
-    return bool((gaps > 0).any() and (gaps < 0).any())
-
-
 def _fitted(given: Data, shares_seeds: bool, warnings: list[str]) -> tuple[float, float, float]:
     """The threshold, its error and the exponent. Any warnings are appended."""
+    if not len(given.x):
+        raise NoAnswerError("Every point of the sweep is NaN, so there are no curves to cross.")
     is_logarithmic = (
         0 < 10 * given.x.min() <= given.x.max() and np.median(given.x) < given.x.max() / 3
     )
@@ -209,12 +203,8 @@ def _fitted(given: Data, shares_seeds: bool, warnings: list[str]) -> tuple[float
         given._replace(x=(x - x.min()) / np.ptp(x), errors=errors),
         len(set(given.sizes)) > 2,
     )
-    if not _cross(data):
-        warnings.append(
-            "The curves of the smallest and the largest size do not cross, so there is no "
-            "threshold in this range."
-        )
-        return math.nan, math.nan, math.nan
+    crossing = crossings.first(data)
+    data = data.only((crossing.region[0] <= data.x) & (data.x <= crossing.region[1]))
     data, degree = scaling.near_the_threshold(data, drifts=drifts)
     plain = scaling.fit(data, degree, drifts=False)
     corrected = scaling.fit(data, degree, drifts=drifts, start=plain)
@@ -232,14 +222,25 @@ def _fitted(given: Data, shares_seeds: bool, warnings: list[str]) -> tuple[float
     drift = corrected.threshold - plain.threshold
     drift *= drift**2 / (drift**2 + max(error**2 - plain_error**2, 0) or 1)
     value, error = plain.threshold + drift, math.hypot(max(error, plain_error), drift / 2)
+    if crossing.is_coarse:
+        # No polynomial follows so steep a curve between its points, so the fit must earn its trust.
+        gap, width = abs(value - crossing.value), crossing.high - crossing.low
+        if gap > crossing.error + width / 8 or crossing.error > width / 4:
+            raise NoAnswerError(
+                "The points are too far apart for the fit to follow the curves where they cross. "
+                "Sweep more closely around the crossing."
+            )
+        if gap > 2 * error:
+            value, error = crossing.value, math.hypot(error, crossing.error)
+        error = math.hypot(error, gap)
     if plain.steepening - 2 * steepening_error < _LEAST_STEEPENING:
-        warnings.append(
+        raise NoAnswerError(
             "The curves do not clearly steepen with size, as they must at a threshold: their slope "
-            f"grows as size^({plain.steepening:.2f} +- {steepening_error:.2f}). Their crossing may "
-            f"be no threshold."
+            f"grows as size^({plain.steepening:.2f} +- {steepening_error:.2f}). Use more shots or "
+            "a wider range of sizes, and sweep closely around the crossing."
         )
-    elif not 0 <= value <= 1:
-        warnings.append(
+    if not 0 <= value <= 1:
+        raise NoAnswerError(
             "The crossings drift with size to beyond the swept range, so there may be no "
             "threshold. Try larger sizes."
         )

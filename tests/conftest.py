@@ -1,5 +1,6 @@
 import os
 
+import counts
 import pytest
 
 import ctqec_rs as ct
@@ -14,6 +15,11 @@ def pytest_addoption(parser):
     parser.addoption(
         "--fast", action="store_true", help="Run one case of each test that is not slow."
     )
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        config.pluginmanager.register(counts.Counter())
 
 
 def pytest_collection_modifyitems(config, items):

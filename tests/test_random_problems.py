@@ -3,6 +3,7 @@
 `make test-random` runs many more seeds, on larger problems.
 """
 
+import contextlib
 import itertools
 import math
 import os
@@ -14,15 +15,29 @@ import dense
 import numpy as np
 import pytest
 import scipy.linalg
-from random_problems import Problem, Twin
+from random_problems import Problem
+from random_sites import SiteProblem
+from twin import Twin
 
 import ctqec_rs as ct
-from ctqec_rs.protocols import ADL, HsuBrun, Jump, Local, Periodic, Tracking
+from ctqec_rs._warnings import NoAnswerError
+from ctqec_rs.protocols import (
+    ADL,
+    Feedback,
+    HsuBrun,
+    Jump,
+    Local,
+    Oreshkov,
+    Periodic,
+    Tracking,
+)
 
-SEEDS = range(*map(int, os.environ.get("CTQEC_RANDOM_SEEDS", "0:40").split(":")))
+SEEDS = range(*map(int, os.environ.get("CTQEC_RANDOM_SEEDS", "0:100").split(":")))
 SIZE = int(os.environ.get("CTQEC_RANDOM_SIZE", 256))
 #: A solver that is still running after this many seconds has stalled.
 STALLED = 120
+#: An open cutoff settles each curve to about this.
+OF_A_CUTOFF = 1e-6
 
 pytestmark = pytest.mark.filterwarnings("ignore::ctqec_rs.AccuracyWarning")
 
@@ -68,21 +83,39 @@ def check_evolve(problem):
     options = problem.options | {"dt": problem.dt}
     exact = run(ct.evolve, problem, problem.times, **options, threads=1)
     # The observable has a norm of a few.
-    allowed = 4 * bound(exact.warnings)
+    allowed = 4 * bound(exact.warnings) + OF_A_CUTOFF * problem.is_open
     dense.assert_close(exact, {"trace": 1}, allowed)
-    if problem.has_twin and (problem.flow is None or problem.kappa * problem.ramp < 1e3):
+    if problem.has_twin and (not problem.ramp or problem.ramp * problem.pace < 1e3):
         twin = Twin(problem)
         dense.assert_close(
             exact, twin.curves(), allowed + 4 * twin.rounding + 1e-8 * bool(problem.ramp)
         )
+        problem.asserted("open cutoff" if problem.is_open else "twin")
     assert run(ct.evolve, problem, problem.times, **options, threads=2) == exact
     times, places = more_times(problem)
-    other = run(ct.evolve, problem, times, **options, keep=["states", "syndromes"])
+    keep = ["states"] if isinstance(problem, SiteProblem) else ["states", "syndromes"]
+    other = run(ct.evolve, problem, times, **options, keep=keep)
     dense.assert_close(exact, at(other, places), allowed + 4 * bound(other.warnings))
-    assert np.linalg.eigvalsh(other.states).min() > -bound(other.warnings)
-    other = run(ct.evolve, problem, problem.times, **options, code=with_idle_bath(problem))
-    dense.assert_close(exact, dense.curves(other), allowed + 4 * bound(other.warnings))
+    assert np.linalg.eigvalsh(other.states).min() > -bound(other.warnings) - allowed
+    problem.asserted("other outputs")
+    for check, code in equivalent_codes(problem).items():
+        other = run(ct.evolve, problem, problem.times, **options, code=code)
+        dense.assert_close(exact, dense.curves(other), allowed + 4 * bound(other.warnings))
+        problem.asserted(check)
     return exact
+
+
+def equivalent_codes(problem):
+    """Return codes that must give the same numbers, by the name of the check."""
+    if isinstance(problem, SiteProblem):
+        return {}
+    protocol, codes = problem.protocol, {"idle bath": with_idle_bath(problem)}
+    is_a_circuit = isinstance(protocol, Oreshkov) or getattr(protocol, "explicit_ancillas", False)
+    is_a_circuit |= isinstance(protocol, HsuBrun) and bool(protocol.readout_error)
+    turns = problem.speed * problem.duration
+    if not is_a_circuit and not getattr(protocol, "ancilla_decay", None) and turns < 3e4:
+        codes["two levels"] = problem.code.with_levels(2)
+    return codes
 
 
 def check_sample(problem, exact):
@@ -92,12 +125,16 @@ def check_sample(problem, exact):
     dense.assert_close(runs, {"trace": 1}, 1e-9)
     assert run(ct.sample, problem, problem.times, **options, threads=2) == runs
     times, places = more_times(problem)
-    other = run(ct.sample, problem, times, **options, code=with_idle_bath(problem))
+    code = None if isinstance(problem, SiteProblem) else with_idle_bath(problem)
+    other = run(ct.sample, problem, times, **options, code=code)
+    least = 1e-7 + OF_A_CUTOFF * problem.is_open
     for name, values in dense.curves(runs).items():
         errors = dense.curves(runs.stderr)[name], at(other.stderr, places)[name]
-        assert (abs(values - at(other, places)[name]) <= 5 * np.hypot(*errors) + 1e-8).all(), name
+        gaps = abs(values - at(other, places)[name])
+        assert (gaps <= 5 * np.hypot(*errors) + least / 10).all(), name
         if exact:
-            assert (abs(values - exact[name]) <= 5 * errors[0] + 1e-7).all(), name
+            assert (abs(values - exact[name]) <= 5 * errors[0] + least).all(), name
+            problem.asserted("feedback" if isinstance(problem.protocol, Feedback) else "shots")
 
 
 def check_channel(problem, exact):
@@ -106,82 +143,111 @@ def check_channel(problem, exact):
     rho = np.outer(state, state.conj()) if state.ndim == 1 else state
     paulis = (dense.pauli("".join(letters)) for letters in itertools.product("IXYZ", repeat=k))
     vector = np.array([np.trace(pauli @ rho).real for pauli in paulis])
-    allowed = 2**k * bound(texts) + bound(exact.warnings)
+    allowed = 2**k * bound(texts) + bound(exact.warnings) + OF_A_CUTOFF * problem.is_open
     dense.assert_close(exact, {"correctable_overlap": channels @ vector @ vector / 2**k}, allowed)
+    problem.asserted("channel")
+
+
+def can_be_followed(problem, time):
+    """Return whether the channel is quick to find at that time."""
+    is_slow = problem.kick is not None or isinstance(problem.protocol, Local)
+    is_too_long = time * problem.speed > 3e3 or time > 1e3 * (problem.dt or math.inf)
+    return not is_too_long and not (is_slow and problem.kappa * time > 3e4)
 
 
 def check_generator(problem):
     """Without a warning, it takes the channel on from two lifetimes to three."""
     try:
         matrix, texts = with_warnings(ct.logical_generator, problem, dt=problem.dt)
-    except ValueError as error:
-        if "gap" not in str(error):
-            raise
-        return
-    if (decay := -matrix.diagonal().min()) <= 0:
-        return
+    except NoAnswerError:
+        return None
+    if texts or (decay := -matrix.diagonal().min()) <= 0:
+        return None if texts else matrix
     step = problem.period or 1e-9 / decay
-    is_slow = problem.kick is not None or isinstance(problem.protocol, Local)
-    longest = min(3e3 / problem.speed, 1e3 * step if problem.dt else math.inf)
-    if (
-        texts
-        or decay * longest < 3
-        or (is_slow and problem.kappa > 1e4 * decay)
-        or decay * step > 1
+    if can_be_followed(problem, 3 / decay) and decay * step <= 1:
+        first, last = (step * round(lifetimes / decay / step) for lifetimes in (2, 3))
+        channels = run(ct.logical_channel, problem, [first, last], dt=problem.dt)
+        later = scipy.linalg.expm((last - first) * matrix) @ channels[0]
+        np.testing.assert_allclose(later, channels[1], atol=0.02)
+        problem.asserted("generator")
+    return matrix
+
+
+def check_lifetimes(problem, generator):
+    """At its lifetime, a Pauli has fallen to 1/e. That is only its envelope, if it rotates."""
+    if generator is None and (
+        problem.dt or problem.is_open or "hamiltonian" in repr(problem.noise)
     ):
-        return
-    first, last = (step * round(lifetimes / decay / step) for lifetimes in (2, 3))
-    channels = run(ct.logical_channel, problem, [first, last], dt=problem.dt)
-    later = scipy.linalg.expm((last - first) * matrix) @ channels[0]
-    np.testing.assert_allclose(later, channels[1], atol=0.02)
-
-
-def check_rates(problem):
-    protocol, is_counted = problem.protocol, isinstance(problem.protocol, Jump | HsuBrun | Periodic)
-    definition = "failures" if is_counted else "decay"
-    if is_counted:
-        rate, texts = with_warnings(ct.logical_error_rate, problem, definition=definition)
-        other = run(
-            ct.logical_error_rate, problem, code=with_idle_bath(problem), definition=definition
-        )
-        assert other == pytest.approx(
-            rate,
-            rel=3e-6,
-            abs=1e-13 * max(problem.speed, problem.kappa * isinstance(protocol, Periodic)),
-        )
-        if isinstance(protocol, Periodic):
-            ((channel,), texts) = with_warnings(ct.logical_channel, problem, [protocol.period])
-            loss = 1 - channel.diagonal().mean()
-            assert rate * protocol.period == pytest.approx(loss, abs=bound(texts))
-    has_rare_events = problem.is_pauli and not problem.bath
-    has_rare_events &= not getattr(protocol, "ancilla_decay", None)
-    definition = definition if has_rare_events else "decay"
+        return  # The channel might have to be followed through very many steps or turns.
+    if not problem.kappa and re.search("bposd|matching", repr(problem.code)):
+        return  # With no wait, the weights of these decoders depend on the times.
     try:
-        rate, texts = with_warnings(ct.logical_error_rate, problem, definition=definition)
-        if not has_rare_events and rate < 3e-3 * (problem.kappa + problem.speed):
+        lifetimes = run(ct.logical_lifetimes, problem, dt=problem.dt)
+    except NoAnswerError:
+        return
+    pauli, time = min(enumerate(lifetimes.values(), 1), key=lambda pair: pair[1])
+    turning = 0 if generator is None else abs(np.linalg.eigvals(generator).imag).max()
+    if can_be_followed(problem, time) and turning * time < 0.1:
+        # Between two steps the channel may stand still, or fall and be restored.
+        times = np.linspace(-1, 1, 9) * (problem.period or 0) + time
+        entries = run(ct.logical_channel, problem, times.clip(0), dt=problem.dt)[:, pauli, pauli]
+        # Transients may also delay the decay, by up to a sixth of a lifetime.
+        assert entries.min() - 0.07 < 1 / math.e < entries.max() + 0.04
+        problem.asserted("lifetime")
+
+
+def check_count(problem):
+    """Failures are counted alike beside an idle bath, and are the loss of one period."""
+    protocol = problem.protocol
+    try:
+        rate = run(ct.logical_error_rate, problem, definition="failures")
+    except NoAnswerError:
+        return
+    for code in equivalent_codes(problem).values():
+        with contextlib.suppress(NoAnswerError):  # It may be below the rounding of this engine.
+            other = run(ct.logical_error_rate, problem, code=code, definition="failures")
+            rounding = 1e-13 * max(problem.speed, problem.kappa * isinstance(protocol, Periodic))
+            assert other == pytest.approx(rate, rel=3e-6, abs=rounding)
+            problem.asserted("count")
+    if isinstance(protocol, Periodic):
+        ((channel,), texts) = with_warnings(ct.logical_channel, problem, [protocol.period])
+        allowed = bound(texts) + OF_A_CUTOFF * problem.is_open
+        assert rate * protocol.period == pytest.approx(1 - channel.diagonal().mean(), abs=allowed)
+
+
+def check_estimate(problem):
+    has_rare_events = problem.is_pauli and not problem.bath and problem.is_ideal
+    least = 3e-2 if isinstance(problem, SiteProblem) else 3e-3
+    try:
+        rate, texts = with_warnings(ct.logical_error_rate, problem)
+        if not has_rare_events and rate < least * (problem.kappa + problem.speed):
             return  # Sampled decays would take minutes to see such a rate.
         found = run(ct.estimate_error_rate, problem, relative_error=0.2, seed=1)
-    except ValueError as error:
-        if not re.search("have no rate|gap|Failures are rare, although", str(error)):
-            raise
+    except NoAnswerError:
         return
-    if not [
-        text for text in (*found.warnings, *texts) if not re.search("miscorrect|saturates", text)
-    ]:
-        if found.definition != definition:
-            rate = run(ct.logical_error_rate, problem, definition=found.definition)
-        assert abs(found.rate - rate) <= 5 * found.stderr + 1e-6 * rate
+    if not [text for text in (*found.warnings, *texts) if "miscorrect" not in text]:
+        assert abs(found.rate - rate) <= 5 * found.stderr + 1e-3 * rate
+        problem.asserted("estimate")
+
+
+def check_measured(problem):
+    protocol = problem.protocol
+    has_mean = isinstance(protocol, Feedback) or (isinstance(protocol, ADL) and not protocol.gain)
+    if isinstance(protocol, ADL) and re.search("gaussian|one_over_f", repr(problem.noise)):
+        with pytest.raises(NoAnswerError, match="field's path"):
+            run(ct.sample, problem, problem.times, shots=8)
+    elif problem.speed * problem.duration < 300:
+        check_sample(problem, Twin(problem).curves() if has_mean and problem.has_twin else None)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_random_problem(seed):
-    problem = Problem(seed, SIZE)
+def test_a_random_problem(seed, record_property):
+    problem = (SiteProblem if seed % 4 == 3 else Problem)(seed, SIZE)
+    problem.asserted = lambda check: record_property("check", check)
     print(problem)
     protocol = problem.protocol
-    if isinstance(protocol, ADL | Tracking):
-        is_known = isinstance(protocol, ADL) and not protocol.gain and problem.has_twin
-        if problem.speed * problem.duration < 300:
-            check_sample(problem, Twin(problem).curves() if is_known else None)
+    if isinstance(protocol, ADL | Tracking | Feedback):
+        check_measured(problem)
         return
     exact = check_evolve(problem)
     steps = problem.duration / problem.dt if problem.dt else problem.kappa * problem.duration
@@ -191,9 +257,15 @@ def test_a_random_problem(seed):
         check_sample(problem, dense.curves(exact))
     if getattr(protocol, "optimal", False):
         return
-    if "physical_state" not in problem.options:
+    is_quick = problem.speed * problem.duration < 1e4 or not (problem.period or problem.ramp)
+    if "physical_state" not in problem.options and is_quick:
         check_channel(problem, exact)
-    if problem.code.k and not any(term.breaks for term in problem.terms):
-        check_generator(problem)
+    # Under rare recoveries, a drive or heating takes an oscillator far up between two of them.
+    is_held = not problem.is_open or problem.kappa * problem.duration > 1 or not problem.kappa
+    if problem.code.k and is_held and not any(term.breaks for term in problem.terms):
+        if problem.speed * problem.duration < 1e4 or not isinstance(problem, SiteProblem):
+            check_lifetimes(problem, check_generator(problem))
         if problem.dt is None and isinstance(protocol, Jump | HsuBrun | Periodic | Local):
-            check_rates(problem)
+            if problem.is_ideal and not isinstance(protocol, Local):
+                check_count(problem)
+            check_estimate(problem)

@@ -56,15 +56,32 @@ def able(listing, code, errors, protocol, *dt):
     return listing(Model(code, errors, TIMES), checked_protocol(protocol)._dynamics, *dt)
 
 
+def integrators(engine, errors, protocol, dt):
+    """Return those that are able."""
+    if engine not in (Engine.PAULI_VECTOR, Engine.DENSITY_MATRIX):
+        return [None]
+    is_continuous = dt is None and not isinstance(protocol, Periodic)
+    has_recoveries = engine is Engine.PAULI_VECTOR and not isinstance(protocol, Local)
+    is_flat = errors is not MODELS["ramp"][1]
+    is_able = {
+        "Taylor": True,
+        "Reduced": is_flat and has_recoveries,
+        "Projected": is_flat and is_continuous,
+        "Collocation": is_continuous and has_recoveries and protocol is not None,
+    }
+    return [name for name in INTEGRATORS if is_able[name]]
+
+
 def by_each(listed, solver, *problem, **settings):
-    """Each engine's answer, with each integrator where it has a choice of them."""
+    """Yield each engine's answer, with each integrator where it has a choice of them."""
+    has_choice = solver in (ct.evolve, ct.logical_channel)
     for engine in listed:
-        has_choice = engine in (Engine.PAULI_VECTOR, Engine.DENSITY_MATRIX)
-        for integrator in (
-            INTEGRATORS if has_choice and solver in (ct.evolve, ct.logical_channel) else [None]
-        ):
+        able = integrators(engine, *problem[1:3], settings["dt"]) if has_choice else [None]
+        for integrator in able:
             with engines.forcing(engine, integrator):
                 found = solver(*problem, **settings)
+            if integrator and solver is ct.evolve:
+                assert found.method == INTEGRATORS[integrator]
             yield engine, found
 
 
@@ -78,8 +95,9 @@ def test_exact_engines_agree_and_samplers_meet_them(model, protocol, dt):
     for (engine, mean), (_, other) in itertools.product(means, repeat=2):
         assert mean.method in METHODS[engine]
         dense.assert_close(mean, dense.curves(other), 2e-9)
-    channels = [found for _, found in by_each(listed, ct.logical_channel, *problem, TIMES, dt=dt)]
-    assert np.ptp(channels, axis=0).max() < 2e-9
+    if not isinstance(protocol, Local):  # Its channel has one engine.
+        channels = by_each(listed, ct.logical_channel, *problem, TIMES, dt=dt)
+        assert np.ptp([found for _, found in channels], axis=0).max() < 2e-9
     if isinstance(protocol, Oreshkov):  # It has one sampler, and that needs a step.
         return
     samplers = able(engines.for_shots, *problem)
@@ -123,3 +141,8 @@ def test_error_classes_agree_with_conditioned_states(chosen, active):
     for states, (name, values) in itertools.product(others, dense.curves(classes).items()):
         error = np.hypot(dense.curves(classes.stderr)[name], dense.curves(states.stderr)[name])
         assert (abs(values - dense.curves(states)[name]) <= 4 * error).all(), name
+
+
+def test_a_forced_engine_that_does_not_run_is_a_failure():
+    with pytest.raises(AssertionError, match="did not run"), engines.forcing(Engine.MARKOV_CHAIN):
+        ct.evolve(*MODELS["damping"], Jump(30), TIMES)

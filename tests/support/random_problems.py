@@ -1,7 +1,7 @@
 """Random problems from all that the manual allows, each with a dense twin.
 
 A new kind of code, noise or protocol joins the tests of `test_random_problems.py` by being drawn
-here. The twin is a dense generator in the physical basis, with a ladder of levels for each field.
+here, or in `random_sites.py`.
 """
 
 import functools
@@ -9,7 +9,9 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
+import controllers
 import dense
+import dense_sites
 import numpy as np
 import scipy.integrate
 import scipy.linalg
@@ -17,7 +19,18 @@ import scipy.sparse
 
 import ctqec_rs as ct
 from ctqec_rs import codes, filters, noise, rules
-from ctqec_rs.protocols import ADL, HsuBrun, Jump, Kraus, Local, Oreshkov, Periodic, Tracking
+from ctqec_rs.protocols import (
+    ADL,
+    Engineered,
+    Feedback,
+    HsuBrun,
+    Jump,
+    Kraus,
+    Local,
+    Oreshkov,
+    Periodic,
+    Tracking,
+)
 
 BUILT_IN = [
     codes.repetition(1),
@@ -66,12 +79,17 @@ class Term:
 class Problem:
     """`size` bounds the dimension of the twin's generator."""
 
+    #: Whether `kick` is a measurement, and whether the code is an oscillator with an open cutoff.
+    is_measured = is_open = False
+    #: Whether the protocol has neither faults nor ancillas that decay.
+    is_ideal = True
+
     def __init__(self, seed, size):
         self.rng = rng = np.random.default_rng(seed)
         self._draw_code(size)
         self.duration = spread(rng, 1e-3, 10) if rng.random() < 0.6 else spread(rng, 10, 1e4)
         self.times = np.sort(np.append(rng.random(2), 1.0)) * self.duration
-        self.room = size // 4**self.qubits
+        self.room = size // self.size**2
         self.is_pauli, self.has_twin = rng.random() < 0.3, True
         self.terms = [self._draw_term(self.is_pauli) for _ in range(rng.integers(1, 4))]
         self.noise = sum(term.model for term in self.terms)
@@ -80,7 +98,7 @@ class Problem:
         self.dt = self.period = self.flow = self.kick = None
         self.kappa = spread(rng, 1e-2, 1e3) if rng.random() < 0.6 else spread(rng, 1e3, 1e9)
         self.kappa = min(self.kappa, 1e11 / self.duration)
-        one_of(rng, self.PROTOCOLS)(self)
+        getattr(self, one_of(rng, self.PROTOCOLS))()
 
     def __repr__(self):
         described = f"{self.code!r}\n{self.noise!r}\n{self.protocol!r}"
@@ -94,6 +112,7 @@ class Problem:
         self.bath = int(rng.random() < 0.25 and 4 ** (code.n + 1) <= size)
         self.bath_state = one_of(rng, [dense.random_mixture(rng, 1), np.diag([1.0, 0])])
         self.qubits = code.n + self.bath
+        self.size = 2**self.qubits
         decoders = [None] * 4 + [noise.pauli(*rng.random(3)), _as_function(code)]
         if code.generators:
             decoders += [[code.correction(1)]]
@@ -103,7 +122,7 @@ class Problem:
 
     def whole(self, matrix):
         """An operator on the code's qubits, with the identity on the bath."""
-        return np.kron(matrix, np.eye(2**self.qubits // len(matrix)))
+        return np.kron(matrix, np.eye(self.size // len(matrix)))
 
     def _on(self, matrix, qubit):
         return dense.embed(matrix, [qubit], self.qubits)
@@ -163,6 +182,13 @@ class Problem:
             }[kind]
             jumps = [each[q] ** 0.5 * self._on(op, q) for op, each in by_operator for q in range(n)]
             term = Term(model, dissipator(jumps, size))
+        return self._scaled(term, may_be_fast=kind == "hamiltonian")
+
+    def _scaled(self, term, *, may_be_fast):
+        rng = self.rng
+        if may_be_fast and rng.random() < 0.3:
+            scale = spread(rng, 1e2, 1e5) / self.duration
+            return Term(scale * term.model, scale * term.generator)
         if term.ladder is None:
             scale = min(spread(rng, 1e-3, 3), 2e3 / self.duration)
             term.model, term.generator = scale * term.model, scale * term.generator
@@ -224,7 +250,7 @@ class Problem:
     def decoding(self):
         """The code with its decoder weighted as the solvers weight it."""
         wait = None if self.protocol is None else self.protocol._dynamics.wait
-        return self.code._under(self.noise._parts(self.code._qubits), wait)
+        return self.code._under(self.noise._parts(self.code._qubits), wait or self.duration)
 
     @functools.cached_property
     def recovery(self):
@@ -233,6 +259,10 @@ class Problem:
     @property
     def ramp(self):
         return sum(term.ramp for term in self.terms)
+
+    @property
+    def pace(self):
+        return self.speed + (0 if self.flow is None else self.kappa)
 
     def _steps(self, most):
         self.dt = self.period = self.duration / self.rng.uniform(1, most)
@@ -243,22 +273,24 @@ class Problem:
 
     def _recoveries(self):
         self.protocol = one_of(self.rng, [Jump, HsuBrun])(self.kappa)
-        self.flow = self.kappa * dissipator(self.recovery, 2**self.qubits)
+        self.flow = self.kappa * dissipator(self.recovery, self.size)
 
     def _stepped_recoveries(self):
         self._steps(300 if self.ramp else 1e5)
         self.protocol, chance = one_of(self.rng, [Jump, HsuBrun])(self.kappa), self.kappa * self.dt
-        self.kick = (1 - chance) * np.eye(4**self.qubits) + chance * dense.channel(self.recovery)
+        self.kick = (1 - chance) * np.eye(self.size**2) + chance * dense.channel(self.recovery)
 
     def _periodic(self):
-        self.period = self.duration / spread(self.rng, 0.5, 300 if self.ramp else 1e8)
+        self.period = self.duration / spread(
+            self.rng, 0.5, 300 if self.ramp or self.is_open else 1e8
+        )
         self.protocol, self.kappa = Periodic(self.period), 1 / self.period
         self.kick = dense.channel(self.recovery)
 
     def _oreshkov(self):
         self.kappa = min(self.kappa, 1e3 / (self.ramp or 1e-30))
         self.protocol = Oreshkov(self.kappa)
-        self.flow = self.kappa * dissipator(self.recovery[1:], 2**self.qubits)
+        self.flow = self.kappa * dissipator(self.recovery[1:], self.size)
 
     def _optimal_oreshkov(self):
         """Its angle is defined only while the state is still near a pure codeword."""
@@ -276,7 +308,7 @@ class Problem:
             return self._local()
         first, count = self.code.generators[0], len(self.code.generators)
         rule = rules.Rule(self.code.correction(1 << (count - 1)), [first], {"1": 1, "0": 0.01})
-        self.kappa = min(self.kappa, 30 / self.duration)
+        self.kappa, self.is_ideal = min(self.kappa, 30 / self.duration), False
         self.protocol, self.has_twin = Local(self.kappa, rule, ancilla_decay=5 * self.kappa), False
 
     def _circuit(self):
@@ -343,7 +375,7 @@ class Problem:
                 sizes = [rate(round(count), len(seen)) ** 0.5 for count in counts]
                 jumps.append(self.whole(error @ vectors * sizes @ vectors.conj().T))
         self.protocol = Local(self.kappa, family)
-        self.flow = self.kappa * dissipator(jumps, 2**self.qubits)
+        self.flow = self.kappa * dissipator(jumps, self.size)
 
     def _measurement(self):
         """With no feedback, the mean is dephasing at each step. With it, there is no twin."""
@@ -364,23 +396,92 @@ class Problem:
             ],
         )
         checks = [self.whole(dense.pauli(check)) for check in self.code.generators]
-        self.kick = scipy.linalg.expm(rate * self.dt * dissipator(checks, 2**self.qubits))
+        self.is_measured = True
+        self.kick = scipy.linalg.expm(rate * self.dt * dissipator(checks, self.size))
+
+    def _faulty(self):
+        rng, code, self.is_ideal = self.rng, self.code, False
+        misread, rate = one_of(rng, [0, 1e-12, 0.03]), one_of(rng, [0, 0.02])
+        faults = {
+            "readout_error": misread,
+            "after": noise.amplitude_damping(rate) if rate else None,
+        }
+        if is_periodic := rng.random() < 0.5:
+            self.period = self.duration / spread(rng, 0.5, 300)
+            self.protocol, self.kappa = Periodic(self.period, **faults), 1 / self.period
+        else:
+            self.kappa = min(self.kappa, 3e3 / self.duration)
+            self.protocol = Jump(self.kappa, **faults)
+        lost = [rate**0.5 * self._on(dense.LOWER, qubit) for qubit in range(code.n)]
+        read = map(self.whole, dense_sites.misread_recovery(self.decoding, misread))
+        recovery = scipy.linalg.expm(dissipator(lost, self.size)) @ dense.channel(read)
+        if is_periodic:
+            self.kick = recovery
+        else:
+            self.flow = self.kappa * (recovery - np.eye(self.size**2))
+
+    def _operator(self):
+        """Return an operator as the package takes it, and as a matrix."""
+        named, matrices = self._sum(2)
+        return named, sum(matrices)
+
+    def _dissipation(self):
+        """Return engineered dissipation, and its generator."""
+        rate = min(spread(self.rng, 0.1, 100), 300 / self.duration)
+        (jump, matrix), (drive, hamiltonian) = self._operator(), self._operator()
+        generator = dissipator([matrix], self.size) + commutator(hamiltonian)
+        return Engineered([jump], drive, kappa=rate), rate * generator
+
+    def _engineered(self):
+        self.protocol, self.flow = self._dissipation()
+        self.kappa = 0.0
+        self.speed += np.linalg.norm(self.flow, 1)
+
+    def _sum_of_protocols(self):
+        other, generator = self._dissipation()
+        self._recoveries()
+        self.protocol, self.flow, self.is_ideal = (
+            self.protocol + other,
+            self.flow + generator,
+            False,
+        )
+        self.speed += np.linalg.norm(generator, 1)
+
+    def _feedback(self):
+        """A current that is fed straight back gives Wiseman and Milburn's master equation."""
+        rng = self.rng
+        rate, efficiency = rng.uniform(0.2, 2) / self.duration, one_of(rng, [1, 0.6])
+        (measured, matrix), *controls = (self._operator() for _ in range(3))
+        gains = one_of(rng, [0, 0.5, 0.5]) * rate * rng.normal(size=2)
+        self.protocol = Feedback(
+            rate,
+            controllers.Linear(gains[None]) if gains.any() else None,
+            measured=[measured],
+            controls=[control for control, _ in controls] if gains.any() else [],
+            efficiency=efficiency,
+        )
+        force = sum(gain * each for gain, (_, each) in zip(gains, controls, strict=True))
+        force, one = force / (2 * (efficiency * rate) ** 0.5), np.eye(self.size)
+        signal = (efficiency * rate) ** 0.5 * (np.kron(matrix, one) + np.kron(one, matrix.conj()))
+        self.flow = dissipator([rate**0.5 * matrix, force], self.size) + commutator(force) @ signal
+        self.kappa = 0.0
 
     PROTOCOLS = (
-        _none,
-        _recoveries,
-        _recoveries,
-        _recoveries,
-        _stepped_recoveries,
-        _periodic,
-        _oreshkov,
-        _optimal_oreshkov,
-        _ancillas,
-        _circuit,
-        _kraus,
-        _local,
-        _local,
-        _measurement,
+        "_none",
+        *["_recoveries"] * 4,
+        "_stepped_recoveries",
+        "_periodic",
+        "_oreshkov",
+        "_optimal_oreshkov",
+        "_ancillas",
+        "_circuit",
+        "_kraus",
+        *["_local"] * 2,
+        "_measurement",
+        "_faulty",
+        "_engineered",
+        "_sum_of_protocols",
+        *["_feedback"] * 2,
     )
 
     @functools.cached_property
@@ -408,100 +509,3 @@ def _as_function(code):
 
 
 _NO_DIGITS = str.maketrans("", "", "0123456789")
-
-
-class Twin:
-    """The dense equation of a problem."""
-
-    def __init__(self, problem):
-        self.problem = problem
-        sizes = [len(term.ladder[0]) if term.ladder else 1 for term in problem.terms]
-
-        def lifted(matrix, place=None, on_levels=None):
-            factors = [on_levels if i == place else np.eye(size) for i, size in enumerate(sizes)]
-            return functools.reduce(np.kron, [*factors, matrix])
-
-        one = np.eye(4**problem.qubits)
-        self.steady = lifted(0 * one if problem.flow is None else problem.flow)
-        self.parts = []
-        for place, term in enumerate(problem.terms):
-            value, relaxing = term.ladder or (np.eye(1), np.zeros((1, 1)))
-            self.steady = self.steady + lifted(one, place, relaxing)
-            self.parts.append(lifted(term.generator, place, value))
-        self.kick = None if problem.kick is None else lifted(problem.kick)
-        self.start = np.pad(problem.start.ravel() + 0j, (0, len(self.steady) - len(one)))
-        self.breaks = sorted(time for term in problem.terms for time in term.breaks)
-
-    @property
-    def rounding(self):
-        """About the error of its own answers."""
-        problem = self.problem
-        steps = problem.duration / problem.period if problem.period else 0
-        return 2e-15 * (np.linalg.norm(self.generator(0), 1) * problem.duration + steps)
-
-    def generator(self, time):
-        pairs = zip(self.problem.terms, self.parts, strict=True)
-        return self.steady + sum(term.factor(time) * part for term, part in pairs)
-
-    def _is_flat(self, time):
-        return not any(t.ramp and t.breaks[0] < time < t.breaks[1] for t in self.problem.terms)
-
-    def _flow(self, vector, start, stop):
-        cuts = [start, *(time for time in self.breaks if start < time < stop), stop]
-        for first, last in itertools.pairwise(cuts):
-            middle = (first + last) / 2
-            if last > first and self._is_flat(middle):
-                vector = self._propagator(middle, last - first) @ vector
-            elif last > first:
-                vector = self._integrated(vector, first, last)
-        return vector
-
-    def _propagator(self, time, length):
-        is_step = math.isclose(length, self.problem.period or 0, rel_tol=1e-9)
-        key = np.searchsorted(self.breaks, time), None if is_step else length
-        known = vars(self).setdefault("_known", {})
-        if key not in known:
-            known[key] = scipy.linalg.expm(
-                self.generator(time) * (self.problem.period if is_step else length)
-            )
-        return known[key]
-
-    def _integrated(self, vector, first, last):
-        inside = np.nextafter([first, last], (first + last) / 2)
-        steady, *parts = map(scipy.sparse.csr_array, (self.steady, *self.parts))
-
-        def change(elapsed, state):
-            time = np.clip(first + elapsed, *inside)
-            pairs = zip(self.problem.terms, parts, strict=True)
-            return steady @ state + sum(t.factor(time) * (part @ state) for t, part in pairs)
-
-        options = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-13}
-        return scipy.integrate.solve_ivp(change, (0, last - first), vector, **options).y[:, -1]
-
-    def _stepped(self, vector, done, due):
-        """From just after one step to just after a later one."""
-        period = self.problem.period
-        while done < due:
-            ahead = [int(time / period) for time in self.breaks if time > done * period]
-            count = min([due, *ahead]) - done
-            if count > 16 and self._is_flat((done + 0.5) * period):
-                step = self.kick @ self._propagator((done + 0.5) * period, period)
-                vector, done = np.linalg.matrix_power(step, count) @ vector, done + count
-            else:
-                vector = self.kick @ self._flow(vector, done * period, (done + 1) * period)
-                done += 1
-        return vector
-
-    def curves(self):
-        problem, vector, now, done, rows = self.problem, self.start, 0.0, 0, []
-        for time in problem.times:
-            if problem.period:
-                due = int(time / problem.period)
-                vector, done = self._stepped(vector, done, due), due
-                state = self._flow(vector, done * problem.period, time)
-            else:
-                state = vector = self._flow(vector, now, time)
-                now = time
-            mean = state[: 4**problem.qubits]
-            rows.append([(op.T.ravel() @ mean).real for op in problem.operators.values()])
-        return dict(zip(problem.operators, np.transpose(rows), strict=True))

@@ -7,6 +7,7 @@ sites, which have one engine for the mean and one for shots.
 """
 
 import contextlib
+import dataclasses
 import enum
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
@@ -147,25 +148,34 @@ def follows_errors(model: AnyModel, dynamics: Dynamics) -> bool:
     return model.is_pauli and (has_ideal_rules or full_recoveries(model, dynamics) is not None)
 
 
-_forced: ContextVar[tuple[Engine | None, exact.Integrator | None]] = ContextVar(
-    "forced", default=(None, None)
-)
+@dataclasses.dataclass
+class _Forced:
+    engine: Engine
+    integrator: exact.Integrator | None
+    has_run: bool = False
+
+
+_forced: ContextVar[_Forced | None] = ContextVar("forced", default=None)
 
 
 def chosen(able: Sequence[Engine]) -> Engine:
-    forced, _ = _forced.get()
-    return forced if forced is not None and forced in able else able[0]
+    if (forced := _forced.get()) is None or forced.engine not in able:
+        return able[0]
+    forced.has_run = True
+    return forced.engine
 
 
 def with_integrator(problem: exact.Problem) -> exact.Problem:
-    return problem | {"integrator": _forced.get()[1]}
+    forced = _forced.get()
+    return problem | {"integrator": forced.integrator if forced else None}
 
 
 @contextlib.contextmanager
 def forcing(engine: Engine, integrator: exact.Integrator | None = None) -> Iterator[None]:
-    """Lets a test or a benchmark pick an engine and an integrator, wherever they are able."""
-    token = _forced.set((engine, integrator))
+    """Let a test or a benchmark pick an engine, which must then run, and an integrator."""
+    token = _forced.set(forced := _Forced(engine, integrator))
     try:
         yield
     finally:
         _forced.reset(token)
+    assert forced.has_run, f"{engine.name} was forced, but did not run."

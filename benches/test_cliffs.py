@@ -80,7 +80,13 @@ def test_columns_of_a_channel(measure, side):
 @pytest.mark.parametrize("protocol", [Jump(100), Periodic(0.01)], ids=repr)
 def test_columns_of_a_rate(measure, protocol):
     problem, side = (ct.StabilizerCode(EIGHT[:2]), DAMPING, protocol), type(protocol).__name__
-    assert 3 < measure(RATE, side, lambda: ct.logical_error_rate(*problem, threads=1)) < 5
+    assert (
+        3
+        < measure(
+            RATE, side, lambda: ct.logical_error_rate(*problem, definition="failures", threads=1)
+        )
+        < 5
+    )
 
 
 ECHO, TRAIN = "One qubit under 1/f noise, a shot", "A train of pulses under Jump"
@@ -143,3 +149,25 @@ def test_a_million_rows(measure, tmp_path):
             ct.read_code(tmp_path / "rows.csv")
 
     measure("A million rows of bits", "seconds to refuse", refuse)
+
+
+KERR, PRODUCT = "the lifetimes of a Kerr cat", "a product of 30 number operators"
+ledger.bound(KERR, "seconds", most=1)
+ledger.bound(PRODUCT, "seconds to refuse", most=1)
+
+
+def test_a_kerr_cat(measure):
+    def solve():
+        heated = ct.noise.amplitude_damping(1.05e-3) + ct.noise.lindblad("dag(a0)", rate=5e-5)
+        kerr = ct.protocols.Engineered([], "-(dag(a0)^2-8)*(a0^2-8)")
+        return ct.logical_lifetimes(ct.codes.cat(8**0.5), heated, kerr, threads=1)
+
+    assert measure(KERR, "seconds", solve)["Z"] == pytest.approx(2.93e4, rel=0.01)
+
+
+def test_a_long_product(measure):
+    def refuse():
+        with pytest.raises(MemoryError):
+            ct.noise.hamiltonian("*".join(f"n{i}" for i in range(30)))
+
+    measure(PRODUCT, "seconds to refuse", refuse)

@@ -11,6 +11,7 @@ sets the number of sizes, of which the check needs two.
 **Check:** an independent solver, which draws waits in NumPy and decodes them with PyMatching.
 """
 
+import functools
 import sys
 
 import matplotlib.pyplot as plt
@@ -26,9 +27,10 @@ schemes = {
     r"$\kappa = 30 \lambda$": np.full(count, 30),
     r"$\kappa = 6 \lambda \times$ size": 6 * sizes,
 }
+failures = functools.partial(ct.estimate_error_rate, definition="failures", seed=1)
 for name, kappas in schemes.items():
     found = [
-        ct.estimate_error_rate(code, noise, ct.protocols.Jump(kappa), relative_error=0.05, seed=1)
+        failures(code, noise, ct.protocols.Jump(kappa), relative_error=0.05)
         for code, kappa in zip(codes, kappas, strict=True)
     ]
     rates, errors = np.array([(each.rate, each.stderr) for each in found]).T
@@ -43,6 +45,6 @@ left = flips + pymatching.Matching(checks).decode_batch(flips @ checks.T % 2)
 plain = 30 * (left @ logicals.T % 2).any(axis=1).mean()
 print(f"size 5: rate {rates[1]:.2f} +- {errors[1]:.2f}, and in NumPy {plain:.2f}")
 
-plt.gca().set(yscale="log", xlabel="size", ylabel=r"logical error rate $\lambda_L / \lambda$")
+plt.gca().set(yscale="log", xlabel="size", ylabel=r"rate of failed recoveries, over $\lambda$")
 plt.legend()
 plt.savefig("global_recovery.png")

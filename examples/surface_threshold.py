@@ -22,7 +22,8 @@ found.plot(ax=upper).set_title("Periodic")
 
 flips = [0.02, 0.03, 0.04]
 over = {"d": [3, 5, 9, 15, 25], "rate": flips}
-rates = ct.sweep(surface, ct.noise.bit_flip, Jump(1), over=over, relative_error=0.07, seed=1)
+problem = surface, ct.noise.bit_flip, Jump(1)
+rates = ct.sweep(*problem, over=over, definition="failures", relative_error=0.07, seed=1)
 # A wait fails at any size once its flips pass the threshold of large codes, and half of those do
 # harm.
 lower.hlines(np.exp(-0.115 / np.array(flips)) / 2, 3, 25, "black", ":", label="floor")

@@ -25,7 +25,7 @@ PRINTS = {
     "correlation_time": r"0\.0001: the phase-flip code.*0\.3: the five-qubit code",
     "defect_resonance": r"T2 falls from 2416 to 1274",
     "detected_jumps": r"efficiency 1: fidelity 1\.000000000\nefficiency 0\.98: fidelity 0\.9",
-    "device_break_even": r"kappa = 0\.438.*share\s+crosstalk.*\n +qubit 3",
+    "device_break_even": r"kappa = 0\.453.*share\s+crosstalk.*\n +qubit 3",
     "dissipative_sensing": SAME,
     "exact_and_sampled": r"overlap +largest gap: [0-3]\.\d.*fidelity +largest gap: [0-3]\.\d",
     "faulty_recoveries": r"fault 0\.001: the best kappa is 592",

@@ -265,7 +265,7 @@ mod tests {
             rho = twins::channel(&[dense(&terms, 3)], &rho) / rho.trace();
         }
         let mut found = Vec::new();
-        density.read(lane, (0, 0), &mut found);
+        density.read(lane, (0, 0), (&monitor, 0.0), &mut found);
         assert_close(&found, &row(&system, &rho), 1e-11);
     }
 }

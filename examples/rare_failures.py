@@ -1,8 +1,9 @@
 """Surface codes and the [[144,12,12]] code, down to rates of 1e-12.
 
 Each code suffers depolarizing noise at the rate λ, and is recovered at random or at regular times.
-Each rate is estimated to 20%. This needs PyMatching, takes a few minutes, and keeps what it has
-done in a store. For a quick look, give a largest distance, as in `python rare_failures.py 7`.
+Each rate of failures is estimated to 20%. This needs PyMatching, takes a few minutes, and keeps
+what it has done in a store. For a quick look, give a largest distance, as in `python
+rare_failures.py 7`.
 """
 
 import sys
@@ -28,8 +29,9 @@ figure, axes = plt.subplots(1, 2, figsize=(10, 4.2), sharey=True)
 for name, (code, kappas) in codes.items():
     for ax, is_continuous in zip(axes, (True, False), strict=True):
         protocols = [Jump(kappa) if is_continuous else Periodic(1 / kappa) for kappa in kappas]
+        problem = code, ct.noise.depolarizing(1), protocols
         found = ct.sweep(
-            code, ct.noise.depolarizing(1), protocols, relative_error=0.2, seed=1, store="rare.db"
+            *problem, definition="failures", relative_error=0.2, seed=1, store="rare.db"
         )
         rates, errors = zip(*[(each.rate, each.stderr) for each in found], strict=True)
         ax.errorbar(kappas, rates, errors, marker="o", label=name)

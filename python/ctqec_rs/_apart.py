@@ -39,6 +39,6 @@ def _serve() -> None:
         outcome: tuple[object, Exception | None]
         try:
             outcome = pickle.load(sys.stdin.buffer)(), None
-        except (ValueError, MemoryError, RuntimeError, ImportError) as error:
+        except Exception as error:
             outcome = None, error
         pickle.dump(outcome, channel)

@@ -57,19 +57,27 @@ def about(count: float, unit: int = 1) -> str:
     return f"{count / unit:.3g}" if digits < 300 else f"1e+{digits:.0f}"
 
 
+class TooLargeError(MemoryError):
+    """A problem is past a limit. The message gives the cause, and then a way out."""
+
+    def __init__(self, cause: str, way_out: str = "") -> None:
+        super().__init__(cause, way_out)
+        self.cause, self.way_out = cause, way_out
+
+    def __str__(self) -> str:
+        return f"Too large: {self.cause}. {self.way_out}".strip()
+
+
 def require_memory(what: str, size: float, way_out: str = "") -> None:
     if size > (budget := memory()):
-        raise MemoryError(
-            f"Too large: {what} would need about {about(size, 10**9)} GB, and the limit is "
-            f"{budget / 1e9:.3g} GB (set by {MEMORY_VARIABLE}, else 75% of the memory that this "
-            f"process may use). "
-            f"{way_out}".strip()
+        raise TooLargeError(
+            f"{what} would need about {about(size, 10**9)} GB, and the limit is {budget / 1e9:.3g} "
+            f"GB (set by {MEMORY_VARIABLE}, else 75% of the memory that this process may use)",
+            way_out,
         )
 
 
 def require_count(what: str, count: int, limit: int, way_out: str = "") -> None:
     if count > limit:
         found = f"{count:,}" if count < 10**12 else about(count)
-        raise MemoryError(
-            f"Too large: {found} {what}, and the limit is {limit:,}. {way_out}".strip()
-        )
+        raise TooLargeError(f"{found} {what}, and the limit is {limit:,}", way_out)

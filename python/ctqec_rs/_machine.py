@@ -11,12 +11,14 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+from . import _core
+
 _PROC = Path("/proc/self")
 _THREAD_BYTES = 70 << 20
 
 
-def _group_folders(controller: str) -> Iterator[Path]:
-    """The folders of this process's control group and its parents, in cgroup v1 and v2."""
+def _memory_groups() -> Iterator[Path]:
+    """Yield the folders of this process's control group and its parents, in cgroup v1 and v2."""
     try:
         memberships = (_PROC / "cgroup").read_text().splitlines()
         mounts = (_PROC / "mountinfo").read_text().splitlines()
@@ -34,7 +36,7 @@ def _group_folders(controller: str) -> Iterator[Path]:
         if kind == "cgroup2":
             group = groups.get("")
         else:
-            group = groups.get(controller) if kind == "cgroup" and controller in options else None
+            group = groups.get("memory") if kind == "cgroup" and "memory" in options else None
         if group is not None:
             root, place = before.split()[3:5]
             # A container sees its own group at the top of the mount.
@@ -68,7 +70,7 @@ def memory() -> float:
     of_cores = _from_slurm("MEM_PER_CPU") * min(_slurm_cores(), os.cpu_count() or 1)
     of_slurm = min(_from_slurm("MEM_PER_NODE"), of_cores) * 2**20
     limits = [float(psutil.virtual_memory().total), of_slurm]
-    for folder in _group_folders("memory"):
+    for folder in _memory_groups():
         limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
     return min(limits)
 
@@ -87,24 +89,10 @@ def address_space() -> float:
     return max(left, 0.0)
 
 
-@functools.cache
-def _core_quota() -> float:
-    quotas = [math.inf]
-    for folder in _group_folders("cpu"):
-        shares = _numbers(folder / "cpu.max") or (
-            _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
-        )
-        if len(shares) == 2 and min(shares) > 0:
-            quotas.append(shares[0] / shares[1])
-    return min(quotas)
-
-
 def most_threads() -> float:
     """Each thread reserves a stack and a heap, which may take a quarter of the address space."""
     return max(1.0, address_space() / 4 / _THREAD_BYTES)
 
 
 def cores() -> int:
-    has_affinity = hasattr(os, "sched_getaffinity")
-    count = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    return math.ceil(min(count, _core_quota(), _slurm_cores()))
+    return int(min(_core.available_cores(), _slurm_cores()))

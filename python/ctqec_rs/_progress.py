@@ -66,15 +66,6 @@ def giving_up_beyond(seconds: float) -> Iterator[None]:
         _core.watch(whole)
 
 
-def _is_watched() -> bool:
-    """Whether standard error goes to a terminal or a notebook, rather than to a log."""
-    if type(sys.stderr).__module__.startswith(("ipykernel.", "marimo.")):
-        return True
-    with contextlib.suppress(AttributeError, ValueError):  # It may be None, or closed.
-        return sys.stderr.isatty()
-    return False
-
-
 def say(message: str) -> None:
     """A line on standard error, which may be missing or closed."""
     with contextlib.suppress(AttributeError, ValueError, OSError):
@@ -92,10 +83,8 @@ class Progress:
         self._callback = shown if callable(shown) else None
         self._asked = shown is not None and not callable(shown) and _checks.flag("progress", shown)
         self._appears_at = float("inf")
-        if self._asked and sys.stderr is not None:
-            self._appears_at = 0.0
-        elif shown is None and _is_watched():
-            self._appears_at = time.monotonic() + _PATIENCE
+        if (self._asked or shown is None) and sys.stderr is not None:
+            self._appears_at = 0.0 if self._asked else time.monotonic() + _PATIENCE
         self.total, self._unit = 0, unit
         self._bar: tqdm[NoReturn] | None = None
         self._done = self._reported = 0
@@ -124,6 +113,8 @@ class Progress:
         from tqdm import tqdm
 
         return tqdm(
+            # None shows it only on a terminal, which a notebook is not.
+            disable=False if self._asked or "ipykernel" in sys.modules else None,
             total=self.total,
             initial=done,
             unit=self._unit or "",

@@ -192,7 +192,7 @@ def test_a_symmetric_matrix_from_mmwrite(read):
         (gzip.compress(b"XX\nZZ\n"), "gzip"),
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
         (b"MATLAB 7.3 MAT-file", "-v7"),
-        (matlab(code={"Hx": HX}), "MATLAB struct"),
+        (matlab(code={"Hx": HX}), "a cell or a struct"),
         ('{"Hx": [[1, 1]],\n "Hz": [[1, 1]}', "line 2: it is not valid JSON"),
         ('{"name": "mine", "size": 3}', "expected the keys"),
         ('{"stabilizers": ["XX"], "gauge_ops": ["ZZ"]}', "so it is a stabilizer"),
@@ -229,7 +229,7 @@ def test_mangled_files_give_a_code_or_a_clear_error(read, form):
 def test_a_matlab_file_that_crashes_scipy_is_reported(read):
     data = bytearray(saved(scipy.io.savemat, {"H": np.eye(2)}))
     data[176] = 0  # The type of the matrix's numbers.
-    with pytest.raises(ValueError, match="damaged MATLAB file"):
+    with pytest.raises(ValueError, match="cannot be read as a MATLAB file"):
         read(bytes(data))
 
 

@@ -39,7 +39,7 @@ def test_any_parameter_is_an_axis_and_the_other_makes_the_curves(grid):
     ax = grid.plot(x="n", by="rate")
     np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], rates.T)
     assert [to_hex(line.get_color()).upper() for line in ax.lines] == list(COLORS[:4])
-    assert (ax.get_xscale(), ax.get_xticks().tolist()) == ("linear", [3, 5, 7])
+    assert (ax.get_xscale(), ax.get_xticks().tolist()) == ("linear", [2, 3, 4, 5, 6, 7, 8])
     ax = grid.plot(x="logical_error_rate", y="rate", by="n")
     np.testing.assert_array_equal([line.get_xdata() for line in ax.lines], rates)
 

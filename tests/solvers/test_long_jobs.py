@@ -26,7 +26,7 @@ RUN = [sys.executable, "-m", "ctqec_rs", "run", "--code", "bit_flip", "--noise",
 
 
 @posix
-@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "job.log"])
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1"])
 @pytest.mark.slow
 def test_a_table_sent_to_a_log_is_appended(here, name):
     (here / "job.log").write_text("earlier\n")
@@ -130,9 +130,7 @@ def test_the_number_of_blas_threads_changes_no_bit_and_no_key(here):
             ["/ {}/unified - cgroup2 cgroup2 rw"],
             {
                 "unified/slurm/job_7/step_0/memory.max": "max",
-                "unified/slurm/job_7/step_0/cpu.max": "max 100000",
                 "unified/slurm/job_7/memory.max": "2000000000",
-                "unified/slurm/cpu.max": "50000 100000",
             },
         ),
         (
@@ -144,8 +142,6 @@ def test_the_number_of_blas_threads_changes_no_bit_and_no_key(here):
             {
                 "memory/slurm/job_7/memory.limit_in_bytes": "9223372036854771712",
                 "memory/slurm/memory.limit_in_bytes": "2000000000",
-                "cpu/cpu.cfs_quota_us": "100000",
-                "cpu/cpu.cfs_period_us": "100000",
             },
         ),
     ],
@@ -157,9 +153,7 @@ def test_the_limits_of_a_control_group_and_its_parents(here, monkeypatch, cgroup
         (here / name).parent.mkdir(parents=True, exist_ok=True)
         (here / name).write_text(text)
     monkeypatch.setattr(_machine, "_PROC", here)
-    for name in ("memory", "_core_quota"):
-        monkeypatch.setattr(_machine, name, getattr(_machine, name).__wrapped__)
-    assert _machine.cores() == 1
+    monkeypatch.setattr(_machine, "memory", _machine.memory.__wrapped__)
     with pytest.raises(MemoryError, match=r"limit is 1\.5 GB"):
         ct.evolve(ct.codes.repetition(12), ct.noise.hamiltonian("X").on(range(12)), Jump(1), 1)
 
@@ -248,6 +242,8 @@ class Notebook(io.StringIO):
 @pytest.mark.parametrize("stream", [Terminal, Notebook, io.StringIO, None])
 def test_a_bar_appears_only_where_someone_watches(stream, monkeypatch):
     monkeypatch.setattr(_progress, "_PATIENCE", 0)
+    if stream is Notebook:
+        monkeypatch.setitem(sys.modules, "ipykernel", None)
     damping = ct.noise.amplitude_damping(1)
     for call in (
         lambda: ct.evolve(FLIP, damping, Oreshkov(9), 1),

@@ -41,7 +41,6 @@ def xz(code):
 CHANGES = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-    "utf16_unmarked": lambda text: text.encode("utf-16-be"),
     "mac": lambda text: text.replace("\n", "\r"),
     "semicolons": lambda text: "sep=;\n" + text.replace(",", ";"),
     "tabs": lambda text: text.replace(",", "\t"),

@@ -28,8 +28,8 @@ Command = TypeVar("Command", bound=Callable[..., None])
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _SAMPLING = ("shots", "seed", "target_stderr", "relative_error")
-#: In the context's `meta`, whether the model came from "flags" or from a "file".
-_SOURCE = "ctqec.source"
+#: The key in the context's `meta` that says whether the model came from an experiment file.
+_IS_A_FILE = "ctqec.is_a_file"
 _INTERRUPTED = 130
 
 
@@ -39,7 +39,9 @@ class _Group(click.Group):
 
         def worded(problem: object) -> str:
             lines = [str(problem), *getattr(problem, "__notes__", ())]
-            return for_the_shell(" ".join(lines).strip(), ctx.meta.get(_SOURCE))
+            return for_the_shell(
+                " ".join(lines).strip(), is_from_a_file=ctx.meta.get(_IS_A_FILE, False)
+            )
 
         def show(message: object, *_: object, **__: object) -> None:
             click.echo(f"Warning: {worded(message)}", err=True)
@@ -221,7 +223,7 @@ def run(words: tuple[str, ...], compare: bool, scheduler: str | None, **flags: A
 
 def _arguments(words: tuple[str, ...], model: ModelFlags) -> Description:
     """The arguments of `sweep`, from an experiment file or from the flags."""
-    click.get_current_context().meta[_SOURCE] = "file" if words else "flags"
+    click.get_current_context().meta[_IS_A_FILE] = bool(words)
     if not words:
         arguments = sweep_arguments(model.document(), Path())
         if not model.noise:

@@ -1,107 +1,74 @@
-"""NumPy's binary files, read without unpickling and without trusting the sizes they claim."""
+"""The binary files of NumPy, SciPy and MATLAB. Nothing in them is unpickled."""
 
 import contextlib
+import functools
 import io
 import math
-import tokenize
 import zipfile
-import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from .. import _limits
+from .. import _apart, _limits
 from .._inputs import numbers
 from .._types import Array, Bits
-
-#: What reading a damaged archive or header can raise.
-DAMAGE: tuple[type[Exception], ...] = (
-    ArithmeticError,
-    AttributeError,
-    EOFError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-    tokenize.TokenError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
-with contextlib.suppress(ImportError):  # Python can be built without it.
-    import lzma
-
-    DAMAGE += (lzma.LZMAError,)
+from . import named
 
 
-def parse_npy(data: bytes) -> Array:
-    file = io.BytesIO(data)
+@contextlib.contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Turn whatever a library's reader raises on a damaged file into one message."""
     try:
-        major, _ = np.lib.format.read_magic(file)
-        if major == 1:
-            shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
-        else:
-            shape, fortran, dtype = np.lib.format.read_array_header_2_0(file)
-    except DAMAGE as error:
-        raise ValueError(f"its .npy header is damaged ({error}).") from None
-    if dtype.hasobject:
-        raise ValueError(
-            "it holds pickled Python objects, which are never loaded. Save a plain array."
-        )
-    count, held = math.prod(shape), len(data) - file.tell()
-    if min(shape, default=0) < 0 or not dtype.itemsize or count * dtype.itemsize != held:
-        raise ValueError(
-            f"it claims an array of shape {shape} and type {dtype}, but holds {held} bytes."
-        )
-    return np.frombuffer(data, dtype, count, file.tell()).reshape(
-        shape, order="F" if fortran else "C"
-    )
+        yield
+    except _limits.TooLargeError:
+        raise
+    except Exception as error:
+        raise ValueError(f"it cannot be read as {what} ({error}).") from None
 
 
-def members_of_npz(data: bytes) -> dict[str, bytes]:
-    """Each array's `.npy` file, by name in lower case."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = archive.namelist()
-            size = sum(member.file_size for member in archive.filelist)
-            _limits.require_count("bytes in the unpacked file", size, _limits.MAX_FILE_BYTES)
-            members = {
-                name[:-4].lower(): archive.read(name) for name in names if name.endswith(".npy")
-            }
-    except DAMAGE as error:
-        raise ValueError(f"it is a damaged zip file ({error}).") from None
-    if not members:
-        raise ValueError(
-            "it is a zip file with no NumPy arrays. If it is a workbook, save it as CSV."
-        )
-    if len(members) < len(names):
-        raise ValueError(
-            f"its members must be arrays with different names, but are {', '.join(names)}."
-        )
-    return members
+def from_npy(data: bytes) -> Array:
+    with reading("a NumPy array"):
+        array: Array = np.load(io.BytesIO(data), allow_pickle=False)
+        return array
 
 
-def sparse_matrix(members: Mapping[str, object]) -> Bits:
-    """From the arrays that `scipy.sparse.save_npz` writes."""
+def from_npz(data: bytes) -> dict[str, Array] | Bits:
+    """Return the arrays that make up a code by name, or the one sparse matrix of the file."""
     import scipy.sparse
 
-    try:
-        arrays = {name: np.asarray(value) for name, value in members.items()}
-        shape = (int(arrays["shape"][0]), int(arrays["shape"][1]))
-        numbers.require_matrix_size("the matrix", shape)
-        form = arrays["format"].astype(str).item()
-        places: tuple[object, ...]
-        if form == "coo":
-            has_coords = "coords" in arrays
-            places = (tuple(arrays["coords"]) if has_coords else (arrays["row"], arrays["col"]),)
-        elif form == "dia":
-            places = (arrays["offsets"],)
-        else:
-            places = (arrays["indices"], arrays["indptr"])
-        matrix = getattr(scipy.sparse, f"{form}_array")((arrays["data"], *places), shape=shape)
-        if hasattr(matrix, "check_format"):  # SciPy trusts its indices unless asked.
-            matrix.check_format(full_check=True)
-    except DAMAGE as error:
-        raise ValueError(f"it is not a valid SciPy sparse matrix ({error}).") from None
+    with reading("NumPy's .npz (if it is a workbook, save it as CSV)"):
+        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).filelist)
+        _limits.require_count("bytes in the unpacked file", size, _limits.MAX_FILE_BYTES)
+        members = np.load(io.BytesIO(data), allow_pickle=False)
+        if not {"format", "shape", "data"} <= members.keys():
+            return {name: members[name].view() for name in named.wanted(list(members))}
+        matrix = scipy.sparse.load_npz(io.BytesIO(data))
     return numbers.binary_matrix("the matrix", matrix)
+
+
+def from_matlab(data: bytes) -> dict[str, Array]:
+    """Return the matrices and the lists of text that make up a code, by name."""
+    with reading("a MATLAB file"):  # SciPy's reader can crash the interpreter on a damaged file.
+        return _apart.call(functools.partial(_variables, data))
+
+
+def _variables(data: bytes) -> dict[str, Array]:
+    import scipy.io
+
+    shapes = {name: shape for name, shape, _ in scipy.io.whosmat(io.BytesIO(data))}
+    names = named.wanted(list(shapes))
+    for name in names:
+        count = math.prod(shapes[name])
+        _limits.require_count(f"entries in {name}", count, _limits.MAX_MATRIX_ENTRIES)
+    loaded = scipy.io.loadmat(io.BytesIO(data), variable_names=names)
+    variables = {name: loaded[name] for name in names}
+    for name, value in variables.items():
+        if value.dtype.kind in "OV":
+            raise ValueError(
+                f"its variable {name} is a cell or a struct. Save plain matrices, as in "
+                "save('code.mat', 'Hx', 'Hz'), or a structure's fields with -struct"
+            )
+    return {
+        name: value if value.dtype.kind == "U" else numbers.binary_matrix(name, value)
+        for name, value in variables.items()
+    }

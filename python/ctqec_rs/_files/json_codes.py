@@ -6,6 +6,7 @@ from typing import cast
 
 from .._checks import shown
 from .._code.stabilizer import StabilizerCode
+from .._inputs import numbers
 from . import arrays, bit_text, cells, named
 from .named import Content
 from .readings import Options
@@ -164,7 +165,13 @@ def _value(name: str, value: object) -> object:
         return value
     if not value.keys() >= {"indices", "indptr", "shape"} or not isinstance(value["indices"], list):
         raise ValueError(f"{name} must be a list, or a table of indices, indptr and shape.")
-    return arrays.sparse_matrix({"format": "csr", "data": [1] * len(value["indices"])} | value)
+    import scipy.sparse
+
+    with arrays.reading("a sparse matrix"):
+        numbers.require_matrix_size(name, shape := tuple(value["shape"]))
+        entries = value.get("data", [1] * len(value["indices"]))
+        matrix = scipy.sparse.csr_array((entries, value["indices"], value["indptr"]), shape=shape)
+    return numbers.binary_matrix(name, matrix)
 
 
 def _rows_as_text(value: object) -> list[str]:

@@ -12,7 +12,7 @@ from .._code.stabilizer import StabilizerCode
 from .._inputs.libraries import is_operator
 from .._noise.noise_model import Noise
 from .._types import FilePath, PaulisLike
-from . import arrays, json_codes, matlab, named, other_formats, readings, text, text_codes
+from . import arrays, json_codes, named, other_formats, readings, text, text_codes
 from .named import Content
 from .readings import LAYOUTS, ORDERS, Marked, Matrix, Options
 
@@ -119,16 +119,14 @@ def _content(source: FilePath | PaulisLike, options: Options) -> Content:
 
 def _binary_content(data: bytes, options: Options) -> Content | None:
     if data.startswith(b"\x93NUMPY"):
-        return named.from_value(arrays.parse_npy(data), options)
-    if matlab.is_matlab(data):
-        return named.from_members(matlab.variables(data), options)
+        return named.from_value(arrays.from_npy(data), options)
+    if data.startswith(b"MATLAB 5.0 MAT-file"):
+        return named.from_members(arrays.from_matlab(data), options)
     if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
-    packed = arrays.members_of_npz(data)
-    members = {name: arrays.parse_npy(packed[name]) for name in named.wanted(list(packed))}
-    if members.keys() >= {"format", "shape", "data"}:
-        return Matrix(arrays.sparse_matrix(members), Marked.BY_CUSTOM)
-    return named.from_members(members, options)
+    if isinstance(members := arrays.from_npz(data), dict):
+        return named.from_members(members, options)
+    return Matrix(members, Marked.BY_CUSTOM)
 
 
 def _single(content: Content, layout: str | None, files: list[FilePath]) -> StabilizerCode:

@@ -1,20 +1,13 @@
 """Reading a user's file: its size, its encoding, and where in it a fault lies."""
 
-import codecs
 import contextlib
-import re
+import os
 from collections.abc import Iterator
+
+import webencodings
 
 from .. import _limits
 from .._types import FilePath
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 @contextlib.contextmanager
@@ -29,34 +22,17 @@ def located(*paths: FilePath) -> Iterator[None]:
 
 
 def read_bytes(path: FilePath) -> bytes:
+    _limits.require_count("bytes in the file", os.stat(path).st_size, _limits.MAX_FILE_BYTES)
     with open(path, "rb") as file:
-        size = file.seek(0, 2) if file.seekable() else 0
-        _limits.require_count("bytes in the file", size, _limits.MAX_FILE_BYTES)
-        if file.seekable():
-            file.seek(0)
-        data = file.read(size or _limits.MAX_FILE_BYTES + 1)
-    _limits.require_count("bytes in the file", len(data), _limits.MAX_FILE_BYTES)
-    return data
+        return file.read()
 
 
 def decode(data: bytes) -> str:
-    """Text with plain line ends, from any encoding that Notepad or Excel writes."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise ValueError(f"it is not valid {encoding} text (byte {error.start}).") from None
-        # Data is ASCII in every code page, so a wrong guess can only garble titles and names.
-        text = data.decode("cp1252", "replace")
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    if "\r" in text:  # The pattern is slow on a long file, even where it finds nothing.
-        text = re.sub(r"\r+\n|\r", "\n", text)
-    if control := re.search(r"[\x00-\x08\x0e-\x1f]", text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise ValueError(
-            f"line {line}: found the control character {control[0]!r}; this is not a text file."
-        )
-    return text
+    """Return the text, with plain line ends. It is UTF-8, unless a byte-order mark says otherwise.
+
+    Data is ASCII in every code page, so a byte that is replaced can only be in a title or a name.
+    """
+    text, _ = webencodings.decode(data, "utf-8", errors="replace")
+    if "\0" in text:
+        raise ValueError("it is not a text file, or its encoding is not marked. Save it as UTF-8.")
+    return "\n".join(text.splitlines()) + "\n"

@@ -147,6 +147,8 @@ def binary_matrix(name: str, value: object) -> Bits:
     """A matrix of zeros and ones."""
     if library(value) is Library.SCIPY_SPARSE:
         require_matrix_size(name, cast("scipy.sparse.sparray", value).shape)
+        if check := getattr(value, "check_format", None):  # SciPy trusts its indices unless asked.
+            check(full_check=True)
     matrix = array(name, value)
     if matrix.ndim != 2 or matrix.dtype.kind not in "biufc":
         raise ValueError(

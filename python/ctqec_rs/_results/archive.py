@@ -78,9 +78,9 @@ class _NewerError(ValueError):
 def _reporting_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except _NewerError:
+    except (_NewerError, MemoryError):
         raise
-    except arrays.DAMAGE as error:
+    except Exception as error:
         raise ValueError(
             f"{name} is damaged, or was not saved by ctqec_rs ({type(error).__name__}: {error})."
         ) from None
@@ -128,7 +128,7 @@ def is_archive(path: str) -> bool:
         with open(path, "rb") as file, zipfile.ZipFile(file) as archive:
             file.seek(0)  # A store's last piece would pass for the end of a zip file.
             return file.read(2) == b"PK" and _HEADER in archive.namelist()
-    except arrays.DAMAGE:
+    except (OSError, ValueError, zipfile.BadZipFile, NotImplementedError):
         return False
 
 
@@ -137,7 +137,7 @@ def read(file: IO[bytes], name: str, builders: Mapping[str, Callable[[Descriptio
     with _reporting_damage(name), zipfile.ZipFile(file) as archive:
 
         def fetch(member: str) -> Array:
-            return arrays.parse_npy(archive.read(member))
+            return arrays.from_npy(archive.read(member))
 
         size = sum(member.file_size for member in archive.filelist)
         _limits.require_memory(f"the contents of {name}", 2 * size)

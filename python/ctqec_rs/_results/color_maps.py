@@ -11,8 +11,6 @@ from .columns import Columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
     from matplotlib.typing import ColorType
 
 #: Its lightness rises evenly, so it can be read without seeing colour.
@@ -39,29 +37,14 @@ def name_ticks(ax: "Axes", texts: list[str]) -> None:
     )
 
 
-def _norm(numbers: Real, *, is_logarithmic: bool) -> "Normalize":
-    from matplotlib import colors
-
-    finite = numbers[np.isfinite(numbers)]
-    limits = (finite.min(), finite.max()) if finite.size else (1, 2)
-    return (colors.LogNorm if is_logarithmic else colors.Normalize)(*limits)
-
-
-def _bar(
-    ax: "Axes", shown: "ScalarMappable", numbers: Real, name: str, is_logarithmic: bool
-) -> None:
-    bar = ax.figure.colorbar(shown, ax=ax, label=name)
-    if is_logarithmic:
-        scales.readable_ticks(bar.ax.yaxis, numbers[np.isfinite(numbers)])
-
-
 def add_bar(ax: "Axes", numbers: Real, name: str) -> "list[ColorType]":
     """Returns the colour of each number."""
     from matplotlib import cm
 
-    is_logarithmic = scales.scale_for(numbers, is_swept=True) == "log"
-    shown = cm.ScalarMappable(_norm(numbers, is_logarithmic=is_logarithmic), _MAP)
-    _bar(ax, shown, numbers, name, is_logarithmic)
+    shown = cm.ScalarMappable(cmap=_MAP)
+    shown.set_norm("log" if scales.scale_for(numbers, is_swept=True) == "log" else "linear")
+    shown.set_array(numbers)
+    ax.figure.colorbar(shown, ax=ax, label=name)
     return [tuple(color) for color in shown.to_rgba(numbers)]
 
 
@@ -109,10 +92,9 @@ def draw(ax: "Axes", columns: Columns, x: str, y: str, quantity: str, name: str)
     is_logarithmic = (
         not columns.are_of_curves and scales.scale_for(numbers, is_swept=False) == "log"
     )
-    mesh = ax.pcolormesh(
-        *edges, grid, cmap=_MAP, norm=_norm(numbers, is_logarithmic=is_logarithmic), rasterized=True
-    )
-    _bar(ax, mesh, numbers, name, is_logarithmic)
+    norm = "log" if is_logarithmic else "linear"
+    mesh = ax.pcolormesh(*edges, grid, cmap=_MAP, norm=norm, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=name)
     if texts_x:
         name_ticks(ax, texts_x)
     else:

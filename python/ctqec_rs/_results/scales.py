@@ -1,4 +1,4 @@
-"""The scale, the ticks and the name of an axis."""
+"""The scale and the name of an axis."""
 
 import math
 from collections.abc import Sequence
@@ -8,33 +8,13 @@ import numpy as np
 
 from .._model.observables import CURVES
 from .._types import Real
-from . import table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
 
 #: Values that differ by more than this factor are hard to tell apart on a linear axis.
 _DECADES = 50
-_MOST_TICKS = 9
-_GREEK = (
-    "alpha",
-    "beta",
-    "gamma",
-    "delta",
-    "Delta",
-    "epsilon",
-    "eta",
-    "theta",
-    "kappa",
-    "mu",
-    "nu",
-    "tau",
-    "phi",
-    "chi",
-    "omega",
-    "Omega",
-)
+_GREEK = "alpha beta gamma delta Delta epsilon eta theta kappa mu nu tau phi chi omega Omega"
 _RATES = ("bit_flip", "phase_flip", "depolarizing", "amplitude_damping")
 _NAMES = {
     "kappa": r"$\kappa$ (per unit time)",
@@ -57,7 +37,7 @@ def name_of(column: str, *, is_own: bool = False) -> str:
         return f"lifetime of logical {column.removeprefix('lifetime_')} (units of time)"
     return (
         f"$\\{column}$"
-        if column in _GREEK
+        if column in _GREEK.split()
         else column.replace("_", " ").replace("$", r"\$").strip()
     )
 
@@ -100,49 +80,17 @@ def drawn_values(ax: "Axes", axis: Literal["x", "y"]) -> Real:
 
 
 def fit(ax: "Axes", axis: Literal["x", "y"], values: Real, *, is_swept: bool) -> None:
+    from matplotlib import ticker
+
     values, scale = values[np.isfinite(values)], scale_for(values, is_swept=is_swept)
     set_scale, own = (ax.set_xscale, ax.xaxis) if axis == "x" else (ax.set_yscale, ax.yaxis)
     if scale == "symlog":
         set_scale(scale, linthresh=10 ** math.floor(math.log10(abs(values[values != 0]).min())))
         return
     set_scale(scale)
-    if scale == "log":
-        readable_ticks(own, values)
-    distinct = np.unique(values)
-    if (
-        is_swept
-        and 0 < len(distinct) <= _MOST_TICKS
-        and (distinct % 1 == 0).all()
-        and abs(distinct).max() < 1000
-    ):
-        places = np.log(distinct) if scale == "log" else distinct
-        if np.diff(places).min(initial=math.inf) > np.ptp(places) / 25:
-            own.set_ticks(distinct, map(str, table.told_apart(list(map(float, distinct)))))
-            own.set_ticks([], minor=True)
-
-
-def readable_ticks(axis: "Axis", values: Real) -> None:
-    """Over less than two decades, Matplotlib labels a logarithmic axis sparsely or in a heap."""
-    from matplotlib import ticker
-
-    if (ratio := values.max() / values.min()) > 100:
-        return
-    axis.set_major_locator(
-        ticker.LogLocator(subs=(1, 2, 5))
-        if ratio > 5
-        else ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
-    )
-    axis.set_major_formatter(
-        ticker.FuncFormatter(lambda value, _: _number(value, values.min(), values.max()))
-    )
-    axis.set_minor_formatter(ticker.NullFormatter())
-    if ratio <= 5:
-        axis.set_minor_locator(ticker.NullLocator())
-
-
-def _number(value: float, lowest: float, highest: float) -> str:
-    if value <= 0 or (lowest >= 5e-4 and highest < 1e5):
-        return f"{value:.10g}"
-    digits, _, power = f"{value:.9e}".partition("e")
-    factor = "" if float(digits) == 1 else rf"{float(digits):.9g}\times"
-    return f"${factor}10^{{{int(power)}}}$"
+    if scale == "log" and 5 < values.max() / values.min() <= 100:  # It would get too few labels.
+        own.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        own.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        own.set_minor_formatter(ticker.NullFormatter())
+    elif scale == "linear" and is_swept and not (values % 1).any():
+        own.set_major_locator(ticker.MaxNLocator(integer=True))

@@ -72,7 +72,7 @@ def array(name: str, value: object, folder: Path) -> object:
     """A `.npy` file's array, or nested lists, in which complex numbers are text like "1j"."""
     if isinstance(value, str) and value.lower().endswith(".npy"):
         with text.located(folder / value):
-            return arrays.parse_npy(text.read_bytes(folder / value))
+            return arrays.from_npy(text.read_bytes(folder / value))
     return numbers.complex_array(name, value) if isinstance(value, list) else value
 
 

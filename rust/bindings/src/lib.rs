@@ -50,6 +50,12 @@ mod _core {
         replace_watcher(watcher)
     }
 
+    /// The cores that this process may use, within its affinity and its CPU quota.
+    #[pyfunction]
+    fn available_cores() -> usize {
+        std::thread::available_parallelism().map_or(1, usize::from)
+    }
+
     #[pyfunction]
     fn use_threads(count: usize) -> usize {
         kernel::threads::replace_count(count)

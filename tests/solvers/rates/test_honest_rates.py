@@ -262,9 +262,9 @@ def test_advice_on_a_refused_rate_can_be_followed(here):
         "--kappa",
         "0.5",
     ]
-    assert "Give --time and --shots" in run(*large, "--relative-error", "0.3")
+    assert "use --time with --shots" in run(*large, "--relative-error", "0.3")
     assert "correctable_overlap" in run(*large, "--time", "1", "--shots", "10")
-    assert "Give lifetimes = true in the file" in study("bit_flip")
+    assert "use lifetimes = true" in study("bit_flip")
     assert "lifetime_Z" in study("bit_flip", "lifetimes = true")
 
 

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ... import _checks
+from ... import _checks, _limits
 from ..._code.stabilizer import AnyCode
 from ..._core import __version__
 from ..._dynamics.kinds import Counted
@@ -89,8 +88,9 @@ def logical_error_rates(model: AnyModel, protocols: Sequence[Protocol], asked: A
         is_plain = asked.dt is None and not asked.lifetimes
         if not is_plain or not all(engines.follows_errors(model, p._dynamics) for p in protocols):
             raise
-        cause = re.match(r"Too large.*?limit is .*?\.(?= |$)", str(error))
-        raise MemoryError(f"{cause[0] if cause else error} Use estimate_error_rate.") from None
+        if isinstance(error, _limits.TooLargeError):
+            raise _limits.TooLargeError(error.cause, "Use estimate_error_rate.") from None
+        raise MemoryError(f"{error} Use estimate_error_rate.") from None
 
 
 def to_count(model: AnyModel, protocol: Protocol, asked: Asked) -> Counted | None:

@@ -132,7 +132,7 @@ def relaxation(t1: ArrayLike, t2: ArrayLike, *, excited: ArrayLike = 0) -> Noise
         numbers.one_or_each(name, value, _lifetime) for name, value in (("t1", t1), ("t2", t2))
     )
     values = {"t1": first, "t2": second}
-    # Stores file their results under these values, so the default is left out.
+    # The default is left out of the text of the model, and of the columns of a sweep.
     if np.any(population := numbers.one_or_each("excited", excited, _checks.probability)):
         values["excited"] = population
     lists = [(name, len(value)) for name, value in values.items() if isinstance(value, tuple)]
@@ -178,19 +178,13 @@ def correlated(rates: Mapping[str, float]) -> Noise:
     return _of(sources.PauliStrings("correlated", tuple(terms.items())))
 
 
-def hamiltonian(
-    operator: OperatorLike | None = None,
-    qubits: ArrayLike | None = None,
-    *,
-    coefficients: OperatorLike | None = None,
-) -> Noise:
+def hamiltonian(operator: OperatorLike, qubits: ArrayLike | None = None) -> Noise:
     r"""A Hamiltonian H, with $d\rho/dt = -i[H, \rho]$.
 
     Args:
         operator: Text such as `"0.5*XII + ZZI"` or `"dag(a0)^2*a0^2"`, a sum such as
             `{"ZZI": 0.5}`, a matrix, or an operator of QuTiP, dynamiqs, Qiskit or stim.
         qubits: Where the operator's sites go, in order. By default it covers the whole code.
-        coefficients: Another name for `operator`.
 
     Example:
         >>> import ctqec_rs as ct
@@ -198,10 +192,7 @@ def hamiltonian(
         >>> print(ct.evolve(qubit, noise, None, 1, state="0", observables="Z").expect["Z"].round(4))
         [0.5403]
     """
-    if (operator is None) == (coefficients is None):
-        raise ValueError('hamiltonian takes one operator, such as "0.5*XII + ZZI".')
-    given = coefficients if operator is None else operator
-    return _of_operator("hamiltonian", any_operators.read("hamiltonian", given), qubits)
+    return _of_operator("hamiltonian", any_operators.read("hamiltonian", operator), qubits)
 
 
 def _of_operator(

@@ -215,9 +215,13 @@ def test_other_faults_name_their_cause(call, message):
         call()
 
 
-def test_the_first_release_s_keywords_still_work():
-    assert noise.hamiltonian(coefficients={"ZZ": 1}) == noise.hamiltonian(operator="ZZ")
-    assert ct.diamond_norm(superoperator=np.eye(4)) == pytest.approx(ct.diamond_norm(map=np.eye(4)))
+def test_keywords_that_are_gone_fail_loudly():
+    with pytest.raises(TypeError, match="coefficients"):
+        noise.hamiltonian(coefficients={"ZZ": 1})
+    with pytest.raises(TypeError, match="superoperator"):
+        ct.diamond_norm(superoperator=np.eye(4))
+    with pytest.raises(TypeError, match="time"):
+        ct.logical_channel(ct.codes.bit_flip(), None, None, time=1)
 
 
 @pytest.mark.parametrize("kind", [qi.Choi, qi.SuperOp, qi.Kraus, qi.PTM, qi.Chi, qi.Stinespring])

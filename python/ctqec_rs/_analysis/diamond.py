@@ -29,9 +29,7 @@ _MAX_INPUT, _MAX_RANK = 128, 256
 _QUICK_ORDER = 12
 
 
-def diamond_norm(
-    map: MapLike | None = None, *, form: str | None = None, superoperator: MapLike | None = None
-) -> float:
+def diamond_norm(map: MapLike, *, form: str | None = None) -> float:
     r"""The diamond norm, not halved, of any linear map on matrices.
 
     $$\|\Phi\|_\diamond = \max_{\|X\|_1 = 1} \|(\Phi \otimes 1)(X)\|_1$$
@@ -43,7 +41,6 @@ def diamond_norm(
             and acts on row-major vectors, so that `A rho B` is `kron(A, B.T)`. `"pauli"` is a
             transfer matrix, as `logical_channel` returns. `"choi"` is the sum of
             `kron(|i><j|, image of |i><j|)`. `"kraus"` is a list of operators.
-        superoperator: Another name for `map`.
 
     Example:
         >>> import numpy as np
@@ -52,9 +49,7 @@ def diamond_norm(
         >>> round(ct.diamond_norm(np.eye(4) - np.kron(flip, flip)), 6)
         2.0
     """
-    if (map is None) == (superoperator is None):
-        raise ValueError("diamond_norm takes one map.")
-    found = maps.read("map", superoperator if map is None else map, form)
+    found = maps.read("map", map, form)
     choi = found.choi()
     return _norm(choi, np.eye(len(choi)), found.input_size)
 

@@ -16,9 +16,6 @@ from .strings import Terms
 if TYPE_CHECKING:
     import scipy.sparse
 
-#: Stores know a small jump operator by the bytes of its matrix, so the signs of its zeros are kept.
-_SIGNED_ZEROS = 32
-
 
 def dims_of(value: object) -> tuple[int, ...] | None:
     """The levels of each tensor factor, for an object of QuTiP, dynamiqs or Qiskit."""
@@ -39,30 +36,18 @@ def read(name: str, value: object) -> Terms | Formula:
     if (found := operators.written(name, value)) is not None:
         return found
     given = from_qutip.matrix(name, value) if library(value) is Library.QUTIP else value
-    if (
-        library(given) is Library.SCIPY_SPARSE
-        and min(cast("scipy.sparse.sparray", given).shape) > _SIGNED_ZEROS
-    ):
+    if library(given) is Library.SCIPY_SPARSE:
         entries = cast("scipy.sparse.sparray", given).tocoo(copy=True)
         _require_square(name, entries.shape)
         entries.sum_duplicates()
-        values = numbers.complex_array(name, entries.data)
-        size, places = (
-            entries.shape[0],
-            (entries.row.astype(np.int64) * entries.shape[0] + entries.col),
-        )
-        places, values = places[values != 0], values[values != 0]
+        size, values = entries.shape[0], numbers.complex_array(name, entries.data)
+        places = entries.row.astype(np.int64) * size + entries.col
     else:
         dense = operators.read(name, given)
         assert isinstance(dense, np.ndarray)
         _require_square(name, dense.shape)
-        size = len(dense)
-        is_kept = (
-            dense.reshape(-1, 1).view(np.uint64).any(axis=1)
-            if size <= _SIGNED_ZEROS
-            else dense.ravel() != 0
-        )
-        places, values = np.flatnonzero(is_kept), dense.ravel()[is_kept]
+        size, places, values = len(dense), np.arange(dense.size), dense.ravel()
+    places, values = places[values != 0], values[values != 0]
     return Matrix(size, places.astype(np.int64).tobytes(), values.tobytes(), dims_of(value))
 
 
@@ -121,12 +106,7 @@ def for_qubits(name: str, given: Formula) -> operators.Operator:
     """As `operators.read` would have read it."""
     if not isinstance(given, Matrix):
         return pauli_formulas.as_terms(name, given)
-    if given.size > _SIGNED_ZEROS:
-        return operators.read(name, sparse(given))
-    rows, columns, values = given.entries()
-    dense = np.zeros((given.size,) * 2, complex)
-    dense[rows, columns] = values
-    return dense
+    return operators.read(name, sparse(given))
 
 
 def pauli_sum(name: str, given: Formula, qubits: Qubits) -> PauliSum:

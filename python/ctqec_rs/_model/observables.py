@@ -14,8 +14,6 @@ from .._inputs.qubits import Qubits
 from .._types import Complex, ObservablesLike
 
 CURVES = ("codeword_fidelity", "correctable_overlap", "code_population")
-#: Stores know a small sum of Qiskit's by its matrix.
-_QISKIT_MATRIX_QUBITS = 10
 
 
 class Observable(NamedTuple):
@@ -83,13 +81,7 @@ def _listed(observables: object) -> Iterable[object]:
 
 
 def _observable(name: str, value: object, qubits: Qubits) -> Observable:
-    is_qiskit_sum = library(value) is Library.QISKIT and type(value).__name__ == "SparsePauliOp"
     operator = operators.read(name, value)
-    if (
-        is_qiskit_sum
-        and operators.qubit_count(name, operator) == qubits.code <= _QISKIT_MATRIX_QUBITS
-    ):
-        operator = from_qiskit.array(name, value, as_state=False)
     if isinstance(operator, np.ndarray):
         qubits.covered_by(name, operator)
         matrix = operators.hermitian_matrix(name, operator)

@@ -115,7 +115,7 @@ class Source(ABC):
 
     @abstractmethod
     def arguments(self) -> Description:
-        """As plain data. Stores file their results under it, so it must never change."""
+        """Return its arguments as plain data."""
 
     def __str__(self) -> str:
         listed = ", ".join(f"{name}={_brief(value)}" for name, value in self.arguments().items())

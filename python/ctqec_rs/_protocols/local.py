@@ -64,10 +64,7 @@ class Local(Protocol):
 
     def _describe(self) -> Description:
         rules = [given._describe() for given in self._dynamics.rules]
-        found = super()._describe() | {"rules": rules}
-        if not self.readout_error:  # Stores know perfect rules without it.
-            found.pop("readout_error", None)
-        return found
+        return super()._describe() | {"rules": rules}
 
     def _columns(self) -> Description:
         return self._describe() | {"rules": self._rules_text}

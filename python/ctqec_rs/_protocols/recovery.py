@@ -24,7 +24,7 @@ class _FullRecoveries(Protocol):
         return FaultyRecoveries(ideal, self.readout_error, self.after or Noise())
 
     def _parameters(self) -> Description:
-        """Without the faults that it does not have, as stores have always known it."""
+        """Return its fields, without the faults that it does not have."""
         return {
             name: value
             for name, value in vars(self).items()

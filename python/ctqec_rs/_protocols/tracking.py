@@ -63,13 +63,7 @@ class Tracking(Monitored):
         return self._answered_by(Filtering(as_filter(self.filter), self.active), self.bandwidth)
 
     def _describe(self) -> Description:
-        """Without a bandwidth that it does not have, as stores have always known it."""
-        own = {
-            name: value
-            for name, value in super()._describe().items()
-            if value or name != "bandwidth"
-        }
-        return own | {"filter": as_filter(self.filter)._describe()}
+        return super()._describe() | {"filter": as_filter(self.filter)._describe()}
 
     def _columns(self) -> Description:
         own, of_filter = super()._describe(), as_filter(self.filter)._columns()

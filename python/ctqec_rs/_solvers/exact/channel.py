@@ -32,13 +32,12 @@ def logical_channel(
     code: AnyCode,
     noise: Noise | None,
     protocol: Protocol | None,
-    times: ArrayLike | None = None,
+    times: ArrayLike,
     *,
     dt: float | None = None,
     tolerance: float = TOLERANCE,
     threads: int | None = None,
     progress: ProgressLike = None,
-    time: float | None = None,
 ) -> Real:
     r"""The Pauli transfer matrix of encoding, evolving, and a final recovery.
 
@@ -49,7 +48,6 @@ def logical_channel(
 
     Args:
         times: One time, for one matrix; or a list, for an array with one matrix for each.
-        time: Another name for `times`.
 
     Returns:
         An array of shape `(4^k, 4^k)`, or `(times, 4^k, 4^k)`.
@@ -60,16 +58,12 @@ def logical_channel(
         >>> print(ct.logical_channel(code, noise, ct.protocols.Jump(100), 1).diagonal().round(4))
         [1.     1.     0.8957 0.8957]
     """
-    if (times is None) == (time is None):
-        raise ValueError("logical_channel takes one time, or one list of times.")
-    given = time if times is None else times
-    assert given is not None
     tolerance = _checks.positive("tolerance", tolerance)
-    model, protocol = posed(model_of(code, noise, given), protocol)
+    model, protocol = posed(model_of(code, noise, times), protocol)
     with solving(threads, progress), collecting() as warnings:
         channels = settled_channels(model, protocol._dynamics, dt, tolerance, tolerance)
     warn_of_each(problem_warnings(model, protocol) + warnings)
-    is_one_time = np.isscalar(given) or getattr(given, "ndim", 1) == 0
+    is_one_time = np.isscalar(times) or getattr(times, "ndim", 1) == 0
     return channels[0] if is_one_time else channels
 
 

@@ -26,9 +26,9 @@ rng = np.random.default_rng(1)
 print(f"{'flips':8}{'filter':17}{'window':>7}{'two flips':>11}{'lone flip':>11}{'error':>9}")
 for flip, chosen in (
     (1e-3, HalfBoxcar(8.4)),
-    (1e-3, DoubleThreshold(15.2)),
+    (1e-3, DoubleThreshold(15.2, threshold=0.4)),
     (1e-4, HalfBoxcar(13.0)),
-    (1e-4, DoubleThreshold(33.6)),
+    (1e-4, DoubleThreshold(33.6, threshold=0.4)),
 ):
     protocol = ct.protocols.Tracking(0.25, chosen, measured=["ZZI", "IZZ"])
     steps, failures = round(chosen.window / DT), 0

@@ -7,8 +7,10 @@ The qubits of the bit-flip code flip at the rate λ, and two parities are measur
 units of the measurement time τ. The windows and the step τ/10 are the paper's. An argument sets how
 many failures to wait for at each point.
 
-**Check:** published values. The lines are the paper's fits. Our rates are within a factor of two of
-them, and mostly above; [filter_failures.py](filter_failures.py) accounts for the largest gaps.
+**Check:** published values. The lines are the paper's fits. Our rates are mostly somewhat above
+them, for a cause that [filter_failures.py](filter_failures.py) measures. The second threshold must
+be tuned: the default of 0.5 leaves that filter 1.8 times above its fit at λτ = 1e-3, and 0.4 leaves
+it 1.4 times above.
 """
 
 import sys
@@ -28,7 +30,7 @@ for i, flip in enumerate(flips):
         Bayesian(): flip**2 * (3 * log(2 / flip) + log(log(5 / flip) / 4)),
         Boxcar(round(0.207 * flip ** (-2 / 3), 1)): 1.86 * flip ** (4 / 3),
         HalfBoxcar(round(2 * half, 1)): 8.4 * flip**2 * half,
-        DoubleThreshold(round(8 * double, 1)): 33 * flip**2 * double,
+        DoubleThreshold(round(8 * double, 1), threshold=0.4): 33 * flip**2 * double,
     }
     for j, (chosen, rate) in enumerate(fits.items()):
         # Read at the ends of windows, until about a tenth of the shots have failed.

@@ -210,11 +210,13 @@ def test_what_ctqec_code_prints_is_read(here, name):
         assert ct.read_code("printed.txt") == ct.codes.surface(11)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_file_s_name_keeps_its_dash(experiment, here, encoding):
     (here / "study").mkdir()
     (here / "study/Bacon\u2013Shor.txt").write_text("XXXX\nZZZZ\n")
     text = 'code = "Bacon\u2013Shor.txt"\nnoise.hamiltonian = {"\u2013XIII" =\xa0\u20130.5}'
+    with pytest.raises(ValueError, match="Save it as UTF-8"):
+        experiment(text, "cp1252")
     arguments = experiment(text, encoding)
     assert arguments["codes"][0].generators == ("XXXX", "ZZZZ")
     assert arguments["noises"] == [noise.hamiltonian({"-XIII": -0.5})]

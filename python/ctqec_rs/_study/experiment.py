@@ -63,7 +63,10 @@ def read_experiment(path: FilePath) -> Description:
     """
     with text.located(path):
         try:
-            document = tomllib.loads(_plain(text.decode(text.read_bytes(path))))
+            content = text.decode(text.read_bytes(path))
+            if re.search("(?m)^[^#\n]*\ufffd", content):
+                raise ValueError("it has a letter that is not in UTF-8. Save it as UTF-8.")
+            document = tomllib.loads(_plain(content))
         except RecursionError:
             raise ValueError("its lists are nested too deeply.") from None
         return sweep_arguments(document, Path(path).parent)

@@ -16,6 +16,7 @@ import ctqec_rs as ct
 from ctqec_rs import _core
 from ctqec_rs._lowering import density
 from ctqec_rs._model.model import Model
+from ctqec_rs._model.problem import Problem
 
 #: The qubits of the noise kernel's problem, and the bytes of one of its vectors.
 SIZES = {"in cache": (7, 8 << 14), "in memory": (11, 8 << 22)}
@@ -31,7 +32,7 @@ ledger.ratio(BLOCKING, "in cache", "in memory", least=0.6)
 
 def noise_spec(n):
     return density.problem_spec(
-        Model(ct.codes.repetition(n), largest.general(n), [1]), density.Form.PAULIS
+        Model(Problem.of(ct.codes.repetition(n), largest.general(n), [1])), density.Form.PAULIS
     )["engine"]["PauliVector"]
 
 

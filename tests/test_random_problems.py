@@ -20,6 +20,7 @@ from random_sites import SiteProblem
 from twin import Twin
 
 import ctqec_rs as ct
+from ctqec_rs._planner.engines import Engine, forcing
 from ctqec_rs._warnings import NoAnswerError
 from ctqec_rs.protocols import (
     ADL,
@@ -99,10 +100,16 @@ def check_evolve(problem):
     assert np.linalg.eigvalsh(other.states).min() > -bound(other.warnings) - allowed
     problem.asserted("other outputs")
     for check, code in equivalent_codes(problem).items():
-        other = run(ct.evolve, problem, problem.times, **options, code=code)
+        with on_its_engine(check):
+            other = run(ct.evolve, problem, problem.times, **options, code=code)
         dense.assert_close(exact, dense.curves(other), allowed + 4 * bound(other.warnings))
         problem.asserted(check)
     return exact
+
+
+def on_its_engine(check):
+    """Two levels are qubits, so the engine for sites takes them only if it is forced to."""
+    return forcing(Engine.SITE_MATRIX) if check == "two levels" else contextlib.nullcontext()
 
 
 def equivalent_codes(problem):
@@ -115,6 +122,8 @@ def equivalent_codes(problem):
     turns = problem.speed * problem.duration
     if not is_a_circuit and not getattr(protocol, "ancilla_decay", None) and turns < 3e4:
         codes["two levels"] = problem.code.with_levels(2)
+    elif not problem.bath and is_a_circuit:
+        codes["bath with levels"] = problem.code.with_bath(1, "2", levels=3)
     return codes
 
 
@@ -203,8 +212,9 @@ def check_count(problem):
         rate = run(ct.logical_error_rate, problem, definition="failures")
     except NoAnswerError:
         return
-    for code in equivalent_codes(problem).values():
-        with contextlib.suppress(NoAnswerError):  # It may be below the rounding of this engine.
+    for check, code in equivalent_codes(problem).items():
+        # It may be below the rounding of this engine.
+        with contextlib.suppress(NoAnswerError), on_its_engine(check):
             other = run(ct.logical_error_rate, problem, code=code, definition="failures")
             rounding = 1e-13 * max(problem.speed, problem.kappa * isinstance(protocol, Periodic))
             assert other == pytest.approx(rate, rel=3e-6, abs=rounding)

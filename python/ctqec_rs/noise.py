@@ -14,7 +14,8 @@ from ._inputs.formulas import Formula
 from ._inputs.strings import Terms
 from ._noise import any_operator, fields, sources
 from ._noise.any_operator import AnyOperator, Field
-from ._noise.noise_model import Noise, Term
+from ._noise.noise_model import Modulated, Noise
+from ._noise.terms import Process
 from ._types import ArrayLike, OperatorLike
 
 __all__ = [
@@ -35,7 +36,7 @@ __all__ = [
 
 
 def _of(source: sources.Source) -> Noise:
-    return Noise((Term(source),))
+    return Noise((Modulated(source),))
 
 
 def _on_each_qubit(kind: str, **rates: ArrayLike) -> Noise:
@@ -214,7 +215,7 @@ def _of_operator(
 
 
 def _field(
-    kind: str, terms: OperatorLike, process: sources.Process, shared: bool | None, **settings: float
+    kind: str, terms: OperatorLike, process: Process, shared: bool | None, **settings: float
 ) -> Noise:
     given = any_operators.read(kind, terms)
     is_shared = shared is not None and _checks.flag("shared", shared)
@@ -253,7 +254,7 @@ def telegraph(terms: OperatorLike, switching_rate: float, *, shared: bool | None
         [0.5403]
     """
     rate = _checks.non_negative("switching_rate", switching_rate)
-    process = sources.Process(((2 * rate, 1.0),), is_telegraph=True)
+    process = Process(((2 * rate, 1.0),), is_telegraph=True)
     return _field("telegraph", terms, process, shared, switching_rate=rate)
 
 
@@ -275,9 +276,7 @@ def gaussian(terms: OperatorLike, correlation_time: float, *, shared: bool | Non
         [0.6922]
     """
     time = _lifetime("correlation_time", correlation_time)
-    return _field(
-        "gaussian", terms, sources.Process(((1 / time, 1.0),)), shared, correlation_time=time
-    )
+    return _field("gaussian", terms, Process(((1 / time, 1.0),)), shared, correlation_time=time)
 
 
 def one_over_f(

@@ -108,7 +108,7 @@ def test_logical_y_is_i_x_z():
 
 def test_a_channel_for_each_time():
     problem = (FLIP, noise.amplitude_damping(1), Jump(10))
-    each = [ct.logical_channel(*problem, time=time) for time in TIMES]
+    each = [ct.logical_channel(*problem, time) for time in TIMES]
     assert_allclose(ct.logical_channel(*problem, times=TIMES), each, atol=1e-9)
     assert ct.logical_channel(*problem, [0.1]).shape == (1, 4, 4)
     assert ct.logical_channel(*problem, np.float32(0.5)).shape == (4, 4)

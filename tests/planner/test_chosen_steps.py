@@ -9,6 +9,7 @@ import pytest
 import ctqec_rs as ct
 from ctqec_rs import filters, noise
 from ctqec_rs._model.model import Model
+from ctqec_rs._model.problem import Problem
 from ctqec_rs._planner import steps
 from ctqec_rs._solvers.sampling.error_bars import step_bias
 from ctqec_rs.protocols import ADL, HsuBrun, Oreshkov, Tracking
@@ -44,7 +45,7 @@ def columns(curves):
 
 def modelled_bias(problem, result, **options):
     code, model, protocol, times = problem
-    model = Model(code, model, times, **options)
+    model = Model(Problem.of(code, model, times, **options))
     return step_bias(
         model, steps.bias(model, protocol._dynamics, result.dt), columns(result) / model.scales
     )

@@ -9,6 +9,7 @@ import pytest
 import ctqec_rs as ct
 from ctqec_rs import codes, filters, noise, rules
 from ctqec_rs._model.model import Model
+from ctqec_rs._model.problem import Problem
 from ctqec_rs._planner import engines
 from ctqec_rs._planner.engines import Engine
 from ctqec_rs._protocols.recovery import checked_protocol
@@ -53,7 +54,9 @@ def options(code):
 
 
 def able(listing, code, errors, protocol, *dt):
-    return listing(Model(code, errors, TIMES), checked_protocol(protocol)._dynamics, *dt)
+    return listing(
+        Model(Problem.of(code, errors, TIMES)), checked_protocol(protocol)._dynamics, *dt
+    )
 
 
 def integrators(engine, errors, protocol, dt):

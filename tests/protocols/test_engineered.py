@@ -142,9 +142,8 @@ def test_the_strength_of_lindblad_terms_is_their_diamond_norm():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: P.Jump(1) + P.Periodic(1), "continuous in time"),
-        (lambda: P.Kraus([np.eye(2)]) + P.Jump(1), "continuous in time"),
-        (lambda: P.HsuBrun(1, explicit_ancillas=True) + P.Jump(1), "continuous in time"),
+        (lambda: P.Kraus([np.eye(2)]) + P.Periodic(1), "only one protocol"),
+        (lambda: P.HsuBrun(1, explicit_ancillas=True) + P.Periodic(1), "only one protocol"),
         (lambda: P.ADL(1, 1) + P.Jump(1, readout_error=0.1), "only one protocol"),
         (lambda: P.Engineered([], "a0"), "Hermitian"),
         (lambda: P.Engineered([], np.triu(np.ones((2, 2)))), "Hermitian"),

@@ -8,6 +8,7 @@ LEAST_SHARES = {
     "other outputs": 0.5,
     "idle bath": 0.3,
     "two levels": 0.1,
+    "bath with levels": 0.02,
     "open cutoff": 0.05,
     "shots": 0.2,
     "feedback": 0.04,

@@ -439,12 +439,9 @@ class Problem:
 
     def _sum_of_protocols(self):
         other, generator = self._dissipation()
-        self._recoveries()
-        self.protocol, self.flow, self.is_ideal = (
-            self.protocol + other,
-            self.flow + generator,
-            False,
-        )
+        getattr(self, one_of(self.rng, ["_recoveries", "_periodic"]))()
+        self.protocol, self.is_ideal = self.protocol + other, False
+        self.flow = generator if self.flow is None else self.flow + generator
         self.speed += np.linalg.norm(generator, 1)
 
     def _feedback(self):

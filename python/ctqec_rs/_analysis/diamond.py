@@ -7,7 +7,6 @@ import functools
 import numpy as np
 
 from .. import _apart, _checks, _extras, _limits
-from .._algebra import pauli
 from .._code.stabilizer import StabilizerCode, checked_code
 from .._dynamics import lindblad, sums
 from .._dynamics.kinds import (
@@ -19,6 +18,7 @@ from .._dynamics.kinds import (
 )
 from .._dynamics.monitoring import BangBang, Monitoring
 from .._inputs import maps, numbers
+from .._noise.site_parts import matrix_of
 from .._protocols.base import Protocol
 from .._protocols.recovery import checked_protocol
 from .._types import Array, ArrayLike, Complex, MapLike, Real
@@ -141,21 +141,25 @@ def correction_strength(
 
 
 def _strength_of_terms(code: StabilizerCode, protocol: Protocol) -> float:
-    """For a protocol that is Lindblad terms, or a sum of such."""
+    """Return the strength of a protocol that is Lindblad terms, or a sum of such."""
     terms, dynamics = protocol._alongside, protocol._dynamics
     if not isinstance(dynamics, Idle):
         if (main := sums.as_terms(dynamics)) is None:
             raise ValueError(f"{protocol!r} has no fixed generator, and so no strength.")
         terms = (*terms, main)
-    part, n = lindblad.on_qubits(terms, code), code._qubits.total
-    _limits.require_count("input dimensions for a diamond norm", 1 << n, _MAX_INPUT)
-    jumps = [pauli.to_matrix(jump, n) for jump in part.jumps]
-    drift = (
-        -1j * pauli.to_matrix(part.hamiltonian, n) - sum(jump.conj().T @ jump for jump in jumps) / 2
-    )
+    sites = code._sites
+    _limits.require_count("input dimensions for a diamond norm", sites.size, _MAX_INPUT)
+    drift, jumps = np.zeros((sites.size,) * 2, complex), []
+    for term in lindblad.terms(terms, code, sites):
+        operator = matrix_of(term, sites).toarray()
+        if term.label is None:
+            drift -= 1j * term.strength * operator
+        else:
+            jumps.append(term.strength**0.5 * operator)
+    drift -= sum(jump.conj().T @ jump for jump in jumps) / 2
     coefficients = np.diag([0j, 0] + [1] * len(jumps))
     coefficients[0, 1] = coefficients[1, 0] = 1
-    return _sum_norm([np.eye(1 << n) + 0j, drift, *jumps], coefficients)
+    return _sum_norm([np.eye(sites.size) + 0j, drift, *jumps], coefficients)
 
 
 def _monitored_strength(

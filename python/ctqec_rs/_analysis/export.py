@@ -1,54 +1,54 @@
-"""Models as QuTiP objects in the physical basis, so that users can check this package."""
+"""Problems as QuTiP objects in the physical basis, so that users can check this package."""
 
 from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, assert_never
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _extras, _limits
-from .._algebra import pauli
-from .._algebra.pauli import PauliSum
+from .._algebra import matrices
+from .._algebra.matrices import Entries, Sparse
 from .._code import bases
-from .._code.stabilizer import AnyCode, StabilizerCode
-from .._dynamics.control import Control
+from .._code.general import Code
+from .._code.stabilizer import StabilizerCode, checked_code
 from .._dynamics.kinds import (
-    Circuit,
     Dynamics,
     FaultyRecoveries,
     HsuBrunCircuit,
     Idle,
-    KrausSteps,
     LocalRules,
     OreshkovCircuit,
-    PeriodicRecoveries,
     Recoveries,
 )
-from .._dynamics.monitoring import Monitoring
-from .._inputs import states
-from .._lowering import hierarchy, rule_jumps
-from .._model.model import Model
+from .._lowering import hierarchy, site_noise
 from .._model.observables import CURVES
-from .._model.site_model import SiteModel, model_of
+from .._model.problem import Problem
+from .._model.site_model import SiteModel
+from .._noise.modulation import envelope_spec
 from .._noise.noise_model import Noise
-from .._planner import mean, steps
+from .._noise.site_parts import SitePart, of_pauli_sum
+from .._planner import forms, mean, steps
 from .._protocols.base import Protocol
-from .._solvers.posing import posed
+from .._solvers.exact.evolve import settled_levels
+from .._solvers.posing import build_model
 from .._steps.strength import strength
-from .._types import Array, Complex, ObservablesLike, Real, StateLike
-from .._warnings import warn_of_each
-from . import export_sites
+from .._types import Complex, ObservablesLike, StateLike
+from .._warnings import NoAnswerError, warn_of_each
 from .qutip_model import QutipModel, timed
 
 if TYPE_CHECKING:
     from qutip import Qobj, QobjEvo
 
+    Kraus = Callable[[Qobj], list[Qobj]]
+
 
 def to_qutip(
-    code: AnyCode,
+    code: Code,
     noise: Noise | None,
     protocol: Protocol | None,
     *,
@@ -75,127 +75,139 @@ def to_qutip(
         >>> print(model.solve([1])["correctable_overlap"].round(6))
         [0.94783]
     """
-    model = model_of(code, noise, [0.0], state, physical_state, observables)
-    model, protocol = posed(model, protocol)
+    problem = Problem.of(code, noise, 0.0, state, physical_state, observables)
+    model, protocol = build_model(problem, protocol)
     if hierarchy.has_gaussian(model):
         raise ValueError("Gaussian fields have no master equation to export. Telegraph noise has.")
-    if isinstance(model, SiteModel) and model.sites.has_open_cutoff:
-        model = export_sites.with_a_lasting_cutoff(model, protocol, dt)
-    whole = rule_jumps.with_ancillas(model, protocol._dynamics)
-    if isinstance(whole, SiteModel) or isinstance(protocol._dynamics, FaultyRecoveries):
-        return export_sites.exported(
-            whole if isinstance(whole, SiteModel) else SiteModel.of(whole), protocol._dynamics, dt
-        )
-    qubits = whole.qubits.total + sum(1 for part in model.parts if part.process)
-    size = 64 << (2 * qubits + whole.encoding.m)
-    _limits.require_memory(f"QuTiP operators on {qubits} qubits", size, "Check a smaller code.")
-    plan = mean.plan(model, protocol._dynamics, dt)  # This refuses what evolve would.
+    dynamics = protocol._dynamics
+    has_ancillas = isinstance(dynamics, LocalRules) and dynamics.ancilla_decay is not None
+    size = model.code._sites.size
+    what = f"QuTiP operators on {_limits.about(size)} basis states"
+    _limits.require_memory(what, 64 * size**2, "Check a smaller code.")
+    on_sites = forms.on_sites(model, Idle() if has_ancillas else dynamics)
+    if on_sites.sites.has_open_cutoff:
+        model = on_sites = _with_a_lasting_cutoff(on_sites, protocol, dt)
+    export = _Export(on_sites, dynamics if has_ancillas else None)
+    plan = mean.plan(model, dynamics, dt)  # This refuses what evolve would.
     warn_of_each(plan.warnings)
     # The protocol's own operators are exported, even where the plan has simpler ones.
-    return _Export(whole).build(protocol._dynamics, plan.dt)
+    return export.build(dynamics, steps.interval(dynamics, plan.dt))
+
+
+def _with_a_lasting_cutoff(model: SiteModel, protocol: Protocol, dt: float | None) -> SiteModel:
+    """Return the model at a cutoff that has settled over ten of its slowest times."""
+    if not model.reach:
+        return model
+    rates = [
+        part.peak * float(np.sum(abs(each.data) ** power * model.occupation[each.indices]))
+        for part in model.parts
+        for each, power in [*((jump, 2) for jump in part.jumps), (part.hamiltonian, 1)]
+        if each is not None
+    ]
+    # A jump that only the cutoff keeps from annihilating the code sets no time.
+    slowest = min((rate for rate in rates if rate > 1e-9 * max(rates)), default=1.0)
+    duration = model.envelope["starts"][-1] + 10 * max(1 / slowest, protocol._dynamics.wait or 0)
+    try:
+        levels = settled_levels(model.after_one_wait(duration), protocol, dt)
+    except NoAnswerError:
+        raise NoAnswerError(
+            "No cutoff holds this oscillator's state at all times, and the export cannot know "
+            "which times you will solve for. Give the code its levels."
+        ) from None
+    return model.with_cutoff(levels)
 
 
 class _Export:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SiteModel, with_ancillas: Dynamics | None) -> None:
         _extras.require("qutip")
         import qutip
 
-        self.qutip, self.model = qutip, model
-        self.signs = [part for part in model.parts if part.process]
-        self.qubits = model.qubits.total + len(self.signs)
-        self.syndromes = 1 << model.encoding.m
-        target = states.density_matrix(model.state.array)
-        origin = self.transition(0, 0)
-        pairs = ((target, origin), (target, np.eye(self.syndromes)), (np.eye(len(target)), origin))
-        self.e_ops = {
-            name: self.physical(np.kron(*pair)) for name, pair in zip(CURVES, pairs, strict=True)
-        }
+        self.qutip, self.model, self.rules = qutip, model, []
+        if isinstance(with_ancillas, LocalRules):
+            self.rules = with_ancillas.placed(checked_code(model.code))
+        own, bath = list(model.sites.code), list(model.sites.bath)
+        self.signs = sum(1 for part in model.parts if part.process)
+        self.dims = own + [2] * len(self.rules) + bath + [2] * self.signs
+        self.size = math.prod(self.dims)
+        what = f"QuTiP operators of size {self.size}"
+        _limits.require_memory(what, 64 * self.size**2, "Check a smaller code.")
+        self.e_ops = dict(zip(CURVES, map(self.qobj, model.readings), strict=False))
+        for name, observable in model.observables.items():
+            self.e_ops[f"{name}_" if name in CURVES else name] = self.qobj(observable.matrix)
 
-    def qobj(self, matrix: Complex) -> Qobj:
-        """From a matrix on the first qubits."""
-        whole = np.kron(matrix, np.eye((1 << self.qubits) // len(matrix)))
-        return self.qutip.Qobj(whole, dims=[[2] * self.qubits] * 2).to("csr").tidyup(1e-15)
+    def qobj(self, matrix: Sparse | Entries) -> Qobj:
+        """Return an operator of the code and its bath, with the identity on any other qubits."""
+        import scipy.sparse
 
-    def of_terms(self, terms: PauliSum) -> Qobj:
-        qubits = self.model.qubits
-        return self.qobj(qubits.bath_last(pauli.to_matrix(terms, qubits.total)))
+        entries = matrix if isinstance(matrix, Entries) else matrices.entries(matrix)
+        rows, columns, values = entries.repeated(self.size // self.model.sites.size)
+        # The ancillas come between the code and its bath.
+        shape = self.model.sites.code_size, 1 << len(self.rules), self.model.sites.bath_size, -1
+        places = np.arange(self.size).reshape(shape).swapaxes(1, 2).ravel()
+        whole = Entries(places[rows], places[columns], values).sparse(self.size, self.size)
+        return self.qutip.Qobj(scipy.sparse.csr_matrix(whole), dims=[self.dims] * 2)
 
-    def physical(self, matrix: Array) -> Qobj:
-        """From the corrected basis, or from the last of the code's qubits in it."""
-        whole = np.kron(np.eye(max(1, (1 << self.model.code.n) // len(matrix))), matrix) + 0j
-        return self.qobj(bases.move_operator(self.model.decoder, whole, "corrected", "physical"))
-
-    def start(self) -> Qobj:
-        model, state = self.model, self.model.physical_state
-        if state is None:
-            state = model.code.encode(model.state.array)
-        has_bath = len(state) == 1 << model.code._qubits.total
-        if has_bath:
-            state = model.code._qubits.bath_first(state)
-        factors = [*model.outer_states(with_bath=not has_bath), state]
-        state = model.qubits.bath_last(functools.reduce(states.tensor_product, factors))
-        return self.qobj(states.density_matrix(state) / 2 ** len(self.signs)).to("dense")
-
-    def noise(self) -> tuple[Qobj | QobjEvo, list[Qobj | QobjEvo]]:
-        hamiltonian, c_ops = self.of_terms({}), []
-        bit = 1 << len(self.signs)
-        for part in self.model.parts:
-            operator = self.of_terms(part.hamiltonian)
-            if part.process:
-                bit >>= 1
-                operator *= self.qobj(pauli.to_matrix({(0, bit): 1}, self.qubits))
-                ((rate, _),) = part.process.modes
-                c_ops.append(self.qobj(pauli.to_matrix({(bit, 0): (rate / 2) ** 0.5}, self.qubits)))
-            hamiltonian += timed(operator, part.modulations, 1)
-            c_ops += [timed(self.of_terms(jump), part.modulations, 0.5) for jump in part.jumps]
-        return hamiltonian, c_ops
-
-    def transition(self, to: int, source: int) -> Real:
-        return np.outer(np.eye(self.syndromes)[to], np.eye(self.syndromes)[source])
+    def on_site(self, operator: Qobj, site: int) -> Qobj:
+        return self.qutip.expand_operator(operator, self.dims, site % len(self.dims))
 
     def build(self, dynamics: Dynamics, dt: float | None) -> QutipModel:
-        model = self.model
-        hamiltonian, c_ops = self.noise()
-        dt = steps.interval(dynamics, dt)
+        model, kraus = self.model, None
+        hamiltonian, c_ops = self.noise(model.parts)
+        state = self.qobj(model.start()) / 2**self.signs
+        for site, rule in enumerate(self.rules, model.code.n):
+            assert isinstance(dynamics, LocalRules)
+            assert dynamics.ancilla_decay
+            jump = of_pauli_sum(rule.terms(model.code.n), model.code.n)
+            lowering = self.on_site(self.qutip.destroy(2), site)
+            coupling = self.qobj(model.on_all(jump)) * lowering.dag()
+            size = math.sqrt(dynamics.kappa * dynamics.ancilla_decay) / 2
+            hamiltonian += size * (coupling + coupling.dag())
+            c_ops.append(dynamics.ancilla_decay**0.5 * lowering)
+            state *= lowering * lowering.dag()
         if dt is None:
             c_ops += self.continuous(dynamics)
-        others = {
-            f"{name}_" if name in CURVES else name: self.of_terms(observable.terms)
-            for name, observable in model.observables.items()
-        }
+        else:
+            kraus = self.stepped(dynamics, dt)
         breaks = [] if model.noise._is_constant else model.envelope["starts"]
-        kraus = None if dt is None else self.stepped(dynamics, dt)
-        return QutipModel(hamiltonian, c_ops, self.start(), self.e_ops | others, dt, kraus, breaks)
+        return QutipModel(hamiltonian, c_ops, state.to("dense"), self.e_ops, dt, kraus, breaks)
+
+    def noise(self, parts: Sequence[SitePart]) -> tuple[Qobj | QobjEvo, list[Qobj | QobjEvo]]:
+        hamiltonian, c_ops = self.qobj(matrices.identity(0)), []
+        signs = itertools.count(-self.signs)
+        for part in parts:
+            if part.hamiltonian is not None:
+                operator = self.qobj(part.hamiltonian)
+                if part.process:
+                    ((rate, _),), site = part.process.modes, next(signs)
+                    operator *= self.on_site(self.qutip.sigmaz(), site)
+                    c_ops.append((rate / 2) ** 0.5 * self.on_site(self.qutip.sigmax(), site))
+                hamiltonian += timed(operator, part.modulations, 1)
+            c_ops += [timed(self.qobj(jump), part.modulations, 0.5) for jump in part.jumps]
+        return hamiltonian, c_ops
+
+    def channel(self, dynamics: forms.OnSites) -> list[Qobj]:
+        kraus = site_noise.channel(self.model, dynamics).kraus()
+        return [self.qobj(operator) for operator in kraus if operator.nnz]
 
     def ratio(self, rho: Qobj) -> float:
-        """Oreshkov's optimal ratio of angles."""
+        """Return Oreshkov's optimal ratio of angles."""
         fidelity, overlap = (self.qutip.expect(self.e_ops[name], rho).real for name in CURVES[:2])
-        a, b = (self.syndromes - 1) * fidelity, overlap - fidelity
+        a, b = (self.model.outcomes - 1) * fidelity, overlap - fidelity
         return (a + b) / (a - b)
 
     def continuous(self, dynamics: Dynamics) -> list[Qobj | QobjEvo]:
+        """Return the protocol's collapse operators, but for those among the model's terms."""
         match dynamics:
-            case LocalRules(kappa, ancilla_decay=None):
-                rules, n = dynamics.placed(self.model.code), self.model.code.n
-                return [kappa**0.5 * self.of_terms(rule.terms(n)) for rule in rules]
-            case Recoveries() | HsuBrunCircuit() | OreshkovCircuit():
-                return self.towards_the_code(dynamics) if dynamics.kappa else []
-            case Idle() | LocalRules():  # Any ancillas are in the model already.
-                return []
-            case (
-                PeriodicRecoveries() | FaultyRecoveries() | KrausSteps() | Monitoring() | Control()
-            ):
-                raise AssertionError(f"The mean of {dynamics} has no generator.")
+            case Recoveries(kappa) | FaultyRecoveries(Recoveries(kappa)) if kappa:
+                return self.at_a_rate(self.channel(dynamics), kappa)
+            case HsuBrunCircuit(kappa) if kappa:
+                return self.at_a_rate(self.channel(Idle()), kappa)
+            case OreshkovCircuit(kappa) if kappa:
+                downs = self.at_a_rate(self.channel(Idle())[1:], kappa)
+                return self.at_the_optimal_angle(downs) if dynamics.optimal else downs
+        return []
 
-    def towards_the_code(self, dynamics: Recoveries | Circuit) -> list[Qobj | QobjEvo]:
-        first = 1 if isinstance(dynamics, OreshkovCircuit) else 0
-        downs = [
-            self.physical(dynamics.kappa**0.5 * self.transition(0, j))
-            for j in range(first, self.syndromes)
-        ]
-        if not (isinstance(dynamics, OreshkovCircuit) and dynamics.optimal):
-            return downs
-
+    def at_the_optimal_angle(self, downs: list[Qobj]) -> list[QobjEvo]:
         def share(sign: int) -> Callable[[float, Qobj], float]:
             return lambda t, rho: (1 + sign * self.ratio(rho)) / 2
 
@@ -205,38 +217,82 @@ class _Export:
             for down in downs
         ]
 
-    def stepped(self, dynamics: Dynamics, dt: float) -> Callable[[Qobj], list[Qobj]]:
-        code = self.model.code
+    def stepped(self, dynamics: Dynamics, dt: float) -> Kraus:
         match dynamics:
-            case OreshkovCircuit() if self.syndromes > 1:
+            case OreshkovCircuit() if self.model.outcomes > 1:
 
                 @functools.lru_cache(1)
                 def at(ratio: float) -> list[Qobj]:
-                    return [self.physical(k) for k in dynamics.step(code, dt, ratio=ratio).kraus]
+                    step = dynamics.step(checked_code(self.model.code), dt, ratio=ratio)
+                    return self.from_the_corrected_basis(step.kraus)
 
                 return lambda rho: at(self.ratio(rho) if dynamics.optimal else 1.0)
-            case KrausSteps():
-                matrices = dynamics.in_basis(code, "corrected")
             case HsuBrunCircuit():
-                matrices = _misread(dynamics, code, dt)
-            case PeriodicRecoveries():
-                matrices = self.recovery(1.0)
-            case Recoveries(kappa) | OreshkovCircuit(kappa):
-                matrices = self.recovery(strength(kappa, dt))
-            case Idle() | FaultyRecoveries() | LocalRules() | Monitoring() | Control():
-                raise AssertionError(f"The mean of {dynamics} takes no steps.")
+                code = checked_code(self.model.code)
+                operators = self.from_the_corrected_basis(_misread(dynamics, code, dt))
+            case Recoveries(kappa) | FaultyRecoveries(Recoveries(kappa)) | OreshkovCircuit(kappa):
+                recovery = self.channel(forms.left_on_sites(dynamics))
+                operators = self.in_steps(recovery, strength(kappa, dt))
             case _:
-                assert_never(dynamics)
-        operators = [self.physical(matrix) for matrix in matrices]
+                operators = self.in_steps(self.channel(forms.left_on_sites(dynamics)), 1.0)
         return lambda rho: operators
 
-    def recovery(self, chance: float) -> list[Complex]:
-        recoveries = [chance**0.5 * self.transition(0, j) + 0j for j in range(self.syndromes)]
-        return [(1 - chance) ** 0.5 * np.eye(self.syndromes) + 0j, *recoveries]
+    def from_the_corrected_basis(self, operators: Iterable[Complex]) -> list[Qobj]:
+        """Return operators that act on the code's qubits, or on the last of them, in that basis."""
+        code = checked_code(self.model.code)
+        whole = (np.kron(np.eye(2**code.n // len(each)), each) + 0j for each in operators)
+        moved = (bases.move_operator(code._decoder, k, "corrected", "physical") for k in whole)
+        return [self.qobj(self.model.on_all(matrices.tidied(each))) for each in moved]
+
+    def followed_by_noise(self, operators: list[Qobj]) -> Qobj:
+        """Return the superoperator of these Kraus operators, and of the noise after them."""
+        _limits.require_memory(
+            f"a superoperator on {self.size} basis states",
+            200 * self.size**4,
+            "Check a smaller code.",
+        )
+        parts, found = self.model.after_parts, self.qutip.kraus_to_super(operators).to("dense")
+        generator = self.qutip.liouvillian(*self.noise(parts))
+        if self.model.problem.after._is_constant:
+            return generator.to("dense").expm() * found
+        starts = [
+            time
+            for time in envelope_spec([part.modulations for part in parts])["starts"]
+            if time < 1
+        ]
+        options = {"atol": 1e-13, "rtol": 1e-12, "nsteps": 10**7, "method": "dop853"}
+        for start, stop in zip(starts, [*starts[1:], 1.0], strict=True):
+            found = (
+                self.qutip.propagator(
+                    generator, [start, stop], args={"start": start}, options=options
+                )[-1]
+                * found
+            )
+        return found
+
+    def at_a_rate(self, operators: list[Qobj], kappa: float) -> list[Qobj]:
+        if not self.model.after_parts:
+            return [kappa**0.5 * operator for operator in operators]
+        channel = self.followed_by_noise(operators)
+        return [kappa * (channel - self.qutip.qeye_like(channel))]
+
+    def in_steps(self, operators: list[Qobj], chance: float) -> list[Qobj]:
+        if self.model.after_parts:
+            # QuTiP's own `to_kraus` takes the root of eigenvalues that rounding has made negative.
+            choi = self.qutip.to_choi(self.followed_by_noise(operators)).full()
+            weights, vectors = np.linalg.eigh(choi)
+            shape, dims = operators[0].shape, operators[0].dims
+            operators = [
+                self.qutip.Qobj(weight**0.5 * vector.reshape(shape).T, dims=dims)
+                for weight, vector in zip(weights, vectors.T, strict=True)
+                if weight > 1e-13
+            ]
+        rest = [] if chance == 1 else [np.sqrt(1 - chance) * self.qutip.qeye_like(operators[0])]
+        return rest + [chance**0.5 * operator for operator in operators]
 
 
 def _misread(circuit: HsuBrunCircuit, code: StabilizerCode, dt: float) -> list[Complex]:
-    """Kraus operators on the syndrome qubits, for each outcome and each way of reading it."""
+    """Return a Kraus operator on the syndrome qubits for each outcome and each reading of it."""
     step, error = circuit.step(code, dt), circuit.readout_error
     _limits.require_count("Kraus operators", step.outcomes ** (2 if error else 1), 20_000)
     measurements = (

@@ -1,5 +1,6 @@
 """Sites beside a code's, which no recovery touches."""
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -50,6 +51,9 @@ class Bath:
         if self.state == "mixed":
             return [np.diag(np.full(self.levels, 1 / self.levels + 0j))] * self.count
         return [states.of_sites("state", label, [self.levels]) for label in self.state]
+
+    def whole_state(self) -> Complex:
+        return functools.reduce(states.tensor_product, self.factors(), np.ones(1, complex))
 
     def describe(self) -> Description:
         state = self.state if self.given is None else self.given

@@ -15,7 +15,7 @@ from .._inputs import paulis, strings
 from .._inputs.libraries import is_operator
 from .._inputs.qubits import Qubits
 from .._noise.noise_model import Noise
-from .._noise.sources import Part
+from .._noise.pauli_parts import Part
 from .._specs import common
 from .._types import Bits, Complex, Description, Integers, PaulisLike, Words
 from .._warnings import NoAnswerError

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._algebra import gf2
 from .._noise import pace
-from .._noise.sources import Part
+from .._noise.pauli_parts import Part
 from .._types import Real
 from .encoding import Encoding
 from .faults import Fault, Letter, X, Y, Z

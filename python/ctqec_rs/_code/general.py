@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -103,7 +102,9 @@ class Code:
     def with_bath(self, count: int, state: StateLike = "0", *, levels: int = 2) -> Self:
         """The same code, with further sites after its own in place of any that it had.
 
-        Recoveries leave them alone, and curves trace them out.
+        Recoveries leave them alone, and curves trace them out. `n` and `k` stay as they are. Pauli
+        strings, lists of rates and states may cover the code's sites or all of them, and a single
+        rate acts on the code's.
 
         Args:
             count: How many.
@@ -157,7 +158,7 @@ class Code:
             key: value for key, value in self._definition.items() if isinstance(value, int | float)
         }
 
-    @cached_property
+    @property
     def _identity(self) -> object:
         return _frozen(self._definition)
 
@@ -181,6 +182,15 @@ def _frozen(value: object) -> object:
     if isinstance(value, list):
         return [_frozen(item) for item in value]
     return (value.shape, (value + 0).tobytes()) if isinstance(value, np.ndarray) else value
+
+
+def checked_any_code(code: object) -> Code:
+    if not isinstance(code, Code):
+        raise ValueError(
+            "code must be a StabilizerCode or a Code, such as codes.five_qubit(), but is "
+            f"{_checks.shown(code)}."
+        )
+    return code
 
 
 def checked_levels(name: str, levels: object) -> int:

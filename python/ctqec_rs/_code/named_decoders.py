@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core, _extras, _limits
 from .._algebra import gf2
 from .._algebra.pauli import Pauli
-from .._noise.sources import Part
+from .._noise.pauli_parts import Part
 from .._types import Bits, Description
 from . import fault_chances, faults
 from .encoding import Encoding

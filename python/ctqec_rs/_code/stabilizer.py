@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -13,24 +13,24 @@ from .._algebra import gf2
 from .._algebra.pauli import Pauli
 from .._inputs import operators, states
 from .._inputs.qubits import Qubits
-from .._noise.sources import Part
+from .._noise.pauli_parts import Part
 from .._types import Bits, Complex, Description, OperatorLike, PauliLike, PaulisLike, StateLike
-from . import bases, symplectic
-from .bath import MIXED_QUBIT, Bath
+from . import bases, leakage, symplectic
+from .bath import MIXED_QUBIT
 from .decoder import Decoder, DecoderLike, Rule, checked_rule
 from .distance import distance
 from .encoding import Encoding
-from .general import Code
-from .leakage import CodeOnLevels
+from .general import Code, checked_any_code, checked_levels
 from .logical_state import LogicalState
 from .named_decoders import Named
 from .operators_given import given_operators
+from .space import CodeSpace
 
 if TYPE_CHECKING:
     import stim
 
 
-class StabilizerCode:
+class StabilizerCode(Code):
     """A stabilizer code and its decoder.
 
     Qubit 0 is the leftmost letter and the most significant bit. The first generator is the most
@@ -81,7 +81,9 @@ class StabilizerCode:
             n, tuple(kept), tuple(xs), tuple(zs), tuple(gauge_x), tuple(gauge_z)
         )
         self._gauge = tuple(operator.text(n) for operator in gauges) if gauge_x else ()
-        self._bath = Bath()
+        self._dims, self._k = (2,) * n, k
+        #: What `with_levels` was given, if it was called.
+        self._given_levels: int | None = None
         self._texts = tuple(tuple(p.text(n) for p in group) for group in (kept, xs, zs))
         self._checks, self._check_paulis = self.generators, tuple(kept)
         if kept and len(checks) > len(kept):
@@ -91,16 +93,6 @@ class StabilizerCode:
         self._decoder = self._checked_decoder(decoder, None)
         self._name = f"[[{n},{len(xs)}]]"
         self._distance: int | None = None
-
-    @property
-    def n(self) -> int:
-        """The number of physical qubits."""
-        return self._encoding.n
-
-    @property
-    def k(self) -> int:
-        """The number of logical qubits."""
-        return self._encoding.k
 
     @property
     def generators(self) -> tuple[str, ...]:
@@ -134,39 +126,10 @@ class StabilizerCode:
         return self._gauge
 
     @property
-    def bath(self) -> int:
-        """The number of bath qubits."""
-        return self._bath.count
-
-    @property
     def _qubits(self) -> Qubits:
         return Qubits(self.n, self.bath)
 
-    def with_bath(self, count: int, state: StateLike = "0", *, levels: int = 2) -> Self:
-        """The same code, with further qubits after its own in place of any that it had.
-
-        Recoveries leave them alone, and curves trace them out. `n` and `k` stay as they are. Pauli
-        strings, lists of rates and states may cover the code's qubits or all of them, and a single
-        rate acts on the code's.
-
-        Args:
-            count: How many.
-            state: Their start: one of `0 1 + - r l` for all or for each, `"mixed"`, or any state.
-            levels: The number of levels of each. With more than two they are buffer modes or
-                resonators, and a label may be the digit of any level.
-
-        Example:
-            >>> import ctqec_rs as ct
-            >>> code = ct.codes.repetition(1).with_bath(1, "1")
-            >>> swap = ct.noise.hamiltonian("XX + YY")
-            >>> print(ct.evolve(code, swap, None, [0.4]).codeword_fidelity.round(4))
-            [0.4854]
-        """
-        other = copy.copy(self)
-        other._bath = Bath.of(count, state, levels)
-        return other
-
-    def with_levels(self, levels: int) -> Code:
+    def with_levels(self, levels: int) -> Self:
         """The same code on the lowest two levels of sites that have this many.
 
         Its recovery first takes each higher level to 1, and then corrects as usual.
@@ -179,7 +142,19 @@ class StabilizerCode:
             >>> print(result.code_population.round(4), result.correctable_overlap.round(4))
             [0.9434] [1.]
         """
-        return CodeOnLevels(self, levels)
+        other = copy.copy(self)
+        other._given_levels = checked_levels("levels", levels)
+        other._dims = (other._given_levels,) * self.n
+        other._name = f"{self._name.partition('.with_levels(')[0]}.with_levels({levels})"
+        return other
+
+    @property
+    def _is_on_qubits(self) -> bool:
+        """Whether its own sites are qubits. Those of a bath may have more levels."""
+        return self._dims[0] == 2
+
+    def _space_at(self, cutoff: int) -> CodeSpace:
+        return leakage.on_levels(self._decoder, self._dims[0]).space
 
     def distance(self) -> int:
         """The least weight of a logical operator or, for k = 0, of a stabilizer.
@@ -275,6 +250,8 @@ class StabilizerCode:
 
         It is a vector, or for a mixed state or a subsystem code a density matrix.
         """
+        if not self._is_on_qubits:
+            return super().encode(state)
         self._require_dense(2 if self.gauge else 1)
         logical = LogicalState(state, self.k).array
         for _ in range(self._encoding.gauge):
@@ -293,8 +270,13 @@ class StabilizerCode:
         _limits.require_memory(what, 80 << (axes * self.n), "The solvers need none.")
 
     def _named(self, name: str, distance: int | None = None) -> Self:
-        self._name, self._distance = name, distance
+        self._name, self._distance = name, distance or self._distance
         return self
+
+    def _columns(self) -> Description:
+        rule = self._decoder.rule
+        columns: Description = {"decoder": rule.name} if isinstance(rule, Named) else {}
+        return columns | ({"levels": self._given_levels} if self._given_levels else {})
 
     def _describe(self) -> Description:
         description: Description = {
@@ -305,6 +287,8 @@ class StabilizerCode:
         }
         if self.gauge:
             description["gauge"] = list(self.gauge)
+        if not self._is_on_qubits:
+            description["levels"] = self._dims[0]
         if self.bath:
             description["bath"] = self._bath.describe()
         return description
@@ -315,60 +299,33 @@ class StabilizerCode:
         return other
 
     def __reduce__(self) -> tuple[object, ...]:
-        """It pickles without its tables."""
-        texts = (self.checks, self.logical_x, self.logical_z)
-        return _restore, (
-            texts,
-            self._decoder.given,
-            self._name,
-            self._distance,
-            self.gauge,
-            self._bath,
-            self._decoder.weighted,
-        )
+        """Pickle it without its tables."""
+        operators = self.checks, self.logical_x, self.logical_z, self.gauge
+        names = "_name", "_distance", "_bath", "_dims", "_given_levels"
+        others = {name: getattr(self, name) for name in names}
+        return _restore, (operators, self._decoder.given, self._decoder.weighted), others
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, StabilizerCode):
-            return NotImplemented
-        return self._identity() == other._identity()
-
-    def _identity(self) -> tuple[object, ...]:
+    @property
+    def _identity(self) -> object:
         # Redundant checks count, since local rules and named decoders read them.
         checks = [check for check in self._check_paulis if check.weight]
-        return self._texts, checks, self._decoder.rule, self.gauge, self._bath
-
-    def __hash__(self) -> int:
-        return hash(self._texts)
+        return self._texts, checks, self._decoder.rule, self.gauge, self._dims
 
     def __repr__(self) -> str:
         generators = _checks.shown(" ".join(self.generators))
         details = [generators, f"decoder: {self._decoder}"]
         if self.gauge:
             details.append(_checks.counted(self._encoding.gauge, "gauge qubit"))
+        if not self._is_on_qubits:
+            details.append(f"{self._dims[0]} levels")
         if self.bath:
             details.append(str(self._bath))
         return f"<StabilizerCode [[{self.n},{self.k}]] {', '.join(details)}>"
 
 
-AnyCode: TypeAlias = StabilizerCode | Code
-
-
-def checked_any_code(code: object) -> AnyCode:
-    if not isinstance(code, StabilizerCode | Code):
-        raise ValueError(
-            "code must be a StabilizerCode or a Code, such as codes.five_qubit(), but is "
-            f"{_checks.shown(code)}."
-        )
-    return code
-
-
-def is_of_qubits(code: AnyCode) -> TypeGuard[StabilizerCode]:
-    return isinstance(code, StabilizerCode) and code._bath.levels == 2
-
-
 def checked_code(code: object) -> StabilizerCode:
-    """For what only a stabilizer code on qubits has."""
-    if not is_of_qubits(found := checked_any_code(code)):
+    """Return the code, for what only a stabilizer code on qubits has."""
+    if not (isinstance(found := checked_any_code(code), StabilizerCode) and found._is_on_qubits):
         raise ValueError(
             f"code must be a StabilizerCode on qubits here, but is {_checks.shown(code)}."
         )
@@ -376,15 +333,9 @@ def checked_code(code: object) -> StabilizerCode:
 
 
 def _restore(
-    texts: tuple[tuple[str, ...], ...],
-    rule: Rule,
-    name: str,
-    distance: int | None,
-    gauge: tuple[str, ...] = (),
-    bath: Bath | None = None,
-    weighted: Named | None = None,
+    operators: tuple[tuple[str, ...], ...], rule: Rule, weighted: Named | None
 ) -> StabilizerCode:
-    code = StabilizerCode(texts[0], logical_x=texts[1], logical_z=texts[2], gauge=gauge)
-    code._bath = bath or Bath()
+    checks, logical_x, logical_z, gauge = operators
+    code = StabilizerCode(checks, logical_x=logical_x, logical_z=logical_z, gauge=gauge)
     code._decoder = Decoder(code._encoding, rule, code._check_paulis, weighted)
-    return code._named(name, distance)
+    return code

@@ -7,34 +7,24 @@ from .kinds import (
     Alongside,
     Dynamics,
     FaultyRecoveries,
-    HsuBrunCircuit,
     Idle,
-    KrausSteps,
     LocalRules,
     OreshkovCircuit,
-    PeriodicRecoveries,
     Recoveries,
 )
 
 
-def is_continuous(dynamics: Dynamics) -> bool:
-    match dynamics:
-        case FaultyRecoveries(ideal):
-            return is_continuous(ideal)
-        case OreshkovCircuit():
-            return not dynamics.explicit_ancillas
-    return not isinstance(dynamics, PeriodicRecoveries | HsuBrunCircuit | KrausSteps)
-
-
 def as_terms(dynamics: Dynamics) -> Alongside | None:
     match dynamics:
-        case Recoveries() | OreshkovCircuit(optimal=False) | LocalRules(ancilla_decay=None):
+        case OreshkovCircuit(optimal=False, explicit_ancillas=False):
+            return dynamics
+        case Recoveries() | LocalRules(ancilla_decay=None):
             return dynamics
     return None
 
 
 def _merged(first: Dynamics, second: Dynamics) -> Dynamics | None:
-    """The two as one, if they are of one kind."""
+    """Return the two as one, if they are of one kind."""
     match first, second:
         case Recoveries(), Recoveries() if first.is_weak == second.is_weak:
             return replace(first, kappa=first.kappa + second.kappa)
@@ -62,6 +52,7 @@ def combined(summands: Sequence[Dynamics]) -> tuple[Dynamics, list[Alongside]]:
     if len(others) < len(kinds[1:]):
         raise ValueError(
             "A sum can have only one protocol that is more than fixed Lindblad terms: one that "
-            "answers measured currents, has faults or ancillas, or is optimal. This one has two."
+            "acts in steps, answers measured currents, has faults or ancillas, or is optimal. "
+            "This one has two."
         )
     return kinds[0] if kinds else Idle(), others

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     import scipy.sparse
 
 
+ON_EACH = "For a copy on each, leave out qubits and add .on(qubits)."
+
+
 def dims_of(value: object) -> tuple[int, ...] | None:
     """The levels of each tensor factor, for an object of QuTiP, dynamiqs or Qiskit."""
     if library(value) is Library.QISKIT:
@@ -54,7 +57,13 @@ def read(name: str, value: object) -> Terms | Formula:
 def formula(name: str, value: object) -> Formula:
     """What has been read before passes as it is, so that a protocol can be copied with changes."""
     if isinstance(
-        value, formulas.Leaf | formulas.Sum | formulas.Product | formulas.Power | formulas.Adjoint
+        value,
+        complex
+        | formulas.Leaf
+        | formulas.Sum
+        | formulas.Product
+        | formulas.Power
+        | formulas.Adjoint,
     ):
         return value
     found = read(name, value)
@@ -103,16 +112,34 @@ def require_hermitian(name: str, given: Formula) -> None:
 
 
 def for_qubits(name: str, given: Formula) -> operators.Operator:
-    """As `operators.read` would have read it."""
+    """Return the Pauli strings of a formula, or the array of a matrix."""
     if not isinstance(given, Matrix):
         return pauli_formulas.as_terms(name, given)
     return operators.read(name, sparse(given))
 
 
-def pauli_sum(name: str, given: Formula, qubits: Qubits) -> PauliSum:
-    """On a code's qubits and its bath. Each term of a sum may cover the one or both."""
+def pauli_sum(name: str, given: Terms | Formula, qubits: Qubits) -> PauliSum:
+    """Return it on a code's qubits and its bath. Each term of a sum may cover the one or both."""
+    if isinstance(given, dict):
+        return qubits.pauli_sum(name, given)
     found: PauliSum = {}
     for term in formulas.summands(given):
-        for key, weight in qubits.pauli_sum(name, for_qubits(name, term)).items():
+        operator = for_qubits(name, term)
+        if isinstance(term, Matrix) and term.sites is not None:
+            if max(term.sites) >= qubits.total:
+                raise ValueError(f"{name}: qubits includes {max(term.sites)}, but {qubits}.")
+            if term.size != 1 << len(term.sites):
+                raise wrong_size(name, term.size, term.sites)
+            operator = operators.moved_to(name, operators.as_terms(name, operator), term.sites)
+        for key, weight in qubits.pauli_sum(name, operator).items():
             found[key] = found.get(key, 0) + weight
     return {key: weight for key, weight in found.items() if weight}
+
+
+def wrong_size(kind: str, size: int, places: tuple[int, ...]) -> ValueError:
+    needed = 1 << len(places) if len(places) < 64 else f"2^{len(places)}"
+    return ValueError(
+        f"{'matrix' if kind == 'lindblad' else kind} must be {needed} x {needed} for qubits "
+        f"{_checks.shown(list(places))}, but has shape {(size, size)}."
+        + (f" {ON_EACH}" if size == 2 else "")
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._dynamics.control import Control, Step
-from .._model.site_model import AnyModel, SiteModel
+from .._model.site_model import AnyModel
 from .._specs import common, controlled, diffusive, sampling
 from .._types import Array, Words
 from . import columns, field_paths, frames, sparse_system
@@ -110,7 +110,7 @@ def on_a_state(
     channels = list(map(Channel, measured, control.rates, control.efficiencies))
     is_matrix = is_conditioned and not system.stays_pure(channels)
     system.require_size(channels, is_matrix=is_matrix)
-    edge = model.first_at_the_edge([*measured, *controls]) if isinstance(model, SiteModel) else None
+    edge = model.oscillator.first_at_the_edge([*measured, *controls]) if model.oscillator else None
 
     def specs() -> tuple[diffusive.Observed, None]:
         fields = field_paths.fields_spec(model)

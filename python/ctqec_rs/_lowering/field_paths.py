@@ -13,7 +13,7 @@ from .._algebra.pauli import Pauli
 from .._model.base import BaseModel
 from .._noise import pace
 from .._noise.pace import AnyPart
-from .._noise.sources import Part
+from .._noise.pauli_parts import Part
 from .._specs import common
 from .hierarchy import ALL_DRAWN, Depths
 

@@ -10,7 +10,7 @@ from .._algebra import gf2, pauli
 from .._algebra.pauli import PHASES, Pauli, PauliSum
 from .._model.model import Model
 from .._noise.modulation import envelope_spec
-from .._noise.sources import Part
+from .._noise.pauli_parts import Part
 from .._specs import pauli_errors
 from .._types import Bits, Integers, Real, Words
 

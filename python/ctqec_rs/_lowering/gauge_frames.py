@@ -89,7 +89,7 @@ class GaugeFrames(NamedTuple):
                 (x >> (encoding.m + encoding.k), z >> (encoding.m + encoding.k)): term.weight
                 * PHASES[phase]
             }
-            found.append(Channel(of_pauli_sum(on_gauge, encoding.gauge, 1), *strength))
+            found.append(Channel(of_pauli_sum(on_gauge, encoding.gauge), *strength))
         return found
 
     def spec(self, decoding: Decoding) -> controlled.GaugeFrames:

@@ -17,7 +17,7 @@ import numpy as np
 from .._algebra import pauli
 from .._model.base import BaseModel
 from .._noise.modulation import envelope_spec
-from .._noise.sources import Process
+from .._noise.terms import Process
 from .._specs import common
 from .._types import Real
 from .register import Register

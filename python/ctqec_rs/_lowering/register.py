@@ -15,7 +15,7 @@ from .._algebra.pauli import PHASES, PauliSum
 from .._code.decoder import MAX_TABLE_LOGICALS
 from .._inputs import states
 from .._model.model import Model
-from .._noise.sources import Part
+from .._noise.pauli_parts import Part
 from .._specs import common
 from .._types import Complex, Real
 

@@ -9,7 +9,7 @@ from .. import _limits
 from .._dynamics.kinds import Dynamics, LocalRules
 from .._model.model import Model
 from .._model.site_model import AnyModel
-from .._noise.sources import Part
+from .._noise.pauli_parts import Part
 from .._rules.placed import Placed
 from .._specs import common
 from .register import Register
@@ -22,11 +22,7 @@ def with_ancillas(model: AnyModel, dynamics: Dynamics) -> AnyModel:
     """Where rules are built from decaying ancillas, the model with those and their couplings."""
     if not isinstance(dynamics, LocalRules) or (decay := dynamics.ancilla_decay) is None:
         return model
-    if not isinstance(model, Model):
-        raise ValueError(
-            "ancilla_decay needs a code and a bath of qubits. Give such ancillas as a bath, and "
-            "use Engineered."
-        )
+    assert isinstance(model, Model)
     rules, part = dynamics.placed(model.code), Part(())
     _limits.require_count("ancillas", len(rules), _MAX_ANCILLAS, "Leave out ancilla_decay.")
     strength = math.sqrt(dynamics.kappa * decay) / 2

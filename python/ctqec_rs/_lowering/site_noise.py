@@ -7,9 +7,9 @@ import numpy as np
 
 from .._algebra import matrices
 from .._algebra.matrices import Entries
-from .._code import bases
+from .._code import bases, leakage
 from .._code.channels import Recovery, Stage
-from .._code.leakage import CodeOnLevels
+from .._code.stabilizer import StabilizerCode
 from .._dynamics.kinds import FaultyRecoveries, Ideal, KrausSteps
 from .._model.site_model import SiteModel
 from .._noise.modulation import envelope_spec
@@ -72,25 +72,25 @@ def channel(model: SiteModel, dynamics: Ideal | FaultyRecoveries | KrausSteps) -
     """What the protocol applies, on the code and its bath."""
     if isinstance(dynamics, KrausSteps):
         return Recovery((_kraus_stage(model, dynamics),), is_projection=False)
-    recovery, code = model.space.recovery, model.general
+    recovery, code = model.space.recovery, model.code
     if isinstance(dynamics, FaultyRecoveries) and dynamics.readout_error:
-        if not isinstance(code, CodeOnLevels):
+        if not isinstance(code, StabilizerCode):
             raise ValueError(
                 "readout_error misreads the bits of a stabilizer code's syndrome, and "
                 f"{code._name} has none. Give the Code a recovery with that fault in it, or use "
                 "after=."
             )
-        recovery = code._misreading(dynamics.readout_error)
+        recovery = leakage.on_levels(code._decoder, code.dims[0]).misreading(dynamics.readout_error)
     return recovery.repeated(model.sites.bath_size)
 
 
 def _kraus_stage(model: SiteModel, steps: KrausSteps) -> Stage:
     sites, operators = model.sites, steps.operators
-    code = model.general
-    if isinstance(code, CodeOnLevels) and set(code.dims) == {2}:
+    code = model.code
+    if isinstance(code, StabilizerCode) and code._is_on_qubits:
         if (basis := steps.basis_on_a_stabilizer_code()) != "physical":
             sites.covered_by("operators", operators.shape[1], steps.dims)
-            decoder = code._stabilizer._decoder
+            decoder = code._decoder
             operators = np.array(
                 [bases.move_operator(decoder, k, basis, "physical") for k in operators]
             )

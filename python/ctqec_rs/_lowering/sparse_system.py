@@ -188,7 +188,7 @@ def encoded(model: Model, terms: PauliSum) -> Sparse:
         (term["x"], term["z"]): complex(*term["weight"]) for term in Register(model).terms(terms)
     }
     _limits.require_memory("an operator on all the qubits", 100 * len(moved) << model.qubits.total)
-    return of_pauli_sum(moved or {(0, 0): 0j}, model.qubits.total, 1)
+    return of_pauli_sum(moved or {(0, 0): 0j}, model.qubits.total)
 
 
 def _start(model: Model) -> Ensemble:

@@ -1,25 +1,29 @@
-"""What a problem has whether it is on qubits or on other sites."""
+"""What both forms of a problem have: that as Pauli sums, and that as sparse matrices."""
+
+from __future__ import annotations
 
 import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
-from .. import _limits
+from .._code.general import Code
 from .._code.logical_state import LogicalState
-from .._code.stabilizer import AnyCode
-from .._dynamics.kinds import Alongside, Dynamics, FaultyRecoveries
 from .._inputs.clock import Times, checked_times
+from .._inputs.formulas import Formula
 from .._noise import pace
 from .._noise.modulation import envelope_spec
-from .._noise.noise_model import Noise, checked_noise
 from .._noise.pace import AnyPart
 from .._specs import common
-from .._types import ArrayLike, Description, Real
-from .keep import Keep, KeepLike
+from .._types import Array, Description, Real
+from . import padding
 from .observables import CURVES
+from .problem import Problem
+
+if TYPE_CHECKING:
+    from .site_model import SiteModel
 
 
 class Bounded(Protocol):
@@ -33,30 +37,36 @@ class Bounded(Protocol):
 
 
 class BaseModel(ABC):
-    code: AnyCode
+    code: Code
     #: The logical state that fidelities refer to.
     state: LogicalState
     parts: Sequence[AnyPart]
     observables: Mapping[str, Bounded]
-    #: What a protocol has added to the parts, and the noise that follows each of its recoveries.
-    alongside: tuple[Alongside, ...] = ()
-    after = Noise()
-    #: Models whose sum is the noise, if a rate is to be differentiated by the strength of each.
-    budgeted: tuple[Noise, ...] = ()
+    #: Whether it is enough to follow a Pauli error on a codeword.
+    is_pauli = False
+    #: The rate at which an oscillator's highest levels lose their weight, in an exact solve. What
+    #: is missing from the trace then shows whether the state has come near the cutoff at any time.
+    absorption = 0.0
+    #: How many of the bath's qubits are a protocol's ancillas. They are its first.
+    ancillas = 0
+    #: Whether the recovery leaves codewords alone and ends in the code, and whether it ends there.
+    has_an_ideal_recovery = ends_in_the_code = True
 
-    def __init__(
-        self, noise: Noise | None, times: ArrayLike | Times, observables: int, keep: KeepLike
-    ) -> None:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.code, self.noise = problem, problem.code, problem.noise
+        self.keep, self.budgeted = problem.keep, problem.budgeted
         #: The output times as the user gave them, and as they are solved for.
-        self.given_times = times if isinstance(times, Times) else checked_times("times", times)
-        self.times = self.given_times.values
-        self.noise = checked_noise(noise)._for_a_run(self.duration)
-        self.width = len(CURVES) + observables
-        outputs = len(self.times) * self.width
-        _limits.require_count(
-            "output values", outputs, _limits.MAX_OUTPUT_VALUES, "Use fewer times."
-        )
-        self.keep = Keep.of(keep)
+        self.given_times, self.times = problem.times, problem.times.values
+        self.width = len(CURVES) + len(problem.observables)
+
+    @property
+    def oscillator(self) -> SiteModel | None:
+        """This model, if its code is in an oscillator, whose cutoff must be watched."""
+        return None
+
+    @property
+    def description(self) -> Description:
+        return self.problem.description
 
     @property
     def duration(self) -> float:
@@ -74,17 +84,27 @@ class BaseModel(ABC):
 
     @abstractmethod
     def require_kept(self, times: int) -> None:
-        """Refuses to keep too much at so many times."""
+        """Refuse to keep too much at so many times."""
 
     @abstractmethod
-    def _inputs(self) -> Description: ...
+    def mean_square(self, name: str, operator: Formula) -> float:
+        """Return about the mean of `L'L` over the states that the problem visits."""
 
-    def use_code(self, code: AnyCode) -> None:
-        """Takes an equal code in place of its own, for the tables which that one has built."""
+    def for_rates(self) -> Self:
+        return self
+
+    def as_stated(self, kept: dict[str, Array]) -> dict[str, Array]:
+        """Return what an engine has kept, with any states on the sites that the user gave."""
+        if self.problem.unpadded and "states" in kept:
+            return kept | {"states": padding.without_padding(self.problem.unpadded, kept["states"])}
+        return kept
+
+    def use_code(self, code: Code) -> None:
+        """Take an equal code in place of its own, for the tables which that one has built."""
         self.code = code
 
     def on_steps(self, step: float | None) -> Self:
-        """This model, or a copy in which no time misses a step only by single precision."""
+        """Return this model, or a copy in which no time misses a step only by single precision."""
         times = self.given_times.on_steps(step)
         return self if times is self.times else self.at_times(times)
 
@@ -103,21 +123,12 @@ class BaseModel(ABC):
         return self.until(checked_times("period", wait))
 
     def _fresh_copy(self) -> Self:
-        """A copy that has forgotten what was derived from its fields."""
+        """Return a copy that has forgotten what was derived from its fields."""
         other = copy.copy(self)
         for cls in type(self).__mro__:
             for name, member in vars(cls).items():
                 if isinstance(member, cached_property):
                     vars(other).pop(name, None)
-        return other
-
-    def under(self, dynamics: Dynamics, alongside: tuple[Alongside, ...]) -> Self:
-        """This model, or a copy that has taken in a protocol's Lindblad terms and its faults."""
-        after = dynamics.after if isinstance(dynamics, FaultyRecoveries) else Noise()
-        if not alongside and not after._terms:
-            return self
-        other = self._fresh_copy()
-        other.alongside, other.after = alongside, after._for_a_run(1.0)
         return other
 
     @cached_property
@@ -138,7 +149,3 @@ class BaseModel(ABC):
         """For each column of output, a power of two that bounds it."""
         bounds = (item.bound() for item in self.observables.values())
         return [1.0] * len(CURVES) + [2.0 ** math.ceil(math.log2(bound or 1)) for bound in bounds]
-
-    @cached_property
-    def description(self) -> Description:
-        return self._inputs() | ({"keep": self.keep.names} if any(self.keep) else {})

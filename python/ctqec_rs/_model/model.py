@@ -1,7 +1,6 @@
-"""Everything about a problem on qubits except its protocol, checked once."""
+"""A problem on qubits, with its operators as Pauli sums."""
 
 import copy
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -14,53 +13,43 @@ from .._code.bath import MIXED_QUBIT
 from .._code.decoder import Decoder
 from .._code.encoding import Encoding
 from .._code.logical_state import LogicalState
-from .._code.stabilizer import StabilizerCode, checked_code
-from .._dynamics import lindblad
-from .._dynamics.kinds import Alongside, Dynamics
-from .._inputs import states
-from .._inputs.clock import Times
-from .._noise.noise_model import Noise
-from .._noise.sources import Part, noise_paulis
-from .._types import ArrayLike, Complex, Description, ObservablesLike, StateLike
+from .._code.stabilizer import StabilizerCode
+from .._inputs import any_operators, states
+from .._inputs.formulas import Formula
+from .._noise.pauli_parts import Part, noise_paulis, pauli_parts
+from .._types import Complex
 from .base import BaseModel
 from .ensemble import Ensemble, Ensembles
-from .keep import Keep, KeepLike
-from .observables import CURVES, Observable, checked_observables
+from .keep import Keep
+from .observables import CURVES, Observable
+from .problem import Problem
 
 
 class Model(BaseModel):
-    """A problem on qubits, with its operators as Pauli sums."""
-
     code: StabilizerCode
     parts: list[Part]
     observables: dict[str, Observable]
-    #: The parts of the noise that follows each recovery.
-    after_parts: Sequence[Part] = ()
 
-    def __init__(
-        self,
-        code: StabilizerCode,
-        noise: Noise | None,
-        times: ArrayLike | Times,
-        state: StateLike | None = None,
-        physical_state: StateLike | None = None,
-        observables: ObservablesLike | None = None,
-        keep: KeepLike = None,
-    ) -> None:
-        self.code, self.qubits = code, checked_code(code)._qubits
-        #: How many of the bath's qubits are a protocol's ancillas. They are its first.
-        self.ancillas = 0
-        self.observables = checked_observables(observables, self.qubits)
-        super().__init__(noise, times, len(self.observables), keep)
-        self.parts = self.noise._parts(self.qubits)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.qubits = qubits = self.code._qubits
+        self.observables = {
+            name: Observable.of(f"observable {name!r}", operator, qubits)
+            for name, operator in problem.observables.items()
+        }
+        self.parts = self.noise._parts(qubits)
+        if problem.alongside:
+            self.parts = self.parts + pauli_parts(problem.protocol_terms(self.code._sites), qubits)
+        #: The parts of the noise that follows each recovery.
+        self.after_parts = problem.after._parts(qubits) if problem.after._sources else []
         self.require_kept(len(self.times))
-        self.physical_state = None
-        self._given_start = states.as_given("physical_state", physical_state)
-        if physical_state is not None:
-            self.physical_state = self.qubits.state("physical_state", physical_state)
-        #: Whether the curves refer to what a recovery makes of the physical state.
-        self._is_recovered = state is None and physical_state is not None
-        self.state = self._recovered() if self._is_recovered else LogicalState(state, code.k)
+        start = problem.physical_state
+        self.physical_state = None if start is None else qubits.state("physical_state", start)
+        self.state = problem.state or self._recovered()
+
+    def mean_square(self, name: str, operator: Formula) -> float:
+        terms = any_operators.pauli_sum(name, operator, self.qubits)
+        return sum(abs(weight) ** 2 for weight in terms.values())
 
     def require_kept(self, times: int) -> None:
         self.keep.require_size(times, 1 << self.qubits.total, self.code.k, self.outcomes)
@@ -82,28 +71,8 @@ class Model(BaseModel):
         other.keep = Keep(logical_states=True)
         return other
 
-    def under(self, dynamics: Dynamics, alongside: tuple[Alongside, ...]) -> Self:
-        other = super().under(dynamics, alongside)
-        if other is not self:
-            other.after_parts = other.after._parts(self.qubits)
-            other.parts = [
-                *self.parts,
-                *([lindblad.on_qubits(alongside, self.code)] if alongside else []),
-            ]
-        return other
-
-    def weighted_for(self, wait: float | None) -> Self:
-        """This model, or a copy whose named decoder is weighted for the noise of one wait."""
-        if (code := self.code._under(self.parts, wait)) is self.code:
-            return self
-        other = self._fresh_copy()
-        other.code = code
-        if self._is_recovered:
-            other.state = other._recovered()
-        return other
-
     def with_ancillas(self, count: int, part: Part) -> Self:
-        """With further qubits in |0>, as its highest bits, and one more part of the noise."""
+        """Return it with further qubits in |0> as its highest bits, and with one more part."""
         other = self._fresh_copy()
         other.qubits = self.qubits._replace(bath=self.qubits.bath + count)
         other.ancillas, other.parts = count, [*self.parts, part]
@@ -123,11 +92,11 @@ class Model(BaseModel):
         return self.encoding.gauge + self.qubits.bath
 
     @cached_property
-    def is_pauli(self) -> bool:
+    def is_pauli(self) -> bool:  # type: ignore[override]
         """Whether it is enough to follow a Pauli error on a codeword, up to gauge and bath."""
         parts = (*self.parts, *self.after_parts)
         singles = all(len(jump) == 1 for part in parts for jump in part.jumps)
-        if not singles or self.physical_state is not None or self.alongside:
+        if not singles or self.physical_state is not None or self.problem.alongside:
             return False
         if any(part.hamiltonian for part in parts):
             return False
@@ -141,18 +110,18 @@ class Model(BaseModel):
         return bool(self.spectators or self.has_fields) and not self.is_pauli
 
     def noise_paulis(self) -> list[tuple[int, int]]:
-        """What each term of the noise does to the code's qubits, as distinct `(x, z)`."""
+        """Return what each term of the noise does to the code's qubits, as distinct `(x, z)`."""
         return noise_paulis(self.parts, self.code.n)
 
     def _in_basis(self, state: Complex, basis: str) -> Complex:
-        """From the physical basis. A bath stays last."""
+        """Return a physical state in another basis. A bath stays last."""
         if state.ndim == 2:
             return bases.move_operator(self.decoder, state, "physical", basis)
         columns = state.reshape(1 << self.code.n, -1)
         return bases.move_columns(self.decoder, columns, "physical", basis).ravel()
 
     def _recovered(self) -> LogicalState:
-        """What a recovery leaves of the physical state."""
+        """Return what a recovery leaves of the physical state."""
         physical = self.physical_state
         assert physical is not None
         moved = self._in_basis(physical, "corrected")
@@ -180,17 +149,17 @@ class Model(BaseModel):
         return np.where(abs(start) > 1e-15 * abs(start).max(), start, 0)
 
     def outer_states(self, *, with_bath: bool = True) -> list[Complex]:
-        """The states whose product is the start of the ancillas and the bath, the highest first."""
+        """Return the factors of the start of the ancillas and the bath, the highest first."""
         ancillas: list[Complex] = [np.array([1, 0j])] * self.ancillas
         return ancillas + (self.code._bath.factors() if with_bath else [])
 
     def spectator_states(self) -> list[Complex]:
-        """Likewise for all the spectators of a codeword."""
+        """Return the factors of the start of the ancillas, the bath and the gauge qubits."""
         return self.outer_states() + [MIXED_QUBIT] * self.encoding.gauge
 
     @cached_property
     def ensembles(self) -> Ensembles:
-        """Workers are sent these very bits."""
+        """The starts as pure states. Workers are sent these very bits."""
         return Ensembles(
             target=Ensemble.of(self.state.array),
             spectators=[Ensemble.of(state) for state in reversed(self.spectator_states())],
@@ -198,15 +167,6 @@ class Model(BaseModel):
         )
 
     def scaled_observables(self) -> list[PauliSum]:
-        """The observables divided by their scales."""
+        """Return the observables divided by their scales."""
         pairs = zip(self.observables.values(), self.scales[len(CURVES) :], strict=True)
         return [{key: w / scale for key, w in item.terms.items()} for item, scale in pairs]
-
-    def _inputs(self) -> Description:
-        return {
-            "code": self.code._describe(),
-            "noise": self.noise._describe(),
-            "state": None if self._is_recovered else self.state.description,
-            "physical_state": self._given_start,
-            "observables": {name: item.description for name, item in self.observables.items()},
-        }

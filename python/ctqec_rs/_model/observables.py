@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from numbers import Number
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .. import _checks
 from .._algebra.pauli import PauliSum
-from .._inputs import from_qiskit, operators
+from .._inputs import any_operators, from_qiskit, operators
+from .._inputs.formulas import Formula
 from .._inputs.libraries import QUANTUM, Library, library
 from .._inputs.qubits import Qubits
+from .._inputs.strings import Terms
 from .._types import Complex, ObservablesLike
 
 CURVES = ("codeword_fidelity", "correctable_overlap", "code_population")
@@ -18,7 +20,17 @@ CURVES = ("codeword_fidelity", "correctable_overlap", "code_population")
 
 class Observable(NamedTuple):
     terms: PauliSum
-    description: dict[str, float] | Complex
+    #: The matrix, if it was given as one.
+    matrix: Complex | None = None
+
+    @classmethod
+    def of(cls, name: str, given: Terms | Formula, qubits: Qubits) -> Self:
+        operator = given if isinstance(given, dict) else any_operators.for_qubits(name, given)
+        if isinstance(operator, np.ndarray):
+            qubits.covered_by(name, operator)
+            matrix = operators.hermitian_matrix(name, operator)
+            return cls(qubits.pauli_sum(name, matrix), matrix)
+        return cls(qubits.pauli_sum(name, dict(operators.real_terms(name, operator))))
 
     def bound(self) -> float:
         return sum(map(abs, self.terms.values()))
@@ -28,7 +40,7 @@ class Observable(NamedTuple):
         centre = self.terms.get((0, 0), 0).real
         reach = sum(abs(weight) for key, weight in self.terms.items() if key != (0, 0))
         lowest, highest = centre - reach, centre + reach
-        if isinstance(matrix := self.description, np.ndarray):  # Gershgorin's circles.
+        if (matrix := self.matrix) is not None:  # Gershgorin's circles.
             diagonal = matrix.diagonal().real
             radii = abs(matrix).sum(axis=1) - abs(diagonal)
             lowest = max(lowest, float((diagonal - radii).min()))
@@ -36,15 +48,8 @@ class Observable(NamedTuple):
         return lowest, max(lowest, highest)
 
 
-def checked_observables(
-    observables: ObservablesLike | None, qubits: Qubits
-) -> dict[str, Observable]:
-    named = by_name(observables).items()
-    return {name: _observable(f"observable {name!r}", value, qubits) for name, value in named}
-
-
 def by_name(observables: ObservablesLike | None) -> dict[str, object]:
-    """From a dictionary by name, or a list, in which a text names itself."""
+    """Return the observables of a dictionary or a list by name. A text names itself."""
     if observables is None:
         return {}
     named: Iterable[tuple[object, object]]
@@ -78,13 +83,3 @@ def _listed(observables: object) -> Iterable[object]:
             f"{_checks.shown(observables)}."
         )
     return observables
-
-
-def _observable(name: str, value: object, qubits: Qubits) -> Observable:
-    operator = operators.read(name, value)
-    if isinstance(operator, np.ndarray):
-        qubits.covered_by(name, operator)
-        matrix = operators.hermitian_matrix(name, operator)
-        return Observable(qubits.pauli_sum(name, matrix), matrix)
-    terms = operators.real_terms(name, operator)
-    return Observable(qubits.pauli_sum(name, dict(terms)), terms)

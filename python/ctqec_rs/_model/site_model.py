@@ -1,10 +1,9 @@
-"""Everything about a problem on any sites except its protocol.
+"""A problem on any sites, with its operators as sparse matrices.
 
 Matrices are built when they are first asked for, so that a problem which is too large is refused
 before that, and so that an oscillator's cutoff can be changed.
 """
 
-import functools
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Literal, NamedTuple, Self, TypeAlias
@@ -14,26 +13,20 @@ import numpy as np
 from .. import _blas, _limits
 from .._algebra import matrices
 from .._algebra.matrices import AnyMatrix, Entries, Sparse
-from .._code.general import Code
-from .._code.leakage import CodeOnLevels
 from .._code.logical_state import LogicalState
 from .._code.oscillators import OscillatorCode
 from .._code.space import CodeSpace, hermitian_pauli
-from .._code.stabilizer import AnyCode, StabilizerCode, checked_any_code, is_of_qubits
-from .._dynamics import lindblad
-from .._dynamics.kinds import Alongside, Dynamics, KrausSteps, LindbladTerms, LocalRules
-from .._inputs import any_operators, clock, formulas, states
-from .._inputs.clock import Times
-from .._inputs.qubits import Qubits
+from .._dynamics.kinds import LindbladTerms
+from .._inputs import clock, formulas, states
+from .._inputs.formulas import Formula
 from .._noise.noise_model import Noise
-from .._noise.site_parts import SitePart, on_lowest_levels, site_parts
-from .._noise.sources import Part
-from .._types import ArrayLike, Complex, Description, ObservablesLike, Real, StateLike
+from .._noise.site_parts import SitePart, site_parts
+from .._types import Complex, Real
 from .base import BaseModel
 from .ensemble import Ensemble
-from .keep import Keep, KeepLike
+from .keep import Keep
 from .model import Model
-from .observables import by_name
+from .problem import Problem
 
 #: At most this many of an oscillator's highest levels are watched.
 EDGE_LEVELS = 4
@@ -56,66 +49,38 @@ class SiteModel(BaseModel):
     #: What an exact solve starts from: the state, or the codeword of each logical Pauli. For a
     #: generator, those are combined so that a recovery gives each Pauli back.
     starts: Literal["state", "paulis", "recovered paulis"] = "state"
-    has_kraus_operators = False
-    is_pauli = False
-    #: The rate at which an oscillator's highest levels lose their weight, in an exact solve. What
-    #: is missing from the trace then shows whether the state has come near the cutoff at any time.
-    absorption = 0.0
 
-    def __init__(
-        self,
-        code: AnyCode,
-        noise: Noise | None,
-        times: ArrayLike | Times,
-        state: StateLike | None = None,
-        physical_state: StateLike | None = None,
-        observables: ObservablesLike | None = None,
-        keep: KeepLike = None,
-    ) -> None:
-        self.code = code
-        self.general: Code = code.with_levels(2) if isinstance(code, StabilizerCode) else code
-        self.sites = self.general._sites
-        if (
-            self.sites.has_open_cutoff
-            and isinstance(physical_state, str)
-            and physical_state[:1].isdecimal()
-        ):
-            self.sites = self.sites._replace(
-                code=(max(self.sites.code[0], int(physical_state[0]) + 1),)
-            )
-        _limits.require_count(
-            "basis states", self.sites.size, _limits.MAX_LEVELS, "Use fewer sites or levels."
-        )
-        named = by_name(observables).items()
+    def __init__(self, problem: Problem, *, has_kraus_operators: bool = False) -> None:
+        super().__init__(problem)
+        self.sites, self.has_kraus_operators = self.code._sites, has_kraus_operators
+        start = problem.physical_state
+        if self.sites.has_open_cutoff and isinstance(start, str) and start[:1].isdecimal():
+            self.sites = self.sites._replace(code=(max(self.sites.code[0], int(start[0]) + 1),))
+        way_out = "Use fewer sites or levels."
+        _limits.require_count("basis states", self.sites.size, _limits.MAX_LEVELS, way_out)
         self._formulas = {
-            name: any_operators.formula(f"observable {name!r}", value) for name, value in named
+            name: formulas.of_terms(each) if isinstance(each, dict) else each
+            for name, each in problem.observables.items()
         }
-        super().__init__(noise, times, len(self._formulas), keep)
-        self._given_start = physical_state
-        self._described_start = states.as_given("physical_state", physical_state)
-        if physical_state is not None and not isinstance(physical_state, str):
-            self._given_start = self.sites.state("physical_state", physical_state)
-        self._given_state = (
-            None if state is None and physical_state is not None else LogicalState(state, code.k)
-        )
+        is_an_array = start is not None and not isinstance(start, str)
+        self._given_start = self.sites.state("physical_state", start) if is_an_array else start
         self.require_kept(len(self.times))
 
-    @classmethod
-    def of(cls, model: Model) -> Self:
-        """The same problem on qubits, for what only the engines for sites can do."""
-        observables = {name: item.description for name, item in model.observables.items()}
-        state = model.state.array if model.state.labels is None else model.state.labels
-        found = cls(
-            model.code,
-            model.noise,
-            model.given_times,
-            state,
-            model.physical_state,
-            observables,
-            model.keep.names,
-        )
-        found.alongside, found.after, found.budgeted = model.alongside, model.after, model.budgeted
-        return found.at_times(model.times)
+    @property
+    def oscillator(self) -> Self | None:
+        return self if self.sites.is_oscillator else None
+
+    @property
+    def has_an_ideal_recovery(self) -> bool:  # type: ignore[override]
+        return self.space.recovery.is_projection
+
+    @property
+    def ends_in_the_code(self) -> bool:  # type: ignore[override]
+        return self.space.ends_in_the_code
+
+    def mean_square(self, name: str, operator: Formula) -> float:
+        matrix = self.sites.matrix(name, operator)
+        return float((abs(matrix.data) ** 2 * self.occupation[matrix.indices]).sum())
 
     def require_kept(self, times: int) -> None:
         if self.keep.syndromes and not self.space.recovery.syndromes:
@@ -129,19 +94,9 @@ class SiteModel(BaseModel):
             self.space.recovery.syndromes if self.keep.syndromes else 0,
         )
 
-    def under(self, dynamics: Dynamics, alongside: tuple[Alongside, ...]) -> Self:
-        """Local rules have no engine of their own here, so they are Lindblad terms too."""
-        other = super().under(
-            dynamics, (*alongside, dynamics) if isinstance(dynamics, LocalRules) else alongside
-        )
-        if isinstance(dynamics, KrausSteps):
-            other = other._fresh_copy()
-            other.has_kraus_operators = True
-        return other
-
     def with_cutoff(self, levels: int) -> Self:
-        """For an oscillator's code. If any input is an array, the cutoff can only be lowered."""
-        other, given = self._fresh_copy(), self.general._sites
+        """Return it with another cutoff. If any input is an array, that can only be lower."""
+        other, given = self._fresh_copy(), self.code._sites
         other.sites = given._replace(
             code=(levels,), given=given if levels < given.code[0] else None
         )
@@ -173,11 +128,13 @@ class SiteModel(BaseModel):
     @property
     def _matrices(self) -> list[formulas.Matrix]:
         """The operators that were given as arrays."""
-        terms = (each for each in self.alongside if isinstance(each, LindbladTerms))
+        problem = self.problem
+        terms = (each for each in problem.alongside if isinstance(each, LindbladTerms))
+        sources = (problem.noise + problem.after)._sources
         given = [
             *self._formulas.values(),
             *(f for each in terms for f in (*each.jumps, each.hamiltonian or 0j)),
-            *(getattr(term.source, "operator", 0j) for term in (self.noise + self.after)._terms),
+            *(getattr(source, "operator", 0j) for source, _ in sources),
         ]
         leaves = (leaf for formula in given for leaf in formulas.leaves(formula))
         return [leaf for leaf in leaves if isinstance(leaf, formulas.Matrix)]
@@ -201,24 +158,9 @@ class SiteModel(BaseModel):
             for each in parts
         )
 
-    def weighted_for(self, wait: float | None) -> Self:
-        """Return this model, or a copy whose named decoder is weighted for one wait."""
-        code = self.general
-        if not isinstance(code, CodeOnLevels) or not code._stabilizer._decoder.is_weighted:
-            return self
-        other = self._fresh_copy()
-        other.general = CodeOnLevels(code._stabilizer._under(self.qubit_parts, wait), code._levels)
-        other.general._bath = code._bath
-        return other
-
-    @property
-    def qubit_parts(self) -> list[Part]:
-        """The noise as it acts on the lowest two levels of each site."""
-        return on_lowest_levels(self.noise, self.sites)._parts(Qubits(self.code.n, self.code.bath))
-
     @cached_property
     def space(self) -> CodeSpace:
-        return self.general._space_at(self.sites.code[0])
+        return self.code._space_at(self.sites.code[0])
 
     @property
     def outcomes(self) -> int:
@@ -229,18 +171,16 @@ class SiteModel(BaseModel):
         return bool(self.sites.bath) or self.space.gauge > 1 or self.has_fields
 
     def on_all(self, matrix: AnyMatrix) -> Entries:
-        """From an observable of the code's own sites."""
+        """Return an observable of the code's own sites, with the identity on the bath."""
         return matrices.entries(matrix).repeated(self.sites.bath_size)
 
     @cached_property
     def bath_state(self) -> Complex:
-        return functools.reduce(
-            states.tensor_product, self.general._bath.factors(), np.ones(1, complex)
-        )
+        return self.code._bath.whole_state()
 
     @cached_property
     def physical_state(self) -> Complex | None:
-        """With the bath."""
+        """The physical state that was given, with the bath."""
         if self._given_start is None:
             return None
         found = self.sites.state("physical_state", self._given_start)
@@ -252,8 +192,8 @@ class SiteModel(BaseModel):
 
     @cached_property
     def state(self) -> LogicalState:  # type: ignore[override]
-        if self._given_state is not None:
-            return self._given_state
+        if self.problem.state is not None:
+            return self.problem.state
         start, k = self.physical_state, self.code.k
         assert start is not None
         found = np.zeros((1 << k,) * 2, complex)
@@ -271,7 +211,7 @@ class SiteModel(BaseModel):
 
     @cached_property
     def occupation(self) -> Real:
-        """That of the mixed codeword beside a mixed bath, with that of any other start."""
+        """The weight of each basis state in the mixed codeword and in any other start."""
         rows, _, values = matrices.entries(self.space.isometry)
         found = np.repeat(
             np.bincount(rows, abs(values) ** 2, self.sites.code_size), self.sites.bath_size
@@ -283,16 +223,16 @@ class SiteModel(BaseModel):
         return found / found.sum()
 
     def _parts_of(self, noise: Noise) -> list[SitePart]:
-        return site_parts(noise, self.sites, self.occupation, is_of_qubits=is_of_qubits(self.code))
+        return site_parts(noise._terms(self.sites), self.sites, self.occupation)
 
     @cached_property
     def parts(self) -> list[SitePart]:  # type: ignore[override]
-        added = lindblad.on_sites(self.alongside, self.general, self.sites, self.occupation)
-        return self._parts_of(self.noise) + ([added] if added.operators else [])
+        added = self.problem.protocol_terms(self.sites)
+        return self._parts_of(self.noise) + site_parts(added, self.sites, self.occupation)
 
     @cached_property
     def after_parts(self) -> list[SitePart]:
-        return self._parts_of(self.after)
+        return self._parts_of(self.problem.after)
 
     @cached_property
     def budgeted_parts(self) -> list[list[SitePart]]:
@@ -305,13 +245,13 @@ class SiteModel(BaseModel):
         )
 
     def reach_of(self, operators: Iterable[Sparse]) -> int:
-        """From how many of an oscillator's highest levels any of them leads past its cutoff.
+        """Return from how many of the highest levels these operators lead past the cutoff.
 
         Beside a rise in level, a difference between two falls in one jump counts: `L'L` joins them.
         """
-        if not isinstance(self.general, OscillatorCode):
+        if not isinstance(self.code, OscillatorCode):
             return 0
-        reach, bath = self.general._cut_levels, self.sites.bath_size
+        reach, bath = self.code._cut_levels, self.sites.bath_size
         for rows, columns, _ in map(matrices.entries, operators):
             rises = rows // bath - columns // bath
             reach = max(reach, rises.max(), np.ptp(rises)) if len(rises) else reach
@@ -355,7 +295,7 @@ class SiteModel(BaseModel):
         )
 
     def with_bath_state(self, matrix: AnyMatrix) -> Entries:
-        """From a state of the code's own sites."""
+        """Return a state of the code's own sites, with the bath in its start."""
         bath, size = matrices.entries(states.density_matrix(self.bath_state)), self.sites.bath_size
         return (
             matrices.entries(matrix).beside(bath, size, size)
@@ -364,7 +304,7 @@ class SiteModel(BaseModel):
         )
 
     def start(self) -> Entries:
-        """The density matrix at t = 0."""
+        """Return the density matrix at t = 0."""
         if (start := self.physical_state) is not None:
             return matrices.entries(matrices.tidied(states.density_matrix(start)))
         return self.with_bath_state(
@@ -373,7 +313,7 @@ class SiteModel(BaseModel):
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        """The same as pure states. Workers are sent these very bits."""
+        """The start as pure states. Workers are sent these very bits."""
         if self.physical_state is not None:
             return Ensemble.of(self.physical_state)
         gauge = Ensemble(
@@ -382,36 +322,12 @@ class SiteModel(BaseModel):
         weights, vectors = gauge.beside(Ensemble.of(self.state.array))
         with _blas.one_thread():
             found = Ensemble(weights, (self.space.isometry @ vectors.T).T)
-        for factor in map(Ensemble.of, self.general._bath.factors()):
+        for factor in map(Ensemble.of, self.code._bath.factors()):
             _limits.require_memory(
                 "the pure states of the start", 64 * found.vectors.size * factor.vectors.size
             )
             found = found.beside(factor)
         return found
 
-    def _inputs(self) -> Description:
-        state = self._given_state
-        return {
-            "code": self.code._describe(),
-            "noise": self.noise._describe_as_given(),
-            "state": None if state is None else state.description,
-            "physical_state": self._described_start,
-            "observables": {name: formulas.describe(each) for name, each in self._formulas.items()},
-        }
-
 
 AnyModel: TypeAlias = Model | SiteModel
-
-
-def model_of(
-    code: AnyCode,
-    noise: Noise | None,
-    times: ArrayLike | Times,
-    state: StateLike | None = None,
-    physical_state: StateLike | None = None,
-    observables: ObservablesLike | None = None,
-    keep: KeepLike = None,
-) -> AnyModel:
-    if is_of_qubits(found := checked_any_code(code)):
-        return Model(found, noise, times, state, physical_state, observables, keep)
-    return SiteModel(found, noise, times, state, physical_state, observables, keep)

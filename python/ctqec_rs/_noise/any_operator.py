@@ -5,29 +5,25 @@ site of four levels. So it is kept as it was given, and becomes Pauli strings on
 qubits.
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
-import numpy as np
-
-from .. import _limits
-from .._checks import shown
-from .._inputs import any_operators, formulas, operators
-from .._inputs.formulas import Formula, Matrix
-from .._inputs.qubits import Qubits
+from .._algebra import gf2
+from .._inputs import any_operators, formulas, operators, strings
+from .._inputs.any_operators import ON_EACH
+from .._inputs.formulas import Formula, Ladder, Matrix, PauliString
+from .._inputs.sites import Sites
+from .._inputs.strings import Terms
 from .._types import Description
 from .fields import RandomField
-from .sources import Groups, MatrixJump, Part, PauliStrings, Process, Source, SumJump
+from .sources import Groups, PauliStrings, Source
+from .terms import Process, Term
 
-#: A jump operator on up to this many qubits is kept as the matrix that was given.
-_MATRIX_QUBITS = 5
-#: A dissipator has a term for each pair of its operator's Pauli strings.
-_MAX_JUMP_TERMS = 4096
 #: A larger matrix is shown by its size, even if it could be for qubits.
 _SHOWN_AS_PAULIS = 1024
-_ON_EACH = "For a copy on each, leave out qubits and add .on(qubits)."
 
 
 class Field(NamedTuple):
@@ -39,37 +35,17 @@ class Field(NamedTuple):
 
 
 def of_paulis(
-    kind: str,
-    given: operators.Operator,
-    places: tuple[int, ...] | None,
-    rate: float,
-    field: Field | None,
+    kind: str, terms: Terms, places: tuple[int, ...] | None, rate: float, field: Field | None
 ) -> Source:
-    """The source for an operator on qubits."""
-    if isinstance(given, np.ndarray):
-        if places is not None and len(given) != 1 << len(places):
-            raise _wrong_size("matrix" if kind == "lindblad" else kind, len(given), places)
-        if kind != "lindblad":
-            given = operators.hermitian_matrix(kind, given)
-        elif places is not None and len(places) <= _MATRIX_QUBITS:
-            return MatrixJump(kind, tuple(map(tuple, given.tolist())), places, rate)
-    elif places is not None and len(places) > 1 and operators.qubit_count(kind, given) == 1:
-        raise ValueError(f"{kind} acts on 1 qubit, but qubits lists {len(places)}. {_ON_EACH}")
-    terms = operators.as_terms(kind, given)
-    terms = terms if places is None else operators.moved_to(kind, terms, places)
+    """Return the source for a sum of Pauli strings."""
+    if places is not None:
+        if len(places) > 1 and operators.qubit_count(kind, terms) == 1:
+            raise ValueError(f"{kind} acts on 1 qubit, but qubits lists {len(places)}. {ON_EACH}")
+        terms = operators.moved_to(kind, terms, places)
     if kind == "lindblad":
-        _limits.require_count("Pauli strings in one jump operator", len(terms), _MAX_JUMP_TERMS)
-        return SumJump(kind, tuple(terms.items()), rate)
+        return AnyOperator(kind, formulas.of_terms(terms), None, rate)
     real = tuple(operators.real_terms(kind, terms).items())
     return PauliStrings(kind, real) if field is None else RandomField(kind, real, *field)
-
-
-def _wrong_size(name: str, size: int, places: tuple[int, ...]) -> ValueError:
-    needed = 1 << len(places) if len(places) < 64 else f"2^{len(places)}"
-    return ValueError(
-        f"{name} must be {needed} x {needed} for qubits {shown(list(places))}, but has shape "
-        f"{(size, size)}." + (f" {_ON_EACH}" if size == 2 else "")
-    )
 
 
 @dataclass(frozen=True)
@@ -94,19 +70,15 @@ class AnyOperator(Source):
             return
         if isinstance(self.operator, Matrix):
             if self.operator.size.bit_length() <= len(self.places):
-                raise _wrong_size(
-                    "matrix" if self.kind == "lindblad" else self.kind,
-                    self.operator.size,
-                    self.places,
-                )
+                raise any_operators.wrong_size(self.kind, self.operator.size, self.places)
         elif len(self.places) > 1 and formulas.site_count(self.kind, self.operator) == 1:
             raise ValueError(
-                f"{self.kind} acts on 1 site, but qubits lists {len(self.places)}. {_ON_EACH}"
+                f"{self.kind} acts on 1 site, but qubits lists {len(self.places)}. {ON_EACH}"
             )
         self.copies()
 
     def copies(self) -> list[tuple[Formula, float]]:
-        """Its operators where they now act, each with the factor on its rate or its Hamiltonian."""
+        """Return its operators where they now act, each with its rate or its coefficient."""
         kind, whole = self.kind, self.operator
         copies = [
             (
@@ -127,14 +99,28 @@ class AnyOperator(Source):
             return [(formulas.total([each for each, _ in copies]), copies[0][1])]
         return copies
 
-    @cached_property
-    def on_qubits(self) -> list[Source]:
-        if not isinstance(self.operator, Matrix):
-            return [self._formula_on_qubits(each, factor) for each, factor in self.copies()]
-        given = any_operators.for_qubits(self.kind, self.operator)
+    def terms(self, sites: Sites) -> Iterator[Term]:
+        if self.is_split and self._acts_on_qubits(sites):
+            yield from (term for source in self.as_paulis() for term in source.terms(sites))
+            return
+        for operator, factor in self.copies():
+            label = _label(operator, sites) if self.kind == "lindblad" else None
+            yield Term(self.kind, operator, factor, label, None, self.field and self.field.process)
+
+    def _acts_on_qubits(self, sites: Sites) -> bool:
+        return all(
+            sites.dims[site] == 2
+            for matrix, _ in self.copies()
+            if isinstance(matrix, Matrix)
+            for site in sites.covered_by(self.kind, matrix.size, matrix.dims, matrix.sites)
+        )
+
+    def as_paulis(self) -> list[Source]:
+        """Return the same noise with its matrix written as Pauli strings."""
         is_one_term = bool(self.field and not self.field.is_shared and not self.is_split)
         field = self.field._replace(is_shared=True) if self.field and is_one_term else self.field
-        sources = [of_paulis(self.kind, given, self.places, self.rate, field)]
+        terms = operators.as_terms(self.kind, any_operators.for_qubits(self.kind, self.operator))
+        sources = [of_paulis(self.kind, terms, self.places, self.rate, field)]
         for change in self.changes:
             if isinstance(change, tuple):
                 # Each copy of one term has a function of its own.
@@ -146,29 +132,14 @@ class AnyOperator(Source):
                 sources = [source.scaled(change) for source in sources]
         return sources
 
-    def _formula_on_qubits(self, formula: Formula, factor: float) -> Source:
-        field = self.field and self.field._replace(is_shared=True)
-        return of_paulis(
-            self.kind, any_operators.for_qubits(self.kind, formula), None, 1.0, field
-        ).scaled(factor)
-
     def as_shown(self) -> list[Source]:
-        """A matrix that may well be for qubits is shown, and compared, as its Pauli strings."""
+        """Return it as it is shown and compared: as Pauli strings, if it may well be for qubits."""
         matrix = self.operator
-        if (
-            isinstance(matrix, Matrix)
-            and matrix.size <= _SHOWN_AS_PAULIS
-            and set(matrix.dims or [2]) == {2}
-        ):
-            try:
-                return self.on_qubits
-            except (ValueError, MemoryError):
-                pass
+        is_small = isinstance(matrix, Matrix) and matrix.size <= _SHOWN_AS_PAULIS
+        if is_small and set(getattr(matrix, "dims", None) or [2]) == {2}:
+            with contextlib.suppress(ValueError, MemoryError):
+                return self.as_paulis()
         return [self]
-
-    def add_to(self, part: Part, qubits: Qubits) -> None:
-        for source in self.on_qubits:
-            source.add_to(part, qubits)
 
     def scaled(self, factor: float) -> Self:
         return replace(self, changes=(*self.changes, factor))
@@ -209,5 +180,25 @@ class AnyOperator(Source):
         text, others = formulas.text_of(self.operator), self.arguments()
         del others["operator"]
         first = text if isinstance(self.operator, Matrix) else repr(text)
+        if len(first) > 160:
+            first = f"<{len(formulas.summands(self.operator))} terms>"
         listed = [first, *(f"{key}={value}" for key, value in others.items())]
         return f"{self.kind}({', '.join(listed)})"
+
+
+def _label(operator: Formula, sites: Sites) -> str:
+    """Return the name of a jump in records, which lists the sites that it acts on."""
+    touched: set[int] = set()
+    for leaf in formulas.leaves(operator):
+        match leaf:
+            case PauliString(text):
+                written = strings.parse("lindblad", text)
+                bits = gf2.set_bits(written.pauli.x | written.pauli.z)
+                touched |= {written.length - 1 - bit for bit in bits}
+            case Ladder(site=site):
+                touched.add(site or 0)
+            case Matrix(sites=None):
+                touched |= set(range(len(sites.dims if leaf.size == sites.size else sites.code)))
+            case Matrix():
+                touched |= set(leaf.sites or ())
+    return "lindblad" + ",".join(map(str, sorted(touched)))

@@ -1,15 +1,16 @@
 """Noise with memory: Hamiltonians that are multiplied by random fields."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from .._inputs.qubits import Qubits
+from .._inputs.sites import Sites
 from .._types import Description
-from .modulation import Modulation
-from .sources import Groups, Part, PauliStrings, Process
+from .sources import Groups, PauliStrings
+from .terms import Process, Term
 
 #: With this many modes in a decade, their sum follows a continuum of them to about 1e-3.
 _MODES_PER_DECADE = 2.5
@@ -23,13 +24,10 @@ class RandomField(PauliStrings):
     #: Whether one function multiplies all the terms. Otherwise each has its own.
     is_shared: bool = False
 
-    def parts(self, modulations: tuple[Modulation, ...], qubits: Qubits) -> list[Part]:
-        """One for each random function."""
-        whole = Part(modulations)
-        self.add_to(whole, qubits)
-        terms = [(key, weight) for key, weight in whole.hamiltonian.items() if weight]
-        groups = [terms] if self.is_shared else [[term] for term in terms]
-        return [Part(modulations, dict(group), process=self.process) for group in groups if group]
+    def terms(self, sites: Sites) -> Iterator[Term]:
+        """Yield one term for each random function."""
+        for paulis in [self.paulis] if self.is_shared else zip(self.paulis):
+            yield Term(self.kind, dict(paulis), process=self.process)
 
     def on(self, groups: Groups) -> list[Self]:
         """Two pairs may both have a term on one qubit, and each must keep a function of its own."""
@@ -42,11 +40,11 @@ class RandomField(PauliStrings):
         return dict(self.settings) | ({"shared": True} if self.is_shared else {})
 
     def arguments(self) -> Description:
-        return dict(self.terms) | self._options
+        return dict(self.paulis) | self._options
 
     def __str__(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in self._options.items())
-        terms = PauliStrings(self.kind, self.terms)
+        terms = PauliStrings(self.kind, self.paulis)
         return f"{str(terms)[:-1]}{options})"
 
 

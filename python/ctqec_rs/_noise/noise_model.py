@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from .. import _checks
 from .._inputs import numbers
-from .._inputs.formulas import Matrix
 from .._inputs.libraries import is_operator
 from .._inputs.qubits import Qubits
+from .._inputs.sites import Sites
 from .._types import ArrayLike, Description
 from .any_operator import AnyOperator
-from .fields import RandomField
 from .modulation import MAX_CURVED_FACTORS, MAX_FACTORS, Modulation
-from .sources import Part, Source
+from .pauli_parts import Part, pauli_parts
+from .sources import Source
 from .tabulation import for_a_run, tabulated
+from .terms import Timed
 
 _TERMS_SHOWN = 8
 _FIELDS = ("telegraph", "gaussian", "one_over_f")
 _HAMILTONIANS = ("hamiltonian", *_FIELDS)
 
 
-class Term(NamedTuple):
+class Modulated(NamedTuple):
     source: Source
     modulations: tuple[Modulation, ...] = ()
 
@@ -66,13 +67,13 @@ class Noise:
         [0.966]
     """
 
-    _terms: tuple[Term, ...] = ()
+    _sources: tuple[Modulated, ...] = ()
 
     #: Makes NumPy's numbers leave `*` to this class.
     __array_ufunc__ = None
 
     def __add__(self, other: Noise) -> Noise:
-        return Noise(self._terms + other._terms) if isinstance(other, Noise) else NotImplemented
+        return Noise(self._sources + other._sources) if isinstance(other, Noise) else NotImplemented
 
     def __radd__(self, other: int) -> Noise:
         """Lets `sum` start from zero."""
@@ -82,7 +83,7 @@ class Noise:
         factor = _checks.real("the factor on a noise model", factor)
         self._require_rates_stay_positive(factor)
         return Noise(
-            tuple(term._replace(source=term.source.scaled(factor)) for term in self._terms)
+            tuple(term._replace(source=term.source.scaled(factor)) for term in self._sources)
         )
 
     __rmul__ = __mul__
@@ -105,8 +106,8 @@ class Noise:
         """
         groups = numbers.groups_of_qubits("qubits", qubits)
         terms = (
-            Term(placed, modulations)
-            for source, modulations in self._terms
+            Modulated(placed, modulations)
+            for source, modulations in self._sources
             for placed in source.on(groups)
         )
         return Noise(tuple(terms))
@@ -147,22 +148,24 @@ class Noise:
 
     def _for_a_run(self, duration: float) -> Noise:
         """Return the model with each function followed closely over the times that are solved."""
-        if not any(each.function for term in self._terms for each in term.modulations):
+        if not any(each.function for term in self._sources for each in term.modulations):
             return self
         terms = []
-        for term in self._terms:
+        for term in self._sources:
             tables = [for_a_run(each, duration) for each in term.modulations]
             for table, lowest in tables:
                 Noise((term,))._require_rates_stay_positive(lowest + 1e-15 * table.peak)
             terms.append(term._replace(modulations=tuple(table for table, _ in tables)))
-        return self if tuple(terms) == self._terms else Noise(tuple(terms))
+        return self if tuple(terms) == self._sources else Noise(tuple(terms))
 
     def _require_rates_stay_positive(self, factor: float) -> None:
-        if factor < 0 and any(source.kind not in _HAMILTONIANS for source, _ in self._terms):
+        if factor < 0 and any(source.kind not in _HAMILTONIANS for source, _ in self._sources):
             raise ValueError(f"factors of a rate must not be negative, but include {factor:g}.")
 
     def _times(self, factor: Modulation) -> Noise:
-        terms = tuple(Term(source, (*modulations, factor)) for source, modulations in self._terms)
+        terms = tuple(
+            Modulated(source, (*modulations, factor)) for source, modulations in self._sources
+        )
         for _, modulations in terms:
             functions = sum(bool(modulation.curves) for modulation in modulations)
             if len(modulations) > MAX_FACTORS or functions > MAX_CURVED_FACTORS:
@@ -175,59 +178,51 @@ class Noise:
 
     @property
     def _is_constant(self) -> bool:
-        return not any(term.modulations for term in self._terms)
+        return not any(term.modulations for term in self._sources)
 
     @property
     def _has_fields(self) -> bool:
-        return any(term.source.kind in _FIELDS for term in self._terms)
+        return any(term.source.kind in _FIELDS for term in self._sources)
 
-    def _rewritten(self, rewrite: Callable[[AnyOperator], list[Source]]) -> list[Term]:
-        return [
-            Term(each, modulations)
-            for source, modulations in self._terms
+    def _rewritten(self, rewrite: Callable[[AnyOperator], list[Source]]) -> Noise:
+        """Return the model with each source that has a matrix or a formula replaced by others."""
+        sources = (
+            Modulated(each, modulations)
+            for source, modulations in self._sources
             for each in (rewrite(source) if isinstance(source, AnyOperator) else [source])
-        ]
+        )
+        return Noise(tuple(sources))
 
     @property
-    def _shown_terms(self) -> list[Term]:
-        return self._rewritten(AnyOperator.as_shown)
+    def _shown(self) -> tuple[Modulated, ...]:
+        return self._rewritten(AnyOperator.as_shown)._sources
 
     def __eq__(self, other: object) -> bool:
-        return (
-            self._shown_terms == other._shown_terms if isinstance(other, Noise) else NotImplemented
-        )
+        return self._shown == other._shown if isinstance(other, Noise) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash(tuple(self._shown_terms))
+        return hash(self._shown)
+
+    def _terms(self, sites: Sites) -> Timed:
+        return [(modulations, list(source.terms(sites))) for source, modulations in self._sources]
 
     @cached_property
     def _known_parts(self) -> dict[Qubits, list[Part]]:
         return {}
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Noise, (self._terms,)
+        return Noise, (self._sources,)
 
     def _parts(self, qubits: Qubits) -> list[Part]:
-        """They are kept for the next call, so they must not be changed."""
+        """Return it as Pauli sums. Those are kept for the next call, so do not change them."""
         if (parts := self._known_parts.get(qubits)) is None:
             self._known_parts.clear()
-            parts = self._known_parts[qubits] = self._expanded(qubits)
+            terms = self._terms(Sites((2,) * qubits.code, (2,) * qubits.bath))
+            parts = self._known_parts[qubits] = pauli_parts(terms, qubits)
         return parts
 
-    def _expanded(self, qubits: Qubits) -> list[Part]:
-        parts: dict[tuple[Modulation, ...], Part] = {}
-        fields: list[Part] = []
-        for source, modulations in self._rewritten(lambda source: source.on_qubits):
-            if isinstance(source, RandomField):
-                fields += source.parts(modulations, qubits)
-            else:
-                source.add_to(parts.setdefault(modulations, Part(modulations)), qubits)
-        for part in parts.values():
-            part.hamiltonian = {key: weight for key, weight in part.hamiltonian.items() if weight}
-        return [*parts.values(), *fields]
-
     def _twirled(self, qubits: Qubits) -> list[PauliError]:
-        """The nearest Pauli noise on the code's qubits. Hamiltonians drop out."""
+        """Return the nearest Pauli noise on the code's qubits. Hamiltonians drop out."""
         rates: dict[tuple[int, int, int], float] = {}
         on_code = (1 << qubits.code) - 1
         for number, part in enumerate(self._parts(qubits)):
@@ -240,23 +235,12 @@ class Noise:
         return sorted(errors, key=lambda error: -(error.x | error.z))
 
     def _describe(self) -> list[Description]:
-        """For a code of qubits, on which a matrix is known by its Pauli strings."""
-        terms = self._rewritten(
-            lambda each: each.on_qubits if isinstance(each.operator, Matrix) else [each]
-        )
-        return [term.describe() for term in terms]
-
-    def _describe_as_given(self) -> list[Description]:
-        return [term.describe() for term in self._terms]
+        return [source.describe() for source in self._sources]
 
     def __repr__(self) -> str:
-        return self._text_of(self._shown_terms)
-
-    @staticmethod
-    def _text_of(terms: Sequence[Term]) -> str:
-        if len(terms) > _TERMS_SHOWN:
-            return f"{' + '.join(map(str, terms[:2]))} + <{len(terms) - 2} more terms>"
-        return " + ".join(map(str, terms)) or "Noise()"
+        if len(sources := self._shown) > _TERMS_SHOWN:
+            return f"{' + '.join(map(str, sources[:2]))} + <{len(sources) - 2} more terms>"
+        return " + ".join(map(str, sources)) or "Noise()"
 
 
 def checked_noise(noise: object) -> Noise:

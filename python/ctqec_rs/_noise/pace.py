@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .._types import Real
+from .pauli_parts import Part
 from .site_parts import SitePart
-from .sources import Part
 
 AnyPart: TypeAlias = Part | SitePart
 

@@ -1,34 +1,24 @@
-"""A noise model as sparse matrices, on sites with any number of levels."""
+"""Terms as sparse matrices, on sites with any number of levels."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from .._algebra import matrices
 from .._algebra.matrices import Sparse
 from .._algebra.pauli import PauliSum
-from .._inputs import any_operators, formulas, strings
-from .._inputs.formulas import Adjoint, Formula, Ladder, Matrix, PauliString
-from .._inputs.qubits import Qubits
+from .._inputs import any_operators, formulas
+from .._inputs.formulas import Matrix
 from .._inputs.sites import Sites
 from .._types import Real
 from .any_operator import AnyOperator
-from .fields import RandomField
 from .modulation import Modulation
 from .noise_model import Noise
-from .sources import (
-    MatrixJump,
-    OnEachQubit,
-    PauliStrings,
-    Process,
-    Relaxation,
-    Source,
-    SumJump,
-    jump_label,
-)
+from .sources import Source
+from .terms import Process, Term, Timed
 
 
 @dataclass
@@ -91,16 +81,9 @@ class SitePart:
     def weakest(self) -> float:
         """The smallest rate or coefficient that any entry of its operators stands for."""
         sizes = [abs(jump.data).min() ** 2 for jump in self.jumps]
-        return float(
-            min(
-                sizes
-                + (
-                    []
-                    if self.hamiltonian is None
-                    else [abs(self.hamiltonian.data).min(initial=math.inf)]
-                )
-            )
-        )
+        if self.hamiltonian is not None:
+            sizes.append(abs(self.hamiltonian.data).min(initial=math.inf))
+        return float(min(sizes))
 
     @property
     def norm(self) -> float:
@@ -108,69 +91,32 @@ class SitePart:
         return float((self._jump_rates + self._drives).max())
 
 
-def site_parts(
-    noise: Noise, sites: Sites, occupation: Real, *, is_of_qubits: bool
-) -> list[SitePart]:
-    """`is_of_qubits` says that a matrix is to mean just what it does for a stabilizer code."""
+def site_parts(timed: Timed, sites: Sites, occupation: Real) -> list[SitePart]:
+    """Return one part for each dependence on time, and then one for each random field."""
     parts: dict[tuple[Modulation, ...], SitePart] = {}
     fields = []
-    for source, modulations in noise._rewritten(
-        lambda each: each.on_qubits if is_of_qubits else [each]
-    ):
-        for operator, factor, label, process in _terms(source, sites):
-            part = SitePart(modulations, occupation, process=process)
-            if process is None:
+    for modulations, terms in timed:
+        for term in terms:
+            part = SitePart(modulations, occupation, process=term.process)
+            if term.process is None:
                 part = parts.setdefault(modulations, part)
             else:
                 fields.append(part)
-            if label is None:
-                part.add_hamiltonian(factor, sites.hermitian(source.kind, operator))
+            if term.label is None:
+                part.add_hamiltonian(term.strength, matrix_of(term, sites))
             else:
-                part.add_jump(label, factor, sites.matrix(source.kind, operator))
+                part.add_jump(term.label, term.strength, matrix_of(term, sites))
     return [part for part in (*parts.values(), *fields) if part.operators]
 
 
-def _terms(
-    source: Source, sites: Sites
-) -> Iterator[tuple[Formula, float, str | None, Process | None]]:
-    """Each operator, its factor, its label if it is a jump, and its random field if it has one."""
-    match source:
-        case OnEachQubit():
-            for kind, site, rate in source.jumps(Qubits(len(sites.code), len(sites.bath))):
-                if kind == "damping":
-                    yield Ladder("a", site), rate, f"damping{site}", None
-                elif kind == "excitation":
-                    yield Adjoint(Ladder("a", site)), rate, f"excitation{site}", None
-                elif isinstance(source, Relaxation) and sites.dims[site] > 2:
-                    yield Ladder("n", site), 4 * rate, f"n{site}", None  # Z is 1 - 2 n.
-                else:
-                    yield PauliString(f"{kind}{site}"), rate, f"{kind}{site}", None
-        case RandomField():
-            terms = dict(source.terms)
-            for group in [terms] if source.is_shared else [{text: terms[text]} for text in terms]:
-                yield formulas.of_terms(dict(group)), 1.0, None, source.process
-        case PauliStrings(kind="correlated"):
-            yield from ((PauliString(text), rate, text, None) for text, rate in source.terms)
-        case PauliStrings():
-            yield formulas.of_terms(dict(source.terms)), 1.0, None, None
-        case SumJump():
-            operator = formulas.of_terms(dict(source.terms))
-            yield operator, source.rate, _label(operator, sites), None
-        case MatrixJump():
-            operator = any_operators.formula(source.kind, np.array(source.matrix))
-            yield (
-                formulas.moved_to(source.kind, operator, source.qubits),
-                source.rate,
-                jump_label(source.qubits),
-                None,
-            )
-        case AnyOperator(is_split=True) if _acts_on_qubits(source, sites):
-            for each in source.on_qubits:
-                yield from _terms(each, sites)
-        case AnyOperator():
-            for operator, factor in source.copies():
-                label = _label(operator, sites) if source.kind == "lindblad" else None
-                yield operator, factor, label, source.field and source.field.process
+def matrix_of(term: Term, sites: Sites) -> Sparse:
+    """Return a term's operator on all the sites, without its strength."""
+    if hasattr(term.operator, "nnz"):
+        return cast("Sparse", term.operator)
+    operator = any_operators.formula(term.name, term.operator)
+    if term.site is not None:
+        operator = formulas.moved_to(term.name, operator, [term.site])
+    return sites.matrix(term.name, operator, is_hermitian=term.label is None)
 
 
 def on_lowest_levels(noise: Noise, sites: Sites) -> Noise:
@@ -187,43 +133,11 @@ def on_lowest_levels(noise: Noise, sites: Sites) -> Noise:
         block = any_operators.sparse(matrix)[kept][:, kept]
         return [replace(source, operator=any_operators.formula(source.kind, block))]
 
-    return Noise(tuple(noise._rewritten(cut)))
+    return noise._rewritten(cut)
 
 
-def _acts_on_qubits(source: AnyOperator, sites: Sites) -> bool:
-    leaves = (leaf for operator, _ in source.copies() for leaf in formulas.leaves(operator))
-    return all(
-        sites.dims[site] == 2
-        for leaf in leaves
-        if isinstance(leaf, Matrix)
-        for site in sites.covered_by(source.kind, leaf.size, leaf.dims, leaf.sites)
-    )
-
-
-def _label(operator: Formula, sites: Sites) -> str:
-    """It names the sites that a jump operator acts on."""
-    touched: set[int] = set()
-    for leaf in formulas.leaves(operator):
-        match leaf:
-            case PauliString(text):
-                written = strings.parse("lindblad", text)
-                touched |= {
-                    i
-                    for i, letter in enumerate(written.pauli.letters(written.length))
-                    if letter != "I"
-                }
-            case Ladder(site=site):
-                touched.add(site or 0)
-            case Matrix(sites=None):
-                touched |= set(range(len(sites.dims if leaf.size == sites.size else sites.code)))
-            case Matrix():
-                touched |= set(leaf.sites or ())
-    return jump_label(tuple(sorted(touched)))
-
-
-def of_pauli_sum(terms: PauliSum, qubits: int, bath_size: int) -> Sparse:
-    """A sum on a code's qubits, beside a bath of this dimension."""
-    columns, size = np.arange(1 << qubits), bath_size << qubits
+def of_pauli_sum(terms: PauliSum, qubits: int) -> Sparse:
+    columns, size = np.arange(1 << qubits), 1 << qubits
     found = matrices.Entries(
         np.concatenate([columns ^ x for x, _ in terms]),
         np.tile(columns, len(terms)),
@@ -234,4 +148,4 @@ def of_pauli_sum(terms: PauliSum, qubits: int, bath_size: int) -> Sparse:
             ]
         ),
     )
-    return matrices.tidied(found.repeated(bath_size).sparse(size, size))
+    return matrices.tidied(found.sparse(size, size))

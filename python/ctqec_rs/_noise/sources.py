@@ -1,33 +1,29 @@
-"""The terms of a noise model, and their expansion to Pauli sums on a given number of qubits."""
+"""The sources of noise: one for each call of a function in `ctqec_rs.noise`."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
 
-import numpy as np
-
-from .._algebra import pauli
-from .._algebra.pauli import PHASES, PauliSum
-from .._inputs import operators, strings
+from .._inputs import strings
+from .._inputs.formulas import Adjoint, Formula, Ladder, PauliString
 from .._inputs.qubits import Qubits
-from .._specs import common
+from .._inputs.sites import Sites
 from .._types import Description
-from .modulation import Modulation
+from .terms import Term
 
 #: One number for all qubits, or one for each.
 PerQubit: TypeAlias = float | tuple[float, ...]
 #: The qubits of each copy of a model.
 Groups: TypeAlias = tuple[tuple[int, ...], ...]
 
-#: One-qubit jump operators as `(x, z, weight)` terms.
-_OPERATORS: dict[str, list[tuple[int, int, complex]]] = {
-    "X": [(1, 0, 1)],
-    "Y": [(1, 1, 1j)],
-    "Z": [(0, 1, 1)],
-    "damping": [(1, 0, 0.5), (1, 1, -0.5)],
-    "excitation": [(1, 0, 0.5), (1, 1, 0.5)],
+#: The jump operators of one site, by their labels.
+_OPERATORS: dict[str, Formula] = {
+    **{letter: PauliString(f"{letter}0") for letter in "XYZ"},
+    "damping": Ladder("a", 0),
+    "excitation": Adjoint(Ladder("a", 0)),
+    "n": Ladder("n", 0),
 }
 #: For each model of rates: its operators, their argument, and how many operators share that.
 _SHARES = {
@@ -39,63 +35,6 @@ _SHARES = {
 }
 
 
-class Process(NamedTuple):
-    """A stationary process of variance one, with the correlation `sum(size^2 exp(-rate t))`."""
-
-    #: Each as `(rate, size)`.
-    modes: tuple[tuple[float, float], ...]
-    #: Whether it is a sign. Otherwise it is Gaussian.
-    is_telegraph: bool = False
-
-
-@dataclass
-class Part:
-    """The physical operators that share one dependence on time."""
-
-    modulations: tuple[Modulation, ...]
-    hamiltonian: PauliSum = field(default_factory=dict)
-    jumps: list[PauliSum] = field(default_factory=list)
-    labels: list[str] = field(default_factory=list)
-    #: The random field that multiplies it, if it is a Hamiltonian that has one.
-    process: Process | None = None
-    #: The last register that it was lowered for, and its form there.
-    lowered: tuple[object, common.Part] | None = field(default=None, compare=False, repr=False)
-
-    def add_jump(self, label: str, rate: float, terms: PauliSum) -> None:
-        size = math.sqrt(rate)
-        if rate and (weights := {key: size * weight for key, weight in terms.items() if weight}):
-            self.jumps.append(weights)
-            self.labels.append(label)
-
-    @property
-    def peak(self) -> float:
-        """The most that its rates and coefficients are ever multiplied by."""
-        return math.prod(modulation.peak for modulation in self.modulations)
-
-    @property
-    def jump_rate(self) -> float:
-        """The total rate of jumps in the fully mixed state."""
-        return sum(abs(weight) ** 2 for jump in self.jumps for weight in jump.values())
-
-    @property
-    def weakest(self) -> float:
-        """The smallest rate or coefficient of any of its terms."""
-        rates = (abs(weight) ** 2 for jump in self.jumps for weight in jump.values())
-        return min((*map(abs, self.hamiltonian.values()), *rates), default=math.inf)
-
-    @property
-    def drive(self) -> float:
-        """A bound on the norm of its Hamiltonian."""
-        return sum(map(abs, self.hamiltonian.values()))
-
-
-def noise_paulis(parts: Iterable[Part], n: int) -> list[tuple[int, int]]:
-    """Return what each term does to a code's n qubits, as distinct `(x, z)`."""
-    operators = (terms for part in parts for terms in (part.hamiltonian, *part.jumps))
-    mask = (1 << n) - 1
-    return list(dict.fromkeys((x & mask, z & mask) for terms in operators for x, z in terms))
-
-
 @dataclass(frozen=True)
 class Source(ABC):
     """One call of a function in `ctqec_rs.noise`, with checked arguments."""
@@ -104,18 +43,18 @@ class Source(ABC):
     kind: str
 
     @abstractmethod
-    def add_to(self, part: Part, qubits: Qubits) -> None: ...
+    def terms(self, sites: Sites) -> Iterator[Term]: ...
 
-    @abstractmethod
-    def scaled(self, factor: float) -> Self: ...
+    def scaled(self, factor: float) -> Self:
+        raise NotImplementedError
 
-    @abstractmethod
     def on(self, groups: Groups) -> list[Self]:
-        """A copy on each group, which has as many qubits as the model."""
+        """Return a copy on each group, which has as many qubits as the model."""
+        raise self._does_not_fit(groups)
 
-    @abstractmethod
     def arguments(self) -> Description:
         """Return its arguments as plain data."""
+        return {}
 
     def __str__(self) -> str:
         listed = ", ".join(f"{name}={_brief(value)}" for name, value in self.arguments().items())
@@ -138,10 +77,6 @@ class Source(ABC):
 
 
 def _brief(value: object) -> str:
-    if isinstance(value, np.ndarray):
-        if value.size > 16:
-            return f"<{' x '.join(map(str, value.shape))}>"
-        return repr(tuple(map(tuple, value.tolist())) if value.ndim == 2 else value.tolist())
     if isinstance(value, list):
         return repr(tuple(value)) if len(value) <= 16 else f"<{len(value)} values>"
     return repr(value)
@@ -154,25 +89,20 @@ class OnEachQubit(Source):
     values: tuple[tuple[str, PerQubit], ...]
     qubits: tuple[int, ...] | None = None
 
-    def add_to(self, part: Part, qubits: Qubits) -> None:
-        for label, qubit, rate in self.jumps(qubits):
-            shift = qubits.shift(qubit)
-            terms: PauliSum = {(x << shift, z << shift): w for x, z, w in _OPERATORS[label]}
-            part.add_jump(f"{label}{qubit}", rate, terms)
-
-    def jumps(self, qubits: Qubits) -> Iterator[tuple[str, int, float]]:
-        """The kind, the qubit and the rate of each."""
-        if self.qubits is not None:
-            _require_inside(self.kind, self.qubits, qubits)
+    def terms(self, sites: Sites) -> Iterator[Term]:
+        qubits, dims = Qubits(len(sites.code), len(sites.bath)), sites.dims
+        if self.qubits is not None and max(self.qubits) >= qubits.total:
+            raise ValueError(f"{self.kind}: qubits includes {max(self.qubits)}, but {qubits}.")
         spread = {name: self._spread(name, value, qubits) for name, value in self.values}
         # This is for a bath qubit that only another list covers.
         absent = {name: self._without_noise(name) for name in spread}
         for qubit in max(spread.values(), key=len):
             values = {name: each.get(qubit, absent[name]) for name, each in spread.items()}
-            yield from ((label, qubit, rate) for label, rate in self._rates(values))
+            for label, rate in self._rates(values, dims[qubit]):
+                yield Term(self.kind, _OPERATORS[label], rate, f"{label}{qubit}", qubit)
 
     def _spread(self, name: str, value: PerQubit, qubits: Qubits) -> dict[int, float]:
-        """The value on each qubit that it acts on. A list covers those, the code, or all."""
+        """Return the value on each qubit that it acts on. A list covers those, the code, or all."""
         if not isinstance(value, tuple):
             return dict.fromkeys(self.qubits or range(qubits.code), value)
         if len(value) in (qubits.code, qubits.total) and max(self.qubits or [0]) < len(value):
@@ -188,8 +118,8 @@ class OnEachQubit(Source):
             raise ValueError(f"{self.kind}: {name} has {len(value)} entries, but {qubits}{listed}.")
         return dict(zip(self.qubits, value, strict=True))
 
-    def _rates(self, values: dict[str, float]) -> list[tuple[str, float]]:
-        """The rate of each jump operator on one qubit."""
+    def _rates(self, values: dict[str, float], levels: int) -> list[tuple[str, float]]:
+        """Return the label and the rate of each jump operator on one site."""
         return [(label, values[name] / shares) for label, name, shares in _SHARES[self.kind]]
 
     def _without_noise(self, name: str) -> float:
@@ -225,7 +155,7 @@ class OnEachQubit(Source):
 class Relaxation(OnEachQubit):
     """Its values are not rates, but `t1`, `t2` and any `excited` that is not zero."""
 
-    def _rates(self, values: dict[str, float]) -> list[tuple[str, float]]:
+    def _rates(self, values: dict[str, float], levels: int) -> list[tuple[str, float]]:
         # Damping takes coherence away at half its rate, and Z jumps at twice theirs.
         damping, coherence = 1 / values["t1"], 1 / values["t2"]
         pure = coherence - damping / 2
@@ -236,7 +166,7 @@ class Relaxation(OnEachQubit):
         return [
             ("damping", damping * (1 - excited)),
             ("excitation", damping * excited),
-            ("Z", dephasing),
+            ("Z", dephasing) if levels == 2 else ("n", 4 * dephasing),  # Z is 1 - 2 n.
         ]
 
     def _without_noise(self, name: str) -> float:
@@ -252,102 +182,31 @@ class Relaxation(OnEachQubit):
 class PauliStrings(Source):
     """The terms of a Hamiltonian, or Pauli jumps with their rates."""
 
-    terms: tuple[tuple[str, float], ...]
+    paulis: tuple[tuple[str, float], ...]
 
-    def add_to(self, part: Part, qubits: Qubits) -> None:
-        for text, value in self.terms:
-            x, z, phase = qubits.pauli(self.kind, text)
-            if self.kind == "correlated":
-                part.add_jump(text, value, {(x, z): PHASES[phase]})
-            elif x or z:
-                part.hamiltonian[x, z] = part.hamiltonian.get((x, z), 0) + value * PHASES[phase]
+    def terms(self, sites: Sites) -> Iterator[Term]:
+        if self.kind == "correlated":
+            yield from (Term(self.kind, {text: 1}, rate, text) for text, rate in self.paulis)
+        else:
+            yield Term(self.kind, dict(self.paulis))
 
     def scaled(self, factor: float) -> Self:
-        return replace(self, terms=tuple((text, value * factor) for text, value in self.terms))
+        return replace(self, paulis=tuple((text, value * factor) for text, value in self.paulis))
 
     def on(self, groups: Groups) -> list[Self]:
-        self._require_strings_to_fit(dict(self.terms), groups)
-        written = [(strings.parse(self.kind, text), value) for text, value in self.terms]
+        self._require_strings_to_fit(dict(self.paulis), groups)
+        written = [(strings.parse(self.kind, text), value) for text, value in self.paulis]
         terms: dict[str, float] = {}
         for group in groups:
             for string, value in written:
                 text = string.moved_to(group, self.kind)
                 terms[text] = terms.get(text, 0.0) + value
-        return [replace(self, terms=tuple(terms.items()))]
+        return [replace(self, paulis=tuple(terms.items()))]
 
     def arguments(self) -> Description:
-        return dict(self.terms)
+        return dict(self.paulis)
 
     def __str__(self) -> str:
-        if len(self.terms) > 16:
-            return f"{self.kind}(<{len(self.terms)} Pauli strings>)"
-        return f"{self.kind}({dict(self.terms)!r})"
-
-
-@dataclass(frozen=True)
-class MatrixJump(Source):
-    """A jump operator given as a small matrix on some qubits."""
-
-    matrix: tuple[tuple[complex, ...], ...]
-    qubits: tuple[int, ...]
-    rate: float
-
-    def add_to(self, part: Part, qubits: Qubits) -> None:
-        _require_inside(self.kind, self.qubits, qubits)
-
-        def spread(bits: int) -> int:
-            shifts = (qubits.shift(qubit) for qubit in reversed(self.qubits))
-            return sum(((bits >> i) & 1) << shift for i, shift in enumerate(shifts))
-
-        terms = pauli.from_matrix(np.array(self.matrix))
-        placed = {(spread(x), spread(z)): weight for (x, z), weight in terms.items()}
-        part.add_jump(jump_label(self.qubits), self.rate, placed)
-
-    def scaled(self, factor: float) -> Self:
-        return replace(self, rate=self.rate * factor)
-
-    def on(self, groups: Groups) -> list[Self]:
-        if len(self.qubits) > 1 or len(groups[0]) > 1:
-            raise self._does_not_fit(groups)
-        return [replace(self, qubits=group) for group in groups]
-
-    def arguments(self) -> Description:
-        return {"matrix": np.array(self.matrix), "qubits": list(self.qubits), "rate": self.rate}
-
-
-@dataclass(frozen=True)
-class SumJump(Source):
-    """A jump operator given as a sum of Pauli strings."""
-
-    terms: tuple[tuple[str, complex], ...]
-    rate: float
-
-    def add_to(self, part: Part, qubits: Qubits) -> None:
-        terms = qubits.pauli_sum(self.kind, dict(self.terms))
-        touched = 0
-        for x, z in terms:
-            touched |= x | z
-        places = tuple(q for q in range(qubits.total) if (touched >> qubits.shift(q)) & 1)
-        part.add_jump(jump_label(places), self.rate, terms)
-
-    def scaled(self, factor: float) -> Self:
-        return replace(self, rate=self.rate * factor)
-
-    def on(self, groups: Groups) -> list[Self]:
-        self._require_strings_to_fit(dict(self.terms), groups)
-        moved = (operators.moved_to(self.kind, dict(self.terms), group) for group in groups)
-        return [replace(self, terms=tuple(terms.items())) for terms in moved]
-
-    def arguments(self) -> Description:
-        coefficients = np.array([coefficient for _, coefficient in self.terms], complex)
-        texts = [text for text, _ in self.terms]
-        return {"paulis": texts, "coefficients": coefficients, "rate": self.rate}
-
-
-def jump_label(qubits: tuple[int, ...]) -> str:
-    return "lindblad" + ",".join(map(str, qubits))
-
-
-def _require_inside(kind: str, places: tuple[int, ...], qubits: Qubits) -> None:
-    if max(places) >= qubits.total:
-        raise ValueError(f"{kind}: qubits includes {max(places)}, but {qubits}.")
+        if len(self.paulis) > 16:
+            return f"{self.kind}(<{len(self.paulis)} Pauli strings>)"
+        return f"{self.kind}({dict(self.paulis)!r})"

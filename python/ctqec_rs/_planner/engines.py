@@ -68,31 +68,35 @@ class Engine(enum.Enum):
 
 
 def for_the_mean(model: AnyModel, dynamics: Dynamics, dt: float | None) -> list[Engine]:
-    """Under measurement there is none."""
+    """Return the engines that can find the exact mean, the fastest first."""
     if isinstance(model, SiteModel):
         return [Engine.SITE_MATRIX]
+    general = [Engine.PAULI_VECTOR]
     match dynamics:
         case Idle() | Recoveries() | PeriodicRecoveries():
             needs_entries = model.keep.states or model.keep.syndromes
             is_constant = len(model.envelope["starts"]) == 1
             has_spectrum = model.is_pauli and is_constant and not needs_entries
-            return [Engine.PAULI_SPECTRUM] * has_spectrum + [Engine.PAULI_VECTOR]
+            return [Engine.PAULI_SPECTRUM, *general] if has_spectrum else general
         case FaultyRecoveries():
-            return [Engine.PAULI_VECTOR]
+            return general
         case OreshkovCircuit() if full_recoveries(model, dynamics, dt):
             return [*for_the_mean(model, Recoveries(dynamics.kappa), dt), Engine.DENSITY_MATRIX]
         case HsuBrunCircuit() | OreshkovCircuit() | KrausSteps():
             return [Engine.DENSITY_MATRIX]
         case LocalRules():
             is_classical = follows_errors(model, dynamics) and not any(model.keep)
-            return [Engine.MARKOV_CHAIN] * is_classical + [Engine.PAULI_VECTOR]
+            return [Engine.MARKOV_CHAIN, *general] if is_classical else general
         case Monitoring() | Control():
             return []
     assert_never(dynamics)
 
 
 def for_shots(model: AnyModel, dynamics: Dynamics, *, per_shot: bool = False) -> list[Engine]:
-    """Under measurement, values `per_shot` are those of the state conditioned on the currents."""
+    """Return the engines that can draw shots, the fastest first.
+
+    Under measurement, values `per_shot` are those of the state conditioned on the currents.
+    """
     if isinstance(dynamics, Control):
         if per_shot or (dynamics.watched and dynamics.controller is not None):
             return [Engine.CONDITIONED_STATE]
@@ -129,7 +133,7 @@ def full_recoveries(model: AnyModel, dynamics: Dynamics, dt: float | None = None
 
     They must be all that the protocol does, and return every state to the code.
     """
-    if model.alongside or (isinstance(model, SiteModel) and not model.space.recovery.is_projection):
+    if model.problem.alongside or not model.has_an_ideal_recovery:
         return None
     match dynamics:
         case PeriodicRecoveries():
@@ -163,6 +167,15 @@ def chosen(able: Sequence[Engine]) -> Engine:
         return able[0]
     forced.has_run = True
     return forced.engine
+
+
+def forces_sites() -> bool:
+    """Return whether a test has forced an engine for sites, which takes qubits too."""
+    forced = _forced.get()
+    if forced is None or forced.engine not in (Engine.SITE_MATRIX, Engine.SITE_JUMPS):
+        return False
+    forced.has_run = True
+    return True
 
 
 def with_integrator(problem: exact.Problem) -> exact.Problem:

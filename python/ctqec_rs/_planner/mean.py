@@ -16,7 +16,7 @@ from .._dynamics.kinds import (
     Recoveries,
 )
 from .._dynamics.monitoring import Monitoring
-from .._lowering import circuits, density, rule_jumps, site_density
+from .._lowering import circuits, columns, density, rule_jumps, site_density
 from .._lowering.density import Form
 from .._lowering.markov_chain import MarkovChain
 from .._model.model import Model
@@ -25,7 +25,7 @@ from .._specs import common, exact
 from .._steps import hsu_brun_channel
 from .._steps.strength import strength
 from .._warnings import collecting
-from . import engines, sites, steps
+from . import engines, forms, steps
 from .engines import Engine
 
 
@@ -61,7 +61,7 @@ def plan(model: AnyModel, dynamics: Dynamics, dt: float | None = None) -> Plan:
         dt = steps.checked_dt(model, dynamics, dt)
         model = rule_jumps.with_ancillas(model.on_steps(steps.interval(dynamics, dt)), dynamics)
         if isinstance(model, SiteModel):
-            left = sites.require_able(model, dynamics)
+            left = forms.left_on_sites(dynamics)
             return Plan(model, left, dt, *_on_sites(model, left, dt), warnings)
         dynamics = _simplest(model, dynamics, dt)
         return Plan(model, dynamics, dt, *_lowered(model, dynamics, dt), warnings)
@@ -120,7 +120,7 @@ def _lowered(model: Model, dynamics: Dynamics, dt: float | None) -> tuple[Form, 
 
 
 def _on_sites(
-    model: SiteModel, dynamics: sites.OnSites, dt: float | None
+    model: SiteModel, dynamics: forms.OnSites, dt: float | None
 ) -> tuple[Form, exact.Protocol]:
     site_density.require_size(model)
     match dynamics:
@@ -147,3 +147,11 @@ def _schedule(dynamics: Ideal, dt: float | None) -> exact.Schedule:
         case Recoveries(kappa):
             return exact.Schedule(Continuous=common.Rate(kappa=kappa))
     return exact.Schedule(Continuous=common.Rate(kappa=0.0))
+
+
+def kept_columns(plan: Plan) -> columns.Columns:
+    if isinstance(model := plan.model, SiteModel):
+        return columns.of_sites(model)
+    return columns.of_pauli_vector(
+        model, density.coherences_of(model, plan.form) if model.keep.states else []
+    )

@@ -23,9 +23,8 @@ from .._dynamics.kinds import (
     Recoveries,
 )
 from .._dynamics.monitoring import BangBang, Filtering, Monitoring
-from .._inputs import any_operators
 from .._model.model import Model
-from .._model.site_model import AnyModel, SiteModel
+from .._model.site_model import AnyModel
 from .._noise import pace
 from .._steps.strength import strength
 
@@ -56,7 +55,7 @@ def checked_dt(model: AnyModel, dynamics: Dynamics, dt: float | None) -> float |
 
 
 def _on_qubits(model: AnyModel) -> Model:
-    """For the dynamics that `sites.require_able` refuses on any other model."""
+    """Return the model of dynamics that are only ever lowered to Pauli sums."""
     assert isinstance(model, Model)
     return model
 
@@ -116,14 +115,7 @@ def usual_dt(model: AnyModel, dynamics: Dynamics, speed: float) -> float | None:
 
 def _dephasing_rate(model: AnyModel, control: Control) -> float:
     """The highest rate of any measurement, times the mean square of its operator."""
-    squares = []
-    for i, operator in enumerate(control.measured):
-        if isinstance(model, SiteModel):
-            matrix = model.sites.matrix(f"measured[{i}]", operator)
-            squares.append((abs(matrix.data) ** 2 * model.occupation[matrix.indices]).sum())
-        else:
-            terms = any_operators.pauli_sum(f"measured[{i}]", operator, model.qubits)
-            squares.append(sum(abs(weight) ** 2 for weight in terms.values()))
+    squares = [model.mean_square(f"measured[{i}]", each) for i, each in enumerate(control.measured)]
     return float(np.max(np.multiply(squares, control.rates)))
 
 

@@ -23,7 +23,7 @@ from .._model.model import Model
 from .._model.site_model import AnyModel, SiteModel
 from .._specs import common, sampling
 from .._steps.strength import strength
-from . import engines, sites, steps
+from . import engines, forms, steps
 from .engines import Engine
 
 
@@ -45,7 +45,7 @@ def model_for(model: AnyModel, dynamics: Dynamics, dt: float | None) -> AnyModel
         isinstance(model, Model)
         and engines.chosen(engines.for_shots(model, dynamics)) is Engine.SITE_JUMPS
     ):
-        return SiteModel.of(model)
+        return forms.on_sites(model, dynamics)
     return model
 
 
@@ -55,7 +55,7 @@ def sampler(model: AnyModel, dynamics: Dynamics, dt: float | None, needs: Needs)
         assert dt is not None
         return _controlled(model, dynamics, dt, needs)
     if isinstance(model, SiteModel):
-        return _on_sites(model, sites.require_able(model, dynamics), dt)
+        return _on_sites(model, forms.left_on_sites(dynamics), dt)
     engine = engines.chosen(engines.for_shots(model, dynamics, per_shot=needs.per_shot))
     has_state = engine is Engine.STATE_VECTOR
     match dynamics:
@@ -110,7 +110,7 @@ def _controlled(model: AnyModel, control: Control, dt: float, needs: Needs) -> S
     )
 
 
-def _on_sites(model: SiteModel, dynamics: sites.OnSites, dt: float | None) -> Sampler:
+def _on_sites(model: SiteModel, dynamics: forms.OnSites, dt: float | None) -> Sampler:
     match dynamics:
         case FaultyRecoveries(ideal):
             return site_shots.sampler(model, dynamics, _recovery_times(ideal, dt))

@@ -15,7 +15,7 @@ from .._types import Description
 class Protocol(Parameters, ABC):
     """A way of correcting errors. The subclasses are in `ctqec_rs.protocols`.
 
-    Protocols that are continuous in time add: `first + second` is both at once.
+    Protocols add: `first + second` is both at once. At most one of them may act in steps.
 
     Example:
         >>> import ctqec_rs as ct
@@ -62,12 +62,6 @@ class Sum(Protocol):
     _name = "sum"
 
     def __post_init__(self) -> None:
-        for term in self.terms:
-            if not sums.is_continuous(term._dynamics):
-                raise ValueError(
-                    f"Only protocols that are continuous in time can be added, and {term!r} acts "
-                    "in steps. Terms that act all the time can be given as noise instead."
-                )
         _ = self._dynamics
 
     @property

@@ -32,7 +32,7 @@ class _FullRecoveries(Protocol):
         }
 
     def _describe(self) -> Description:
-        after = {} if self.after is None else {"after": self.after._describe_as_given()}
+        after = {} if self.after is None else {"after": self.after._describe()}
         return {"name": self._name} | self._parameters() | after
 
     def _columns(self) -> Description:
@@ -52,7 +52,7 @@ def _checked_after(name: str, value: object) -> Noise | None:
         raise ValueError(
             f"{name} acts afresh after each recovery, so it cannot be noise with memory."
         )
-    return noise if noise._terms else None
+    return noise if noise._sources else None
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,8 +4,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import overload
 
 from .. import _checks
-from .._code.general import Code
-from .._code.stabilizer import AnyCode, StabilizerCode, checked_any_code, checked_code
+from .._code.general import Code, checked_any_code
+from .._code.stabilizer import StabilizerCode, checked_code
 from .._dynamics.kinds import Dynamics, HsuBrunCircuit, OreshkovCircuit, Recoveries
 from .._steps.any_code import WeakRecoveryStep
 from .._steps.hsu_brun import HsuBrunStep
@@ -53,18 +53,22 @@ class HsuBrun(Protocol):
     def step(self, code: StabilizerCode, dt: float, *, basis: str | None = None) -> HsuBrunStep: ...
 
     @overload
-    def step(self, code: Code, dt: float, *, basis: str | None = None) -> WeakRecoveryStep: ...
+    def step(
+        self, code: Code, dt: float, *, basis: str | None = None
+    ) -> HsuBrunStep | WeakRecoveryStep: ...
 
     def step(
-        self, code: AnyCode, dt: float, *, basis: str | None = None
+        self, code: Code, dt: float, *, basis: str | None = None
     ) -> HsuBrunStep | WeakRecoveryStep:
         """The operators of one step, with eps = sqrt(kappa dt).
 
         For a stabilizer code they may be in any of the three bases, and by default in the corrected
-        one. Any other code has only the physical basis, and no ancilla circuit.
+        one, or after `with_levels(2)` the physical one. Any other code has only the physical basis,
+        and no ancilla circuit.
         """
-        if isinstance(found := checked_any_code(code), StabilizerCode):
-            return self._circuit.step(found, dt, "corrected" if basis is None else basis)
+        if isinstance(found := checked_any_code(code), StabilizerCode) and found._is_on_qubits:
+            usual = "physical" if found._given_levels else "corrected"
+            return self._circuit.step(found, dt, usual if basis is None else basis)
         if basis not in (None, "physical") or self.explicit_ancillas or self.readout_error:
             raise ValueError(
                 f"The code {found._name} is not a stabilizer code on qubits, so its step has only "

@@ -14,9 +14,10 @@ from .._dynamics.filter import Function, Setting
 from .._dynamics.monitoring import Filtering, Monitoring
 from .._lowering import trackers
 from .._lowering.trackers import Tracker
-from .._model.model import Model
+from .._model.problem import Problem
 from .._noise import pace
 from .._noise.noise_model import Noise, checked_noise
+from .._planner import forms
 from .._protocols.tracking import Tracking
 from .._types import ArrayLike, Bits, Real, Words
 from ..filters import Bayesian
@@ -132,7 +133,7 @@ def track(
         )
     if _checks.flag("probabilities", probabilities) and not isinstance(response.filter, Bayesian):
         raise ValueError("Only filters.Bayesian has probabilities.")
-    model = Model(code, noise, 0.0).weighted_for(monitoring.wait)
+    model = forms.on_qubits(Problem.of(code, noise).weighted_for(monitoring.wait))
     model.decoder.require_a_good_default()
     record = checked_currents(currents, len(monitoring.masks_on(code)))
     batch = record.reshape(-1, *record.shape[-2:])
@@ -227,7 +228,7 @@ def _expected(
     monitoring: Monitoring, response: Filtering, setting: Setting
 ) -> consistency.Expected:
     code, noise, dt = setting.code, setting.noise, setting.dt
-    if not noise._terms and isinstance(response.filter, Bayesian):
+    if not noise._sources and isinstance(response.filter, Bayesian):
         noise = checked_noise(response.filter.noise)
     parts = noise._parts(code._qubits)
     flips: dict[int, float] = defaultdict(float)

@@ -186,7 +186,14 @@ class Result(Curves):
     ) -> Result:
         curves, times = split_curves(model, values), model.given_times.values
         return Result(
-            *curves, times, method, dt, inputs, __version__, warnings=warnings, **read_only(kept)
+            *curves,
+            times,
+            method,
+            dt,
+            inputs,
+            __version__,
+            warnings=warnings,
+            **read_only(model.as_stated(kept)),
         )
 
     def _errors(self) -> dict[str, Real]:

@@ -49,7 +49,7 @@ def higher(model: SiteModel, share: float = 0.25) -> SiteModel | None:
 
     It rises by an even number, as a cat's error depends on the parity of its cutoff.
     """
-    levels, most = model.sites.code[0], max(_MOST_LEVELS, _MOST_GROWTH * model.general.dims[0])
+    levels, most = model.sites.code[0], max(_MOST_LEVELS, _MOST_GROWTH * model.code.dims[0])
     if levels >= most:
         return None
     return model.with_cutoff(levels + 2 * max(2, round(min(share * levels, most - levels) / 2)))
@@ -122,7 +122,7 @@ class _Search(NamedTuple, Generic[T]):
     def _extrapolated(self, given: _Try[T]) -> float:
         """Return the error as two lower cutoffs suggest it, if it falls geometrically."""
         model, change = given.model, self.measures.relative_change
-        levels, code = model.sites.code[0], model.general
+        levels, code = model.sites.code[0], model.code
         assert isinstance(code, OscillatorCode)
         if not model.reach and not model.has_kraus_operators:
             return 0.0
@@ -137,8 +137,9 @@ class _Search(NamedTuple, Generic[T]):
 
 def settled(model: AnyModel, solve: Callable[[AnyModel], T], measures: Measures[T]) -> T:
     """Return what `solve` makes of the model, at a cutoff that has been checked."""
-    if not isinstance(model, SiteModel) or not isinstance(model.general, OscillatorCode):
+    if not model.oscillator:
         return solve(model)
+    model = model.oscillator
     search, is_open = _Search(solve, measures), model.sites.has_open_cutoff
     last, doubt = search.at(model, absorbs=is_open), 0.0
     if measures.known_doubt(last.answer) > (SETTLED if is_open else NOTICEABLE):

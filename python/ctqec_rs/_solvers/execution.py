@@ -111,8 +111,7 @@ class _Task(Generic[T]):
 
 def user_functions(model: AnyModel, protocol: Protocol) -> list[tuple[str, object]]:
     """Return each function of the user's that a problem calls, with the name of its role."""
-    code = getattr(model.code, "_stabilizer", model.code)
-    rule = code._decoder.rule if isinstance(code, StabilizerCode) else None
+    rule = model.code._decoder.rule if isinstance(model.code, StabilizerCode) else None
     functions = [("decoder", getattr(rule, "function", None))]
     for term in protocol._summands:
         functions += [(name, getattr(term, name, None)) for name in ("filter", "controller")]

@@ -1,4 +1,4 @@
-"""What every solver does first and last: fit the decoder to the protocol, and warn of the pair."""
+"""What every solver does first and last: join a protocol to a problem, and warn of the pair."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -7,18 +7,19 @@ from typing import TypeVar
 import numpy as np
 
 from .._code.decoder import Rule
-from .._code.leakage import CodeOnLevels
 from .._code.stabilizer import StabilizerCode
 from .._dynamics.control import Control
 from .._dynamics.kinds import (
+    Ideal,
+    Idle,
     LocalRules,
 )
 from .._dynamics.monitoring import BangBang, Monitoring
 from .._lowering import hierarchy
-from .._model.model import Model
-from .._model.site_model import AnyModel, SiteModel
-from .._noise.sources import noise_paulis
-from .._planner import sites
+from .._model.problem import Problem
+from .._model.site_model import AnyModel
+from .._noise.pauli_parts import noise_paulis
+from .._planner import forms
 from .._protocols.base import Protocol
 from .._protocols.recovery import checked_protocol
 from .._results.rate import Rate
@@ -29,43 +30,43 @@ from .._warnings import NoAnswerError, warn_of_each
 T = TypeVar("T", bound=Result | Rate)
 
 
-def posed(
-    model: AnyModel, protocol: object, *, for_shots: bool = False
+def build_model(
+    problem: Problem, protocol: object, *, for_shots: bool = False
 ) -> tuple[AnyModel, Protocol]:
-    """The protocol, checked, and the model with its decoder weighted and its Lindblad terms."""
-    (problem,) = posed_together(model, [checked_protocol(protocol)], for_shots=for_shots)
-    require_an_answer(*problem)
-    return problem
+    """Add the protocol's terms to the problem, weight its decoder, and lower it."""
+    (pair,) = build_models(problem, [checked_protocol(protocol)], for_shots=for_shots)
+    require_an_answer(*pair)
+    return pair
 
 
-def posed_together(
-    model: AnyModel, protocols: Sequence[Protocol], *, for_shots: bool = False
+def build_models(
+    problem: Problem, protocols: Sequence[Protocol], *, for_shots: bool = False
 ) -> list[tuple[AnyModel, Protocol]]:
-    """The same for several. Those that call for the same weights alone get the very same model."""
-    by_weights: dict[Rule, AnyModel] = {}
-    problems = []
+    """Do so for several protocols. Those that can share a model get the very same one."""
+    shared: dict[tuple[Rule, type], AnyModel] = {}
+    pairs = []
     for given in protocols:
-        if isinstance(model, SiteModel) and not isinstance(given._dynamics, Control):
-            sites.require_able(model, given._dynamics)
         # With no wait between recoveries, errors gather until the last time.
-        own = model.weighted_for(given._dynamics.wait or model.duration or None)
-        if code := _stabilizer_code(own):
-            own = by_weights.setdefault(code._decoder.weighted, own)
+        own = problem.weighted_for(given._dynamics.wait or float(problem.times.values[-1]) or None)
         protocol = given if for_shots else given._on_average
-        problems.append((own.under(protocol._dynamics, protocol._alongside), protocol))
-    return problems
-
-
-def _stabilizer_code(model: AnyModel) -> StabilizerCode | None:
-    if isinstance(model, Model):
-        return model.code
-    return model.general._stabilizer if isinstance(model.general, CodeOnLevels) else None
+        dynamics = protocol._dynamics
+        whole = own.under(dynamics, protocol._alongside)
+        weights = own.code._decoder.weighted if isinstance(own.code, StabilizerCode) else None
+        # Local rules may be among the terms of a model, so theirs is never shared.
+        if whole is not own or isinstance(dynamics, LocalRules):
+            pairs.append((forms.lowered(whole, dynamics), protocol))
+            continue
+        key = weights, Idle if isinstance(dynamics, Ideal) else type(dynamics)
+        if key not in shared:
+            shared[key] = forms.lowered(whole, dynamics)
+        pairs.append((shared[key], protocol))
+    return pairs
 
 
 def require_an_answer(model: AnyModel, protocol: Protocol) -> None:
     """Refuse a problem whose results would mislead, whichever solver found them."""
-    if code := _stabilizer_code(model):
-        code._decoder.require_a_good_default()
+    if isinstance(model.code, StabilizerCode):
+        model.code._decoder.require_a_good_default()
     match protocol._dynamics:
         case Control() as control if control.watched and control.acts and model.has_fields:
             raise NoAnswerError(
@@ -82,8 +83,8 @@ def require_an_answer(model: AnyModel, protocol: Protocol) -> None:
 
 
 def problem_warnings(model: AnyModel, protocol: Protocol) -> list[str]:
-    """What the results of this problem should say, whichever solver finds them."""
-    if (code := _stabilizer_code(model)) is None:
+    """Return what the results of this problem should say, whichever solver finds them."""
+    if not isinstance(code := model.code, StabilizerCode):
         return []
     dynamics, warnings = protocol._dynamics, []
     if dynamics.wait is None and np.count_nonzero(np.unique(model.times)) != 1:
@@ -91,7 +92,7 @@ def problem_warnings(model: AnyModel, protocol: Protocol) -> list[str]:
     if not (isinstance(dynamics, LocalRules) and dynamics.kappa and code.k):
         return warnings
     rules = dynamics.read_rightly().placed(code)
-    parts = model.qubit_parts if isinstance(model, SiteModel) else model.parts
+    parts = model.problem.noise_on_qubits()
     if not (error := miscorrected(code._encoding, rules, noise_paulis(parts, code.n))):
         return warnings
     return [
@@ -112,7 +113,7 @@ def with_warnings(outcome: T, warnings: Sequence[str]) -> T:
 
 
 def announced(outcome: T, model: AnyModel, protocol: Protocol) -> T:
-    """The outcome with the warnings of its problem too. All of them are issued."""
+    """Return the outcome with the warnings of its problem too, and issue them all."""
     outcome = with_warnings(outcome, problem_warnings(model, protocol))
     warn_of_each(outcome.warnings)
     return outcome

@@ -28,8 +28,7 @@ def of_problems(problems: Sequence[tuple[AnyModel, Protocol]]) -> Iterator[str]:
     known: dict[int, str] = {}
     for model, protocol in problems:
         if id(model) not in known:
-            code = getattr(model.code, "_stabilizer", model.code)
-            checks = code.checks if isinstance(code, StabilizerCode) else None
+            checks = model.code.checks if isinstance(model.code, StabilizerCode) else None
             known[id(model)] = archive.fingerprint([model.description, model.times, checks])
         functions = user_functions(model, protocol)
         known |= {

@@ -17,8 +17,12 @@ from collections.abc import Callable, Iterator, Mapping, Set
 import numpy as np
 
 from .. import _extras
+from .._inputs import any_operators, formulas, operators
+from .._inputs.formulas import Formula, Matrix, PauliString, Product
 from .._model.model import Model
+from .._noise.any_operator import AnyOperator
 from .._noise.modulation import Modulation
+from .._noise.sources import Source
 from .._protocols.base import Protocol
 from .._types import Description, Real
 
@@ -67,22 +71,54 @@ def _inputs(model: Model) -> Description:
     if "bath" in code:
         code["bath"] = {"count": model.code.bath, "state": model.code._bath.state}
     noise = [
-        {
-            "name": source.kind,
-            "arguments": source.arguments(),
-            "modulations": list(map(_modulation, modulations)),
-        }
-        for source, modulations in model.noise._rewritten(
-            lambda each: dataclasses.replace(each, is_split=True).on_qubits
-        )
+        {"name": kind, "arguments": arguments, "modulations": list(map(_modulation, modulations))}
+        for source, modulations in model.noise._sources
+        for kind, arguments in _sources(source)
     ]
     return {
         "code": code,
         "noise": noise,
         "state": state.array if state.labels is None else state.labels,
         "physical_state": model.physical_state,
-        "observables": {name: item.description for name, item in model.observables.items()},
+        "observables": {
+            name: item.matrix if item.matrix is not None else model.description["observables"][name]
+            for name, item in model.observables.items()
+        },
     } | ({"keep": model.keep.names} if any(model.keep) else {})
+
+
+def _sources(source: Source) -> Iterator[tuple[str, Description]]:
+    """Yield the kind and the arguments of each source that those releases made of this one."""
+    if not isinstance(source, AnyOperator):
+        yield source.kind, source.arguments()
+    elif source.kind != "lindblad":
+        split = dataclasses.replace(source, is_split=True).as_paulis()
+        yield from ((each.kind, each.arguments()) for each in split)
+    else:
+        yield from (("lindblad", _jump(*copy)) for copy in source.copies())
+
+
+def _jump(operator: Formula, rate: float) -> Description:
+    """Return a small placed matrix as it is, and any other jump as Pauli strings."""
+    if isinstance(operator, Matrix):
+        matrix = any_operators.sparse(operator).toarray()
+        if operator.sites is not None and len(operator.sites) <= 5:
+            return {"matrix": matrix, "qubits": list(operator.sites), "rate": rate}
+        terms = operators.as_terms("lindblad", matrix)
+        terms = operators.moved_to("lindblad", terms, operator.sites) if operator.sites else terms
+    else:
+        terms = {}
+        for term in formulas.summands(operator):
+            match term:
+                case Product((complex() as weight, PauliString(text))):
+                    terms[text] = weight
+                case PauliString(text):
+                    terms[text] = 1
+    return {
+        "paulis": list(terms),
+        "coefficients": np.array([*terms.values()], complex),
+        "rate": rate,
+    }
 
 
 def _protocol(protocol: Protocol) -> Description:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Generic, NamedTuple, TypeAlias, TypeVar, cast
 
 from .. import _limits
-from .._code.general import Code
+from .._code.general import Code, checked_any_code
 from .._code.named_decoders import Named
-from .._code.stabilizer import AnyCode, StabilizerCode, checked_any_code, is_of_qubits
+from .._code.stabilizer import StabilizerCode
 from .._inputs.libraries import is_operator
 from .._model.noise_of_code import noise_for
 from .._noise.noise_model import Noise, checked_noise
@@ -31,7 +31,7 @@ _MAX_NOISE_COLUMNS = 100
 class Point(NamedTuple):
     """Points share the very same objects wherever they can, so that they can share work."""
 
-    code: AnyCode
+    code: Code
     noise: Noise
     protocol: Protocol
     #: The names of `over` come first.
@@ -49,7 +49,7 @@ class _Axis(Generic[T]):
         name: str,
         values: object,
         names: list[str],
-        make: Callable[[object, AnyCode | None], _Entry[T]],
+        make: Callable[[object, Code | None], _Entry[T]],
     ) -> None:
         """`make` checks one value. Only noise is given the code."""
         self._name, self._make = name, make
@@ -75,7 +75,7 @@ class _Axis(Generic[T]):
     def __len__(self) -> int:
         return len(self._given)
 
-    def _entry(self, place: int, values: dict[str, Value], code: AnyCode | None) -> _Entry[T]:
+    def _entry(self, place: int, values: dict[str, Value], code: Code | None) -> _Entry[T]:
         given, function = self._given[place], self.functions[place]
         follows_the_code = function.code is not None if function else callable(given)
         key = (
@@ -91,7 +91,7 @@ class _Axis(Generic[T]):
         return self._made[key]
 
     def _of_function(
-        self, function: Function, values: dict[str, Value], code: AnyCode | None
+        self, function: Function, values: dict[str, Value], code: Code | None
     ) -> _Entry[T]:
         found = function.at(values, code)
         try:
@@ -103,7 +103,7 @@ class _Axis(Generic[T]):
             entry.columns["noise"] = _name_of(function.call)
         return entry
 
-    def at(self, values: dict[str, Value], code: AnyCode | None = None) -> list[_Entry[T]]:
+    def at(self, values: dict[str, Value], code: Code | None = None) -> list[_Entry[T]]:
         entries = [self._entry(place, values, code) for place in range(len(self))]
         # The other columns of a function change with its arguments, so its name must be its own.
         names = Counter(entry.columns[self._name] for entry in entries)
@@ -135,9 +135,7 @@ def points(codes: object, noises: object, protocols: object, named: object) -> l
     combinations = over.combinations(named)
     names = list(combinations[0])
     code_axis = _Axis("code", codes, names, _code_entry)
-    noise_axis = _Axis(
-        "noise", noises, names, lambda noise, code: _noise_entry(noise, code, on_qubits)
-    )
+    noise_axis = _Axis("noise", noises, names, _noise_entry)
     protocol_axis = _Axis("protocol", protocols, names, _protocol_entry)
     functions = [*code_axis.functions, *noise_axis.functions, *protocol_axis.functions]
     for name in set(names).difference(*(each.names for each in functions if each)):
@@ -147,8 +145,8 @@ def points(codes: object, noises: object, protocols: object, named: object) -> l
         )
     count = len(combinations) * len(code_axis) * len(noise_axis) * len(protocol_axis)
     _limits.require_count("points in the sweep", count, _limits.MAX_SWEEP_POINTS)
-    every_code = [code for values in combinations for code, _ in code_axis.at(values)]
-    on_qubits = all(map(is_of_qubits, every_code))
+    for values in combinations:
+        code_axis.at(values)
     code_axis.change(_with_one_decoder_for_each_family)
     chosen = [
         (values, code, noise, protocol)
@@ -172,8 +170,8 @@ def points(codes: object, noises: object, protocols: object, named: object) -> l
 
 
 def _with_one_decoder_for_each_family(
-    made: list[tuple[int | None, _Entry[AnyCode]]],
-) -> list[_Entry[AnyCode]]:
+    made: list[tuple[int | None, _Entry[Code]]],
+) -> list[_Entry[Code]]:
     """Give the small codes of a family the decoder that its largest gets by default.
 
     A change of decoder would bend a curve against the size. A family is the codes of one function,
@@ -237,17 +235,17 @@ def _name_of(function: object) -> str:
     return "function" if name == "<lambda>" else name
 
 
-def _code_entry(given: object, _: AnyCode | None) -> _Entry[AnyCode]:
+def _code_entry(given: object, _: Code | None) -> _Entry[Code]:
     return _Entry(code := checked_any_code(given), _code_columns(code))
 
 
-def _noise_entry(given: object, code: AnyCode | None, on_qubits: bool) -> _Entry[Noise]:
+def _noise_entry(given: object, code: Code | None) -> _Entry[Noise]:
     if code is not None and callable(given) and not is_operator(given):
         return _Entry(noise_for(code, given), {"noise": _name_of(given)})
-    return _Entry(noise := checked_noise(given), _noise_columns(noise, on_qubits))
+    return _Entry(noise := checked_noise(given), _noise_columns(noise))
 
 
-def _protocol_entry(given: object, _: AnyCode | None) -> _Entry[Protocol]:
+def _protocol_entry(given: object, _: Code | None) -> _Entry[Protocol]:
     return _Entry(protocol := checked_protocol(given), _protocol_columns(protocol))
 
 
@@ -260,21 +258,16 @@ def _cells(prefix: str, values: Description) -> Description:
     }
 
 
-def _code_columns(code: AnyCode) -> Description:
+def _code_columns(code: Code) -> Description:
     name = f"{code._name}.{code._bath}" if code.bath else code._name
-    if isinstance(code, Code):
-        return {"code": name, "n": code.n, "k": code.k} | code._columns()
-    rule = code._decoder.rule
-    named = {"decoder": rule.name} if isinstance(rule, Named) else {}
-    return {"code": name, "n": code.n, "k": code.k} | named
+    return {"code": name, "n": code.n, "k": code.k} | code._columns()
 
 
-def _noise_columns(noise: Noise, on_qubits: bool) -> Description:
-    terms = noise._shown_terms if on_qubits else noise._terms
-    label = {"noise": Noise._text_of(terms) if terms else "none"}
+def _noise_columns(noise: Noise) -> Description:
+    label = {"noise": repr(noise) if noise._sources else "none"}
     cells = [
         (source.kind if name == f"{source.kind}_rate" else name, value)
-        for source, _ in terms
+        for source, _ in noise._shown
         for name, value in _cells(source.kind + "_", source.arguments()).items()
     ]
     if len(cells) > _MAX_NOISE_COLUMNS:

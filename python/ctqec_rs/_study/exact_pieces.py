@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from .._code.stabilizer import AnyCode
+from .._code.general import Code
 from .._dynamics.kinds import Ideal
 from .._model.site_model import AnyModel
 from .._progress import Progress
@@ -37,7 +37,7 @@ def groups(problems: Sequence[tuple[AnyModel, Protocol]]) -> list[list[int]]:
 
 
 def _solve(
-    model: AnyModel, protocols: list[Protocol], asked: Asked, code: Shared[AnyCode]
+    model: AnyModel, protocols: list[Protocol], asked: Asked, code: Shared[Code]
 ) -> Sequence[Outcome | NoAnswerError]:
     model.use_code(code.value)
     try:

@@ -8,7 +8,7 @@ from typing import cast
 
 from .. import _checks, codes
 from .._code.general import Code
-from .._code.stabilizer import AnyCode, StabilizerCode
+from .._code.stabilizer import StabilizerCode
 from .._files.read_code import read_code
 from .._inputs import grammar, strings
 from .._types import ArrayLike, Description, StateLike
@@ -28,7 +28,7 @@ _OPTIONS = ("logical_x", "logical_z", "decoder")
 _FILE_OPTIONS = ("hz_file", "layout", "order", "n", "first_qubit", "entry")
 
 
-def named_code(name: str, folder: Path, hz_file: str | None, options: Description) -> AnyCode:
+def named_code(name: str, folder: Path, hz_file: str | None, options: Description) -> Code:
     """A built-in code such as `steane` or `surface(3)`, a file, or generators in one text."""
     if hz_file is None and (bicycle := _BICYCLE.fullmatch(name.strip().lower())):
         rows, columns, a, b = (text.strip(" '\"") for text in bicycle.groups())
@@ -110,7 +110,7 @@ def _with_options(code: StabilizerCode, options: Description) -> StabilizerCode:
     return code.with_decoder(options["decoder"]) if "decoder" in options else code
 
 
-def code_from(value: object, folder: Path) -> list[AnyCode]:
+def code_from(value: object, folder: Path) -> list[Code]:
     """The codes of an experiment's `code` key. A list of Pauli strings is one code."""
     if isinstance(value, str):
         return [named_code(value, folder, None, {})]
@@ -129,7 +129,7 @@ def code_from(value: object, folder: Path) -> list[AnyCode]:
     return [code for item in value for code in code_from(item, folder)]
 
 
-def _from_table(table: Description, folder: Path) -> AnyCode:
+def _from_table(table: Description, folder: Path) -> Code:
     sources, name = ("name", "file", "generators", "codewords"), str(table.get("name"))
     oscillator = _WITH_NUMBERS.fullmatch(name.strip().lower())
     own = _OSCILLATORS[oscillator[1]] if oscillator else _ARGUMENTS.get(name, ())
@@ -161,16 +161,10 @@ def _from_table(table: Description, folder: Path) -> AnyCode:
         code = code.with_bath(
             bath["bath"], cast(StateLike, state), levels=bath.get("bath_levels", 2)
         )
-    if label is None:
-        return code
-    return (
-        code._named(label, code._distance)
-        if isinstance(code, StabilizerCode)
-        else code._named(label)
-    )
+    return code if label is None else code._named(label)
 
 
-def _from_source(kind: str, table: Description, folder: Path) -> AnyCode:
+def _from_source(kind: str, table: Description, folder: Path) -> Code:
     source = table.pop(kind)
     if kind == "codewords":
         tables.table("a code with codewords", table, ("dims", "errors", "recovery"))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import _checks, noise
-from .._code.stabilizer import AnyCode
+from .._code.general import Code
 from .._files import devices
 from .._model.noise_of_code import NoiseOfCode
 from .._noise.noise_model import Noise
@@ -116,7 +116,7 @@ def noises(value: object, folder: Path) -> list[Noise] | dict[str, NoiseOfCode]:
     return {label: functools.partial(_total, terms) for label, terms in pairs}
 
 
-def _total(terms: tuple[_Term, ...], code: AnyCode | None) -> Noise:
+def _total(terms: tuple[_Term, ...], code: Code | None) -> Noise:
     return sum((term.build(None if code is None else code.n) for term in terms), Noise())
 
 

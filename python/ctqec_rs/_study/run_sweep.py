@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeAlias, TypedDict, Unpack, overload
 
 from .. import _checks, _limits
-from .._code.stabilizer import AnyCode
+from .._code.general import Code
 from .._inputs import clock, seeds
 from .._model.keep import Keep, KeepLike
-from .._model.site_model import AnyModel, model_of
+from .._model.problem import Problem
+from .._model.site_model import AnyModel
 from .._noise.noise_model import Noise
 from .._progress import Progress, ProgressLike
 from .._protocols.base import Protocol
@@ -18,7 +19,7 @@ from .._results.rate import DECAY, FAILURES, EstimatedRate, Rate
 from .._results.result import Result, SampledResult
 from .._results.sweep_result import Outcome, Sweep
 from .._solvers.execution import ExecutorLike, Workers
-from .._solvers.posing import posed_together, problem_warnings, with_warnings
+from .._solvers.posing import build_models, problem_warnings, with_warnings
 from .._store.database import COMMIT_INTERVAL, Store
 from .._types import ArrayLike, Description, FilePath, ObservablesLike, StateLike
 from . import axes, stored_sweep
@@ -46,7 +47,7 @@ class _Options(TypedDict, total=False):
     progress: ProgressLike
 
 
-CodesLike: TypeAlias = OneOrMany[AnyCode | Callable[..., AnyCode]]
+CodesLike: TypeAlias = OneOrMany[Code | Callable[..., Code]]
 NoisesLike: TypeAlias = OneOrMany[Noise | Callable[..., Noise | None] | None]
 ProtocolsLike: TypeAlias = OneOrMany[Protocol | Callable[..., Protocol | None] | None]
 
@@ -185,13 +186,12 @@ def sweep(
         observables = list(observables)
     names = Keep.of(keep).names
 
-    def model_at(point: Point) -> AnyModel:
-        model = model_of(point.code, point.noise, grid, state, physical_state, observables, names)
-        if names:
-            model.require_kept(rows)
-        return model
+    def problem_at(point: Point) -> Problem:
+        return Problem.of(point.code, point.noise, grid, state, physical_state, observables, names)
 
-    problems, numbers = _problems(points, model_at, for_shots=shots is not None)
+    problems, numbers = _problems(points, problem_at, for_shots=shots is not None)
+    for model, _ in problems if names else ():
+        model.require_kept(rows)
     columns = tuple(point.columns for point in points)
     workers = Workers(executor)
     with stored_sweep.opened(store) as kept:
@@ -254,7 +254,7 @@ def _outcomes(
 
 
 def _problems(
-    points: Sequence[Point], model_at: Callable[[Point], AnyModel], *, for_shots: bool
+    points: Sequence[Point], problem_at: Callable[[Point], Problem], *, for_shots: bool
 ) -> tuple[list[tuple[AnyModel, Protocol]], list[int]]:
     """Return the distinct problems, and for each point the number of its problem."""
     by_model: dict[tuple[int, int], dict[int, list[int]]] = {}
@@ -266,7 +266,7 @@ def _problems(
         for number, own in enumerate(by_protocol.values(), len(problems)):
             numbers |= dict.fromkeys(own, number)
         protocols = [point.protocol for point in firsts]
-        problems += posed_together(model_at(firsts[0]), protocols, for_shots=for_shots)
+        problems += build_models(problem_at(firsts[0]), protocols, for_shots=for_shots)
     return problems, [numbers[place] for place in range(len(points))]
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from .. import _checks
-from .._code.stabilizer import AnyCode
+from .._code.general import Code
 from .._inputs import grammar
 from .._model.noise_of_code import noise_for
 from .._types import Description
@@ -91,7 +91,7 @@ def swept(
             raise ValueError("A name in [over] cannot set the number of points in a range.")
         return found[place]
 
-    def on_a_code(place: int, /, code: AnyCode, **values: object) -> object:
+    def on_a_code(place: int, /, code: Code, **values: object) -> object:
         return noise_for(code, at(place, **values))
 
     return [functools.partial(on_a_code if is_noise else at, place) for place in range(count)]

@@ -223,7 +223,7 @@ def test_a_refused_exact_rate_points_here(code, protocol):
 @MAY_MISCORRECT
 def test_sweeps_store_save_and_plot_estimates(here):
     problem = (
-        [codes.repetition(5), codes.ring(5)],
+        [codes.ring(3), codes.ring(5)],
         0.01 * FLIPS,
         [Jump(3), Local(3, rules.majority(1e-3))],
     )
@@ -252,7 +252,7 @@ def test_sweeps_store_save_and_plot_estimates(here):
 
 def test_the_command_line_and_files_estimate_rates(here):
     flags = "run --code repetition(51) --noise bit_flip=1 --kappa 100"
-    assert "Give --relative-error" in CliRunner().invoke(main, flags.split()).output
+    assert "use --relative-error" in CliRunner().invoke(main, flags.split()).output
     output = CliRunner().invoke(main, f"{flags} --relative-error 0.2 --seed 1".split()).output
     (here / "study.toml").write_text(
         'code = "repetition(51)"\n[noise]\nbit_flip = 1\n'

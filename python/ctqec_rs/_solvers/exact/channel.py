@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _checks, _core, _limits, _progress
-from ..._code.stabilizer import AnyCode
+from ..._code.general import Code
 from ..._dynamics.kinds import (
     Dynamics,
     OreshkovCircuit,
 )
 from ..._lowering import truncation
 from ..._lowering.density import Form
-from ..._model.site_model import AnyModel, model_of
+from ..._model.problem import Problem
+from ..._model.site_model import AnyModel
 from ..._noise.noise_model import Noise
 from ..._planner import engines, mean
 from ..._progress import ProgressLike
@@ -23,13 +24,13 @@ from ..._specs import exact
 from ..._types import ArrayLike, Real
 from ..._warnings import collecting, warn_of_each
 from .. import cutoff
-from ..posing import posed, problem_warnings
+from ..posing import build_model, problem_warnings
 from ..resources import solving
 from .evolve import TOLERANCE, rounding_warnings
 
 
 def logical_channel(
-    code: AnyCode,
+    code: Code,
     noise: Noise | None,
     protocol: Protocol | None,
     times: ArrayLike,
@@ -59,7 +60,7 @@ def logical_channel(
         [1.     1.     0.8957 0.8957]
     """
     tolerance = _checks.positive("tolerance", tolerance)
-    model, protocol = posed(model_of(code, noise, times), protocol)
+    model, protocol = build_model(Problem.of(code, noise, times), protocol)
     with solving(threads, progress), collecting() as warnings:
         channels = settled_channels(model, protocol._dynamics, dt, tolerance, tolerance)
     warn_of_each(problem_warnings(model, protocol) + warnings)

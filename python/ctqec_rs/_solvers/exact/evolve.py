@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _checks, _core, _progress
-from ..._code.stabilizer import AnyCode
+from ..._code.general import Code
 from ..._dynamics.kinds import (
     Ideal,
 )
-from ..._lowering import columns, density, truncation
+from ..._lowering import density, truncation
 from ..._model.keep import KeepLike
-from ..._model.model import Model
-from ..._model.site_model import AnyModel, SiteModel, model_of
+from ..._model.problem import Problem
+from ..._model.site_model import AnyModel, SiteModel
 from ..._noise.noise_model import Noise
 from ..._planner import engines, mean
 from ..._progress import ProgressLike
@@ -26,14 +26,14 @@ from ..._specs import exact
 from ..._types import ArrayLike, ObservablesLike, Real, StateLike
 from ..._warnings import collecting
 from .. import cutoff
-from ..posing import announced, posed, with_warnings
+from ..posing import announced, build_model, with_warnings
 from ..resources import solving
 
 TOLERANCE = 1e-9
 
 
 def evolve(
-    code: AnyCode,
+    code: Code,
     noise: Noise | None,
     protocol: Protocol | None,
     times: ArrayLike,
@@ -85,8 +85,8 @@ def evolve(
         >>> print(result.correctable_overlap.round(6))
         [0.94783]
     """
-    model = model_of(code, noise, times, state, physical_state, observables, keep)
-    model, protocol = posed(model, protocol)
+    problem = Problem.of(code, noise, times, state, physical_state, observables, keep)
+    model, protocol = build_model(problem, protocol)
     with solving(threads, progress):
         (result,) = evolve_many(model, [protocol], dt, tolerance)
     return announced(result, model, protocol)
@@ -105,8 +105,8 @@ def settled_levels(model: SiteModel, protocol: Protocol, dt: float | None) -> in
     """Return the open cutoff at which the curves of this problem have settled."""
     with collecting():
         solved = _settled(model, [protocol], dt, TOLERANCE).model
-    assert isinstance(solved, SiteModel)
-    return solved.sites.code[0]
+    assert solved.oscillator
+    return solved.oscillator.sites.code[0]
 
 
 def _settled(
@@ -173,10 +173,10 @@ def _at_one_cutoff(
             specs = [plans[i].spec for i in group]
             solve = functools.partial(_solve, specs)
             solutions = truncation.settled_curves(first.model, first.form, tolerance, solve)
-        kept = _kept_columns(first)
+        kept = mean.kept_columns(first)
         for i, solution in zip(group, solutions, strict=True):
             values = solution["values"].reshape(len(model.times), -1)
-            if isinstance(model, SiteModel) and model.absorption:
+            if model.absorption:
                 lost = max(lost, 1 - values[-1, model.width] - solution["error"])
                 values = np.delete(values, model.width, axis=1)
             protocol = {"protocol": protocols[i]._describe(), "tolerance": tolerance}
@@ -196,14 +196,6 @@ def _at_one_cutoff(
     return _Solved(model, [results[i] for i in range(len(protocols))], lost)
 
 
-def _kept_columns(plan: mean.Plan) -> columns.Columns:
-    if isinstance(model := plan.model, SiteModel):
-        return columns.of_sites(model)
-    return columns.of_pauli_vector(
-        model, density.coherences_of(model, plan.form) if model.keep.states else []
-    )
-
-
 def _solve(protocols: list[exact.Protocol], problem: exact.Problem) -> list[exact.Solution]:
     return _core.evolve(engines.with_integrator(problem), protocols)
 
@@ -213,9 +205,7 @@ def _sharing_work(model: AnyModel, plans: Sequence[mean.Plan]) -> list[list[int]
     alone: list[list[int]] = []
     by_times: dict[tuple[bytes, density.Form], list[int]] = {}
     for i, plan in enumerate(plans):
-        if not isinstance(plan.dynamics, Ideal) or (
-            isinstance(plan.model, Model) and plan.model.ancillas
-        ):
+        if not isinstance(plan.dynamics, Ideal) or plan.model.ancillas:
             alone.append([i])
         else:
             moved_times = b"" if plan.model is model else plan.model.times.tobytes()

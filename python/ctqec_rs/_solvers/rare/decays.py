@@ -18,13 +18,14 @@ from ..._algebra.pauli import Pauli
 from ..._dynamics.control import Control
 from ..._dynamics.kinds import Dynamics
 from ..._dynamics.monitoring import Filtering, Monitoring
-from ..._model.site_model import AnyModel, SiteModel, model_of
+from ..._model.problem import Problem
+from ..._model.site_model import AnyModel, SiteModel
 from ..._planner import steps
 from ..._protocols.base import Protocol
 from ..._types import Real
 from ..._warnings import NoAnswerError
 from ..execution import Shared
-from ..posing import posed
+from ..posing import build_model
 from ..rates import counting, error_rate
 from ..sampling import error_bars, step_check
 from ..sampling.drawing import MAX_REFINEMENT
@@ -191,7 +192,9 @@ def _wait(model: AnyModel, dynamics: Dynamics) -> float | None:
         return (
             dynamics.wait + dynamics.delay + (1 / dynamics.bandwidth if dynamics.bandwidth else 0.0)
         )
-    return dynamics.wait or min(filter(None, (each.wait for each in model.alongside)), default=None)
+    return dynamics.wait or min(
+        filter(None, (each.wait for each in model.problem.alongside)), default=None
+    )
 
 
 class _Search:
@@ -214,14 +217,20 @@ class _Search:
     def runs(self, duration: float, shots: int) -> _Runs:
         if self.period:
             duration = 8 * self.period * max(1, round(duration / (8 * self.period)))
-        code, k, requests = self.model.code, self.model.code.k, []
+        problem, k, requests = (
+            self.model.problem.unpadded or self.model.problem,
+            self.model.code.k,
+            [],
+        )
         for pauli in self.paulis:
             for sign in (1, -1):
                 state = (np.eye(1 << k) + sign * pauli.matrix(k)) / 2**k
-                own = model_of(
-                    code, self.model.noise, duration * _SHARES, state, keep="logical_states"
+                own = Problem.of(
+                    problem.code, problem.noise, duration * _SHARES, state, keep="logical_states"
                 )
-                request = Request.of(*posed(own, self.protocol), self.given_dt, self.place.seed)
+                request = Request.of(
+                    *build_model(own, self.protocol), self.given_dt, self.place.seed
+                )
                 requests.append(
                     request.with_dt(self.dt) if self.dt and request.is_chosen else request
                 )

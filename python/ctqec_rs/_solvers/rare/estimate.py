@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterator, Sequence
 
 from ... import _checks
-from ..._code.stabilizer import AnyCode
+from ..._code.general import Code
 from ..._core import __version__
 from ..._dynamics.kinds import (
     LocalRules,
@@ -14,7 +14,8 @@ from ..._dynamics.kinds import (
 )
 from ..._inputs import seeds
 from ..._model.model import Model
-from ..._model.site_model import AnyModel, model_of
+from ..._model.problem import Problem
+from ..._model.site_model import AnyModel
 from ..._noise.noise_model import Noise
 from ..._planner import engines, steps
 from ..._progress import Progress, ProgressLike
@@ -22,7 +23,7 @@ from ..._protocols.base import Protocol
 from ..._results.rate import DECAY, FAILURES, EstimatedRate
 from ..._warnings import NoAnswerError
 from ..execution import ExecutorLike, Workers
-from ..posing import announced, posed
+from ..posing import announced, build_model
 from ..rates import counting, generator
 from . import annealing, decays, splitting
 from .repeats import Found, Place
@@ -30,7 +31,7 @@ from .splitting_problem import Cycles
 
 
 def estimate_error_rate(
-    code: AnyCode,
+    code: Code,
     noise: Noise | None,
     protocol: Protocol,
     *,
@@ -65,7 +66,7 @@ def estimate_error_rate(
         >>> print(f"{found.rate:.0e}", found.stderr < 0.1 * found.rate)
         3e-14 True
     """
-    problem = posed(model_of(code, noise, 0.0), protocol)
+    problem = build_model(Problem.of(code, noise), protocol)
     seed = seeds.checked(seed)
     workers = Workers(executor)
     with contextlib.closing(Progress(progress, "sample")) as bar:

@@ -1,18 +1,19 @@
 """The error budget: how much each part of the noise adds to the logical error rate."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ... import _checks
-from ..._code.stabilizer import AnyCode, checked_any_code
+from ..._code.general import Code, checked_any_code
 from ..._model.noise_of_code import NoiseOfCode, noise_for
-from ..._model.site_model import model_of
+from ..._model.problem import Problem
 from ..._noise.noise_model import Noise
 from ..._progress import ProgressLike
 from ..._protocols.base import Protocol
 from ..._results.budget import ErrorBudget
-from ..posing import announced, posed
+from ..posing import announced, build_model
 from ..resources import solving
 from . import error_rate, generator
 
@@ -21,7 +22,7 @@ _RESOLVED = 1e-9
 
 
 def error_budget(
-    code: AnyCode,
+    code: Code,
     noises: Mapping[str, Noise | NoiseOfCode | None],
     protocol: Protocol | None,
     *,
@@ -69,9 +70,8 @@ def error_budget(
         except ValueError as error:
             error.add_note(f"This is the noise named {name!r}.")
             raise
-    model = model_of(code, sum(parts, Noise()), 0.0)
-    model.budgeted = tuple(parts)
-    model, protocol = posed(model, protocol)
+    problem = replace(Problem.of(code, sum(parts, Noise())), budgeted=tuple(parts))
+    model, protocol = build_model(problem, protocol)
     generator.require_steady(model, protocol._dynamics)
     with solving(threads, progress):
         ((rate, derivatives, rounding),) = error_rate.solved(

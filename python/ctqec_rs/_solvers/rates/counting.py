@@ -13,7 +13,7 @@ from ... import _core
 from ..._dynamics.kinds import Counted, Idle, PeriodicRecoveries, Recoveries
 from ..._lowering import truncation
 from ..._model.model import Model
-from ..._model.site_model import AnyModel, SiteModel
+from ..._model.site_model import AnyModel
 from ..._planner import engines, mean
 from ..._planner.engines import Engine
 from ..._specs import common, exact
@@ -110,7 +110,7 @@ def _continuous(model: AnyModel, wanted: set[float]) -> dict[float, Rates]:
         return list(map(Rates.of, _core.logical_error_rates(problem, kappas)))
 
     def solve(model: AnyModel) -> list[Rates]:
-        plan = mean.plan(model.for_rates() if isinstance(model, SiteModel) else model, Idle())
+        plan = mean.plan(model.for_rates(), Idle())
         return truncation.settled(plan.model, plan.form, generator.SETTLED, at_one_depth, change)
 
     found.update(

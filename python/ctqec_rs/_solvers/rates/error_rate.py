@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ... import _checks, _limits
-from ..._code.stabilizer import AnyCode
+from ..._code.general import Code
 from ..._core import __version__
 from ..._dynamics.kinds import Counted
-from ..._model.site_model import AnyModel, SiteModel, model_of
+from ..._model.problem import Problem
+from ..._model.site_model import AnyModel
 from ..._noise.noise_model import Noise
 from ..._planner import engines
 from ..._progress import ProgressLike
@@ -18,7 +19,7 @@ from ..._protocols.base import Protocol
 from ..._results.rate import DECAY, FAILURES, Rate
 from ..._types import Real
 from ..._warnings import NoAnswerError, collecting, warn_of_each
-from ..posing import announced, posed
+from ..posing import announced, build_model
 from ..resources import solving
 from . import counting, generator, lifetimes
 from .generator_matrix import Generator, checked_rounding
@@ -30,7 +31,7 @@ _NAME_IT = "Or, for this number all the same, give definition='decay'."
 
 
 def logical_error_rate(
-    code: AnyCode,
+    code: Code,
     noise: Noise | None,
     protocol: Protocol | None,
     *,
@@ -60,7 +61,7 @@ def logical_error_rate(
         >>> print(f"{rate:.6g}")
         6e-08
     """
-    model, protocol = posed(model_of(code, noise, 0.0), protocol)
+    model, protocol = build_model(Problem.of(code, noise), protocol)
     with solving(threads, progress):
         (rate,) = logical_error_rates(model, [protocol], Asked(dt, definition=definition))
     return announced(rate, model, protocol).logical_error_rate
@@ -103,7 +104,7 @@ def to_count(model: AnyModel, protocol: Protocol, asked: Asked) -> Counted | Non
         return None if model.remembers_past_a_recovery else recoveries
     if recoveries is not None:
         return recoveries
-    if isinstance(model, SiteModel) and not model.space.recovery.is_projection:
+    if not model.has_an_ideal_recovery:
         raise ValueError(
             "definition='failures' needs a recovery that leaves each codeword exactly as it is, "
             f"and takes every state to the code. That of {model.code._name} moves the codewords, "

@@ -8,13 +8,12 @@ import math
 import numpy as np
 
 from ... import _blas, _core, _limits
-from ..._code.stabilizer import AnyCode
+from ..._code.general import Code
 from ..._dynamics.control import Control
 from ..._dynamics.kinds import (
     Dynamics,
     FaultyRecoveries,
     HsuBrunCircuit,
-    Idle,
     KrausSteps,
     LocalRules,
     OreshkovCircuit,
@@ -24,9 +23,10 @@ from ..._dynamics.kinds import (
 from ..._dynamics.monitoring import Monitoring
 from ..._lowering import density, truncation
 from ..._model.model import Model
-from ..._model.site_model import AnyModel, SiteModel, model_of
+from ..._model.problem import Problem
+from ..._model.site_model import AnyModel, SiteModel
 from ..._noise.noise_model import Noise
-from ..._planner import mean, steps
+from ..._planner import forms, mean, steps
 from ..._progress import ProgressLike
 from ..._protocols.base import Protocol
 from ..._specs import exact
@@ -34,7 +34,7 @@ from ..._types import Real
 from ..._warnings import NoAnswerError, collecting, warn_of_each
 from .. import cutoff
 from ..exact.channel import in_usual_order, require_linear
-from ..posing import posed, problem_warnings
+from ..posing import build_model, problem_warnings
 from ..resources import solving
 from . import elimination, failures, slow_modes
 from .chain_decays import chain_decays
@@ -44,7 +44,7 @@ from .generator_matrix import Doubt, Generator
 
 _MAX_VECTORS = 2000
 _FEW_STATES = 16
-#: Up to this size, a rate under engineered dissipation that rounding hides is found again on sites.
+#: Up to this size, a rate that rounding hides is found again on sites.
 _PRECISE_QUBITS = 7
 #: With no slow modes in this many models, each twice the last, there are taken to be none.
 _TRIES = 4
@@ -69,7 +69,7 @@ class NoGapError(NoAnswerError):
 
 
 def logical_generator(
-    code: AnyCode,
+    code: Code,
     noise: Noise | None,
     protocol: Protocol | None,
     *,
@@ -97,11 +97,13 @@ def logical_generator(
         >>> print(ct.logical_generator(code, noise, ct.protocols.Jump(100))[3, 3].round(4))
         -0.1112
     """
-    model, protocol = posed(model_of(code, noise, 0.0), protocol)
+    model, protocol = build_model(Problem.of(code, noise), protocol)
     with solving(threads, progress):
         found = solve(model, protocol._dynamics, dt)
     doubts, largest = [doubt.text for doubt in found.doubts], abs(found.matrix).max()
     rounding = found.checked_rounding(largest) if largest else []
+    if found.hides_a_decay and not rounding:
+        rounding = [f"Rounding limits the entries to +- {found.rounding:.1g}, which hides a decay."]
     warn_of_each([*problem_warnings(model, protocol), *found.warnings, *doubts, *rounding])
     return found.matrix
 
@@ -136,15 +138,7 @@ def solve(
     chain = mean.markov_chain(model, dynamics, dt)
     if chain is None:
         found = _of_a_state(mean.plan(model, dynamics, dt))
-        is_lost = (-found.matrix.diagonal()[1:] < 1e6 * found.rounding).any()
-        if (
-            is_lost
-            and model.alongside
-            and isinstance(dynamics, Idle)
-            and model.qubits.total <= _PRECISE_QUBITS
-        ):
-            return _on_sites(SiteModel.of(model), dynamics, dt)
-        return found
+        return _refined(model, dynamics, found) if dt is None else found
     found = chain_decays(chain)
     diagonal = in_usual_order(found.matrix, k).diagonal()
     if not np.isnan(diagonal).any():
@@ -157,11 +151,22 @@ def solve(
     )
 
 
+def _refined(model: Model, dynamics: Dynamics, rough: Generator) -> Generator:
+    """Return the generator by Newton's method on sites, if rounding has hidden any rate."""
+    decays = -rough.matrix.diagonal()[1:]
+    # A Pauli that the noise conserves has no rate at all, but a protocol's terms can hide one.
+    is_lost = (decays < 1e6 * rough.rounding) & ((decays != 0) | bool(model.problem.alongside))
+    is_continuous = steps.interval(dynamics, None) is None and forms.suit_sites(dynamics)
+    if not is_lost.any() or not is_continuous or model.qubits.total > _PRECISE_QUBITS:
+        return rough
+    precise = _on_sites(forms.on_sites(model, dynamics), dynamics, None)
+    return precise if precise.rounding < rough.rounding and not precise.hides_a_decay else rough
+
+
 def _on_sites(
     model: SiteModel, dynamics: Dynamics, dt: float | None, gives_up_soon: bool = False
 ) -> Generator:
     def solve(model: AnyModel) -> Generator:
-        assert isinstance(model, SiteModel)
         return _of_a_state(mean.plan(model.for_rates(), dynamics, dt), gives_up_soon)
 
     measures = cutoff.Measures[Generator](
@@ -201,7 +206,7 @@ def _of_a_state(plan: mean.Plan, gives_up_soon: bool = False) -> Generator:
             found = truncation.settled(plan.model, plan.form, SETTLED, solve, _relative_change)
     matrix = in_usual_order(found.matrix, plan.model.code.k)
     # The identity keeps its value, unless the recovery can leave some weight outside the code.
-    if not isinstance(plan.model, SiteModel) or plan.model.space.ends_in_the_code:
+    if plan.model.ends_in_the_code:
         matrix[0] = 0
     return found._replace(matrix=matrix, warnings=(*plan.warnings, *warnings, *found.warnings))
 

@@ -30,6 +30,12 @@ class Generator(NamedTuple):
     #: The rate that the rounding of inputs in single precision could cause by itself.
     input_rounding: float = 0.0
 
+    @property
+    def hides_a_decay(self) -> bool:
+        """Whether some Pauli decays, but by no more than the rounding."""
+        decays = abs(self.matrix.diagonal())
+        return bool(((decays > 0) & (decays <= self.rounding)).any())
+
     def checked_rounding(self, rate: float) -> list[str]:
         """Return any warning for a rate that comes from its entries, or refuse that rate."""
         if rate <= self.input_rounding > self.rounding:

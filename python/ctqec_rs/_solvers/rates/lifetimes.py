@@ -6,10 +6,11 @@ import math
 import numpy as np
 
 from ... import _blas
-from ..._code.stabilizer import AnyCode
+from ..._code.general import Code
 from ..._dynamics.kinds import Dynamics, LocalRules
 from ..._inputs import clock
-from ..._model.site_model import AnyModel, SiteModel, model_of
+from ..._model.problem import Problem
+from ..._model.site_model import AnyModel
 from ..._noise.noise_model import Noise
 from ..._planner import steps
 from ..._progress import ProgressLike
@@ -17,7 +18,7 @@ from ..._protocols.base import Protocol
 from ..._types import Complex, Real
 from ..._warnings import NoAnswerError, collecting, warn_of_each
 from ..exact.channel import settled_channels
-from ..posing import posed, problem_warnings
+from ..posing import build_model, problem_warnings
 from ..resources import solving
 from . import generator, slow_modes
 from .elimination import LARGE_LOSS
@@ -27,9 +28,9 @@ _FALLEN = 1 / math.e
 #: The channel is read at so many times in each doubling, which a spline follows to about 1e-6.
 _PER_DOUBLING = 12
 _TOLERANCE = 1e-9
-#: Past this angle, a Hamiltonian on sites stirs up faint oscillations that would take long to
-#: follow. They move no lifetime, so the state is then found only to the first of these tolerances,
-#: and its cutoff is settled to the second.
+#: Past this angle, a Hamiltonian on an oscillator stirs up faint oscillations that would take long
+#: to follow. They move no lifetime, so the state is then found only to the first of these
+#: tolerances, and its cutoff is settled to the second.
 _MANY_TURNS, _LOOSE_TOLERANCES = 1e4, (3e-3, 1e-5)
 #: A Pauli that has not moved after this many of the jumps' own times is taken to last for ever.
 _PATIENCE = 64.0
@@ -40,7 +41,7 @@ _FEW_WAITS, _FEW_QUBITS = 10, 10
 
 
 def logical_lifetimes(
-    code: AnyCode,
+    code: Code,
     noise: Noise | None,
     protocol: Protocol | None,
     *,
@@ -65,7 +66,7 @@ def logical_lifetimes(
         >>> print({name: round(time) for name, time in lifetimes.items()})
         {'X': 4300, 'Y': 3645, 'Z': 11929}
     """
-    model, protocol = posed(model_of(code, noise, 0.0), protocol)
+    model, protocol = build_model(Problem.of(code, noise), protocol)
     with solving(threads, progress), collecting() as warnings:
         times = solve(model, protocol._dynamics, dt)
     warn_of_each([*problem_warnings(model, protocol), *warnings])
@@ -186,17 +187,14 @@ def _of_the_channel(model: AnyModel, dynamics: Dynamics, dt: float | None) -> li
         steps.interval(dynamics, steps.checked_dt(model, dynamics, dt)),
         names(model.code.k),
     )
-    of_faults = 1 / (interval or dynamics.wait or math.inf) if model.after._terms else 0.0
+    of_faults = 1 / (interval or dynamics.wait or math.inf) if model.problem.after._sources else 0.0
     unit = 1 / (model.speed + of_faults or 1.0)
     jump_rate = sum(part.jump_rate for part in model.parts) + of_faults
 
     def diagonals(times: Real) -> Real:
         tolerances = _TOLERANCE, _TOLERANCE
-        if (
-            isinstance(model, SiteModel)
-            and model.norm * times[-1] > _MANY_TURNS
-            and any(part.drive for part in model.parts)
-        ):
+        is_driven = any(part.drive for part in model.parts)
+        if model.oscillator and is_driven and model.oscillator.norm * times[-1] > _MANY_TURNS:
             tolerances = _LOOSE_TOLERANCES
         with collecting():
             channels = settled_channels(
@@ -216,9 +214,11 @@ def _of_the_channel(model: AnyModel, dynamics: Dynamics, dt: float | None) -> li
         values = diagonals(times)
         is_conserved = abs(1 - values).max(axis=0) < 1e-11 + 1e-14 * last / unit
         is_conserved &= last >= patience
-        if isinstance(model, SiteModel) and model.sites.is_oscillator:
+        if model.oscillator:
             # A cat's flips can be rarer than any rounding.
-            is_conserved &= [slow_modes.is_conserved(model, pauli) for pauli in (2, 3, 1)]
+            is_conserved &= [
+                slow_modes.is_conserved(model.oscillator, pauli) for pauli in (2, 3, 1)
+            ]
         if not len(waiting := np.flatnonzero((values.min(axis=0) > _FALLEN) & ~is_conserved)):
             break
         # The slope over the last doubling says how much longer each may need.

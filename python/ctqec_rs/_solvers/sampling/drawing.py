@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ... import _checks, _limits
-from ..._code.stabilizer import AnyCode
+from ..._code.general import Code
 from ..._planner import steps
 from ..._progress import Progress, TooSlowError, giving_up_beyond, watching
 from ..._results.result import SampledResult
@@ -197,7 +197,7 @@ class _Run(typing.NamedTuple):
 
     place: int
     request: Shared[Request]
-    code: Shared[AnyCode]
+    code: Shared[Code]
     shots: range
     threads: int
 

@@ -74,11 +74,11 @@ def _event_sizes(model: AnyModel, dynamics: Dynamics, mean: Real) -> Real:
     lowest, highest = _limits(model)
     sizes = np.tile(highest - lowest, (len(model.times), 1))
     is_local = isinstance(dynamics, LocalRules)
-    if isinstance(model, SiteModel) and model.sites.is_oscillator:
-        for column, (low, high) in enumerate(_ranges_near_the_code(model), len(CURVES)):
+    if model.oscillator:
+        for column, (low, high) in enumerate(_ranges_near_the_code(model.oscillator), len(CURVES)):
             values = mean[:, column]
             sizes[:, column] = np.maximum(high, values) - np.minimum(low, values)
-    if isinstance(model, SiteModel) or model.alongside:
+    if isinstance(model, SiteModel) or model.problem.alongside:
         return sizes
     if model.physical_state is not None or not (is_local or isinstance(dynamics, Ideal)):
         return sizes

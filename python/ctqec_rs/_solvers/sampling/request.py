@@ -15,7 +15,7 @@ from ..._dynamics.kinds import Dynamics
 from ..._inputs import seeds
 from ..._lowering.samplers import Sampler
 from ..._model.observables import CURVES
-from ..._model.site_model import AnyModel, SiteModel
+from ..._model.site_model import AnyModel
 from ..._planner import steps, trajectories
 from ..._protocols.base import Protocol
 from ..._results.result import Arrays, Curves, SampledResult, read_only, split_curves
@@ -62,12 +62,8 @@ class Request:
         if dt is None and (usual := steps.usual_dt(model, dynamics, model.speed)) is not None:
             dt, is_chosen = steps.fitted_dt(model, dynamics, usual), True
         step = steps.checked_dt(model, dynamics, dt)
-        found = cls(model, protocol, step, is_chosen, seed, per_shot, records)
-        return (
-            found._with_enough_levels()
-            if isinstance(model, SiteModel) and model.sites.has_open_cutoff
-            else found
-        )
+        request = cls(model, protocol, step, is_chosen, seed, per_shot, records)
+        return request._with_enough_levels() if model.code._has_open_cutoff else request
 
     def _with_enough_levels(self) -> Self:
         """The cutoff is raised until a few trial shots, of a fixed seed, keep clear of it."""
@@ -98,8 +94,7 @@ class Request:
         return self._widened(tally, allowed, tally.shots, threads)
 
     def _widened(self, tally: Tally, allowed: float, shots: int, threads: int) -> Self | None:
-        model = self.given
-        if not (self.sampler.watches_the_edge and isinstance(model, SiteModel)):
+        if not (self.sampler.watches_the_edge and (model := self.given.oscillator)):
             return None
         if not model.sites.has_open_cutoff or (doubt := self._cutoff_doubt(tally)) <= allowed:
             return None
@@ -111,20 +106,17 @@ class Request:
 
     def _cutoff_doubt(self, tally: Tally) -> float:
         """About the chance that a shot has felt the cutoff: its weight there, times a rate."""
-        model = self.model
-        assert isinstance(model, SiteModel)
+        model = self.model.oscillator
+        assert model
         rates = self.dynamics.rates if isinstance(self.dynamics, Control) else ()
         renewals = 0.1 * model.duration * (model.norm + sum(rates))
         return min(1.0, float(tally.mean()[-1]) * max(1.0, renewals))
 
     def _cutoff_warnings(self, tally: Tally) -> list[str]:
-        if (
-            not self.sampler.watches_the_edge
-            or (doubt := self._cutoff_doubt(tally)) <= cutoff.NOTICEABLE
-        ):
+        if not (self.sampler.watches_the_edge and (model := self.model.oscillator)):
             return []
-        assert isinstance(self.model, SiteModel)
-        return [cutoff.cutoff_warning(self.model, doubt)]
+        doubt = self._cutoff_doubt(tally)
+        return [cutoff.cutoff_warning(model, doubt)] if doubt > cutoff.NOTICEABLE else []
 
     def warnings(self, tally: Tally) -> list[str]:
         return [*self._lowered[1], *self._cutoff_warnings(tally)]
@@ -156,8 +148,8 @@ class Request:
     @property
     def settings(self) -> Description:
         """What decides its sums, beside its inputs."""
-        model, settings = self.given, {"dt": self.dt, "seed": self.seed}
-        if isinstance(model, SiteModel) and model.sites.has_open_cutoff:
+        settings = {"dt": self.dt, "seed": self.seed}
+        if (model := self.given.oscillator) and model.sites.has_open_cutoff:
             settings["levels"] = model.sites.code[0]
         return settings | {
             name: True for name, is_needed in self._needs._asdict().items() if is_needed
@@ -224,7 +216,8 @@ class Request:
         if not any(self.model.keep):
             return {}
         means = tally.mean().reshape(-1, self.width)
-        return read_only(self.sampler.kept.read(means[:, self.model.width :]))
+        kept = self.sampler.kept.read(means[:, self.model.width :])
+        return read_only(self.model.as_stated(kept))
 
     def mean(self, tally: Tally) -> Real:
         """Of shape `(times, columns)`, with observables in the core's scale."""

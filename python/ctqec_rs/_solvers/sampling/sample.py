@@ -7,10 +7,11 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 
 from ... import _checks
-from ..._code.stabilizer import AnyCode
+from ..._code.general import Code
 from ..._inputs import seeds
 from ..._model.keep import KeepLike
-from ..._model.site_model import AnyModel, model_of
+from ..._model.problem import Problem
+from ..._model.site_model import AnyModel
 from ..._noise.noise_model import Noise
 from ..._progress import Progress, ProgressLike
 from ..._protocols.base import Protocol
@@ -18,14 +19,14 @@ from ..._results.result import SampledResult
 from ..._types import ArrayLike, ObservablesLike, StateLike
 from ..._warnings import NoAnswerError
 from ..execution import ExecutorLike, Workers
-from ..posing import announced, posed
+from ..posing import announced, build_model
 from . import step_check
 from .drawing import Drawing, Pieces
 from .request import Request
 
 
 def sample(
-    code: AnyCode,
+    code: Code,
     noise: Noise | None,
     protocol: Protocol | None,
     times: ArrayLike,
@@ -72,9 +73,9 @@ def sample(
         >>> print(runs.correctable_overlap.round(2), runs.stderr.correctable_overlap.round(4))
         [0.95] [0.0002]
     """
-    model = model_of(code, noise, times, state, physical_state, observables, keep)
+    problem = Problem.of(code, noise, times, state, physical_state, observables, keep)
     flags = _checks.flag("per_shot", per_shot), _checks.flag("records", records)
-    model, protocol = posed(model, protocol, for_shots=True)
+    model, protocol = build_model(problem, protocol, for_shots=True)
     options = dt, seeds.checked(seed), *flags
     with contextlib.closing(Progress(progress, "shot")) as bar:
         drawing = Drawing.of(shots, target_stderr, threads, Workers(executor), bar)

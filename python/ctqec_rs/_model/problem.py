@@ -1,0 +1,123 @@
+"""A problem as it was stated: checked, but not yet in the form of any engine."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+from .. import _limits
+from .._code.general import Code, checked_any_code
+from .._code.logical_state import LogicalState
+from .._code.stabilizer import StabilizerCode
+from .._dynamics import lindblad
+from .._dynamics.kinds import Alongside, Dynamics, FaultyRecoveries
+from .._inputs import any_operators, formulas, operators, states
+from .._inputs.clock import Times, checked_times
+from .._inputs.formulas import Formula
+from .._inputs.sites import Sites
+from .._inputs.strings import Terms
+from .._noise.noise_model import Noise, checked_noise
+from .._noise.pauli_parts import Part
+from .._noise.site_parts import on_lowest_levels
+from .._noise.terms import Timed
+from .._types import ArrayLike, Description, ObservablesLike, StateLike
+from .keep import Keep, KeepLike
+from .observables import CURVES, by_name
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A code, the terms of its master equation, a start, and what is to be read.
+
+    What a protocol does besides adding terms is its `Dynamics`. That is kept apart, so that one
+    problem, and all the work of lowering it, can serve many rates of recovery.
+    """
+
+    code: Code
+    noise: Noise
+    times: Times
+    #: The logical state that fidelities refer to. With none, it is what a recovery makes of the
+    #: physical state.
+    state: LogicalState | None
+    physical_state: StateLike | None = None
+    observables: Mapping[str, Terms | Formula] = field(default_factory=dict)
+    keep: Keep = field(default_factory=Keep)
+    #: The terms that a protocol adds. Decoders, filters and budgets do not see them.
+    alongside: tuple[Alongside, ...] = ()
+    #: The noise that follows each of a protocol's recoveries.
+    after: Noise = field(default_factory=Noise)
+    #: Models whose sum is the noise, if a rate is to be differentiated by the strength of each.
+    budgeted: tuple[Noise, ...] = ()
+    #: The problem that the user stated, if this one has its bath padded to whole qubits.
+    unpadded: Problem | None = None
+
+    @classmethod
+    def of(
+        cls,
+        code: Code,
+        noise: Noise | None,
+        times: ArrayLike | Times = 0.0,
+        state: StateLike | None = None,
+        physical_state: StateLike | None = None,
+        observables: ObservablesLike | None = None,
+        keep: KeepLike = None,
+    ) -> Self:
+        """Read and check a solver's arguments."""
+        code = checked_any_code(code)
+        grid = times if isinstance(times, Times) else checked_times("times", times)
+        named = {
+            name: any_operators.read(f"observable {name!r}", value)
+            for name, value in by_name(observables).items()
+        }
+        outputs = len(grid.values) * (len(CURVES) + len(named))
+        way_out = "Use fewer times."
+        _limits.require_count("output values", outputs, _limits.MAX_OUTPUT_VALUES, way_out)
+        is_recovered = state is None and physical_state is not None
+        target = None if is_recovered else LogicalState(state, code.k)
+        noise = checked_noise(noise)._for_a_run(float(grid.values[-1]))
+        return cls(code, noise, grid, target, physical_state, named, Keep.of(keep))
+
+    def under(self, dynamics: Dynamics, alongside: tuple[Alongside, ...]) -> Self:
+        """Return the problem with a protocol's terms and faults. With none, it is this very one."""
+        after = dynamics.after if isinstance(dynamics, FaultyRecoveries) else self.after
+        if not alongside and not after._sources:
+            return self
+        return replace(self, alongside=alongside, after=after._for_a_run(1.0))
+
+    def weighted_for(self, wait: float | None) -> Self:
+        """Return the problem with any named decoder weighted for the noise of one wait."""
+        if not isinstance(self.code, StabilizerCode) or not self.code._decoder.is_weighted:
+            return self
+        code = self.code._under(self.noise_on_qubits(), wait)
+        return self if code is self.code else replace(self, code=code)
+
+    def noise_on_qubits(self) -> list[Part]:
+        """Return the noise on a stabilizer code, as it acts on each site's lowest two levels."""
+        assert isinstance(self.code, StabilizerCode)
+        sites = self.code._sites
+        noise = self.noise if max(sites.dims) == 2 else on_lowest_levels(self.noise, sites)
+        return noise._parts(self.code._qubits)
+
+    def protocol_terms(self, sites: Sites) -> Timed:
+        return [((), list(lindblad.terms(self.alongside, self.code, sites)))]
+
+    @cached_property
+    def description(self) -> Description:
+        """What a result records of it, and what a store files it under."""
+        if self.unpadded:
+            return self.unpadded.description
+        observables = {
+            name: operators.real_terms(f"observable {name!r}", operator)
+            if isinstance(operator, dict)
+            else formulas.describe(operator)
+            for name, operator in self.observables.items()
+        }
+        return {
+            "code": self.code._describe(),
+            "noise": self.noise._describe(),
+            "state": None if self.state is None else self.state.description,
+            "physical_state": states.as_given("physical_state", self.physical_state),
+            "observables": observables,
+        } | ({"keep": self.keep.names} if any(self.keep) else {})

@@ -1,0 +1,108 @@
+"""Terms as sums of Pauli strings, for a code and a bath of qubits."""
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import cast
+
+from .. import _limits
+from .._algebra.pauli import PauliSum
+from .._inputs import any_operators
+from .._inputs.formulas import Formula
+from .._inputs.qubits import Qubits
+from .._inputs.strings import Terms
+from .._specs import common
+from .modulation import Modulation
+from .terms import Process, Term, Timed
+
+#: A dissipator has a term for each pair of its operator's Pauli strings.
+_MAX_JUMP_TERMS = 4096
+
+
+@dataclass
+class Part:
+    """The physical operators that share one dependence on time."""
+
+    modulations: tuple[Modulation, ...]
+    hamiltonian: PauliSum = field(default_factory=dict)
+    jumps: list[PauliSum] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
+    #: The random field that multiplies it, if it is a Hamiltonian that has one.
+    process: Process | None = None
+    #: The last register that it was lowered for, and its form there.
+    lowered: tuple[object, common.Part] | None = field(default=None, compare=False, repr=False)
+
+    def add_hamiltonian(self, factor: float, terms: PauliSum) -> None:
+        """Add an operator, without its identity and what rounding has left of its other half."""
+        for (x, z), weight in terms.items():
+            hermitian = 1j * weight.imag if (x & z).bit_count() % 2 else weight.real
+            if (total := self.hamiltonian.pop((x, z), 0) + factor * hermitian) and x | z:
+                self.hamiltonian[x, z] = total
+
+    def add_jump(self, label: str, rate: float, terms: PauliSum) -> None:
+        size = math.sqrt(rate)
+        if rate and (weights := {key: size * weight for key, weight in terms.items() if weight}):
+            self.jumps.append(weights)
+            self.labels.append(label)
+
+    @property
+    def peak(self) -> float:
+        """The most that its rates and coefficients are ever multiplied by."""
+        return math.prod(modulation.peak for modulation in self.modulations)
+
+    @property
+    def jump_rate(self) -> float:
+        """The total rate of jumps in the fully mixed state."""
+        return sum(abs(weight) ** 2 for jump in self.jumps for weight in jump.values())
+
+    @property
+    def weakest(self) -> float:
+        """The smallest rate or coefficient of any of its terms."""
+        rates = (abs(weight) ** 2 for jump in self.jumps for weight in jump.values())
+        return min((*map(abs, self.hamiltonian.values()), *rates), default=math.inf)
+
+    @property
+    def drive(self) -> float:
+        """A bound on the norm of its Hamiltonian."""
+        return sum(map(abs, self.hamiltonian.values()))
+
+
+def noise_paulis(parts: Iterable[Part], n: int) -> list[tuple[int, int]]:
+    """Return what each term does to a code's n qubits, as distinct `(x, z)`."""
+    operators = (terms for part in parts for terms in (part.hamiltonian, *part.jumps))
+    mask = (1 << n) - 1
+    return list(dict.fromkeys((x & mask, z & mask) for terms in operators for x, z in terms))
+
+
+def pauli_parts(timed: Timed, qubits: Qubits) -> list[Part]:
+    """Return one part for each dependence on time, and then one for each random field."""
+    parts: dict[tuple[Modulation, ...], Part] = {}
+    fields = []
+    for modulations, terms in timed:
+        for term in terms:
+            if term.process:
+                fields.append(part := Part(modulations, process=term.process))
+            else:
+                part = parts.get(modulations) or parts.setdefault(modulations, Part(modulations))
+            if term.label is None:
+                part.add_hamiltonian(term.strength, _pauli_sum(term, qubits))
+            else:
+                part.add_jump(term.label, term.strength, _pauli_sum(term, qubits))
+    return [*parts.values(), *(part for part in fields if part.hamiltonian)]
+
+
+def _pauli_sum(term: Term, qubits: Qubits) -> PauliSum:
+    operator = cast("Terms | Formula", term.operator)  # No term on qubits is a sparse matrix.
+    if term.site is not None:
+        shift, own = qubits.shift(term.site), _on_one_qubit(cast("Formula", operator))
+        return {(x << shift, z << shift): weight for (x, z), weight in own.items()}
+    terms = any_operators.pauli_sum(term.name, operator, qubits)
+    if term.name == "lindblad":
+        _limits.require_count("Pauli strings in one jump operator", len(terms), _MAX_JUMP_TERMS)
+    return terms
+
+
+@functools.cache
+def _on_one_qubit(operator: Formula) -> PauliSum:
+    return any_operators.pauli_sum("noise", operator, Qubits(1))

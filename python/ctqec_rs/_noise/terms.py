@@ -1,0 +1,37 @@
+"""The terms of a master equation, as noise and protocols both give them."""
+
+from typing import NamedTuple
+
+from .._algebra.matrices import Sparse
+from .._inputs.formulas import Formula
+from .._inputs.strings import Terms
+from .modulation import Modulation
+
+
+class Process(NamedTuple):
+    """A stationary process of variance one, with the correlation `sum(size^2 exp(-rate t))`."""
+
+    #: Each as `(rate, size)`.
+    modes: tuple[tuple[float, float], ...]
+    #: Whether it is a sign. Otherwise it is Gaussian.
+    is_telegraph: bool = False
+
+
+class Term(NamedTuple):
+    """The dissipator `strength * D[operator]`, or the Hamiltonian `strength * operator`."""
+
+    #: What an error message calls it.
+    name: str
+    #: A sparse matrix has been built for all the sites, at their present cutoff.
+    operator: "Terms | Formula | Sparse"
+    strength: float = 1.0
+    #: What records call its jumps. A Hamiltonian has no label.
+    label: str | None = None
+    #: Where an operator of one site acts. Many terms then share one operator, which is read once.
+    site: int | None = None
+    #: The random field that multiplies a Hamiltonian.
+    process: Process | None = None
+
+
+#: Terms, each group with the factors that make it depend on time.
+Timed = list[tuple[tuple[Modulation, ...], list[Term]]]

@@ -1,0 +1,81 @@
+"""The form that a problem is lowered to: Pauli sums, or sparse matrices on its sites."""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+from .._code.stabilizer import StabilizerCode
+from .._dynamics import lindblad
+from .._dynamics.control import Control
+from .._dynamics.kinds import (
+    Dynamics,
+    FaultyRecoveries,
+    HsuBrunCircuit,
+    Ideal,
+    Idle,
+    KrausSteps,
+    LocalRules,
+)
+from .._dynamics.monitoring import Monitoring
+from .._model import padding
+from .._model.model import Model
+from .._model.problem import Problem
+from .._model.site_model import AnyModel, SiteModel
+from . import engines
+
+#: What the engines for sites do themselves. They take local rules as terms.
+OnSites: TypeAlias = Ideal | FaultyRecoveries | KrausSteps
+
+
+def lowered(problem: Problem, dynamics: Dynamics) -> AnyModel:
+    """Return the problem as Pauli sums if it is on qubits, or if its dynamics need them."""
+    code = problem.code
+    if not suit_sites(dynamics):
+        lindblad.with_stabilizers(code, _name(dynamics), needs_qubits=True)
+        return on_qubits(problem)
+    is_on_qubits = isinstance(code, StabilizerCode) and code._is_on_qubits
+    if engines.forces_sites() or not is_on_qubits or code._bath.levels > 2:
+        return _on_sites(problem, dynamics)
+    return Model(problem)
+
+
+def on_qubits(problem: Problem) -> Model:
+    return Model(problem if problem.code._bath.levels == 2 else padding.padded(problem))
+
+
+def on_sites(model: AnyModel, dynamics: Dynamics) -> SiteModel:
+    """Return the same problem as sparse matrices, for what only their engines can do."""
+    if isinstance(model, SiteModel):
+        return model
+    lowered = _on_sites(model.problem.unpadded or model.problem, dynamics)
+    return lowered.until(model.given_times).at_times(model.times)
+
+
+def _on_sites(problem: Problem, dynamics: Dynamics) -> SiteModel:
+    if isinstance(dynamics, LocalRules):
+        lindblad.with_stabilizers(problem.code, "Local")
+        problem = replace(problem, alongside=(*problem.alongside, dynamics))
+    return SiteModel(problem, has_kraus_operators=isinstance(dynamics, KrausSteps))
+
+
+def suit_sites(dynamics: Dynamics) -> bool:
+    if isinstance(dynamics, LocalRules):
+        return dynamics.ancilla_decay is None
+    return isinstance(dynamics, OnSites | Control)
+
+
+def left_on_sites(dynamics: Dynamics) -> OnSites:
+    """Return what is left for an engine for sites to do, beside the model's terms."""
+    if isinstance(dynamics, Control):
+        raise dynamics.has_no("master equation for the mean", "Use sample.")
+    return dynamics if isinstance(dynamics, OnSites) else Idle()
+
+
+def _name(dynamics: Dynamics) -> str:
+    match dynamics:
+        case HsuBrunCircuit():
+            return "HsuBrun with explicit_ancillas or readout_error"
+        case LocalRules():
+            return "Local with ancilla_decay"
+        case Monitoring():
+            return dynamics.name
+    return "Oreshkov"

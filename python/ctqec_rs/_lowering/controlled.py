@@ -7,7 +7,7 @@ import numpy as np
 
 from .._dynamics.control import Control, Step
 from .._model.site_model import AnyModel
-from .._specs import common, controlled, diffusive, sampling
+from .._specs import common, diffusive, sampling
 from .._types import Array, Words
 from . import columns, field_paths, frames, sparse_system
 from .columns import Columns
@@ -72,7 +72,7 @@ class _States(NamedTuple):
     #: The amplitudes or the matrix entries of one shot.
     entries: int
     kept: Columns
-    specs: Callable[[], tuple[diffusive.Observed, controlled.GaugeFrames | None]]
+    specs: Callable[[], tuple[diffusive.Observed, diffusive.GaugeFrames | None]]
     decode: Callable[[Words], Words] | None = None
     watches_the_edge: bool = False
     takes_only_flips: bool = False
@@ -132,15 +132,22 @@ def _sampler(
     model: AnyModel, control: Control, dt: float, states: _States, is_compared: bool
 ) -> Sampler:
     """If it `is_compared`, each shot runs again with twice the step."""
-    pace, doubled = (
-        controlled.Pace(dt=step, delay=control.delay_steps(step, model.duration))
+    monitor, doubled = (
+        diffusive.Monitor(
+            measured=[],
+            rates=list(control.rates),
+            efficiency=1.0,
+            dt=step,
+            delay=control.delay_steps(step, model.duration),
+            bandwidth=control.bandwidth,
+        )
         for step in (dt, 2 * dt)
     )
     widths = {"currents": len(control.measured)}
     if control.acts:
         widths["controls"] = len(control.controls)
     values = len(model.times) * (model.width + states.kept.width)
-    waiting = widths.get("controls", 0) * (pace["delay"] + 2)
+    waiting = widths.get("controls", 0) * (monitor["delay"] + 2)
     of_a_shot = (1 + is_compared) * (
         16 * states.entries + 16 * values + 8 * waiting + 16 * widths["currents"] + 400
     )
@@ -149,18 +156,18 @@ def _sampler(
 
     def engine() -> sampling.Engine:
         system, with_frames = states.specs()
-        problem = controlled.Controlled(
-            system=system,
-            frames=with_frames,
-            bandwidth=control.bandwidth,
-            controls=len(control.controls) if control.controller is not None else None,
-            batch=batch,
-            pace=pace,
+        controls = len(control.controls) if control.controller is not None else None
+        controller = diffusive.Controller(controls=controls, batch=batch, compared=model.width)
+        problem = diffusive.Diffusive(
+            monitor=monitor,
             doubled=doubled if is_compared else None,
-            compared=model.width,
+            qubits=diffusive.Qubits(Vectors=system),
+            frames=with_frames,
+            layout=None,
+            response=diffusive.Response(Controller=controller),
             times=model.times.tobytes(),
         )
-        return sampling.Engine(Controlled=problem)
+        return sampling.Engine(Diffusive=problem)
 
     def traces(words: Mapping[str, Words]) -> dict[str, Array]:
         return {

@@ -13,7 +13,7 @@ from .._inputs.formulas import Formula
 from .._model.ensemble import Ensemble
 from .._model.model import Model
 from .._noise.site_parts import of_pauli_sum
-from .._specs import controlled, diffusive
+from .._specs import diffusive
 from . import frames
 from .decoding import Decoding
 from .sparse_system import STATE_BYTES, Channel, SparseSystem
@@ -92,7 +92,7 @@ class GaugeFrames(NamedTuple):
             found.append(Channel(of_pauli_sum(on_gauge, encoding.gauge), *strength))
         return found
 
-    def spec(self, decoding: Decoding) -> controlled.GaugeFrames:
+    def spec(self, decoding: Decoding) -> diffusive.GaugeFrames:
         model, n = self.model, self.model.code.n
         negated = pauli.commutation_table(
             [Pauli(x, z, 0) for x, z, _ in reversed(self.measured)], n
@@ -104,7 +104,7 @@ class GaugeFrames(NamedTuple):
             return number.to_bytes(8 * (first + decoding.words), "little")
 
         errors = (key for part in model.parts for jump in part.jumps for key in jump)
-        return controlled.GaugeFrames(
+        return diffusive.GaugeFrames(
             model=diffusive.ClassModel(
                 readout=decoding.readout_spec(),
                 process=frames.process_spec(model.parts),

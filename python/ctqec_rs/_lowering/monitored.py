@@ -40,14 +40,9 @@ def feedback(model: Model, monitoring: Monitoring, response: BangBang, dt: float
     terms = [Register(model).terms({(x, z): PHASES[phase]})[0] for x, z, phase in controls]
 
     def engine() -> sampling.Engine:
-        problem = diffusive.Diffusive(
-            monitor=monitor,
-            qubits=_matrices(model, basis, hierarchy.SIGNS_AVERAGED),
-            layout=None,
-            response=diffusive.Response(Feedback=diffusive.Feedback(gain=gain, controls=terms)),
-            times=model.times.tobytes(),
-        )
-        return sampling.Engine(Diffusive=problem)
+        qubits = _matrices(model, basis, hierarchy.SIGNS_AVERAGED)
+        response = diffusive.Response(Feedback=diffusive.Feedback(gain=gain, controls=terms))
+        return _engine(model, monitor, qubits, response, None)
 
     return Sampler(
         "conditioned_state",
@@ -118,14 +113,9 @@ def tracking(
     setup, channels = tracker.setup(), len(tracker.setting.masks)
 
     def engine() -> sampling.Engine:
-        problem = diffusive.Diffusive(
-            monitor=tracker.monitor,
-            qubits=followed.spec(),
-            layout=_layout(model, response) if has_state else None,
-            response=diffusive.Response(Tracking=tracker.spec(setup)),
-            times=model.times.tobytes(),
-        )
-        return sampling.Engine(Diffusive=problem)
+        qubits, layout = followed.spec(), _layout(model, response) if has_state else None
+        answer = diffusive.Response(Tracking=tracker.spec(setup))
+        return _engine(model, tracker.monitor, qubits, answer, layout)
 
     def traces(words: Mapping[str, Words]) -> dict[str, Array]:
         found = _currents(channels, words)
@@ -147,6 +137,25 @@ def tracking(
         kept=followed.kept,
         traces=traces,
     )
+
+
+def _engine(
+    model: Model,
+    monitor: diffusive.Monitor,
+    qubits: diffusive.Qubits,
+    response: diffusive.Response,
+    layout: diffusive.Layout | None,
+) -> sampling.Engine:
+    problem = diffusive.Diffusive(
+        monitor=monitor,
+        doubled=None,
+        qubits=qubits,
+        frames=None,
+        layout=layout,
+        response=response,
+        times=model.times.tobytes(),
+    )
+    return sampling.Engine(Diffusive=problem)
 
 
 def _currents(width: int, words: Mapping[str, Words]) -> dict[str, Array]:

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias, TypedDict
 from .._types import Real, Words
 from . import sites
 from .common import Ensemble, Envelope, Fields, Sparse, System, Term
-from .pauli_errors import ErrorProcess, FrameReadout
+from .pauli_errors import Decoder, ErrorProcess, FrameReadout
 
 
 class Monitor(TypedDict):
@@ -70,9 +70,16 @@ class Feedback(TypedDict):
     controls: list[Term]
 
 
+class Controller(TypedDict):
+    controls: int | None
+    batch: int
+    compared: int
+
+
 class Response(TypedDict, total=False):
     Feedback: Feedback
     Tracking: Tracking
+    Controller: Controller
 
 
 class ClassModel(TypedDict):
@@ -140,9 +147,21 @@ class Qubits(TypedDict, total=False):
     Vectors: Observed
 
 
+class GaugeFrames(TypedDict):
+    model: ClassModel
+    decoder: Decoder
+    words: int
+    masks: list[int]
+    controls: bytes
+    coefficients: list[float]
+    gauge_flips: bytes
+
+
 class Diffusive(TypedDict):
     monitor: Monitor
+    doubled: Monitor | None
     qubits: Qubits
+    frames: GaugeFrames | None
     layout: Layout | None
     response: Response
     times: bytes

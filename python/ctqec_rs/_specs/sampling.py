@@ -7,7 +7,6 @@ from .._types import Integers, Words
 from . import sites
 from .circuits import Circuit
 from .common import Code, Ensemble, Fields, Keep, Noise, Rate, Rule, Sparse, Term, WeakSteps
-from .controlled import Controlled
 from .diffusive import Diffusive
 from .local import Local
 from .pauli_errors import Decoder, ErrorProcess, FrameReadout
@@ -117,7 +116,6 @@ class Engine(TypedDict, total=False):
     Wave: Wave
     Sites: Sites
     Diffusive: Diffusive
-    Controlled: Controlled
     Annealing: Annealing
     Splitting: Splitting
 

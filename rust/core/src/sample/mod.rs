@@ -101,7 +101,6 @@ pub enum Engine {
     Wave(wave::Wave),
     Sites(Box<sites::Sites>),
     Diffusive(Box<diffusive::Diffusive>),
-    Controlled(Box<diffusive::controlled::Controlled>),
     Annealing(annealing::Annealing),
     Splitting(splitting::Splitting),
 }
@@ -138,14 +137,10 @@ pub fn sample(
         Engine::Sites(problem) => {
             drive(&sites::SiteSampler::new(problem, poll)?, job, hook, &report)
         }
-        Engine::Controlled(problem) => drive(
-            &diffusive::controlled::ControlledSampler::new(problem, job, hook, poll)?,
-            job,
-            hook,
-            &report,
-        ),
         Engine::Diffusive(problem) => {
-            drive(&diffusive::DiffusiveSampler::new(problem, hook, poll)?, job, hook, &report)
+            let tagged = hook.map(diffusive::DecoderHook);
+            let sampler = diffusive::DiffusiveSampler::new(problem, job, tagged.as_ref(), poll)?;
+            drive(&sampler, job, hook, &report)
         }
     }
 }

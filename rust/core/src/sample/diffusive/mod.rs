@@ -1,16 +1,16 @@
 //! Continuous measurement, with one shot per lane.
 //!
-//! This sampler measures stabilizers, and answers by bang-bang feedback or by a filter. [`controlled`] has
-//! the sampler for any other operators and any other answer.
+//! The currents are answered by bang-bang feedback, by a filter, or by the caller's own controller.
 //!
 //! Shots always run in the same groups of eight, so that each depends on its number alone.
 
 mod amplitudes;
+mod batch;
 mod bayesian;
 mod class_shots;
-pub mod controlled;
 mod density;
 mod gains;
+mod gauge_frames;
 mod group;
 mod low_pass;
 mod paulis;
@@ -23,7 +23,9 @@ use std::ops::Range;
 use serde::Deserialize;
 
 use self::amplitudes::{Observed, Splitting};
+use self::batch::{Batch, Pass};
 use self::class_shots::ClassModel;
+use self::gauge_frames::GaugeFrames;
 use self::group::Outcome;
 use self::low_pass::LowPass;
 use self::program::Program;
@@ -31,7 +33,7 @@ use self::tracker::Filter;
 pub use self::tracker::{Replay, Tracking, replay};
 use super::Hook;
 use super::decoding::Oracle;
-use super::driver::Sampler;
+use super::driver::{Job, Sampler};
 use super::fields::Fields;
 use super::random::Key;
 use super::tally::Tally;
@@ -49,7 +51,7 @@ const HOOK_SAMPLES: u64 = 1 << 21;
 #[derive(Deserialize)]
 pub struct Monitor {
     /// Stabilizer `i` is the parity of these bits of word `i / 64` of a Pauli's [row](paulis). In a row
-    /// of one word, they are syndrome bits.
+    /// of one word, they are syndrome bits. A controller's operators are in its system instead.
     measured: Vec<u64>,
     /// The rate at which each is measured.
     rates: Vec<f64>,
@@ -81,17 +83,11 @@ impl Monitor {
     }
 }
 
-/// How long after the last of so many steps an output time comes. It is zero if that is only rounding.
-fn since_the_step(time: f64, steps: u64, dt: f64) -> f64 {
-    let gap = time - steps as f64 * dt;
-    if gap > 1e-14 * time { gap } else { 0.0 }
-}
-
 #[derive(Deserialize)]
 enum Qubits {
     Classes(Box<ClassModel>),
     Density(Box<Matrices>),
-    /// State vectors in the encoded basis.
+    /// State vectors, or under a controller also density matrices. With frames, only the gauge qubits.
     Vectors(Box<Observed>),
 }
 
@@ -117,12 +113,26 @@ struct Layout {
 enum Response {
     Feedback { gain: f64, controls: Vec<Term> },
     Tracking(Tracking),
+    Controller(Controller),
+}
+
+#[derive(Deserialize)]
+struct Controller {
+    /// How many amplitudes it returns for each shot. With none, there is only measurement.
+    controls: Option<usize>,
+    /// The most shots in a batch, which is a multiple of eight.
+    batch: u64,
+    /// The number of leading values that a second run is compared in.
+    compared: usize,
 }
 
 #[derive(Deserialize)]
 pub struct Diffusive {
     monitor: Monitor,
+    /// With twice the step, for a second run of each shot that shows the bias of the first.
+    doubled: Option<Monitor>,
     qubits: Qubits,
+    frames: Option<GaugeFrames>,
     layout: Option<Layout>,
     response: Response,
     times: Packed<f64>,
@@ -133,8 +143,25 @@ impl Diffusive {
         matches!(self.response, Response::Tracking(Tracking { active: true, .. }))
     }
 
-    fn steps(&self) -> usize {
-        steps_by(self.times[self.times.len() - 1], self.monitor.dt) as usize
+    fn steps(&self, dt: f64) -> u64 {
+        steps_by(self.times[self.times.len() - 1], dt)
+    }
+
+    fn controller(&self) -> Option<&Controller> {
+        if let Response::Controller(controller) = &self.response { Some(controller) } else { None }
+    }
+
+    fn controls(&self) -> Option<usize> {
+        self.controller()?.controls
+    }
+
+    fn has_the_callers_filter(&self) -> bool {
+        matches!(self.response, Response::Tracking(Tracking { filter: Filter::Hook, .. }))
+    }
+
+    fn may_lose_track(&self) -> bool {
+        let has_an_edge = matches!(&self.qubits, Qubits::Vectors(system) if system.edge.is_some());
+        has_an_edge || (self.frames.is_some() && self.controls().unwrap_or(0) > 0)
     }
 
     /// The `(x, z)` of a tracked Pauli.
@@ -155,63 +182,115 @@ impl Diffusive {
     }
 }
 
+/// Under a controller, the hook is given its questions and the decoder's. Each ends in its tag.
+const FOR_THE_CONTROLLER: u64 = 0;
+const FOR_THE_DECODER: u64 = 1;
+
+pub struct DecoderHook<'a>(pub &'a dyn Hook);
+
+impl Hook for DecoderHook<'_> {
+    fn call(&self, input: &[u64]) -> Result<Vec<u64>> {
+        self.0.call(&[input, &[FOR_THE_DECODER]].concat())
+    }
+}
+
+/// A row holds the values that are read. If there is a second run, half of its difference in each compared
+/// value follows, and then the mean square of the angle that a step has turned by. Last comes the weight
+/// that the shot has had where it could not be followed, if it can have any.
 pub struct DiffusiveSampler<'a> {
     problem: &'a Diffusive,
     program: Option<Program<'a>>,
-    splitting: Option<Splitting<'a>>,
-    /// The caller's filter, or else its decoder.
+    /// For state vectors, one for the step and one for any doubled step.
+    splittings: Vec<Splitting<'a>>,
+    /// The caller's controller or filter.
     hook: Option<&'a dyn Hook>,
     oracle: Oracle<'a>,
+    granule: u64,
     /// Steps whose number has none of these bits are polled: every step, unless steps are quick.
     poll_mask: u64,
 }
 
 impl<'a> DiffusiveSampler<'a> {
-    pub fn new(problem: &'a Diffusive, hook: Option<&'a dyn Hook>, poll: Poll) -> Result<Self> {
-        let controls = match &problem.response {
-            Response::Feedback { controls, .. } => controls.as_slice(),
-            Response::Tracking(_) => &[],
-        };
-        let program = match &problem.qubits {
-            Qubits::Density(matrices) => {
-                Some(Program::new(&matrices.system, &problem.monitor, controls, poll)?)
+    pub fn new(
+        problem: &'a Diffusive,
+        job: &Job,
+        tagged: Option<&'a DecoderHook<'a>>,
+        poll: Poll,
+    ) -> Result<Self> {
+        let (monitor, hook) = (&problem.monitor, tagged.map(|each| each.0));
+        let (mut program, mut splittings) = (None, Vec::new());
+        match (&problem.qubits, &problem.response) {
+            (Qubits::Density(matrices), response) => {
+                let controls = match response {
+                    Response::Feedback { controls, .. } => controls.as_slice(),
+                    _ => &[],
+                };
+                program = Some(Program::new(&matrices.system, monitor, controls, poll)?);
             }
-            _ => None,
-        };
-        let splitting = match &problem.qubits {
-            Qubits::Vectors(system) => Some(Splitting::new(system, problem.monitor.dt, poll)?),
-            _ => None,
-        };
-        let oracle = Oracle::new(hook);
-        let hook = hook.filter(|_| {
-            matches!(problem.response, Response::Tracking(Tracking { filter: Filter::Hook, .. }))
-        });
+            (Qubits::Vectors(system), _) => {
+                for each in [monitor].into_iter().chain(&problem.doubled) {
+                    splittings.push(Splitting::new(system, each.dt, poll)?);
+                }
+            }
+            (Qubits::Classes(_), _) => {}
+        }
+        let (mut decoder, mut groups) = (hook, 1);
+        if let Some(controller) = problem.controller() {
+            // The batches are about equal, and each thread has as many.
+            let (shots, threads) = (job.shots.end - job.shots.start, job.threads as u64);
+            let batches = shots.div_ceil(controller.batch).next_multiple_of(threads).max(1);
+            groups = shots.div_ceil(batches * LANES as u64).max(1);
+            decoder = tagged.map(|each| each as &dyn Hook);
+        } else if problem.has_the_callers_filter() {
+            let samples = problem.steps(monitor.dt) * (monitor.rates.len() * LANES) as u64;
+            groups = (HOOK_SAMPLES / samples.max(1)).clamp(1, 128);
+        }
         let is_small = program.as_ref().is_none_or(|program| program.start.len() < 5000);
-        let is_quick = is_small && splitting.is_none() && problem.monitor.measured.len() <= 4;
-        let poll_mask = if is_quick { 63 } else { 0 };
-        Ok(Self { problem, program, splitting, hook, oracle, poll_mask })
+        let is_quick = is_small && splittings.is_empty() && monitor.rates.len() <= 4;
+        Ok(Self {
+            problem,
+            program,
+            splittings,
+            hook,
+            oracle: Oracle::new(decoder),
+            granule: groups * LANES as u64,
+            poll_mask: if is_quick { 63 } else { 0 },
+        })
     }
 
-    /// Runs groups under the caller's filter, which sees whole records.
+    fn at_a_step(&self, is_doubled: bool) -> (&Monitor, Option<&Splitting<'a>>) {
+        let doubled = self.problem.doubled.as_ref().filter(|_| is_doubled);
+        (doubled.unwrap_or(&self.problem.monitor), self.splittings.get(usize::from(is_doubled)))
+    }
+
+    fn read_width(&self) -> usize {
+        match (&self.problem.frames, &self.problem.qubits, &self.program) {
+            (Some(frames), ..) => frames.width(),
+            (_, Qubits::Classes(model), _) => model.readout.width(),
+            (.., Some(program)) => program.readout.width(),
+            _ => self.splittings[0].width(),
+        }
+    }
+
+    fn compared(&self) -> usize {
+        self.problem.controller().map_or(0, |controller| controller.compared)
+    }
+
+    /// Runs shots under the caller's filter, which sees whole records.
     ///
     /// Each pass plays back the estimates of the one before, until the filter sees the same
     /// currents again. That takes two passes, unless corrections act on a quantum state. Then each
     /// pass is right up to one more change of estimate, provided that the filter is causal.
-    fn run_hooked(
-        &self,
-        hook: &dyn Hook,
-        key: &Key,
-        firsts: &[u64],
-        poll: Poll,
-    ) -> Result<Vec<Outcome>> {
-        let (steps, width) = (self.problem.steps(), self.problem.monitor.measured.len());
-        let mut scripts = vec![Vec::new(); firsts.len()];
-        let mut seen = None;
+    fn run_filtered(&self, key: &Key, shots: Range<u64>, poll: Poll) -> Result<Vec<Outcome>> {
+        let steps = self.problem.steps(self.problem.monitor.dt) as usize;
+        let firsts = (shots.start - shots.start % LANES as u64..shots.end).step_by(LANES);
+        let (mut scripts, mut seen) = (vec![Vec::new(); firsts.clone().count()], None);
         for _ in 0..steps + 2 {
-            let run =
-                |(&first, script): (_, &Vec<_>)| group::run(self, key, first, script, true, poll);
-            let outcomes = firsts.iter().zip(&scripts).map(run).collect::<Result<Vec<_>>>()?;
-            let mut currents = Vec::with_capacity(firsts.len() * LANES * steps * width);
+            let (mut outcomes, mut currents) = (Vec::new(), Vec::new());
+            for (first, script) in firsts.clone().zip(&scripts) {
+                let pass = Pass { is_traced: true, script, ..Pass::default() };
+                outcomes.extend(Batch::new(self, key, first..first + 1, pass, poll).run()?);
+            }
             for trace in outcomes.iter().filter_map(|outcome| outcome.trace.as_ref()) {
                 for lane in 0..LANES {
                     currents.extend(trace.filtered.iter().map(|line| line.0[lane].to_bits()));
@@ -220,7 +299,7 @@ impl<'a> DiffusiveSampler<'a> {
             if steps == 0 || seen.as_ref() == Some(&currents) {
                 return Ok(outcomes);
             }
-            let estimates = hook.call(&currents)?;
+            let estimates = self.hook.ok_or(Error::Internal)?.call(&currents)?;
             for (script, estimates) in scripts.iter_mut().zip(estimates.chunks_exact(LANES * steps))
             {
                 *script = (0..steps)
@@ -235,46 +314,61 @@ impl<'a> DiffusiveSampler<'a> {
                 .into(),
         ))
     }
+
+    fn run_batch(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
+        let run = |pass| Batch::new(self, key, shots.clone(), pass, poll).run();
+        let firsts = if self.problem.has_the_callers_filter() {
+            self.run_filtered(key, shots.clone(), poll)?
+        } else {
+            run(Pass { is_traced: tally.records().is_some(), ..Pass::default() })?
+        };
+        let doubled = self.problem.doubled.as_ref();
+        let seconds =
+            doubled.map(|_| run(Pass { is_doubled: true, ..Pass::default() })).transpose()?;
+        let (width, mut row) = (self.read_width(), Vec::new());
+        for shot in shots.clone() {
+            let group = (shot / LANES as u64 - shots.start / LANES as u64) as usize;
+            let (first, lane) = (&firsts[group], shot as usize % LANES);
+            let second = seconds.as_ref().map(|outcomes| &outcomes[group]);
+            tally.begin(shot);
+            for (time, own) in first.values[lane].chunks_exact(width).enumerate() {
+                row.clear();
+                row.extend(own);
+                if let Some(second) = second {
+                    let other = &second.values[lane][time * width..][..self.compared()];
+                    row.extend(other.iter().zip(own).map(|(other, own)| 0.5 * (other - own)));
+                    row.push(first.turned.0[lane]);
+                }
+                if self.problem.may_lose_track() {
+                    row.push(first.lost.0[lane].max(second.map_or(0.0, |each| each.lost.0[lane])));
+                }
+                tally.hold(time..time + 1, &row)?;
+            }
+            if let (Some(records), Some(trace)) = (tally.records(), &first.trace) {
+                trace.record(lane, shot, records);
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Sampler for DiffusiveSampler<'_> {
     fn shape(&self) -> (usize, usize) {
-        let width = match (&self.program, &self.problem.qubits) {
-            (_, Qubits::Classes(model)) => model.readout.width(),
-            (_, Qubits::Vectors(_)) => self.splitting.as_ref().map_or(0, Splitting::width),
-            (program, _) => program.as_ref().map_or(0, |program| program.readout.width()),
-        };
+        let compared = self.problem.doubled.as_ref().map_or(0, |_| self.compared() + 1);
+        let width = self.read_width() + compared + usize::from(self.problem.may_lose_track());
         (self.problem.times.len(), width)
     }
 
     fn granule(&self) -> u64 {
-        let samples =
-            (self.problem.steps() * self.problem.monitor.measured.len() * LANES).max(1) as u64;
-        LANES as u64 * if self.hook.is_some() { (HOOK_SAMPLES / samples).clamp(1, 128) } else { 1 }
+        self.granule
     }
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
-        let firsts: Vec<_> =
-            (shots.start - shots.start % LANES as u64..shots.end).step_by(LANES).collect();
-        for firsts in firsts.chunks(self.granule() as usize / LANES) {
-            let outcomes = match self.hook {
-                Some(hook) => self.run_hooked(hook, key, firsts, poll)?,
-                None => {
-                    vec![group::run(self, key, firsts[0], &[], tally.records().is_some(), poll)?]
-                }
-            };
-            for (&first, outcome) in firsts.iter().zip(outcomes) {
-                for lane in 0..LANES {
-                    let shot = first + lane as u64;
-                    if !shots.contains(&shot) {
-                        continue;
-                    }
-                    tally.add(shot, &outcome.values[lane])?;
-                    if let (Some(records), Some(trace)) = (tally.records(), &outcome.trace) {
-                        trace.record(lane, records);
-                    }
-                }
-            }
+        let mut first = shots.start;
+        while first < shots.end {
+            let end = shots.end.min(first - first % LANES as u64 + self.granule);
+            self.run_batch(key, first..end, tally, poll)?;
+            first = end;
         }
         Ok(())
     }

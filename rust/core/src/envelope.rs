@@ -85,6 +85,13 @@ impl Envelope {
         self.factors.iter().flatten().map(|factor| factor.part + 1).max().unwrap_or(0)
     }
 
+    /// Bounds the generator on a segment, where each part is also multiplied by a gain.
+    pub fn scaled_bound(&self, segment: usize, norms: &[f64], gains: &[f64]) -> f64 {
+        let length = self.length(segment);
+        let of = |each: &Factor| (gains[each.part] * norms[each.part]).abs() * each.ceiling(length);
+        self.factors[segment].iter().map(of).sum()
+    }
+
     /// An upper bound on the norm of the whole generator, from those of its parts.
     pub fn bound(&self, segment: usize, norms: &[f64]) -> f64 {
         let length = self.length(segment);

@@ -70,6 +70,45 @@ struct Path {
     next_flip: f64,
 }
 
+/// What each part of one shot's noise is multiplied by for now: one, or the mean of its field.
+pub struct Gains<'a> {
+    fields: &'a Fields,
+    envelope: &'a Envelope,
+    /// None if there are no fields.
+    paths: Option<Paths<'a>>,
+    pub values: Vec<f64>,
+    /// The time up to which they hold.
+    until: f64,
+}
+
+impl<'a> Gains<'a> {
+    pub fn new(fields: &'a Fields, envelope: &'a Envelope, parts: usize) -> Self {
+        Self { fields, envelope, paths: None, values: vec![1.0; parts], until: f64::INFINITY }
+    }
+
+    pub fn restart(&mut self, random: &mut Random) {
+        if !self.fields.is_empty() {
+            (self.paths, self.until) = (Some(Paths::new(self.fields, random)), 0.0);
+        }
+    }
+
+    /// Makes them hold from `time`, and returns how far towards `horizon` they do. The state is
+    /// next read or corrected at `stop`, so a field's phase must be exact there.
+    pub fn hold(&mut self, time: f64, stop: f64, horizon: f64, random: &mut Random) -> f64 {
+        if let Some(paths) = &mut self.paths
+            && time >= self.until
+        {
+            let mut until = horizon.min(paths.next_flip());
+            if self.fields.wander() {
+                until = until.min(stop).min(self.fields.latest(self.envelope, time));
+            }
+            self.until = until.max(time.next_up());
+            paths.advance(time, self.until, random, |part, mean| self.values[part] = mean);
+        }
+        horizon.min(self.until)
+    }
+}
+
 /// One shot's fields.
 pub struct Paths<'a> {
     fields: &'a Fields,

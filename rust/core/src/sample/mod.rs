@@ -10,6 +10,7 @@ mod error_process;
 mod fields;
 mod frame_readout;
 mod frames;
+mod jumps;
 mod kept;
 mod local;
 mod random;

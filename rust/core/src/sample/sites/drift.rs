@@ -6,7 +6,7 @@
 //! bisection, and only the last short stretch is left to the series.
 
 use super::tiles::{self, Tiles};
-use crate::envelope::{Envelope, Factor};
+use crate::envelope::Envelope;
 use crate::kernel::taylor::{Flow, Series};
 use crate::kernel::vector::{Line, flat_mut};
 use crate::sites::{Lindbladian, Noise, Operator};
@@ -48,12 +48,7 @@ impl Flow for Scaled<'_> {
     }
 
     fn bound(&self, segment: usize) -> f64 {
-        let (envelope, norms) = (self.envelope, &self.drift.norms);
-        let of = |factor: &Factor| {
-            (self.scales[factor.part] * norms[factor.part]).abs()
-                * factor.ceiling(envelope.length(segment))
-        };
-        envelope.factors[segment].iter().map(of).sum()
+        self.envelope.scaled_bound(segment, &self.drift.norms, self.scales)
     }
 
     fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {

@@ -16,7 +16,8 @@ use self::trajectory::Trajectory;
 use super::Recoveries;
 use super::driver::Sampler;
 use super::ensemble::Ensemble;
-use super::fields::{Fields, Paths};
+use super::fields::{Fields, Gains};
+use super::jumps;
 use super::kept::append_projector;
 use super::random::{Key, Random, Stream};
 use super::tally::Tally;
@@ -71,18 +72,20 @@ pub struct SiteSampler<'a> {
     usual_length: f64,
 }
 
-/// One shot under way.
+/// One shot under way, in room that the next one takes over.
 struct Shot<'a> {
+    sampler: &'a SiteSampler<'a>,
     number: u64,
     random: Random,
-    trajectory: &'a mut Trajectory,
-    paths: Paths<'a>,
-    /// The factor on each part, which holds until `held_until`.
-    scales: &'a mut [f64],
-    held_until: f64,
+    trajectory: Trajectory,
+    gains: Gains<'a>,
     most_at_the_edge: f64,
     /// The time of its last jump.
     last_jump: f64,
+    buffers: Buffers,
+    row: Vec<f64>,
+    tally: &'a mut Tally,
+    poll: Poll<'a>,
 }
 
 impl<'a> SiteSampler<'a> {
@@ -111,106 +114,103 @@ impl<'a> SiteSampler<'a> {
             slack: 8.0 * f64::EPSILON * times[times.len() - 1],
         })
     }
+}
 
-    fn watch_the_edge(&self, shot: &mut Shot) {
-        if let Some(edge) = &self.edge {
-            let state = shot.trajectory.state();
-            shot.most_at_the_edge =
-                shot.most_at_the_edge.max(edge.expectation(state) / norm_squared(state));
+impl Shot<'_> {
+    fn watch_the_edge(&mut self) {
+        if let Some(edge) = &self.sampler.edge {
+            let state = self.trajectory.state();
+            self.most_at_the_edge =
+                self.most_at_the_edge.max(edge.expectation(state) / norm_squared(state));
         }
     }
 
     /// When to look at the highest levels next. A smooth evolution is looked at ever less often, at times
     /// that the tabulated propagators reach.
-    fn next_look(&self, shot: &Shot) -> f64 {
-        let Some(shortest) = self.problem.quickest_visit else { return f64::INFINITY };
-        let (envelope, now) = (self.drift.envelope, shot.trajectory.time);
+    fn next_look(&self) -> f64 {
+        let SiteSampler { problem, drift, usual_length, .. } = self.sampler;
+        let Some(shortest) = problem.quickest_visit else { return f64::INFINITY };
+        let (envelope, now) = (drift.envelope, self.trajectory.time);
         let segment = envelope.segment(now);
-        let wanted = shortest.max((now - shot.last_jump.max(envelope.starts[segment])) / 4.0);
-        let halvings = libm::log2(self.usual_length / wanted).ceil().max(0.0);
-        (now + libm::ldexp(self.usual_length, -halvings as i32))
+        let wanted = shortest.max((now - self.last_jump.max(envelope.starts[segment])) / 4.0);
+        let halvings = libm::log2(usual_length / wanted).ceil().max(0.0);
+        (now + libm::ldexp(*usual_length, -halvings as i32))
             .max(now.next_up())
             .min(envelope.end(segment))
     }
+}
 
-    fn evolve(&self, shot: &mut Shot, to: f64, tally: &mut Tally, poll: Poll) -> Result<()> {
-        let fields = &self.problem.fields;
-        while shot.trajectory.time < to {
-            let from = shot.trajectory.time;
-            if from >= shot.held_until {
-                let latest =
-                    if fields.wander() { fields.latest(self.drift.envelope, from) } else { to };
-                shot.held_until = to.min(latest).min(shot.paths.next_flip()).max(from.next_up());
-                shot.paths.advance(from, shot.held_until, &mut shot.random, |part, mean| {
-                    shot.scales[part] = mean
-                });
-            }
-            let look = self.next_look(shot);
-            let until = if look < to - self.slack { look } else { to }.min(shot.held_until);
+impl jumps::Shot for Shot<'_> {
+    fn random(&mut self) -> &mut Random {
+        &mut self.random
+    }
+
+    fn evolve(&mut self, to: f64, _: f64) -> Result<()> {
+        let SiteSampler { drift, slack, .. } = self.sampler;
+        while self.trajectory.time < to {
+            let held_until = self.gains.hold(self.trajectory.time, to, to, &mut self.random);
+            let look = self.next_look();
+            let until = if look < to - slack { look } else { to }.min(held_until);
             let is_due =
-                shot.trajectory.drift(&self.drift, shot.scales, until, self.slack, poll)?;
+                self.trajectory.drift(drift, &self.gains.values, until, *slack, self.poll)?;
             if is_due || until == look {
-                self.watch_the_edge(shot);
+                self.watch_the_edge();
             }
             if is_due {
-                shot.last_jump = shot.trajectory.time;
-                let operator = shot.trajectory.jump(&self.drift, &mut shot.random);
-                if let (Some(records), Some(operator)) = (tally.records(), operator) {
-                    records.jump(shot.number, shot.trajectory.time, operator);
+                self.last_jump = self.trajectory.time;
+                let operator = self.trajectory.jump(drift, &mut self.random);
+                if let (Some(records), Some(operator)) = (self.tally.records(), operator) {
+                    records.jump(self.number, self.trajectory.time, operator);
                 }
             }
         }
         Ok(())
     }
 
-    fn correct(
-        &self,
-        shot: &mut Shot,
-        buffers: &mut Buffers,
-        tally: &mut Tally,
-        poll: Poll,
-    ) -> Result<()> {
-        self.watch_the_edge(shot);
-        let Shot { number, random, trajectory, .. } = shot;
+    fn correct(&mut self, due: f64, _: f64) -> Result<f64> {
+        self.watch_the_edge();
+        let Self { sampler, number, random, trajectory, buffers, .. } = self;
+        let SiteSampler { problem, channel, after, .. } = sampler;
         buffers.state.clear();
-        buffers.state.extend(tiles::amplitudes(trajectory.state()).take(self.problem.levels));
-        let outcome = if let Action::Weak(strength) = self.problem.action {
-            self.channel.apply_weakly(strength, buffers, random)
+        buffers.state.extend(tiles::amplitudes(trajectory.state()).take(problem.levels));
+        let outcome = if let Action::Weak(strength) = problem.action {
+            channel.apply_weakly(strength, buffers, random)
         } else {
-            self.channel.apply(buffers, random);
+            channel.apply(buffers, random);
             buffers.outcomes[0] as u64
         };
         tiles::set_amplitudes(trajectory.state_mut(), &buffers.state);
         trajectory.restart(random);
-        match (tally.records(), self.problem.action) {
+        match (self.tally.records(), problem.action) {
             (Some(records), Action::Recovery(stage)) => {
-                records.recovery(*number, trajectory.time, buffers.outcomes[stage] as u64);
+                records.recovery(*number, due, buffers.outcomes[stage] as u64);
             }
             (Some(records), _) => records.column("outcomes").push(outcome),
             (None, _) => {}
         }
-        if self.after.parts() > 0 {
-            let (time, scales) =
-                (std::mem::take(&mut trajectory.time), vec![1.0; self.after.parts()]);
-            while trajectory.drift(&self.after, &scales, 1.0, f64::EPSILON, poll)? {
-                trajectory.jump(&self.after, random);
+        if after.parts() > 0 {
+            let (time, scales) = (std::mem::take(&mut trajectory.time), vec![1.0; after.parts()]);
+            while trajectory.drift(after, &scales, 1.0, f64::EPSILON, self.poll)? {
+                trajectory.jump(after, random);
             }
             trajectory.time = time;
         }
-        Ok(())
+        Ok(problem.recoveries.next(due, random))
     }
 
-    fn read(&self, shot: &mut Shot, row: &mut Vec<f64>) {
-        self.watch_the_edge(shot);
-        let state = shot.trajectory.state();
+    fn read(&mut self, place: usize) -> Result<()> {
+        self.watch_the_edge();
+        let SiteSampler { problem, readings, edge, .. } = self.sampler;
+        let (state, row) = (self.trajectory.state(), &mut self.row);
         let inverse = norm_squared(state).recip();
         row.clear();
-        row.extend(self.readings.iter().map(|reading| inverse * reading.expectation(state)));
-        if self.problem.keep_states {
-            let amplitudes: Vec<_> = tiles::amplitudes(state).take(self.problem.levels).collect();
+        row.extend(readings.iter().map(|reading| inverse * reading.expectation(state)));
+        if problem.keep_states {
+            let amplitudes: Vec<_> = tiles::amplitudes(state).take(problem.levels).collect();
             append_projector(&amplitudes, inverse, row);
         }
-        row.extend(self.edge.as_ref().map(|_| shot.most_at_the_edge));
+        row.extend(edge.as_ref().map(|_| self.most_at_the_edge));
+        self.tally.hold(place..place + 1, row)
     }
 }
 
@@ -223,36 +223,27 @@ impl Sampler for SiteSampler<'_> {
 
     fn run(&self, key: &Key, shots: Range<u64>, tally: &mut Tally, poll: Poll) -> Result<()> {
         let Sites { levels, fields, start, recoveries, times, .. } = self.problem;
-        let (mut trajectory, mut scales) =
-            (Trajectory::new(*levels), vec![1.0; self.drift.parts()]);
-        let (mut buffers, mut row) = (Buffers::default(), Vec::new());
+        let mut shot = Shot {
+            sampler: self,
+            number: 0,
+            random: Random::new(key, 0, Stream::Dynamics),
+            trajectory: Trajectory::new(*levels),
+            gains: Gains::new(fields, self.drift.envelope, self.drift.parts()),
+            most_at_the_edge: 0.0,
+            last_jump: 0.0,
+            buffers: Buffers::default(),
+            row: Vec::new(),
+            tally,
+            poll,
+        };
         for number in shots {
-            let mut random = Random::new(key, number, Stream::Dynamics);
-            tiles::set_amplitudes(trajectory.state_mut(), start.draw(&mut random));
-            trajectory.time = 0.0;
-            trajectory.restart(&mut random);
-            let mut next = recoveries.next(0.0, &mut random);
-            let mut shot = Shot {
-                number,
-                paths: Paths::new(fields, &mut random),
-                random,
-                trajectory: &mut trajectory,
-                scales: &mut scales,
-                held_until: if fields.is_empty() { f64::INFINITY } else { 0.0 },
-                most_at_the_edge: 0.0,
-                last_jump: 0.0,
-            };
-            tally.begin(number);
-            for (place, &time) in times.iter().enumerate() {
-                while recoveries.is_due(next, time) {
-                    self.evolve(&mut shot, next, tally, poll)?;
-                    self.correct(&mut shot, &mut buffers, tally, poll)?;
-                    next = recoveries.next(next, &mut shot.random);
-                }
-                self.evolve(&mut shot, time, tally, poll)?;
-                self.read(&mut shot, &mut row);
-                tally.hold(place..place + 1, &row)?;
-            }
+            (shot.number, shot.random) = (number, Random::new(key, number, Stream::Dynamics));
+            (shot.most_at_the_edge, shot.last_jump, shot.trajectory.time) = (0.0, 0.0, 0.0);
+            tiles::set_amplitudes(shot.trajectory.state_mut(), start.draw(&mut shot.random));
+            shot.trajectory.restart(&mut shot.random);
+            shot.gains.restart(&mut shot.random);
+            shot.tally.begin(number);
+            jumps::follow(&mut shot, *recoveries, times)?;
         }
         Ok(())
     }

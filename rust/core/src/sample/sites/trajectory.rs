@@ -7,6 +7,7 @@ use super::drift::{Drift, Scaled};
 use super::tiles;
 use crate::kernel::taylor::Series;
 use crate::kernel::vector::{Vector, norm_squared, scale};
+use crate::sample::jumps::crossing;
 use crate::sample::random::Random;
 use crate::{Poll, Result};
 
@@ -116,35 +117,14 @@ impl Trajectory {
         end
     }
 
-    /// When within the series the norm falls to the threshold, by the Illinois method. The spare vector is
-    /// left as the state at that time, or at the end.
+    /// Returns when within the series the norm falls to the threshold, if it does. The spare vector is left
+    /// as the state at that time, or at the end.
     fn crossing(&mut self, length: f64) -> Option<f64> {
-        let mut early = (0.0, norm_squared(self.series.state()) - self.threshold);
-        let mut excess = |elapsed: f64| {
-            self.series.evaluate(elapsed, &mut self.spare);
-            norm_squared(&self.spare) - self.threshold
-        };
-        let mut late = (length, excess(length));
-        if late.1 >= 0.0 {
-            return None;
-        }
-        let (allowed, mut last) = (JUMP_TOLERANCE * (early.1 - late.1), late);
-        for _ in 0..100 {
-            if last.1.abs() <= allowed {
-                break;
-            }
-            let time = (early.0 + (late.0 - early.0) * early.1 / (early.1 - late.1))
-                .clamp(early.0, late.0);
-            let (found, was_late) = ((time, excess(time)), last.1 < 0.0);
-            let (moved, kept) =
-                if found.1 < 0.0 { (&mut late, &mut early) } else { (&mut early, &mut late) };
-            *moved = found;
-            if was_late == (found.1 < 0.0) {
-                kept.1 /= 2.0;
-            }
-            last = found;
-        }
-        Some(last.0)
+        self.series.evaluate(length, &mut self.spare);
+        let (first, last) = (norm_squared(self.series.state()), norm_squared(&self.spare));
+        let (ends, allowed) = ([(0.0, first), (length, last)], JUMP_TOLERANCE * (first - last));
+        (last < self.threshold)
+            .then(|| crossing(&self.series, &mut self.spare, self.threshold, ends, allowed))
     }
 
     /// Applies a jump operator, and returns its number. Where only rounding has lowered the norm, none does.

@@ -7,56 +7,6 @@ use crate::kernel::taylor::Flow;
 use crate::kernel::vector::{Line, Vector, flat, flat_mut};
 use crate::kernel::xor_sum::XorSum;
 use crate::noise::Noise;
-use crate::sample::fields::Paths;
-use crate::sample::random::Random;
-
-/// What each part of the noise is multiplied by for now: one, or the mean of its field.
-pub struct Gains<'a> {
-    sampler: &'a WaveSampler<'a>,
-    /// None if there are no fields.
-    paths: Option<Paths<'a>>,
-    gains: Vec<f64>,
-    /// The parts' norms, times their gains.
-    norms: Vec<f64>,
-    /// The time up to which they hold.
-    until: f64,
-}
-
-impl<'a> Gains<'a> {
-    pub fn new(sampler: &'a WaveSampler<'a>) -> Self {
-        let norms = sampler.norms.clone();
-        Self { sampler, paths: None, gains: vec![1.0; norms.len()], norms, until: f64::INFINITY }
-    }
-
-    pub fn restart(&mut self, random: &mut Random) {
-        let fields = &self.sampler.problem.fields;
-        if !fields.is_empty() {
-            self.paths = Some(Paths::new(fields, random));
-            self.until = 0.0;
-        }
-    }
-
-    /// Makes them hold from `time`, and returns how far towards `horizon` they do. The state is
-    /// next read or corrected at `stop`, so a field's phase must be exact there.
-    pub fn hold(&mut self, time: f64, stop: f64, horizon: f64, random: &mut Random) -> f64 {
-        if let Some(paths) = &mut self.paths
-            && time >= self.until
-        {
-            let (fields, envelope) =
-                (&self.sampler.problem.fields, &self.sampler.problem.noise.envelope);
-            let mut until = horizon.min(paths.next_flip());
-            if fields.wander() {
-                until = until.min(stop).min(fields.latest(envelope, time));
-            }
-            self.until = until.max(time.next_up());
-            paths.advance(time, self.until, random, |part, mean| {
-                self.gains[part] = mean;
-                self.norms[part] = mean.abs() * self.sampler.norms[part];
-            });
-        }
-        horizon.min(self.until)
-    }
-}
 
 /// Adds `scale` times the drift of constant noise, on the sector with this offset.
 pub fn add_steady(
@@ -73,23 +23,25 @@ pub fn add_steady(
 }
 
 pub struct Drift<'a> {
-    pub gains: &'a Gains<'a>,
+    pub sampler: &'a WaveSampler<'a>,
+    /// What each part of the noise is multiplied by for now.
+    pub gains: &'a [f64],
     /// The coset of each sector.
     pub offsets: &'a [u64],
 }
 
 impl Flow for Drift<'_> {
     fn envelope(&self) -> &Envelope {
-        &self.gains.sampler.problem.noise.envelope
+        &self.sampler.problem.noise.envelope
     }
 
     fn bound(&self, segment: usize) -> f64 {
-        self.envelope().bound(segment, &self.gains.norms)
-            + 0.5 * self.gains.sampler.problem.rules.highest
+        self.envelope().scaled_bound(segment, &self.sampler.norms, self.gains)
+            + 0.5 * self.sampler.problem.rules.highest
     }
 
     fn add_part(&self, part: usize, scale: f64, input: &[Line], out: &mut [Line]) {
-        let Gains { sampler, gains, .. } = self.gains;
+        let Self { sampler, gains, .. } = self;
         let lines = sampler.layout.lines;
         let sectors = input.chunks_exact(lines).zip(out.chunks_exact_mut(lines));
         for ((input, out), &offset) in sectors.zip(self.offsets) {
@@ -98,7 +50,7 @@ impl Flow for Drift<'_> {
     }
 
     fn add_rest(&mut self, terms: &[Vector], scale: f64, out: &mut [Line]) -> Result<()> {
-        let WaveSampler { problem, layout, .. } = self.gains.sampler;
+        let WaveSampler { problem, layout, .. } = self.sampler;
         if problem.rules.rules.is_empty() {
             return Ok(());
         }

@@ -10,6 +10,7 @@ use crate::kernel::vector::scale;
 use crate::protocol::steps_by;
 use crate::sample::Recoveries;
 use crate::sample::circuit::{Circuit, Scratch, Steps};
+use crate::sample::jumps;
 use crate::sample::random::{Key, Random, Stream};
 use crate::sample::tally::Records;
 use crate::sample::weak::WeakStep;
@@ -36,6 +37,45 @@ pub struct Shot<'a> {
 struct Idle {
     dt: f64,
     last: u64,
+}
+
+/// A shot under full recoveries.
+struct Recovered<'a, 'b> {
+    shot: &'b mut Shot<'a>,
+    recoveries: Recoveries,
+    records: Option<&'b mut Records>,
+    values: &'b mut Vec<f64>,
+    /// Whether the next recovery is known to find an error, as long as no jump comes before it.
+    leaves: bool,
+}
+
+impl jumps::Shot for Recovered<'_, '_> {
+    fn random(&mut self) -> &mut Random {
+        &mut self.shot.random
+    }
+
+    fn evolve(&mut self, to: f64, correction: f64) -> Result<()> {
+        self.leaves &= !self.shot.drift(to, correction, None, &mut self.records)?;
+        Ok(())
+    }
+
+    fn correct(&mut self, due: f64, output: f64) -> Result<f64> {
+        let Self { shot, recoveries, records, leaves, .. } = self;
+        let syndrome = shot.state.recover(std::mem::take(leaves), &mut shot.random);
+        if let Some(records) = records {
+            records.recovery(shot.number, due, syndrome);
+        }
+        let mut next = recoveries.next(due, &mut shot.random);
+        if let Some(spread) = &shot.state.sampler.spread {
+            (next, *leaves) = shot.quiet_recoveries(spread, *recoveries, (next, output), records);
+        }
+        Ok(next)
+    }
+
+    fn read(&mut self, _: usize) -> Result<()> {
+        self.shot.state.read(self.values);
+        Ok(())
+    }
 }
 
 impl<'a> Shot<'a> {
@@ -67,7 +107,10 @@ impl<'a> Shot<'a> {
         self.filler = Random::new(self.key, number, Stream::Records);
         self.state.restart(&mut self.random);
         let (dt, circuit) = match &problem.correction {
-            Correction::Full(recoveries) => return self.run_full(*recoveries, records, values),
+            &Correction::Full(recoveries) => {
+                let mut shot = Recovered { shot: self, recoveries, records, values, leaves: false };
+                return jumps::follow(&mut shot, recoveries, &problem.times);
+            }
             Correction::Weak { dt, .. } => (*dt, None),
             Correction::Circuit { dt, circuit } => (*dt, Some(circuit)),
         };
@@ -104,32 +147,6 @@ impl<'a> Shot<'a> {
         }
         if let (Some(records), Some(outcomes)) = (records, self.outcomes.take()) {
             records.column("outcomes").extend(outcomes);
-        }
-        Ok(())
-    }
-
-    fn run_full(
-        &mut self,
-        recoveries: Recoveries,
-        mut records: Option<&mut Records>,
-        values: &mut Vec<f64>,
-    ) -> Result<()> {
-        let (mut next, mut leaves) = (recoveries.next(0.0, &mut self.random), false);
-        for &time in self.state.sampler.problem.times.iter() {
-            while recoveries.is_due(next, time) {
-                let jumped = self.drift(next.min(time), next, None, &mut records)?;
-                let syndrome = self.state.recover(leaves && !jumped, &mut self.random);
-                if let Some(records) = &mut records {
-                    records.recovery(self.number, next, syndrome);
-                }
-                (next, leaves) = (recoveries.next(next, &mut self.random), false);
-                if let Some(spread) = &self.state.sampler.spread {
-                    (next, leaves) =
-                        self.quiet_recoveries(spread, recoveries, (next, time), &mut records);
-                }
-            }
-            self.drift(time, next, None, &mut records)?;
-            self.state.read(values);
         }
         Ok(())
     }

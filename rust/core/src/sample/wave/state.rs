@@ -7,10 +7,12 @@
 use std::ops::Range;
 
 use super::WaveSampler;
-use super::drift::{Drift, Gains};
+use super::drift::Drift;
 use super::layout::Move;
 use crate::kernel::taylor::Series;
 use crate::kernel::vector::{Line, Vector, dot, flat_mut, norm_squared, scale};
+use crate::sample::fields::Gains;
+use crate::sample::jumps::crossing;
 use crate::sample::random::{Random, pick};
 use crate::sample::weak::NEGLIGIBLE;
 use crate::{C64, Poll, Result};
@@ -37,9 +39,10 @@ pub struct State<'a> {
 
 impl<'a> State<'a> {
     pub fn new(sampler: &'a WaveSampler<'a>) -> Self {
+        let problem = sampler.problem;
         Self {
             sampler,
-            gains: Gains::new(sampler),
+            gains: Gains::new(&problem.fields, &problem.noise.envelope, sampler.norms.len()),
             amplitudes: Vec::new(),
             series: Series::new(Vec::new(), TOLERANCE),
             covered: 0.0..0.0,
@@ -138,15 +141,20 @@ impl<'a> State<'a> {
             if self.time >= self.covered.end {
                 self.series.state_mut().clone_from(&self.amplitudes);
                 let horizon = self.gains.hold(self.time, to, horizon, random);
-                let mut flow = Drift { gains: &self.gains, offsets: &self.offsets };
+                let (sampler, gains) = (self.sampler, &self.gains.values);
+                let mut flow = Drift { sampler, gains, offsets: &self.offsets };
                 self.covered = self.time..self.series.expand(&mut flow, self.time, horizon)?;
             }
             let (origin, before) = (self.covered.start, self.time);
             self.time = to.min(self.covered.end);
             self.series.evaluate(self.time - origin, &mut self.spare);
-            let jumps = norm_squared(&self.spare) < self.threshold;
+            let late = (self.time - origin, norm_squared(&self.spare));
+            let jumps = late.1 < self.threshold;
             if jumps {
-                self.time = origin + self.find_jump(before - origin, self.time - origin);
+                let (ends, allowed) =
+                    ([(before - origin, self.norm_squared()), late], TOLERANCE * self.threshold);
+                self.time =
+                    origin + crossing(&self.series, &mut self.spare, self.threshold, ends, allowed);
                 self.covered = 0.0..0.0;
             }
             std::mem::swap(&mut self.amplitudes, &mut self.spare);
@@ -155,29 +163,6 @@ impl<'a> State<'a> {
             }
         }
         Ok(None)
-    }
-
-    /// When the norm meets the threshold, by the Illinois method. Leaves that state in `spare`.
-    fn find_jump(&mut self, earliest: f64, latest: f64) -> f64 {
-        let excess = |vector: &[Line]| norm_squared(vector) / self.threshold - 1.0;
-        let (mut old_time, mut old_excess) = (earliest, excess(&self.amplitudes));
-        let (mut new_time, mut new_excess) = (latest, excess(&self.spare));
-        for _ in 0..100 {
-            if new_excess.abs() <= TOLERANCE || new_excess == old_excess {
-                break;
-            }
-            let secant = new_time - new_excess * (new_time - old_time) / (new_excess - old_excess);
-            let elapsed = secant.clamp(earliest, latest);
-            self.series.evaluate(elapsed, &mut self.spare);
-            let value = excess(&self.spare);
-            if value * new_excess < 0.0 {
-                (old_time, old_excess) = (new_time, new_excess);
-            } else {
-                old_excess *= 0.5;
-            }
-            (new_time, new_excess) = (elapsed, value);
-        }
-        new_time
     }
 
     /// Writes a move of the state into `spare`, and returns its squared norm.

@@ -1,0 +1,68 @@
+//! What both samplers of quantum jumps share: the loop over time, and the search for a jump's time.
+
+use super::Recoveries;
+use super::random::Random;
+use crate::Result;
+use crate::kernel::taylor::Series;
+use crate::kernel::vector::{Vector, norm_squared};
+
+/// One shot that follows a state vector.
+pub trait Shot {
+    fn random(&mut self) -> &mut Random;
+
+    /// Evolves under noise up to `to`. The next correction comes at the time `correction`.
+    fn evolve(&mut self, to: f64, correction: f64) -> Result<()>;
+
+    /// Makes the correction that is due, and returns the time of the next. It may also make those that
+    /// come before the next output.
+    fn correct(&mut self, due: f64, output: f64) -> Result<f64>;
+
+    /// Reads the output with this number.
+    fn read(&mut self, place: usize) -> Result<()>;
+}
+
+/// Takes a shot through its noise, its corrections and its outputs, in their order.
+#[inline(always)]
+pub fn follow(shot: &mut impl Shot, recoveries: Recoveries, times: &[f64]) -> Result<()> {
+    let mut next = recoveries.next(0.0, shot.random());
+    for (place, &time) in times.iter().enumerate() {
+        while recoveries.is_due(next, time) {
+            shot.evolve(next.min(time), next)?;
+            next = shot.correct(next, time)?;
+        }
+        shot.evolve(time, next)?;
+        shot.read(place)?;
+    }
+    Ok(())
+}
+
+/// Returns when within a series the squared norm falls to the threshold, by the Illinois method.
+///
+/// `early` and `late` are times on either side, each with its squared norm. `state` holds that of `late`, and
+/// is left as the state at the time returned, whose norm misses the threshold by at most `allowed`.
+pub fn crossing(
+    series: &Series,
+    state: &mut Vector,
+    threshold: f64,
+    [early, late]: [(f64, f64); 2],
+    allowed: f64,
+) -> f64 {
+    let [mut early, mut late] = [early, late].map(|(time, norm)| (time, norm - threshold));
+    let mut last = late;
+    for _ in 0..100 {
+        if last.1.abs() <= allowed || early.1 == late.1 {
+            break;
+        }
+        let secant = early.0 + (late.0 - early.0) * early.1 / (early.1 - late.1);
+        let (time, was_late) = (secant.clamp(early.0, late.0), last.1 < 0.0);
+        series.evaluate(time, state);
+        last = (time, norm_squared(state) - threshold);
+        let (moved, kept) =
+            if last.1 < 0.0 { (&mut late, &mut early) } else { (&mut early, &mut late) };
+        *moved = last;
+        if was_late == (last.1 < 0.0) {
+            kept.1 /= 2.0;
+        }
+    }
+    last.0
+}

@@ -22,6 +22,6 @@ def _controller() -> "ThreadpoolController":
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """For every product or decomposition that a shot's bits or a store's keys depend on."""
+    """Limit BLAS to one thread, for products that a shot's bits or a store's keys depend on."""
     with _LOCK, _controller().limit(limits=1, user_api="blas"):
         yield

@@ -79,5 +79,5 @@ def require_memory(what: str, size: float, way_out: str = "") -> None:
 
 def require_count(what: str, count: int, limit: int, way_out: str = "") -> None:
     if count > limit:
-        found = f"{count:,}" if count < 10**12 else about(count)
-        raise TooLargeError(f"{found} {what}, and the limit is {limit:,}", way_out)
+        amount = f"{count:,}" if count < 10**12 else about(count)
+        raise TooLargeError(f"{amount} {what}, and the limit is {limit:,}", way_out)

@@ -64,7 +64,7 @@ def _slurm_cores() -> float:
 
 @functools.cache
 def memory() -> float:
-    """In bytes."""
+    """Return the memory that this process may use, in bytes."""
     import psutil
 
     of_cores = _from_slurm("MEM_PER_CPU") * min(_slurm_cores(), os.cpu_count() or 1)
@@ -90,7 +90,7 @@ def address_space() -> float:
 
 
 def most_threads() -> float:
-    """Each thread reserves a stack and a heap, which may take a quarter of the address space."""
+    """Return how many threads' stacks and heaps fit in a quarter of the address space."""
     return max(1.0, address_space() / 4 / _THREAD_BYTES)
 
 

@@ -78,7 +78,7 @@ class Progress:
     def __init__(
         self, shown: ProgressLike, unit: str | None, tick: Callable[[], None] = lambda: None
     ) -> None:
-        """With no `unit`, the bar shows only a percentage. `tick` is called before each report."""
+        """Make a bar, which with no `unit` shows a percentage. `tick` runs before each report."""
         self._tick = tick
         self._callback = shown if callable(shown) else None
         self._asked = shown is not None and not callable(shown) and _checks.flag("progress", shown)
@@ -106,7 +106,7 @@ class Progress:
             self._bar.update(done - self._bar.n)
 
     def watcher(self, size: int) -> Watcher:
-        """For a piece of this size. Only `finish` counts it as complete."""
+        """Return a watcher for a piece of this size. Only `finish` counts the piece as complete."""
         return lambda fraction: self.report(min(fraction, 0.99) * size if fraction > 0 else 0)
 
     def _new_bar(self, done: int) -> "tqdm[NoReturn]":

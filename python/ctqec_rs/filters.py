@@ -78,7 +78,7 @@ class Bayesian(Filter):
         )
         return Setup(diffusive.BuiltInFilter(Bayesian=prior), 160 << rank)
 
-    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+    def _bias(self, dt: float, tau: float, total_rate: float) -> Bias:
         return Bias(of_failures=0.15 * dt / tau)
 
 
@@ -106,7 +106,7 @@ class _Windows(Thresholds):
     def _whole_steps(self) -> float:
         return self.window
 
-    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+    def _bias(self, dt: float, tau: float, total_rate: float) -> Bias:
         # Misreads fall as exp(-window / 2 tau), so they feel a rounded window most.
         rounding = abs(dt * round(self._whole_steps / dt) / self._whole_steps - 1)
         misreads = rounding * (1 + min(self.window / (2 * tau), 20))
@@ -269,12 +269,12 @@ class Exponential(Thresholds):
     def _longest_dt(self) -> float:
         return self.time_constant / 20
 
-    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+    def _bias(self, dt: float, tau: float, total_rate: float) -> Bias:
         # An average that is looked at only at steps slips under the threshold and back unseen. That
         # lowers the threshold by 0.58 times its noise per step, so the bias falls only as sqrt(dt).
         memory, gap = self.time_constant / tau, abs(1 - self.threshold)
         false_alarms = 2 * math.exp(-(gap**2) * memory) / self.time_constant
-        share = false_alarms / (false_alarms + speed) if speed else 1.0
+        share = false_alarms / (false_alarms + total_rate) if total_rate else 1.0
         root, on_alarms = math.sqrt(dt / tau), 1.17 * gap
         on_failures = max(1.8 / max(memory, 1.0), on_alarms * share)
         return Bias(root * on_failures, root * (0.15 + on_alarms * share**2))

@@ -66,7 +66,7 @@ def word_count(bits: int) -> int:
 
 
 def to_words(vector: int, count: int) -> list[int]:
-    """As words of 64 bits, the lowest first."""
+    """Return a bit vector as words of 64 bits, the lowest first."""
     return np.frombuffer(vector.to_bytes(8 * count, "little"), "<u8").tolist()
 
 

@@ -19,7 +19,7 @@ class Entries(NamedTuple):
     columns: Integers
     values: Complex
 
-    def beside(self, other: "Entries", height: int, width: int) -> "Entries":
+    def tensor(self, other: "Entries", height: int, width: int) -> "Entries":
         """The tensor product, with a second factor of this shape."""
         return Entries(
             np.add.outer(self.rows * height, other.rows).ravel(),
@@ -29,7 +29,7 @@ class Entries(NamedTuple):
 
     def repeated(self, count: int) -> "Entries":
         """The tensor product with an identity of this size."""
-        return self if count == 1 else self.beside(identity(count), count, count)
+        return self if count == 1 else self.tensor(identity(count), count, count)
 
     def sparse(self, height: int, width: int) -> Sparse:
         import scipy.sparse
@@ -65,13 +65,13 @@ def dense(matrix: AnyMatrix) -> Complex:
 
 def tidied(matrix: AnyMatrix) -> AnyMatrix:
     """A copy without what rounding has left of zeros, which would hide a symmetry."""
-    found = (
+    merged = (
         matrix.astype(complex, order="C")
         if isinstance(matrix, np.ndarray)
         else matrix.tocsr().astype(complex)
     )
-    parts = (found if isinstance(found, np.ndarray) else found.data).view(float)
+    parts = (merged if isinstance(merged, np.ndarray) else merged.data).view(float)
     parts[abs(parts) < 1e-15 * abs(parts).max(initial=0)] = 0
-    if not isinstance(found, np.ndarray):
-        found.eliminate_zeros()
-    return found
+    if not isinstance(merged, np.ndarray):
+        merged.eliminate_zeros()
+    return merged

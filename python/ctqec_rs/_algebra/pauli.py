@@ -90,7 +90,7 @@ def product(paulis: Sequence[Pauli], selection: int) -> Pauli:
 
 
 def commutation_table(paulis: Sequence[Pauli], n: int) -> list[int]:
-    """For each bit of an X|Z vector, which `paulis` it anticommutes with, the first highest."""
+    """Return the `paulis` that each bit of an X|Z vector anticommutes with, the first highest."""
     table = [0] * (2 * n)
     for position, pauli in enumerate(reversed(paulis)):
         bits, mark = (pauli.z << n) | pauli.x, 1 << position
@@ -116,7 +116,7 @@ def coefficients(matrix: Complex) -> Complex:
 
 
 def coefficients_of_rows(rows: Complex) -> Complex:
-    """The same for some x only, each given as the row of entries `matrix[i ^ x, i]`."""
+    """Return the Pauli coefficients for some x, each given as the row `matrix[i ^ x, i]`."""
     table = rows.astype(complex) / rows.shape[1]
     walsh_transform(table)
     parts = table.view(float)

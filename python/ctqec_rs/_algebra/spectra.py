@@ -42,7 +42,7 @@ def _by_blocks(name: str, given: Entries, size: int) -> tuple[Real, Entries]:
         f"the eigenvectors of {name}", 300 * float((lengths**2).sum()), "Give its terms one by one."
     )
     order, places = np.argsort(blocks, stable=True), np.zeros((2, size), int)
-    values, found = np.zeros(size), []
+    values, eigenvectors = np.zeros(size), []
     for length in np.unique(lengths):
         members = order[lengths[blocks[order]] == length].reshape(-1, length)
         places[:, members] = np.indices(members.shape)
@@ -52,8 +52,8 @@ def _by_blocks(name: str, given: Entries, size: int) -> tuple[Real, Entries]:
         with _blas.one_thread():
             values[members], vectors = np.linalg.eigh(stack)
         rows, columns = np.broadcast_arrays(members[:, :, None], members[:, None, :])
-        found.append((rows.ravel(), columns.ravel(), vectors.ravel()))
-    return values, Entries(*(np.concatenate(each) for each in zip(*found, strict=True)))
+        eigenvectors.append((rows.ravel(), columns.ravel(), vectors.ravel()))
+    return values, Entries(*(np.concatenate(each) for each in zip(*eigenvectors, strict=True)))
 
 
 def _numbered(values: Real, vectors: Entries | None) -> diffusive.Decomposition:

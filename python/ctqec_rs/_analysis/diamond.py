@@ -49,9 +49,9 @@ def diamond_norm(map: MapLike, *, form: str | None = None) -> float:
         >>> round(ct.diamond_norm(np.eye(4) - np.kron(flip, flip)), 6)
         2.0
     """
-    found = maps.read("map", map, form)
-    choi = found.choi()
-    return _norm(choi, np.eye(len(choi)), found.input_size)
+    linear_map = maps.read("map", map, form)
+    choi = linear_map.choi()
+    return _norm(choi, np.eye(len(choi)), linear_map.input_size)
 
 
 def _norm(core: Complex, vectors: Array, size: int) -> float:
@@ -118,7 +118,7 @@ def correction_strength(
         raise ValueError("signs belong to the feedback of ADL.")
     if (dt is not None) != isinstance(dynamics, KrausSteps):
         raise ValueError("dt must be given for Kraus, and only for Kraus.")
-    if protocol._alongside:
+    if protocol._control_terms:
         return _strength_of_terms(code, protocol)
     match dynamics:
         case Idle():
@@ -142,7 +142,7 @@ def correction_strength(
 
 def _strength_of_terms(code: StabilizerCode, protocol: Protocol) -> float:
     """Return the strength of a protocol that is Lindblad terms, or a sum of such."""
-    terms, dynamics = protocol._alongside, protocol._dynamics
+    terms, dynamics = protocol._control_terms, protocol._dynamics
     if not isinstance(dynamics, Idle):
         if (main := sums.as_terms(dynamics)) is None:
             raise ValueError(f"{protocol!r} has no fixed generator, and so no strength.")

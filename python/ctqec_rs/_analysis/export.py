@@ -34,8 +34,8 @@ from .._noise.noise_model import Noise
 from .._noise.site_parts import SitePart, of_pauli_sum
 from .._planner import forms, mean, steps
 from .._protocols.base import Protocol
+from .._solvers.building import build_model
 from .._solvers.exact.evolve import settled_levels
-from .._solvers.posing import build_model
 from .._steps.strength import strength
 from .._types import Complex, ObservablesLike, StateLike
 from .._warnings import NoAnswerError, warn_of_each
@@ -96,7 +96,7 @@ def to_qutip(
 
 def _with_a_lasting_cutoff(model: SiteModel, protocol: Protocol, dt: float | None) -> SiteModel:
     """Return the model at a cutoff that has settled over ten of its slowest times."""
-    if not model.reach:
+    if not model.cut_levels:
         return model
     rates = [
         part.peak * float(np.sum(abs(each.data) ** power * model.occupation[each.indices]))
@@ -251,10 +251,10 @@ class _Export:
             200 * self.size**4,
             "Check a smaller code.",
         )
-        parts, found = self.model.after_parts, self.qutip.kraus_to_super(operators).to("dense")
+        parts, channel = self.model.after_parts, self.qutip.kraus_to_super(operators).to("dense")
         generator = self.qutip.liouvillian(*self.noise(parts))
         if self.model.problem.after._is_constant:
-            return generator.to("dense").expm() * found
+            return generator.to("dense").expm() * channel
         starts = [
             time
             for time in envelope_spec([part.modulations for part in parts])["starts"]
@@ -262,13 +262,13 @@ class _Export:
         ]
         options = {"atol": 1e-13, "rtol": 1e-12, "nsteps": 10**7, "method": "dop853"}
         for start, stop in zip(starts, [*starts[1:], 1.0], strict=True):
-            found = (
+            channel = (
                 self.qutip.propagator(
                     generator, [start, stop], args={"start": start}, options=options
                 )[-1]
-                * found
+                * channel
             )
-        return found
+        return channel
 
     def at_a_rate(self, operators: list[Qobj], kappa: float) -> list[Qobj]:
         if not self.model.after_parts:

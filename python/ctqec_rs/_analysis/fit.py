@@ -145,7 +145,7 @@ def fit_decay(
 
 
 def _leaving_groups_out(result: SampledResult, groups: Real) -> Real:
-    """For each group of shots, the mean of all the others."""
+    """Return, for each group of shots, the mean of all the other groups."""
     if result.shots < 8:
         raise ValueError(f"Error bars need at least 8 shots, but there are {result.shots}.")
     sizes = group_sizes(result.shots, len(groups))[:, None]
@@ -183,7 +183,7 @@ def _sampled_decay(
     """The fit of the first curve, with errors from the others; and whether they contradict it."""
 
     def error(values: Real, per: float = 1.0) -> Real:
-        """Of a probability, or of a probability per time."""
+        """Return the error of a probability, or of a probability per time."""
         jackknife = np.sqrt((len(values) - 2) * values[1:].var(axis=0))
         return widened(jackknife * per, shots) / per
 

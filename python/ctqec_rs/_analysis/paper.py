@@ -99,6 +99,6 @@ def _gains(bit_flip: OreshkovRuns, five_qubit: OreshkovRuns) -> Iterator[_Row]:
 
 def _ends(hsu_brun: Result, adl: Result) -> Iterator[_Row]:
     for name in figures.FIDELITIES:
-        for protocol, found, claim in (("Hsu-Brun", hsu_brun, "higher"), ("ADL", adl, "lower")):
+        for protocol, ours, claim in (("Hsu-Brun", hsu_brun, "higher"), ("ADL", adl, "lower")):
             quantity = f"{name.replace('_', ' ')} at t = 0.2, {protocol}"
-            yield _Row(quantity, claim, float(getattr(found, name)[-1]))
+            yield _Row(quantity, claim, float(getattr(ours, name)[-1]))

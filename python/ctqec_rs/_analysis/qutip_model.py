@@ -41,7 +41,7 @@ class QutipModel:
     breaks: list[float]
 
     def solve(self, times: ArrayLike) -> dict[str, Real]:
-        """Each of `e_ops` at each time, by QuTiP alone, restarted at every break and step."""
+        """Return each of `e_ops` at each time, from QuTiP restarted at every break and step."""
         import qutip
 
         options = {"atol": 1e-12, "rtol": 1e-11, "nsteps": 10**7, "method": "dop853"}

@@ -101,24 +101,24 @@ def near_the_threshold(data: Data, *, drifts: bool) -> tuple[Data, int]:
     while True:
         highest = max(1, len(data.x) - 3 - drifts - _LEAST_FREEDOM)
         for degree in sorted({min(each, highest) for each in _DEGREES}):
-            if (found := fit(data, degree, drifts=drifts)).is_good:
+            if (trial := fit(data, degree, drifts=drifts)).is_good:
                 return data, degree
-        distances = abs(scaled(data.x, data.sizes, found.threshold, max(found.steepening, 0.5)))
+        distances = abs(scaled(data.x, data.sizes, trial.threshold, max(trial.steepening, 0.5)))
         can_go = [np.count_nonzero(data.sizes == size) > _LEAST_PER_SIZE for size in data.sizes]
         if not any(can_go) or highest <= _DEGREES[0]:
             return data, degree
         data = data.without(int(np.argmax(distances * can_go)))
 
 
-def errors_of(found: Fit, data: Data, misfit: float, *, may_be_correlated: bool) -> Real:
+def errors_of(fitted: Fit, data: Data, misfit: float, *, may_be_correlated: bool) -> Real:
     """The standard errors of the threshold and of the steepening.
 
     A misfit above 1 says that the points' errors are too small. One below 1 may say that the points
     of each size move together, as shots from one seed do, and then their errors do not average out.
     """
-    apart = (found.responses**2).sum(axis=1)
+    apart = (fitted.responses**2).sum(axis=1)
     together = sum(
-        found.responses[:, data.sizes == size].sum(axis=1) ** 2 for size in set(data.sizes)
+        fitted.responses[:, data.sizes == size].sum(axis=1) ** 2 for size in set(data.sizes)
     )
     share = max(0.0, 1 - misfit) * may_be_correlated
     return np.sqrt(np.maximum(apart * max(misfit, 1), (1 - share) * apart + share * together))

@@ -133,12 +133,12 @@ def threshold(sweep: Sweep[Outcome], *, x: str, size: str) -> Threshold:
     along, sizes = _checked(columns, x, size)
     heights, errors = columns.numbers(y), columns.errors(y)
     if all(
-        isinstance(found, Rate) and "period" in found.inputs.get("protocol", {}) for found in sweep
+        isinstance(point, Rate) and "period" in point.inputs.get("protocol", {}) for point in sweep
     ):
         # What scales is the chance that one recovery fails.
-        periods = np.array([found.inputs["protocol"]["period"] for found in sweep])
+        periods = np.array([point.inputs["protocol"]["period"] for point in sweep])
         heights, errors = heights * periods, errors * periods
-    seeds = [getattr(found, "seed", None) for found in sweep]
+    seeds = [getattr(point, "seed", None) for point in sweep]
     warnings: list[str] = []
     # The fit wants what grows with the noise.
     data = Data(
@@ -182,7 +182,7 @@ def _checked(columns: Columns, x: str, size: str) -> tuple[Real, Real]:
 
 
 def _require_regular_recoveries(sweep: Sweep[Outcome]) -> None:
-    if any(found.inputs.get("protocol", {}).get("name") in _RANDOM_WAITS for found in sweep):
+    if any(point.inputs.get("protocol", {}).get("name") in _RANDOM_WAITS for point in sweep):
         raise NoAnswerError(
             "Recoveries at random times, as under Jump and HsuBrun, cannot have a threshold. Some "
             "waits are long enough to defeat a code of any size, so the curves tend to a floor, "

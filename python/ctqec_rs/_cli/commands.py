@@ -213,12 +213,12 @@ def run(words: tuple[str, ...], compare: bool, scheduler: str | None, **flags: A
         exact = None
         if compare:
             exact = sweep(**{name: arguments[name] for name in arguments if name not in _SAMPLING})
-        found = sweep(**arguments)
+        results = sweep(**arguments)
     # Files come first, as printing can fail.
     try:
-        outputs.write(found if exact is None else output.joined(exact, found))
+        outputs.write(results if exact is None else output.joined(exact, results))
     finally:
-        click.echo(found._text() if exact is None else output.side_by_side(exact, found))
+        click.echo(results._text() if exact is None else output.side_by_side(exact, results))
 
 
 def _arguments(words: tuple[str, ...], model: ModelFlags) -> Description:
@@ -265,17 +265,17 @@ def _cluster(scheduler: str | None) -> Iterator[ExecutorLike | None]:
 @_once("-n", "n", "--qubits", type=int, help="The number of qubits, for sparse strings.")
 def code(name_or_file: str, hz_file: str | None, **options: str | int | None) -> None:
     """Prints a code's [[n,k,d]], generators, logical operators and ancilla counts."""
-    found = named_code(name_or_file, Path(), hz_file, dict(options))
-    if not isinstance(found, StabilizerCode):
-        click.echo(f"{found!r}\nlevels: {' '.join(map(str, found.dims))}")
+    chosen_code = named_code(name_or_file, Path(), hz_file, dict(options))
+    if not isinstance(chosen_code, StabilizerCode):
+        click.echo(f"{chosen_code!r}\nlevels: {' '.join(map(str, chosen_code.dims))}")
         return
     try:
-        click.echo(f"[[{found.n},{found.k},{found.distance()}]]")
+        click.echo(f"[[{chosen_code.n},{chosen_code.k},{chosen_code.distance()}]]")
     except MemoryError as error:
-        click.echo(f"[[{found.n},{found.k},?]]\n{error}")
-    for name in ("generators", *(["gauge"] if found.gauge else []), "logical_x", "logical_z"):
-        click.echo("\n  ".join([f"{name}:", *(getattr(found, name) or ["none"])]))
-    m = len(found.generators)
+        click.echo(f"[[{chosen_code.n},{chosen_code.k},?]]\n{error}")
+    for name in ("generators", *(["gauge"] if chosen_code.gauge else []), "logical_x", "logical_z"):
+        click.echo("\n  ".join([f"{name}:", *(getattr(chosen_code, name) or ["none"])]))
+    m = len(chosen_code.generators)
     click.echo(f"ancillas:\n  Hsu-Brun {m + 1}\n  Oreshkov {2**m - 1 if m < 64 else f'2^{m} - 1'}")
 
 

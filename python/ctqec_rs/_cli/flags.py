@@ -107,7 +107,7 @@ class ModelFlags:
         return {name: ",".join(each) for name, each in texts.items()}
 
     def _noise(self) -> Description:
-        """With a device's table, a word in place of a number names a column."""
+        """Return the noise. With a device's table, a word in place of a number names a column."""
         terms, columns = _noise(self.noise), 0
         for name, term in (
             (name, term) for name, own in terms.items() if name in NOISES for term in own

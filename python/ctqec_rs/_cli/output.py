@@ -75,15 +75,19 @@ class Outputs(NamedTuple):
             formats = FigureCanvasBase.get_supported_filetypes()
             _checks.choice("plot format", _kind(self.plot) or "png", formats)
 
-    def write(self, found: Sweep[Outcome]) -> None:
+    def write(self, results: Sweep[Outcome]) -> None:
         """A file that cannot be written does not cost the others."""
-        curves = _FIDELITIES if len(found) <= 2 else _FIDELITIES[0]
+        curves = _FIDELITIES if len(results) <= 2 else _FIDELITIES[0]
 
         def plot(path: Path) -> None:
-            found.plot(path, x=self.x, y=self.y, by=self.by, curves=curves)
+            results.plot(path, x=self.x, y=self.y, by=self.by, curves=curves)
 
         written, failures = [], []
-        for path, write in ((self.save, found.save), (self.out, found.to_csv), (self.plot, plot)):
+        for path, write in (
+            (self.save, results.save),
+            (self.out, results.to_csv),
+            (self.plot, plot),
+        ):
             try:
                 if path:
                     write(path)

@@ -38,7 +38,7 @@ class Stage(NamedTuple):
         )
 
     def only(self, kept: Flags) -> Self:
-        """With the other Kraus operators set to zero."""
+        """Return this channel with all but the `kept` Kraus operators set to zero."""
         is_kept, (rows, columns, values) = kept[self.owners], self.entries
         entries = Entries(rows[is_kept], columns[is_kept], values[is_kept])
         return self._replace(owners=self.owners[is_kept], entries=entries)
@@ -63,8 +63,10 @@ class Stage(NamedTuple):
             given = observable if isinstance(observable, Entries) else matrices.entries(observable)
             first = self.height * np.arange(self.outcomes)[:, None]
             left, right = first + given.rows, first + given.columns
-            found = factors[left].conj() * given.values * factors[right]
-            return Entries(places[left[found != 0]], places[right[found != 0]], found[found != 0])
+            products = factors[left].conj() * given.values * factors[right]
+            return Entries(
+                places[left[products != 0]], places[right[products != 0]], products[products != 0]
+            )
         if isinstance(observable, Entries):
             observable = observable.sparse(self.height, self.height)
         if length * self.width <= 20 * len(values) + 10_000:
@@ -74,7 +76,7 @@ class Stage(NamedTuple):
                 images = matrices.dense(observable) @ stack.reshape(self.outcomes, self.height, -1)
                 return stack.conj().T @ images.reshape(length, -1)
         stack = self._stacked().sparse(length, self.width)
-        each = matrices.identity(self.outcomes).beside(
+        each = matrices.identity(self.outcomes).tensor(
             matrices.entries(observable), self.height, self.height
         )
         return stack.conj().T @ (each.sparse(length, length) @ stack)
@@ -110,11 +112,11 @@ class Recovery(NamedTuple):
     def kraus(self) -> list[Sparse]:
         """The products of one operator of each stage, with that of the last varying fastest."""
         _limits.require_count("Kraus operators of the recovery", self.outcomes, 20_000)
-        found = self.stages[0].operators()
+        kraus_operators = self.stages[0].operators()
         for stage in self.stages[1:]:
             later = stage.operators()
-            found = [second @ first for first in found for second in later]
-        return found
+            kraus_operators = [second @ first for first in kraus_operators for second in later]
+        return kraus_operators
 
 
 def decoding(decoders: Complex, isometry: Complex, syndromes: int) -> Recovery:
@@ -123,36 +125,36 @@ def decoding(decoders: Complex, isometry: Complex, syndromes: int) -> Recovery:
 
 
 def _partial_isometry(matrix: Complex, scale: float) -> Complex:
-    """That of its polar decomposition. Rows of zeros stay exactly zero."""
+    """Return the isometry of a matrix's polar decomposition. Rows of zeros stay exactly zero."""
     _, values, right = np.linalg.svd(matrix, full_matrices=False)
     kept = values > _NEGLIGIBLE * scale
     return matrix @ (right[kept].conj().T / values[kept]) @ right[kept]
 
 
 def from_errors(isometry: Complex, errors: list[Sparse]) -> Recovery:
-    """Each error's image of the code is taken back to it, as far as that image is new."""
+    """Return the recovery that takes the new part of each error's image back to the code."""
     size, logical = isometry.shape
     _limits.require_memory(f"the recovery on {size} levels", 150 * (logical * size) ** 2)
-    found = [isometry]
+    images = [isometry]
 
     def new_in(vectors: Complex) -> Complex:
-        known = np.hstack(found)
+        known = np.hstack(images)
         return vectors - known @ (known.conj().T @ vectors)
 
     for error in errors:
         image = error @ isometry
         rough = _partial_isometry(new_in(image), float(np.linalg.norm(image, 2)))
         # Where little of the image was new, that little is no longer quite orthogonal to the rest.
-        found.append(_partial_isometry(new_in(rough), 1e8))
+        images.append(_partial_isometry(new_in(rough), 1e8))
     rest = new_in(np.eye(size, dtype=complex))
     rest = rest[np.linalg.norm(rest, axis=1) > 1e-12]
     to_mixed = np.einsum("ab,ij->iabj", np.eye(logical) / np.sqrt(logical), rest)
-    decoders = np.concatenate([np.conj(found).swapaxes(1, 2), to_mixed.reshape(-1, logical, size)])
-    return decoding(decoders, isometry, len(found) + 1)
+    decoders = np.concatenate([np.conj(images).swapaxes(1, 2), to_mixed.reshape(-1, logical, size)])
+    return decoding(decoders, isometry, len(images) + 1)
 
 
 def from_kraus(isometry: Complex, operators: Complex) -> Recovery:
-    """From a user's channel, whose operators are known to preserve the trace."""
+    """Return a user's channel as a recovery. Its operators are known to preserve the trace."""
     decoders = isometry.conj().T @ operators
     on_codewords = decoders @ isometry
     multiples = (

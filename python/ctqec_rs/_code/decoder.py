@@ -287,7 +287,7 @@ class Decoder:
         return table_entries.unpacked(self.whole_table)
 
     def corrected_basis(self) -> tuple[Integers, Complex]:
-        """Each corrected-basis state as an encoded-basis index and a phase."""
+        """Return each corrected-basis state as an encoded-basis index and a phase."""
         x, z, phase = self.logical_effects()
         logical = np.arange(1 << (self.encoding.n - self.encoding.m))[:, None]
         turns = (phase + 2 * np.bitwise_count(z & logical)) % 4
@@ -354,16 +354,16 @@ class Decoder:
         if not self.is_function:
             x, z, _ = table_entries.unpacked(self.spec["table"], gf2.spanned(basis))
             return (x << k) | z
-        rows, found = gf2.to_matrix(basis, self.encoding.m), []
+        rows, bits = gf2.to_matrix(basis, self.encoding.m), []
         for start in range(0, count, _BATCH):
             numbers = np.arange(start, min(start + _BATCH, count))
             coordinates = ((numbers[:, None] >> np.arange(len(basis))) & 1).astype(np.uint8)
             logicals = self.logicals(gf2.product(coordinates, rows))
-            found.append(logicals @ (1 << np.arange(2 * k)[::-1]))
-        return np.concatenate(found)
+            bits.append(logicals @ (1 << np.arange(2 * k)[::-1]))
+        return np.concatenate(bits)
 
     def spec_over(self, basis: Sequence[int]) -> common.Code:
-        """As `spec`, with only the sums of these syndromes, and no phases."""
+        """Return the core's table for the sums of these syndromes only, without phases."""
         k, key = self.encoding.k, tuple(basis)
         if key not in self._specs_over:
             x, z = np.divmod(self.logicals_over(basis), 1 << k)
@@ -383,12 +383,12 @@ class Decoder:
         classes = gf2.product(corrections, self._class_matrix)
         if (wrong := (classes[:, 2 * k :] != syndromes).any(axis=1)).any():
             row = wrong.argmax()
-            given, found = (
+            given, decoded = (
                 "".join(map(str, bits)) for bits in (syndromes[row], classes[row, 2 * k :])
             )
             raise ValueError(
                 f"The decoder was given the syndrome {given}, and returned a correction whose "
-                f"syndrome is {found}. Syndrome bits follow code.generators, unless with_decoder "
+                f"syndrome is {decoded}. Syndrome bits follow code.generators, unless with_decoder "
                 "was given checks, and a correction is n X bits followed by n Z bits."
             )
         return corrections, classes[:, : 2 * k]

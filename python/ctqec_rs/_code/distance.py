@@ -58,9 +58,9 @@ def distance(encoding: Encoding, checks: Sequence[Pauli]) -> int:
                 f"could list {about(count(min(bound // 2, 100)))} errors; the limit is "
                 f"{MAX_ERRORS:,}. Giving light logical operators can shorten it."
             )
-        found = [next(search) for search in searches]
-        if any(found):
-            return min(length for length in found if length)
+        distances = [next(search) for search in searches]
+        if any(distances):
+            return min(length for length in distances if length)
     return bound
 
 
@@ -89,7 +89,7 @@ def _connected(
 
 
 def _search(alphabet: list[list[int]], m: int) -> Iterator[int]:
-    """For each weight in turn, the distance if it shows, else zero."""
+    """Yield, for each weight in turn, the distance if it has been found, and otherwise zero."""
     mask = (1 << m) - 1
     seen = {0: 0}
     # The errors of the current weight, and how many of them end before each qubit.

@@ -47,7 +47,7 @@ class Encoding:
 
     @cached_property
     def token(self) -> object:
-        """It stands for this encoding in a cache, which then need not keep its tables alive."""
+        """Return a cache key for this encoding, which does not keep its tables alive."""
         return object()
 
     @cached_property
@@ -75,20 +75,22 @@ class Encoding:
         return self._generator_solver.reduce(stabilizer.vector(self.n))[1]
 
     def within_code(self, x: int, z: int) -> Pauli | None:
-        """As `encoded`, for a product of stabilizers and logical operators; otherwise None.
+        """Return a Pauli in the encoded basis, or None if it takes states out of the code.
 
         It needs no encoder, which takes long to find for thousands of qubits.
         """
         logical, syndrome = divmod(self.error_class(x, z), 1 << self.m)
         if syndrome:
             return None
-        found = pauli.product((self.logical_x + self.logical_z)[::-1], logical)
-        rest, mask = self._generator_solver.reduce(((x ^ found.x) << self.n) | (z ^ found.z))
+        representative = pauli.product((self.logical_x + self.logical_z)[::-1], logical)
+        rest, mask = self._generator_solver.reduce(
+            ((x ^ representative.x) << self.n) | (z ^ representative.z)
+        )
         if rest:
             return None
-        found = found.times(pauli.product(self._backwards, mask))
+        representative = representative.times(pauli.product(self._backwards, mask))
         on_x, on_z = divmod(logical, 1 << self.k)
-        return Pauli(on_x << self.m, (on_z << self.m) | mask, -found.phase % 4)
+        return Pauli(on_x << self.m, (on_z << self.m) | mask, -representative.phase % 4)
 
     @cached_property
     def _backwards(self) -> tuple[Pauli, ...]:

@@ -31,7 +31,7 @@ Expected: TypeAlias = dict[Letter, Real]
 
 
 def expected_errors(noise: Sequence[Part], wait: float | None, n: int) -> Expected:
-    """In one wait. With none, the numbers are only in proportion to the rates."""
+    """Return the errors expected in one wait, or with no wait in proportion to their rates."""
     expected: Expected = {letter: np.zeros(n) for letter in (X, Y, Z)}
     for part in noise:
         for (x, z), count in _expected_terms(part, wait):
@@ -56,7 +56,7 @@ def _expected_terms(part: Part, wait: float | None) -> Iterator[tuple[tuple[int,
 def chances(
     faults: Sequence[Fault], expected: Expected, encoding: Encoding, *, is_absolute: bool
 ) -> list[float]:
-    """For one part. Of faults that are one event, the likeliest gets its chance, the others 0."""
+    """Return each fault's chance. Of faults that are one event, only the likeliest has one."""
     counts = [
         float(expected[letter][bit] + (expected[left_out][bit] if left_out else 0))
         for bit, letter, _, left_out in faults
@@ -66,19 +66,19 @@ def chances(
     events: dict[int, list[int]] = defaultdict(list)
     for number, fault in enumerate(faults):
         events[encoding.error_class(*fault.error)].append(number)
-    highest, found = max(counts), [0.0] * len(faults)
+    highest, probabilities = max(counts), [0.0] * len(faults)
     for members in events.values():
         count = sum(counts[number] for number in members)
         chance = -math.expm1(-2 * count) / 2 if is_absolute else USUAL * count / highest
         # Rounding keeps rates that differ in their last bits from breaking ties.
         chance = min(max(float(f"{chance:.6g}"), _LEAST), _MOST)
-        found[max(members, key=counts.__getitem__)] = chance
+        probabilities[max(members, key=counts.__getitem__)] = chance
     # Neither decoder depends on a chance that all faults share, so one decoder serves every wait.
-    are_alike = len(set(found) - {0.0}) == 1
-    return [USUAL * bool(chance) for chance in found] if are_alike else found
+    are_alike = len(set(probabilities) - {0.0}) == 1
+    return [USUAL * bool(chance) for chance in probabilities] if are_alike else probabilities
 
 
-def are_uneven(found: Sequence[float] | None) -> bool:
+def are_uneven(probabilities: Sequence[float] | None) -> bool:
     """Whether the faults that have a rate differ so much that their ranking depends on the wait."""
-    possible = [chance for chance in found or () if chance > _LEAST]
+    possible = [chance for chance in probabilities or () if chance > _LEAST]
     return bool(possible) and max(possible) > _UNEVEN * min(possible)

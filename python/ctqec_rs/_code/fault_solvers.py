@@ -37,7 +37,7 @@ def _columns(vectors: Sequence[int], rows: int, *, highest_first: bool) -> "csc_
 
 
 def _sums(matrix: "csc_matrix", chosen: Bits) -> Bits:
-    """For each row of `chosen`, the XOR of the columns that it marks."""
+    """Return, for each row of `chosen`, the XOR of the columns that it marks."""
     return (matrix @ chosen.T).T & 1
 
 
@@ -123,7 +123,7 @@ class Matching:
 
     @cached_property
     def _operators(self) -> "csc_matrix":
-        """For each logical bit, the X|Z bits of the operator that sets it alone."""
+        """Return, for each logical bit, the X|Z bits of the operator that sets it alone."""
         encoding = self.faults.encoding
         vectors = [each.vector(encoding.n) for each in encoding.logical_x + encoding.logical_z]
         return _columns(vectors, 2 * encoding.n, highest_first=True)
@@ -135,13 +135,13 @@ class Matching:
             return self._of_logicals.decode_batch(bits)
 
     def corrections(self, bits: Bits) -> Bits:
-        """Of two equally short paths, the graphs may take different ones. The first decides."""
+        """Return the corrections. Where graphs take different shortest paths, the first decides."""
         with self._lock:
-            found = self._of_vectors.decode_batch(bits)
+            decoded = self._of_vectors.decode_batch(bits)
         k, n = self.faults.encoding.k, self.faults.encoding.n
         # An error has a logical X where it anticommutes with the logical Z.
-        own = np.roll(_sums(self._operators.T, np.roll(found, n, axis=1)), k, axis=1)
-        return found ^ _sums(self._operators, own ^ self.logicals(bits))
+        own = np.roll(_sums(self._operators.T, np.roll(decoded, n, axis=1)), k, axis=1)
+        return decoded ^ _sums(self._operators, own ^ self.logicals(bits))
 
 
 class _ChoosingFaults(ABC):
@@ -149,7 +149,7 @@ class _ChoosingFaults(ABC):
 
     @abstractmethod
     def _chosen(self, bits: Bits) -> Bits:
-        """For each row of the checks' bits, a row that marks the faults which explain it."""
+        """Return, for each row of the checks' bits, a row that marks the faults behind it."""
 
     def logicals(self, bits: Bits) -> Bits:
         return _sums(self.faults.logicals, self._chosen(bits))

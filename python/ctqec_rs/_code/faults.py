@@ -48,16 +48,16 @@ def every(checks: Sequence[Pauli], n: int) -> list[Fault]:
 
 
 def elementary(checks: Sequence[Pauli], n: int) -> list[Fault]:
-    """Each qubit's faults but the one that trips most checks, which is the product of the others.
+    """Return each qubit's faults, except the one that trips most checks and is their product.
 
     In a CSS code, that leaves out Y.
     """
-    found = []
+    faults = []
     for three in _by_qubit(checks, n):
         product = max(three, key=lambda fault: (fault.tripped.bit_count(), fault.letter == Y))
         kept = (fault for fault in three if fault.tripped and fault is not product)
-        found += [fault._replace(left_out=product.letter) for fault in kept]
-    return found
+        faults += [fault._replace(left_out=product.letter) for fault in kept]
+    return faults
 
 
 def connected(faults: Sequence[Fault]) -> list[list[Fault]]:

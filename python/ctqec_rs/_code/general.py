@@ -67,11 +67,13 @@ class Code:
         with _blas.one_thread():
             if recovery is None:
                 operators = [sites.matrix(f"errors[{i}]", each) for i, each in enumerate(given)]
-                found = channels.from_errors(isometry, operators)
+                channel = channels.from_errors(isometry, operators)
             else:
                 kraus = _kraus_on(sites, recovery)
-                found = channels.from_kraus(isometry, channels.trace_preserving("recovery", kraus))
-        self._space = CodeSpace(isometry, self._k, found)
+                channel = channels.from_kraus(
+                    isometry, channels.trace_preserving("recovery", kraus)
+                )
+        self._space = CodeSpace(isometry, self._k, channel)
         self._definition: Description = {
             "codewords": vectors,
             "dims": list(self._dims),
@@ -128,7 +130,7 @@ class Code:
         return matrices.dense(space.encoded(states.density_matrix(logical) / space.gauge))
 
     def _space_at(self, cutoff: int) -> CodeSpace:
-        """With this many levels on site 0. Only an oscillator's code can change that."""
+        """Return the code space with this many levels on site 0, which must be an oscillator."""
         return self._space
 
     @property
@@ -153,7 +155,7 @@ class Code:
         )
 
     def _columns(self) -> Description:
-        """Its parameters, which the table of a sweep shows."""
+        """Return the code's parameters, which the table of a sweep shows."""
         return {
             key: value for key, value in self._definition.items() if isinstance(value, int | float)
         }
@@ -257,13 +259,13 @@ def _orthonormal(vectors: Complex) -> Complex:
 
 def _kraus_on(sites: Sites, recovery: object) -> Complex:
     if maps.is_channel(recovery):
-        found = maps.kraus_operators("recovery", recovery)
-        sites.covered_by("recovery", found.shape[1], any_operators.dims_of(recovery))
-        if found.shape[1:] != (sites.size,) * 2:
+        kraus_operators = maps.kraus_operators("recovery", recovery)
+        sites.covered_by("recovery", kraus_operators.shape[1], any_operators.dims_of(recovery))
+        if kraus_operators.shape[1:] != (sites.size,) * 2:
             raise ValueError(
-                f"recovery has Kraus operators of shape {found.shape[1:]}, but {sites}."
+                f"recovery has Kraus operators of shape {kraus_operators.shape[1:]}, but {sites}."
             )
-        return found
+        return kraus_operators
     given = any_operators.formula_list("recovery", recovery)
     _limits.require_memory("the recovery's Kraus operators", 100 * len(given) * sites.size**2)
     operators = [sites.matrix(f"recovery[{i}]", each).toarray() for i, each in enumerate(given)]

@@ -81,7 +81,7 @@ class Torus:
         )
 
     def logicals(self) -> Iterator[tuple[Qubits, Qubits]]:
-        """For each orientation of a qubit, a logical X across it and a logical Z along it."""
+        """Yield for each orientation of a qubit a logical X across it and a logical Z along it."""
         for axes in itertools.combinations(self.axes, self.order):
             cells = [
                 (corner, number) for (corner, own), number in self.numbers.items() if own == axes
@@ -92,7 +92,7 @@ class Torus:
             yield tuple(across), tuple(along)
 
     def corners(self) -> Iterator[Corner]:
-        """Where a flip violates four checks around a square, the two on its positive sides."""
+        """Yield the checks on the two positive sides of each square that a flip violates."""
         for (corner, axes), qubit in self.numbers.items():
             first, second = (
                 self.z_check((corner, _with(axes, axis))) for axis in self.axes if axis not in axes

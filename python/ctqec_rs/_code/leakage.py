@@ -46,7 +46,7 @@ class OnLevels:
         for site in range(self.n if self._levels > 2 else 0):
             before, after = 1 << site, self._levels ** (self.n - 1 - site)
             own = Entries(levels.clip(max=1), levels, np.ones(self._levels, complex))
-            entries = matrices.identity(before).beside(own, 2, self._levels)
+            entries = matrices.identity(before).tensor(own, 2, self._levels)
             owners = np.tile((levels - 1).clip(0), before)
             stage = Stage(self._levels - 1, 2 * before, self._levels * before, owners, entries)
             stages.append(stage.repeated(after))

@@ -49,7 +49,7 @@ class LogicalState:
 
     @functools.cached_property
     def expectations(self) -> Real:
-        """At `x << k | z`, the expectation of `X^x Z^z`, times i where that is not Hermitian."""
+        """Return at `x << k | z` the expectation of `X^x Z^z`, times i if it is not Hermitian."""
         _limits.require_memory(f"the Pauli vector of {self.k} logical qubits", 80 << (2 * self.k))
         if self.labels is None:
             table = pauli.coefficients(states.density_matrix(self.array)).ravel()
@@ -63,10 +63,10 @@ class LogicalState:
         return vector
 
     def stabilizers(self) -> list[Pauli]:
-        """For a state given by labels, the Pauli that each logical qubit is an eigenstate of."""
-        found = []
+        """Return the Pauli that each logical qubit of a labelled state is an eigenstate of."""
+        generators = []
         for bit, label in enumerate(reversed(self.labels or "")):
             x, z, sign = _AXES[label]
             phase = (x & z) + (0 if sign > 0 else 2)
-            found.append(Pauli(x << bit, z << bit, phase))
-        return found
+            generators.append(Pauli(x << bit, z << bit, phase))
+        return generators

@@ -40,7 +40,7 @@ class Named:
 
 
 def repetition_axis(encoding: Encoding) -> str | None:
-    """For a repetition code, the letter of the errors that it corrects."""
+    """Return the letter of the errors that a repetition code corrects, or None for other codes."""
     generators = encoding.generators
     if encoding.k != 1 or encoding.gauge or any(generator.weight % 2 for generator in generators):
         return None
@@ -73,13 +73,13 @@ class Majority:
             self._solver.add(syndrome, 1 << bit)
 
     def corrections(self, syndromes: Bits) -> Bits:
-        n, found = self._n, []
+        n, decoded = self._n, []
         for syndrome in gf2.from_matrix(syndromes):
             flips = self._solver.reduce(syndrome)[1]
             if _core.is_outvoted(gf2.to_words(flips, gf2.word_count(n)), n):
                 flips ^= (1 << n) - 1
-            found.append(flips << self._shift)
-        return gf2.to_matrix(found, 2 * n)
+            decoded.append(flips << self._shift)
+        return gf2.to_matrix(decoded, 2 * n)
 
 
 class FaultDecoder:
@@ -95,8 +95,10 @@ class FaultDecoder:
         if self.named.name == LOWEST_WEIGHT:
             return self._parts_for_tables()
         if all(not check.x or not check.z for check in self.checks):
-            found = faults.elementary(self.checks, self.encoding.n)
-            sides = ([f for f in found if f.letter == letter] for letter in (faults.X, faults.Z))
+            elementary = faults.elementary(self.checks, self.encoding.n)
+            sides = (
+                [f for f in elementary if f.letter == letter] for letter in (faults.X, faults.Z)
+            )
             return list(filter(None, sides))
         listed = faults.elementary if self.named.name == "matching" else faults.every
         return [listed(self.checks, self.encoding.n)]
@@ -143,7 +145,7 @@ class FaultDecoder:
             _limits.require_memory("the decoder's tables of weights", size, way_out)
 
     def weighted(self, noise: Sequence[Part], wait: float | None) -> Named:
-        """The same decoder, with the chances that this noise gives its faults in one wait."""
+        """Return this decoder with the chances that the noise gives its faults in one wait."""
         if self.named.name not in WEIGHTED:
             return self.named
         encoding, chances = self.encoding, []
@@ -154,7 +156,7 @@ class FaultDecoder:
         return Named(self.named.name, None if are_equal else tuple(chances))
 
     def describe(self) -> Description:
-        """Its weights follow from the problem. Another version may break ties in another way."""
+        """Describe the decoder with its package's version, which decides how it breaks ties."""
         if self.named.name not in WEIGHTED:
             return {"name": self.named.name}
         version = _BPOSD_VERSION
@@ -189,17 +191,17 @@ class FaultDecoder:
 
     def logicals(self, syndromes: Bits) -> Bits:
         """The logical X|Z part of each correction."""
-        found = np.zeros((len(syndromes), 2 * self.encoding.k), np.uint8)
+        logical_bits = np.zeros((len(syndromes), 2 * self.encoding.k), np.uint8)
         for solver in self._solvers:
             rows, bits = solver.faults.check_bits(syndromes)
             if len(rows):
-                found[rows] ^= solver.logicals(bits)
-        return found
+                logical_bits[rows] ^= solver.logicals(bits)
+        return logical_bits
 
     def corrections(self, syndromes: Bits) -> Bits:
-        found = np.zeros((len(syndromes), 2 * self.encoding.n), np.uint8)
+        correction_bits = np.zeros((len(syndromes), 2 * self.encoding.n), np.uint8)
         for solver in self._solvers:
             rows, bits = solver.faults.check_bits(syndromes)
             if len(rows):
-                found[rows] ^= solver.corrections(bits)
-        return found
+                correction_bits[rows] ^= solver.corrections(bits)
+        return correction_bits

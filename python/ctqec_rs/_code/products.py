@@ -30,7 +30,7 @@ def hypergraph_checks(first: Bits, second: Bits) -> tuple[Bits, Bits]:
 
 
 def powers(name: str, polynomial: PolynomialLike) -> list[tuple[int, int]]:
-    """Those of x and y in each term."""
+    """Return the powers of x and y in each term of a polynomial."""
     problem = ValueError(
         f'{name} must be a polynomial such as "x^3 + y + y^2", or the powers of x and y in each '
         f"term such as [(3, 0), (0, 1), (0, 2)], but is {_checks.shown(polynomial)}."
@@ -40,15 +40,15 @@ def powers(name: str, polynomial: PolynomialLike) -> list[tuple[int, int]]:
         if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu":
             raise problem
         return [(i, j) for i, j in pairs.tolist()]
-    found = []
+    exponents = []
     for term in "".join(polynomial.translate(TYPOGRAPHY).split()).replace("**", "^").split("+"):
         if not _TERM.fullmatch(term):
             raise problem
         total = {"x": 0, "y": 0}
         for letter, power in re.findall(_FACTOR, term):
             total[letter] += int(power or 1)
-        found.append((total["x"], total["y"]))
-    return found
+        exponents.append((total["x"], total["y"]))
+    return exponents
 
 
 def shifts(rows: int, columns: int, terms: list[tuple[int, int]]) -> Bits:

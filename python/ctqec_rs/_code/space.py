@@ -30,7 +30,7 @@ class CodeSpace:
         return self.isometry.shape[1] >> self.k
 
     def _whole(self, operator: Complex) -> Complex:
-        """From an operator that may be on the logical qubits alone."""
+        """Return an operator on the code space, given one that may be on the logical qubits."""
         count = self.isometry.shape[1] // len(operator)
         return operator if count == 1 else np.kron(np.eye(count), operator)
 
@@ -78,12 +78,12 @@ class CodeSpace:
 
     @cached_property
     def paulis(self) -> list[tuple[AnyMatrix, AnyMatrix]]:
-        """Each logical Pauli, encoded and recovered."""
+        """Return each logical Pauli, encoded and recovered."""
         return self._pairs(self.k)
 
     @cached_property
     def sectors(self) -> list[tuple[AnyMatrix, AnyMatrix]]:
-        """The same for the Paulis of the gauge and the logical qubits together."""
+        """Return each Pauli of the gauge and logical qubits together, encoded and recovered."""
         return (
             self.paulis if self.gauge == 1 else self._pairs(self.isometry.shape[1].bit_length() - 1)
         )

@@ -325,11 +325,13 @@ class StabilizerCode(Code):
 
 def checked_code(code: object) -> StabilizerCode:
     """Return the code, for what only a stabilizer code on qubits has."""
-    if not (isinstance(found := checked_any_code(code), StabilizerCode) and found._is_on_qubits):
+    if not (
+        isinstance(checked := checked_any_code(code), StabilizerCode) and checked._is_on_qubits
+    ):
         raise ValueError(
             f"code must be a StabilizerCode on qubits here, but is {_checks.shown(code)}."
         )
-    return found
+    return checked
 
 
 def _restore(

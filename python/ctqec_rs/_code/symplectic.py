@@ -46,17 +46,17 @@ def _eliminate(paulis: Sequence[Pauli], n: int) -> tuple[gf2.Echelon, list[int]]
 
 
 def partners(paulis: Sequence[Pauli], others: Sequence[Pauli], n: int) -> list[Pauli]:
-    """For each of `paulis`, one that anticommutes with it alone, and with no other partner."""
+    """Return for each of `paulis` a Pauli that anticommutes with it alone, and with no partner."""
     solver, _ = _eliminate([*others, *paulis], n)
-    found: list[Pauli] = []
+    conjugates: list[Pauli] = []
     for i in range(len(paulis)):
         _, vector = solver.reduce(1 << (len(paulis) - 1 - i))
         partner = Pauli.from_vector(vector, n)
-        for earlier, own in zip(found, paulis, strict=False):
+        for earlier, own in zip(conjugates, paulis, strict=False):
             if partner.anticommutes(earlier):
                 partner = partner.times(own)
-        found.append(Pauli.hermitian(partner.x, partner.z))
-    return found
+        conjugates.append(Pauli.hermitian(partner.x, partner.z))
+    return conjugates
 
 
 def _pairs(paulis: Sequence[Pauli]) -> tuple[list[Pauli], list[Pauli], list[Pauli]]:

@@ -17,15 +17,15 @@ from .decoder import Decoder
 
 
 def _mapped(images: Sequence[int], words: Words) -> Words:
-    """For each word, the XOR of `images[i]` over its set bits."""
-    found = np.zeros(words.shape, np.uint64)
+    """Return, for each word, the XOR of `images[i]` over its set bits."""
+    mapped = np.zeros(words.shape, np.uint64)
     for low in range(0, len(images), 8):
         chunk = images[low : low + 8]
         table = np.array(
             [gf2.combine(chunk, byte % (1 << len(chunk))) for byte in range(256)], "u8"
         )
-        found ^= table[(words >> np.uint64(low)).astype(np.uint8)]
-    return found
+        mapped ^= table[(words >> np.uint64(low)).astype(np.uint8)]
+    return mapped
 
 
 class PauliWords:
@@ -49,7 +49,7 @@ class PauliWords:
         return gf2.combine(self._of_each_bit, (x << self._encoding.n) | z)
 
     def of_bits(self, bits: Bits) -> Words:
-        """From X|Z bits along the last axis."""
+        """Return the words of Paulis whose X|Z bits lie along the last axis."""
         words = np.zeros(bits.shape[:-1], np.uint64)
         for column, image in enumerate(reversed(self._of_each_bit)):
             words ^= bits[..., column] * np.uint64(image)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Bias(NamedTuple):
-    """Its parts. tests/planner/test_chosen_steps.py checks their sizes."""
+    """The parts of a step's bias. tests/planner/test_chosen_steps.py checks their sizes."""
 
     #: A fraction of the logical errors so far.
     of_failures: float = 0.0

@@ -80,26 +80,26 @@ class Control:
         if answer is None and not self.controls:
             return np.empty(wanted)
         try:
-            found = np.asarray(answer)
+            values = np.asarray(answer)
         except (TypeError, ValueError, RuntimeError):
-            found = np.array(None)
-        if found.dtype.kind not in "biuf":
-            what = "complex numbers" if found.dtype.kind == "c" else shown(answer)
+            values = np.array(None)
+        if values.dtype.kind not in "biuf":
+            what = "complex numbers" if values.dtype.kind == "c" else shown(answer)
             raise _refused("an array of real numbers", what, time)
-        if found.shape != wanted:
-            raise _refused(f"shape {wanted} (shots, controls)", f"shape {found.shape}", time)
-        found = np.ascontiguousarray(found, float)
-        if not np.isfinite(found).all():
-            row, column = np.argwhere(~np.isfinite(found))[0]
+        if values.shape != wanted:
+            raise _refused(f"shape {wanted} (shots, controls)", f"shape {values.shape}", time)
+        values = np.ascontiguousarray(values, float)
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
             raise _refused(
                 "finite numbers",
-                f"{found[row, column]} for controls[{column}]".replace("nan", "NaN"),
+                f"{values[row, column]} for controls[{column}]".replace("nan", "NaN"),
                 time,
             )
-        return found
+        return values
 
 
-def _refused(wanted: str, found: str, time: float) -> ValueError:
+def _refused(wanted: str, returned: str, time: float) -> ValueError:
     return ValueError(
-        f"The controller must return {wanted}, but at t = {time:.10g} it returned {found}."
+        f"The controller must return {wanted}, but at t = {time:.10g} it returned {returned}."
     )

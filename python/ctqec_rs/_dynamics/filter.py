@@ -81,7 +81,7 @@ class Filter(Parameters, ABC):
         return None
 
     @abstractmethod
-    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+    def _bias(self, dt: float, tau: float, total_rate: float) -> Bias:
         """How a step changes its estimates, under noise of this rate."""
 
 
@@ -142,7 +142,7 @@ class Function(Filter):
 
         return Setup("Hook", 8 * steps * (64 * width + 16 * code.n), hook)
 
-    def _bias(self, dt: float, tau: float, speed: float) -> Bias:
+    def _bias(self, dt: float, tau: float, total_rate: float) -> Bias:
         # Nothing is known of it, so it is taken to watch for a threshold, as `Exponential` does.
         return Bias(0.6 * math.sqrt(dt / tau), 0.3 * math.sqrt(dt / tau))
 

@@ -173,12 +173,12 @@ class LocalRules(_AtRate):
     others: tuple["LocalRules", ...] = ()
 
     def placed(self, code: StabilizerCode) -> list[Placed]:
-        """With rates in units of this one's kappa."""
+        """Return the rules placed on a code, with their rates in units of `kappa`."""
         own = [rule for given in self.rules for rule in given._on(code)]
-        found = misread(own, self.readout_error) if self.readout_error else own
+        all_rules = misread(own, self.readout_error) if self.readout_error else own
         for other in self.others:
-            found += [rule.scaled(other.kappa / self.kappa) for rule in other.placed(code)]
-        return found
+            all_rules += [rule.scaled(other.kappa / self.kappa) for rule in other.placed(code)]
+        return all_rules
 
     def read_rightly(self) -> "LocalRules":
         return replace(
@@ -204,4 +204,4 @@ Dynamics: TypeAlias = (
 )
 #: Those that can be written as Lindblad terms. A model takes them in beside its noise, so they go
 #: with any engine and with any other dynamics.
-Alongside: TypeAlias = LindbladTerms | Recoveries | OreshkovCircuit | LocalRules
+ControlTerm: TypeAlias = LindbladTerms | Recoveries | OreshkovCircuit | LocalRules

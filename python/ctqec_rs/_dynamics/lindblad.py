@@ -15,15 +15,15 @@ from .._inputs.sites import Sites
 from .._inputs.strings import Terms
 from .._noise.terms import Term
 from .._rules.placed import Placed
-from .kinds import Alongside, LindbladTerms, LocalRules, OreshkovCircuit, Recoveries
+from .kinds import ControlTerm, LindbladTerms, LocalRules, OreshkovCircuit, Recoveries
 
 #: A recovery has a jump for each syndrome, with a Pauli term for each stabilizer.
 _MAX_SYNDROME_BITS = 7
 
 
-def terms(alongside: Sequence[Alongside], code: Code, sites: Sites) -> Iterator[Term]:
+def terms(control_terms: Sequence[ControlTerm], code: Code, sites: Sites) -> Iterator[Term]:
     numbers = itertools.count()
-    for dynamics in alongside:
+    for dynamics in control_terms:
         match dynamics:
             case LindbladTerms(kappa, jumps, hamiltonian):
                 for i, jump in enumerate(jumps):

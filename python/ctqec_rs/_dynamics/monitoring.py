@@ -18,7 +18,7 @@ def _parsed(name: str, texts: tuple[str, ...], n: int) -> list[Pauli]:
 
 @dataclass(frozen=True)
 class BangBang:
-    """Each control acts as `+-gain` times itself, with the sign that raises the code population."""
+    """Feedback in which each control has the gain `+-gain` that raises the code population."""
 
     gain: float
     #: By default they are the decoder's corrections of weight one.
@@ -91,7 +91,7 @@ class Monitoring:
         return np.broadcast_to(rates, count)
 
     def masks_on(self, code: StabilizerCode) -> list[int]:
-        """Each measured stabilizer as the syndrome bits that it is the parity of."""
+        """Return each measured stabilizer as the syndrome bits that it is the parity of."""
         masks = []
         for stabilizer in self.measured_on(code):
             x, z, phase = code._encoding.encoded(stabilizer.x, stabilizer.z)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .kinds import (
-    Alongside,
+    ControlTerm,
     Dynamics,
     FaultyRecoveries,
     Idle,
@@ -14,7 +14,7 @@ from .kinds import (
 )
 
 
-def as_terms(dynamics: Dynamics) -> Alongside | None:
+def as_terms(dynamics: Dynamics) -> ControlTerm | None:
     match dynamics:
         case OreshkovCircuit(optimal=False, explicit_ancillas=False):
             return dynamics
@@ -37,7 +37,7 @@ def _merged(first: Dynamics, second: Dynamics) -> Dynamics | None:
     return None
 
 
-def combined(summands: Sequence[Dynamics]) -> tuple[Dynamics, list[Alongside]]:
+def combined(summands: Sequence[Dynamics]) -> tuple[Dynamics, list[ControlTerm]]:
     kinds: list[Dynamics] = []
     for dynamics in summands:
         for place, earlier in enumerate(kinds):

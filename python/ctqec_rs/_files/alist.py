@@ -8,30 +8,30 @@ from . import cells
 from .cells import Row
 
 
-def is_alist(found: list[Row]) -> bool:
+def is_alist(table: list[Row]) -> bool:
     """Two rows of two sizes, then as many weights as the first size says."""
-    found = cells.without_titles(found, cells.mostly_numbers)[:3]
-    if len(found) < 3 or not all(cells.is_number(cell) for row in found for cell in row.cells):
+    table = cells.without_titles(table, cells.mostly_numbers)[:3]
+    if len(table) < 3 or not all(cells.is_number(cell) for row in table for cell in row.cells):
         return False
-    return [len(row.cells) for row in found] == [2, 2, float(found[0].cells[0])] and max(
-        map(float, found[0].cells)
+    return [len(row.cells) for row in table] == [2, 2, float(table[0].cells[0])] and max(
+        map(float, table[0].cells)
     ) > 1
 
 
-def alist(found: list[Row]) -> tuple[Bits, bool]:
+def alist(table: list[Row]) -> tuple[Bits, bool]:
     """The matrix whose rows are the lists that come first, which may be a transpose; and whether
     it has values in GF(4). Those follow the lists, with 1, 2 and 3 for X, Z and Y."""
-    found = cells.without_titles(found, cells.mostly_numbers)
-    if len(found) < 4:
+    table = cells.without_titles(table, cells.mostly_numbers)
+    if len(table) < 4:
         raise ValueError("an alist file needs four lines of sizes and weights, and then its lists.")
-    shape = cells.integers(found[0])
+    shape = cells.integers(table[0])
     if len(shape) != 2 or min(shape) < 1:
-        raise found[0].fault("an alist file starts with two positive sizes.")
+        raise table[0].fault("an alist file starts with two positive sizes.")
     numbers.require_matrix_size("the matrix", tuple(shape))
-    lists = iter(found[4:])
+    lists = iter(table[4:])
     halves = []
     places: list[dict[int, list[int]]] = []
-    for header, (size, other) in zip(found[2:4], (shape, shape[::-1]), strict=True):
+    for header, (size, other) in zip(table[2:4], (shape, shape[::-1]), strict=True):
         weights = cells.integers(header)
         if len(weights) != size:
             raise header.fault(f"expected {size} weights, but found {len(weights)}.")
@@ -41,7 +41,7 @@ def alist(found: list[Row]) -> tuple[Bits, bool]:
         for i, weight in ((i, weight) for i, weight in enumerate(weights) if weight):
             row = next((row for row in lists if any(cells.integers(row))), None)
             if row is None:
-                raise found[-1].fault("the file ends before all its lists are given.")
+                raise table[-1].fault("the file ends before all its lists are given.")
             entries = {entry for entry in cells.integers(row) if entry}
             if len(entries) != weight or not all(1 <= entry <= other for entry in entries):
                 raise row.fault(f"expected {weight} different entries from 1 to {other}.")

@@ -87,7 +87,7 @@ def _row_of_bits(row: Row) -> str:
 
 
 def _named_order(header: Row, width: int) -> list[int] | None:
-    """Where the X and then the Z columns are, if a header such as x0, z0, x1, z1 names them."""
+    """Return the places of the X and then the Z columns under a header such as x0, z0, x1, z1."""
     matches = [re.fullmatch(r"([xz])_?([0-9]{1,9})", cell.lower()) for cell in header.cells]
     names = [(match[1], int(match[2])) for match in matches if match]
     if len(names) < len(matches) or len({letter for letter, _ in names}) < 2:

@@ -36,7 +36,7 @@ class Row(NamedTuple):
         return self.places[-1] - self.places[0] >= len(set(self.places))
 
     def without_first(self, count: int = 1) -> "Row":
-        """The same without a label."""
+        """Return this row without its first cells, which are a label."""
         return self._replace(cells=self.cells[count:], places=self.places[count:])
 
     def at(self, place: int) -> str:
@@ -67,7 +67,7 @@ def require_few_rows(text: str, most: int) -> None:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
-    """Each with its number, but for the line that tells a spreadsheet the separator."""
+    """Yield each line with its number, except one that tells a spreadsheet the separator."""
     for line, content in enumerate(text.split("\n"), 1):
         if not re.fullmatch(r'\s*"?sep=.?"?\s*', content, re.IGNORECASE):
             yield line, content
@@ -75,7 +75,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 def rows(text: str, comments: str = "#") -> list[Row]:
     """The rows that hold anything. Quotes and brackets are dropped, and a bar is a cell."""
-    found = []
+    parsed = []
     for line, content in _lines(text):
         if _SPREADSHEET_ERROR.match(comment := content[content.find("#") :]):
             raise ValueError(
@@ -97,13 +97,13 @@ def rows(text: str, comments: str = "#") -> list[Row]:
         if places := [i for i, field in enumerate(fields) for _ in field]:
             cells = [cell for field in fields for cell in field]
             spaced = any(len(field) > 1 for field in fields)
-            found.append(Row(line, cells, places, len(fields), spaced, grouped))
-    return found
+            parsed.append(Row(line, cells, places, len(fields), spaced, grouped))
+    return parsed
 
 
 def rows_between(text: str, separator: str) -> list[Row]:
-    """The same with only one separator, so that a cell may hold spaces or a decimal comma."""
-    found, lines = [], list(_lines(text))
+    """Return the rows split at one separator, so that a cell may hold spaces or a decimal comma."""
+    parsed, lines = [], list(_lines(text))
     contents = (" ".join(content.split()) if separator == " " else content for _, content in lines)
     reader = csv.reader(
         (content + "\n" for content in contents), delimiter=separator, skipinitialspace=True
@@ -116,7 +116,7 @@ def rows_between(text: str, separator: str) -> list[Row]:
                 if (cell := " ".join(field.split()))
             }
             if filled:
-                found.append(
+                parsed.append(
                     Row(
                         lines[reader.line_num - 1][0],
                         [*filled.values()],
@@ -128,13 +128,13 @@ def rows_between(text: str, separator: str) -> list[Row]:
                 )
     except csv.Error as error:
         raise ValueError(f"line {reader.line_num}: {error}.") from None
-    return found
+    return parsed
 
 
-def without_titles(found: list[Row], is_data: Callable[[Row], bool]) -> list[Row]:
+def without_titles(rows: list[Row], is_data: Callable[[Row], bool]) -> list[Row]:
     """Drops the leading rows that could not be data, even mistyped."""
-    start = next((i for i, row in enumerate(found) if row.is_labelled or is_data(row)), len(found))
-    return found[start:]
+    start = next((i for i, row in enumerate(rows) if row.is_labelled or is_data(row)), len(rows))
+    return rows[start:]
 
 
 def numbers_columns(row: Row) -> bool:
@@ -142,10 +142,10 @@ def numbers_columns(row: Row) -> bool:
     return all(is_number(cell) and float(cell) == i for i, cell in enumerate(row.cells))
 
 
-def without_index(found: list[Row]) -> list[Row]:
+def without_index(rows: list[Row]) -> list[Row]:
     """Drops the column of row labels that pandas writes, under an empty cell of the header."""
-    for position, header in enumerate(found[:10]):
-        body, width = found[position + 1 :], len(header.cells)
+    for position, header in enumerate(rows[:10]):
+        body, width = rows[position + 1 :], len(header.cells)
         is_numbered = numbers_columns(header)
         are_names = not any(is_number(cell) or _is_entry(cell) for cell in header.cells)
         if header.indent != 1 or not (is_numbered or are_names):
@@ -160,7 +160,7 @@ def without_index(found: list[Row]) -> list[Row]:
                 raise row.fault(f"a cell is empty. The header has a label and {width} more.")
         unlabelled = [row.without_first()._replace(is_labelled=True) for row in body]
         return unlabelled if is_numbered else [header, *unlabelled]
-    return found
+    return rows
 
 
 def _is_entry(cell: str) -> bool:

@@ -28,19 +28,19 @@ def code_table(text: str) -> Bits:
             "needed. Some pages give only bounds or a construction."
         )
     before = plain[: marks[0].end()]
-    found = cells.rows("\n" * before.count("\n") + plain[len(before) :])
+    rows = cells.rows("\n" * before.count("\n") + plain[len(before) :])
     count = next(
-        (i for i, row in enumerate(found) if not (looks_binary(row) or "|" in row.cells)),
-        len(found),
+        (i for i, row in enumerate(rows) if not (looks_binary(row) or "|" in row.cells)),
+        len(rows),
     )
-    matrix = binary_matrix(found[:count]).bits
+    matrix = binary_matrix(rows[:count]).bits
     # A page that was cut short would otherwise read as a smaller, valid code.
     if claim := re.search(
         r"(?:construction of a|bounds on) \[\[(\d{1,9}), ?(\d{1,9})", before, re.IGNORECASE
     ):
         n, k = map(int, claim.groups())
         if matrix.shape != (n - k, 2 * n):
-            raise found[count - 1].fault(
+            raise rows[count - 1].fault(
                 f"the page is about an [[{n},{k}]] code, but its matrix has {len(matrix)} rows of "
                 f"{matrix.shape[1]} entries."
             )

@@ -41,7 +41,7 @@ def read_column(path: FilePath, name: str) -> list[float | ValueError]:
             for each in (text.decode(text.read_bytes(path)), name)
         )
         cells.require_few_rows(content, 10 * _limits.MAX_QUBITS)
-        header, place, body = _found(content, name)
+        header, place, body = _estimated(content, name)
         rows = _of_qubits(header, place, body)
         mark = _decimal_mark(rows)
         ordered = _in_order(header, rows)
@@ -65,10 +65,10 @@ def _places(row: Row, name: str) -> list[int]:
     """A name may leave out a unit in brackets, and differ in its case and its spaces."""
     for form in (str, _plain, lambda cell: _plain(_UNIT.sub("", cell))):
         wanted = name if form is str else _plain(name)
-        if found := [
+        if columns := [
             place for place, cell in zip(row.places, row.cells, strict=True) if form(cell) == wanted
         ]:
-            return found
+            return columns
     return []
 
 
@@ -76,7 +76,7 @@ def _has_a_number(row: Row) -> bool:
     return any(re.match(r"'?[+-]?[.,]?\d", cell) for cell in row.cells)
 
 
-def _found(content: str, name: str) -> tuple[Row, int, list[Row]]:
+def _estimated(content: str, name: str) -> tuple[Row, int, list[Row]]:
     """The header, the column's place, and the rows below.
 
     The header is the widest row that has the name as a cell. Spaces part cells only if nothing else

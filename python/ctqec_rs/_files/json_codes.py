@@ -105,8 +105,8 @@ def _on_supports(name: str, rows: object, letter: str) -> list[str]:
 
 
 def _names(value: object) -> list[str]:
-    found = (value.get(key) for key in _NAME_KEYS) if isinstance(value, dict) else ()
-    return [name for name in found if isinstance(name, str)]
+    labels = (value.get(key) for key in _NAME_KEYS) if isinstance(value, dict) else ()
+    return [name for name in labels if isinstance(name, str)]
 
 
 def _is_code(value: object) -> bool:
@@ -175,7 +175,7 @@ def _value(name: str, value: object) -> object:
 
 
 def _rows_as_text(value: object) -> list[str]:
-    """Its rows, if they are written as "0110" or as ["0", "1", "1", "0"]."""
+    """Return a matrix's rows, if they are written as "0110" or as ["0", "1", "1", "0"]."""
     texts = []
     for row in value if isinstance(value, list) else []:
         is_split = isinstance(row, list) and all(isinstance(cell, str) for cell in row)

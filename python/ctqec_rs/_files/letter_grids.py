@@ -47,7 +47,7 @@ def with_identities(rows: list[Row], n: int | None) -> list[Row]:
 
 
 def _first_letter(row: Row) -> int | None:
-    """Where its letters begin, after any name and sign, if each has a column to itself."""
+    """Return the column where a row's letters begin, if each has a column to itself."""
     start = next((i for i, cell in enumerate(row.cells[:4]) if _LETTER.fullmatch(cell)), None)
     if start is None or not all(map(_LETTER.fullmatch, row.cells[start:])):
         return None
@@ -58,14 +58,14 @@ def _first_letter(row: Row) -> int | None:
 def _named_columns(titles: list[Row]) -> list[int]:
     """The columns that a header such as q0, q1, q2 names, in the order of their numbers."""
     pairs = zip(titles[-1].cells, titles[-1].places, strict=True) if titles else ()
-    found = [
+    matches = [
         (int(name[1]), place) for cell, place in pairs if (name := _COLUMN_NAME.fullmatch(cell))
     ]
-    numbers, places = {number for number, _ in found}, {place for _, place in found}
+    numbers, places = {number for number, _ in matches}, {place for _, place in matches}
     are_all_there = (
         len(numbers)
         == len(places)
-        == len(found)
+        == len(matches)
         == max(numbers, default=0) + 1 - min(numbers, default=0)
     )
-    return [place for _, place in sorted(found)] if are_all_there and len(found) > 1 else []
+    return [place for _, place in sorted(matches)] if are_all_there and len(matches) > 1 else []

@@ -49,7 +49,7 @@ def wanted(names: list[str]) -> list[str]:
 
 
 def from_value(value: object, options: Options) -> Content:
-    """From a matrix or a list of Pauli strings that has no name."""
+    """Return the code in a matrix or a list of Pauli strings that has no name."""
     if isinstance(value, Matrix | StabilizerCode):
         return value
     if paulis.is_matrix(value):
@@ -61,10 +61,10 @@ def from_value(value: object, options: Options) -> Content:
 def from_members(members: Mapping[str, object], options: Options) -> Content:
     by_role: dict[str, object] = {}
     for name, value in members.items():
-        if (found := role(name)) in by_role:
-            raise ValueError(f"it holds {found} twice, the second time as {name}.")
-        if found:
-            by_role[found] = value
+        if (its_role := role(name)) in by_role:
+            raise ValueError(f"it holds {its_role} twice, the second time as {name}.")
+        if its_role:
+            by_role[its_role] = value
     gauge = _gauge(by_role, options)
     if "hx" in by_role and "hz" in by_role:
         if options.layout not in (None, "xz", "blocks"):
@@ -94,19 +94,19 @@ def from_members(members: Mapping[str, object], options: Options) -> Content:
 
 def _gauge(members: Mapping[str, object], options: Options) -> list[str]:
     """The gauge operators, which may come as one list or as blocks of X and of Z."""
-    found: list[str] = []
+    gauge_operators: list[str] = []
     for name in sorted(GAUGE_ROLES & members.keys()):
         value = members[name]
         if value is None or not (isinstance(value, Matrix) or numbers.array(name, value).size):
             continue
         operators = counted_from(name, value, options.first_qubit)
         if name != "gauge" and paulis.is_matrix(operators):
-            found += readings.of_one_letter(
+            gauge_operators += readings.of_one_letter(
                 numbers.binary_matrix(name, operators), name[-1].upper()
             )
         else:
-            found += [item.text for item in paulis.pauli_list(name, operators)]
-    return found
+            gauge_operators += [item.text for item in paulis.pauli_list(name, operators)]
+    return gauge_operators
 
 
 def _block(name: str, value: object) -> Matrix:
@@ -129,18 +129,18 @@ def counted_from(name: str, value: object, first_qubit: int | None) -> PaulisLik
 def _with_logicals(
     code: StabilizerCode, members: Mapping[str, object], options: Options
 ) -> StabilizerCode:
-    found = {
+    logicals = {
         name: counted_from(name, members[name], options.first_qubit)
         for name in ("logical_x", "logical_z", "logicals")
         if members.get(name) is not None
     }
-    if not found:
+    if not logicals:
         return code
     checks = code.checks or "I" * code.n
-    if found.keys() != {"logicals"}:
-        xs, zs = found.get("logical_x"), found.get("logical_z")
+    if logicals.keys() != {"logicals"}:
+        xs, zs = logicals.get("logical_x"), logicals.get("logical_z")
         return StabilizerCode(checks, logical_x=xs, logical_z=zs, gauge=code.gauge)
-    both = [item.text for item in paulis.pauli_list("logicals", found["logicals"])]
+    both = [item.text for item in paulis.pauli_list("logicals", logicals["logicals"])]
     try:
         return StabilizerCode(
             checks, logical_x=both[: code.k], logical_z=both[code.k :], gauge=code.gauge

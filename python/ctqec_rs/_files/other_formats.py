@@ -60,7 +60,7 @@ def refuse_binary(data: bytes) -> None:
 
 
 def refuse_text(text: str) -> None:
-    """For text that could not be read as a code."""
+    """Raise an error that names the format of text which could not be read as a code."""
     head = text[:20_000] + "\n" + text[-500:]
     if _is_stim_circuit(head):
         raise _refusal(

@@ -33,15 +33,15 @@ def looks_like_strings(row: Row, width: int) -> bool:
 def _is_header(row: Row) -> bool:
     """Whether its cells name columns. X0 beside Z0 could not be two generators."""
     names = [re.fullmatch(r"([a-z]+)_?([0-9]+)", cell.lower()) for cell in row.cells]
-    found = {(name[1], name[2]) for name in names if name}
-    if len(found) < len(row.cells):
+    labels = {(name[1], name[2]) for name in names if name}
+    if len(labels) < len(row.cells):
         return False
-    letters, numbers = {letter for letter, _ in found}, {number for _, number in found}
-    return not letters <= set("ixyz") or (letters == {"x", "z"} and len(found) == 2 * len(numbers))
+    letters, numbers = {letter for letter, _ in labels}, {number for _, number in labels}
+    return not letters <= set("ixyz") or (letters == {"x", "z"} and len(labels) == 2 * len(numbers))
 
 
 def pauli_strings(rows: list[Row]) -> list[tuple[int, Written]]:
-    """Each string, with its line."""
+    """Return each Pauli string with the number of its line."""
     width = len(_strings(rows[-1])[-1].lstrip("+-"))
     body = cells.without_titles(rows, lambda row: looks_like_strings(row, width))
     if not body or (len(body) == 1 and len(body[0].cells) > 1 and _is_header(body[0])):

@@ -26,10 +26,10 @@ def by_role(rows: list[Row], usual: str) -> dict[str, list[Row]]:
     pairs = _assigned(rows)
     if not any(name for name, _ in pairs):
         pairs = _beside_a_column_of_strings(rows) or _in_first_column(rows)
-    found: dict[str, list[Row]] = defaultdict(list)
+    grouped: dict[str, list[Row]] = defaultdict(list)
     for name, row in pairs:
-        found[(_role(name) if name else None) or usual].append(row)
-    return found
+        grouped[(_role(name) if name else None) or usual].append(row)
+    return grouped
 
 
 def _role(name: str) -> str | None:
@@ -53,20 +53,20 @@ def _size(row: Row) -> int:
 def _assigned(rows: list[Row]) -> list[tuple[str, Row]]:
     """Names before `=` or `:`. A title such as "Code: XZZX" is left as it is."""
     pairs = [_split(row) for row in rows]
-    found, has_begun = [], False
+    assigned, has_begun = [], False
     for row, (name, rest) in zip(rows, pairs, strict=True):
         is_entry = _are_entries(rest.cells) or bit_text.is_row(rest)
         is_lone_number = len(rest.cells) == 1 and cells.is_number(rest.cells[0])
         is_sparse = is_entry and not is_lone_number and bool(re.search(r"[XYZ]\d", rest.cells[0]))
         if has_begun or (is_entry and (is_sparse or _size(rest) == _size(pairs[-1][1]))):
-            found.append((name, rest._replace(is_labelled=rest.is_labelled or bool(name))))
+            assigned.append((name, rest._replace(is_labelled=rest.is_labelled or bool(name))))
             has_begun = has_begun or bool(name)
         elif (_NUMBERED.fullmatch(name) or named.role(name)) and not is_lone_number:
             is_mistyped = bool(_NUMBERED.fullmatch(name)) and len(rest.cells) == 1
-            found.append((name, rest._replace(is_labelled=is_mistyped)))
+            assigned.append((name, rest._replace(is_labelled=is_mistyped)))
         else:
-            found.append(("", row))
-    return found
+            assigned.append(("", row))
+    return assigned
 
 
 def _split(row: Row) -> tuple[str, Row]:
@@ -121,15 +121,15 @@ def _beside_a_column_of_strings(rows: list[Row]) -> list[tuple[str, Row]]:
         map(_may_be_a_sign_or_a_string, itertools.chain(*others))
     ):
         return []
-    found = []
+    labelled = []
     for row, fields, names in zip(rows[first:], table[first:], others, strict=True):
         if column not in fields:
             raise row.fault("the cell of its Pauli string is empty.")
         name = next((name for name in names if _role(name)), names[0] if names else "")
-        found.append(
+        labelled.append(
             (name, row._replace(cells=[fields[column]], places=[column], is_labelled=True))
         )
-    return found
+    return labelled
 
 
 def _is_a_string(text: str) -> bool:

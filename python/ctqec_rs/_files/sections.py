@@ -12,7 +12,7 @@ _IGNORED = "ancillas"
 
 
 def labelled(text: str) -> dict[str, str]:
-    """Each section's text by its role, if labels mark out a code. Lines keep their numbers."""
+    """Return each labelled section's text by its role. Lines keep their numbers."""
     sections: dict[str, list[str]] = {}
     before: list[str] = []
     current = before

@@ -36,8 +36,8 @@ def dims_of(value: object) -> tuple[int, ...] | None:
 
 
 def read(name: str, value: object) -> Terms | Formula:
-    if (found := operators.written(name, value)) is not None:
-        return found
+    if (operator := operators.written(name, value)) is not None:
+        return operator
     given = from_qutip.matrix(name, value) if library(value) is Library.QUTIP else value
     if library(given) is Library.SCIPY_SPARSE:
         entries = cast("scipy.sparse.sparray", given).tocoo(copy=True)
@@ -66,12 +66,12 @@ def formula(name: str, value: object) -> Formula:
         | formulas.Adjoint,
     ):
         return value
-    found = read(name, value)
-    return formulas.of_terms(found) if isinstance(found, dict) else found
+    operator = read(name, value)
+    return formulas.of_terms(operator) if isinstance(operator, dict) else operator
 
 
 def formula_list(name: str, value: object) -> tuple[Formula, ...]:
-    """From a list of operators, or one by itself."""
+    """Return the formulas of a list of operators, or of a single one."""
     is_one = (
         isinstance(value, str | Mapping)
         or library(value) in QUANTUM
@@ -122,7 +122,7 @@ def pauli_sum(name: str, given: Terms | Formula, qubits: Qubits) -> PauliSum:
     """Return it on a code's qubits and its bath. Each term of a sum may cover the one or both."""
     if isinstance(given, dict):
         return qubits.pauli_sum(name, given)
-    found: PauliSum = {}
+    coefficients: PauliSum = {}
     for term in formulas.summands(given):
         operator = for_qubits(name, term)
         if isinstance(term, Matrix) and term.sites is not None:
@@ -132,8 +132,8 @@ def pauli_sum(name: str, given: Terms | Formula, qubits: Qubits) -> PauliSum:
                 raise wrong_size(name, term.size, term.sites)
             operator = operators.moved_to(name, operators.as_terms(name, operator), term.sites)
         for key, weight in qubits.pauli_sum(name, operator).items():
-            found[key] = found.get(key, 0) + weight
-    return {key: weight for key, weight in found.items() if weight}
+            coefficients[key] = coefficients.get(key, 0) + weight
+    return {key: weight for key, weight in coefficients.items() if weight}
 
 
 def wrong_size(kind: str, size: int, places: tuple[int, ...]) -> ValueError:

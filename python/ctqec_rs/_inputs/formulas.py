@@ -122,7 +122,7 @@ def evaluate(formula: Formula, of_leaf: Callable[[Leaf], A], identity: Callable[
 
 
 def product(*factors: Formula) -> Formula:
-    """With all its numbers gathered into one, which comes first."""
+    """Return the product, with all its numbers gathered into one that comes first."""
     number, others = 1 + 0j, list[Formula]()
     for factor in factors:
         for each in factor.factors if isinstance(factor, Product) else (factor,):
@@ -146,7 +146,7 @@ def of_terms(terms: Terms) -> Formula:
 
 
 def summands(formula: Formula) -> list[Formula]:
-    """Its terms, with a number in front of a bracket multiplied into that."""
+    """Return a formula's terms, with any number in front of a bracket multiplied into it."""
     match formula:
         case Sum(terms):
             return [each for term in terms for each in summands(term)]
@@ -258,7 +258,7 @@ def text_of(formula: Formula) -> str:
 
 
 def describe(formula: Formula) -> str | Description:
-    """As plain data, under which stores file their results."""
+    """Return a formula as plain data, under which stores file their results."""
     matrices = [leaf for leaf in leaves(formula) if isinstance(leaf, Matrix)]
     if not matrices:
         return text_of(formula)

@@ -23,11 +23,11 @@ def terms(name: str, value: object) -> Terms | None:
         return None
     if isinstance(value, qi.Pauli) and value.phase == 2:
         return {"-" + value.to_label()[:0:-1]: 1.0}
-    found: Terms = {}
+    coefficients: Terms = {}
     for label, coefficient in qi.SparsePauliOp(value).to_list():
         number = _checks.complex_number(f"a coefficient of {name}", coefficient)
-        found[label[::-1]] = found.get(label[::-1], 0.0) + number
-    return found
+        coefficients[label[::-1]] = coefficients.get(label[::-1], 0.0) + number
+    return coefficients
 
 
 def members(value: object) -> list[object] | None:
@@ -83,10 +83,10 @@ def choi(name: str, value: object) -> tuple[Complex, int]:
     qubits = getattr(value, "num_qubits", None) or 0
     _limits.require_memory(f"the Choi matrix of {name}", 64 << (4 * qubits))
     try:
-        found = qi.Choi(value)
+        choi_matrix = qi.Choi(value)
     except QiskitError as error:
         raise ValueError(f"{name} is a {type_name(value)} that is no channel ({error}).") from None
-    return found.data, found.dim[0]
+    return choi_matrix.data, choi_matrix.dim[0]
 
 
 def own_kraus(value: object) -> Complex | None:

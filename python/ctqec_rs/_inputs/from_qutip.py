@@ -31,31 +31,31 @@ def matrix(name: str, value: object) -> object:
     """A ket or an operator, as a dense or a SciPy matrix."""
     import qutip
 
-    found = _qobj(name, value)
-    if found.issuper:
+    qobj = _qobj(name, value)
+    if qobj.issuper:
         raise ValueError(
             f"{name} is a QuTiP superoperator, and not a state or an operator. A channel can be "
             "given to protocols.Kraus or diamond_norm."
         )
-    if found.isoperbra or (found.isbra and found.shape != (1, 1)):
+    if qobj.isoperbra or (qobj.isbra and qobj.shape != (1, 1)):
         raise ValueError(f"{name} is a QuTiP bra. Give its .dag().")
-    if found.isoperket:
-        found = qutip.vector_to_operator(found)
-    if isinstance(found.data, qutip.data.CSR | qutip.data.Dia):
-        return found.to("csr").data_as("csr_matrix")
-    _limits.require_memory(f"{name} as a dense array", 32 * math.prod(found.shape))
-    return found.full()
+    if qobj.isoperket:
+        qobj = qutip.vector_to_operator(qobj)
+    if isinstance(qobj.data, qutip.data.CSR | qutip.data.Dia):
+        return qobj.to("csr").data_as("csr_matrix")
+    _limits.require_memory(f"{name} as a dense array", 32 * math.prod(qobj.shape))
+    return qobj.full()
 
 
 def superoperator(name: str, value: object) -> Complex:
     """A map in any of QuTiP's representations, as a matrix on column-major vectors."""
     import qutip
 
-    found = _qobj(name, value)
-    _limits.require_memory(f"{name} as a dense array", 96 * math.prod(found.shape))
-    if found.superrep not in ("super", "choi", "chi"):
+    qobj = _qobj(name, value)
+    _limits.require_memory(f"{name} as a dense array", 96 * math.prod(qobj.shape))
+    if qobj.superrep not in ("super", "choi", "chi"):
         raise ValueError(
-            f"{name} has QuTiP's representation {found.superrep!r}, which is not known here. "
+            f"{name} has QuTiP's representation {qobj.superrep!r}, which is not known here. "
             "Give a superoperator, a Choi matrix or a chi matrix."
         )
-    return qutip.to_super(found).full()
+    return qutip.to_super(qobj).full()

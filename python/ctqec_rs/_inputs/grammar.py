@@ -40,9 +40,9 @@ class _Parser:
         return self.tokens[self.position][kind] if self.position < len(self.tokens) else None
 
     def take(self, *signs: str) -> str | None:
-        found = self.peek() if self.peek() in signs else None
-        self.position += found is not None
-        return found
+        token = self.peek() if self.peek() in signs else None
+        self.position += token is not None
+        return token
 
     def fail(self, cause: str = "") -> ValueError:
         if not cause:
@@ -58,10 +58,10 @@ class _Parser:
         )
 
     def whole(self) -> Formula:
-        found = self.sum()
+        expression = self.sum()
         if self.position < len(self.tokens):
             raise self.fail()
-        return found
+        return expression
 
     def sum(self) -> Formula:
         terms = [self.product()]
@@ -85,8 +85,8 @@ class _Parser:
         if self.depth > _MAX_DEPTH:
             raise self.fail("Its brackets or powers are nested too deeply.")
         sign = 1.0
-        while found := self.take("+", "-"):
-            sign *= 1 if found == "+" else -1
+        while symbol := self.take("+", "-"):
+            sign *= 1 if symbol == "+" else -1
         value = self.atom()
         if self.take("^", "**"):
             value = self.power(value, self.signed())
@@ -110,12 +110,12 @@ class _Parser:
         if word in ("sqrt", "dag"):
             self.position += 1
             return self.function(word, self.bracket())
-        found = complex(number) if number else word and self.named(word)
-        if found is None:
+        operand = complex(number) if number else word and self.named(word)
+        if operand is None:
             return self.bracket()
         self.position += 1
-        assert not isinstance(found, str)
-        return self.checked(found)
+        assert not isinstance(operand, str)
+        return self.checked(operand)
 
     def bracket(self) -> Formula:
         if not self.take("("):
@@ -185,7 +185,7 @@ def parse(name: str, text: str) -> Terms | Formula:
 
 
 def _expanded(name: str, formula: Formula) -> list[tuple[tuple[str, ...], complex]] | None:
-    """Its brackets multiplied out, if that leaves only Paulis on different sites in each product.
+    """Multiply out the brackets, if that leaves only Paulis on different sites in each product.
 
     Two on one site are left as they are: on more than two levels, X X is not the identity.
     """
@@ -201,11 +201,11 @@ def _expanded(name: str, formula: Formula) -> list[tuple[tuple[str, ...], comple
             if isinstance(formula, Sum):
                 return list(itertools.chain(*parts))
             _limits.require_count(f"terms in {name}", math.prod(map(len, parts)), _MAX_TERMS)
-            found = [
+            expanded = [
                 (sum((texts for texts, _ in choice), ()), math.prod(weight for _, weight in choice))
                 for choice in itertools.product(*parts)
             ]
-            return found if all(_are_apart(name, texts) for texts, _ in found) else None
+            return expanded if all(_are_apart(name, texts) for texts, _ in expanded) else None
     return None
 
 
@@ -218,6 +218,6 @@ def _are_apart(name: str, texts: Sequence[str]) -> bool:
 
 def number(name: str, text: str) -> complex:
     """Such as `sqrt(3)`. It is a float if it is real."""
-    if not isinstance(found := _Parser(name, strings.plain_text(text)).whole(), complex):
+    if not isinstance(parsed := _Parser(name, strings.plain_text(text)).whole(), complex):
         raise ValueError(f"{name} must be a number, but is {shown(text)}.")
-    return found if found.imag else found.real
+    return parsed if parsed.imag else parsed.real

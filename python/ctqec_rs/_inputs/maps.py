@@ -78,10 +78,10 @@ def read(name: str, value: object, form: str | None) -> Map:
         if out != into:
             raise ValueError(f"A Choi matrix is square, but {name} has shape {matrix.shape}.")
         return _from_choi(matrix, into)
-    found = Map(matrix.reshape(out, out, into, into))
+    linear_map = Map(matrix.reshape(out, out, into, into))
     if form is None:
-        _require_no_transfer_matrix(name, matrix, found)
-    return found
+        _require_no_transfer_matrix(name, matrix, linear_map)
+    return linear_map
 
 
 def _sizes(name: str, matrix: Complex) -> tuple[int, int]:
@@ -104,7 +104,7 @@ def _from_channel(name: str, value: object) -> Map:
 
 
 def _from_choi(matrix: Complex, into: int) -> Map:
-    """From the sum of `|i><j| (x) image`, as QuTiP and Qiskit write it."""
+    """Return the map whose Choi matrix is the sum of `|i><j| (x) image`, as in QuTiP and Qiskit."""
     out = len(matrix) // into
     return Map(matrix.reshape(into, out, into, out).transpose(1, 3, 0, 2))
 
@@ -126,7 +126,7 @@ def _from_transfer_matrix(name: str, matrix: Complex, out: int, into: int) -> Ma
 
 
 def _pauli_vectors(size: int) -> Complex:
-    """Each Pauli as a row, running I, X, Y, Z on each qubit with the first most significant."""
+    """Return each Pauli as a row, in the order I, X, Y, Z with the first qubit most significant."""
     n, rows = size.bit_length() - 1, []
     for letters in itertools.product([(0, 0), (1, 0), (1, 1), (0, 1)], repeat=n):
         x = z = 0
@@ -136,7 +136,7 @@ def _pauli_vectors(size: int) -> Complex:
     return np.array(rows)
 
 
-def _require_no_transfer_matrix(name: str, matrix: Complex, found: Map) -> None:
+def _require_no_transfer_matrix(name: str, matrix: Complex, linear_map: Map) -> None:
     """Refuse an array that came with no form, and could well be a Pauli transfer matrix.
 
     That of a channel, or of a difference of two, is real and starts (c, 0, 0, ...).
@@ -147,7 +147,9 @@ def _require_no_transfer_matrix(name: str, matrix: Complex, found: Map) -> None:
         return
     if np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix))):  # Both forms mean the same.
         return
-    keeps_hermiticity = abs(found.images - found.images.transpose(1, 0, 3, 2)).max() <= small
+    keeps_hermiticity = (
+        abs(linear_map.images - linear_map.images.transpose(1, 0, 3, 2)).max() <= small
+    )
     if abs(matrix[0, 1:]).max(initial=0) <= small or not keeps_hermiticity:
         raise ValueError(
             f"{name} could be a superoperator or a Pauli transfer matrix, such as logical_channel "
@@ -192,11 +194,13 @@ def _kraus_of_channel(name: str, value: object) -> Complex:
     return from_qiskit.in_our_order(name, value, kraus, axes=(1, 2)) if is_qiskit else kraus
 
 
-def _kraus_of_map(name: str, found: Map) -> Complex:
-    choi = found.choi()
+def _kraus_of_map(name: str, linear_map: Map) -> Complex:
+    choi = linear_map.choi()
     weights, vectors = np.linalg.eigh(choi)
     small = _checks.INPUT_TOLERANCE * abs(weights).max()
     if weights[0] < -small or abs(choi - choi.conj().T).max() > small:
         raise ValueError(f"{name} is not completely positive, so it has no Kraus operators.")
     kept = np.flatnonzero(weights > 1e-14 * weights[-1])[::-1]
-    return (vectors[:, kept] * np.sqrt(weights[kept])).T.reshape(len(kept), -1, found.input_size)
+    return (vectors[:, kept] * np.sqrt(weights[kept])).T.reshape(
+        len(kept), -1, linear_map.input_size
+    )

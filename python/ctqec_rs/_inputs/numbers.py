@@ -31,14 +31,14 @@ def array(name: str, value: object) -> Array:
         place = np.argwhere(np.ma.getmaskarray(value))[0].tolist()
         raise ValueError(f"{name} must have no gaps, but {name}{place} is masked.")
     try:
-        found = np.asarray(list(value) if isinstance(value, Iterator) else value)
+        converted = np.asarray(list(value) if isinstance(value, Iterator) else value)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array, but its rows differ in length.") from None
-    if found.dtype.kind in "mM":
+    if converted.dtype.kind in "mM":
         raise _has_units(name)
-    if source is Library.PANDAS and found.dtype.kind == "O" and found.size:
-        return np.array(found.tolist())  # Its nullable types arrive as Python objects.
-    return found
+    if source is Library.PANDAS and converted.dtype.kind == "O" and converted.size:
+        return np.array(converted.tolist())  # Its nullable types arrive as Python objects.
+    return converted
 
 
 def _has_units(name: str) -> ValueError:
@@ -52,13 +52,15 @@ def complex_array(name: str, value: object) -> Complex:
     """A fresh C-ordered array of finite numbers."""
     given = array(name, value)
     try:
-        found = np.array(given, dtype=complex, order="C")
+        converted = np.array(given, dtype=complex, order="C")
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be an array of numbers, but is {shown(value)}.") from None
-    if not (finite := np.abs(found) <= _limits.MAX_NUMBER).all():
-        place = ", ".join(map(str, np.argwhere(~finite)[0])) if found.ndim else ""
-        raise ValueError(f"{name} must be finite, but {name}[{place}] is {found[~finite][0].real}.")
-    return found
+    if not (finite := np.abs(converted) <= _limits.MAX_NUMBER).all():
+        place = ", ".join(map(str, np.argwhere(~finite)[0])) if converted.ndim else ""
+        raise ValueError(
+            f"{name} must be finite, but {name}[{place}] is {converted[~finite][0].real}."
+        )
+    return converted
 
 
 def real_list(name: str, value: object) -> Real:
@@ -66,23 +68,25 @@ def real_list(name: str, value: object) -> Real:
     is_plain = type(value) is np.ndarray and value.dtype == float and value.ndim == 1 and value.size
     if is_plain and abs(plain := cast(Real, value)).max() <= _limits.MAX_NUMBER:
         return plain + 0.0
-    found = np.atleast_1d(complex_array(name, value))
-    is_real = not found.imag.any() or abs(found.imag).max() <= _checks.ROUNDING * abs(found).max()
-    if found.ndim != 1 or not found.size or not is_real or isinstance(value, bool | str):
+    values = np.atleast_1d(complex_array(name, value))
+    is_real = (
+        not values.imag.any() or abs(values.imag).max() <= _checks.ROUNDING * abs(values).max()
+    )
+    if values.ndim != 1 or not values.size or not is_real or isinstance(value, bool | str):
         raise ValueError(f"{name} must be a non-empty list of real numbers, but is {shown(value)}.")
-    return found.real + 0.0
+    return values.real + 0.0
 
 
 def times(name: str, value: object) -> Real:
-    found = real_list(name, value)
-    if found.min() < 0:
-        raise ValueError(f"{name} must not be negative, but includes {found.min():g}.")
-    if (falls := found[1:] < found[:-1]).any():
+    values = real_list(name, value)
+    if values.min() < 0:
+        raise ValueError(f"{name} must not be negative, but includes {values.min():g}.")
+    if (falls := values[1:] < values[:-1]).any():
         i = falls.argmax() + 1
         raise ValueError(
-            f"{name} must not decrease, but {name}[{i}] = {found[i]:g} follows {found[i - 1]:g}."
+            f"{name} must not decrease, but {name}[{i}] = {values[i]:g} follows {values[i - 1]:g}."
         )
-    return found
+    return values
 
 
 def one_or_each(
@@ -114,12 +118,12 @@ def qubits(name: str, value: object) -> tuple[int, ...]:
     """One qubit, or several different ones in order."""
     items = value if isinstance(value, list | tuple) else array(name, value).tolist()
     listed = items if isinstance(items, list | tuple) else [items]
-    found = tuple(
+    indices = tuple(
         _checks.integer(f"each of {name}", qubit, 0, _limits.MAX_QUBITS - 1) for qubit in listed
     )
-    if not found or len(set(found)) < len(found):
-        raise ValueError(f"{name} must be one or more different qubits, but is {list(found)}.")
-    return found
+    if not indices or len(set(indices)) < len(indices):
+        raise ValueError(f"{name} must be one or more different qubits, but is {list(indices)}.")
+    return indices
 
 
 def groups_of_qubits(name: str, value: object) -> tuple[tuple[int, ...], ...]:

@@ -30,16 +30,16 @@ _CLIFFORDS = ("Tableau", "Clifford", "QuantumCircuit")
 
 
 def read(name: str, value: object) -> Operator:
-    found = operator_or_vector(name, value)
-    if isinstance(found, np.ndarray) and found.ndim == 1:
+    operator = operator_or_vector(name, value)
+    if isinstance(operator, np.ndarray) and operator.ndim == 1:
         raise ValueError(f"{name} must be a matrix, but is a vector.")
-    return found
+    return operator
 
 
 def operator_or_vector(name: str, value: object, *, as_state: bool = False) -> Operator:
     """Arrays are checked only for their number of axes. `as_state` says how to read a circuit."""
-    if (found := written(name, value)) is not None:
-        return found if isinstance(found, dict) else pauli_formulas.as_terms(name, found)
+    if (operator := written(name, value)) is not None:
+        return operator if isinstance(operator, dict) else pauli_formulas.as_terms(name, operator)
     source = library(value)
     if source is Library.QISKIT:
         value = from_qiskit.array(name, value, as_state=as_state)
@@ -83,9 +83,11 @@ def written(name: str, value: object) -> Terms | Formula | None:
 
 
 def _weighted(name: str, key: object, coefficient: object) -> Formula:
-    found = grammar.parse(name, key if isinstance(key, str) else one_pauli(name, key).text)
+    parsed = grammar.parse(name, key if isinstance(key, str) else one_pauli(name, key).text)
     weight = _checks.complex_number(f"{name}: the coefficient of {key}", coefficient)
-    return formulas.product(weight, formulas.of_terms(found) if isinstance(found, dict) else found)
+    return formulas.product(
+        weight, formulas.of_terms(parsed) if isinstance(parsed, dict) else parsed
+    )
 
 
 def _clifford_matrix(name: str, tableau: stim.Tableau) -> Complex:
@@ -114,7 +116,7 @@ _AS_STRINGS = "Give it as Pauli strings."
 
 
 def _spelt(name: str, table: Complex, flips: Sequence[int], n: int) -> Terms:
-    """From the coefficient of `X^flips[i] Z^z` at `[i, z]`."""
+    """Return the Pauli strings of a table with the coefficient of `X^flips[i] Z^z` at `[i, z]`."""
     size = _TERM_BYTES * int(np.count_nonzero(table))
     _limits.require_memory(f"{name} as a Pauli sum", size, _AS_STRINGS)
     terms: Terms = {}
@@ -171,11 +173,11 @@ def pauli_sum(name: str, operator: Operator, n: int) -> PauliSum:
         require_size(name, operator, n)
         _limits.require_memory(f"{name} as a Pauli sum", _TERM_BYTES << (2 * n), _AS_STRINGS)
         return pauli.from_matrix(operator)
-    found: PauliSum = {}
+    coefficients: PauliSum = {}
     for text, coefficient in operator.items():
         x, z, phase = strings.parse(name, text).on(n, name)
-        found[x, z] = found.get((x, z), 0) + coefficient * PHASES[phase]
-    return found
+        coefficients[x, z] = coefficients.get((x, z), 0) + coefficient * PHASES[phase]
+    return coefficients
 
 
 def dense(name: str, operator: Operator, n: int) -> Complex:
@@ -206,7 +208,7 @@ def hermitian_matrix(name: str, matrix: Complex) -> Complex:
 
 
 def hermitian_part(name: str, matrix: Complex) -> Complex:
-    """Of a square matrix that is Hermitian but for rounding."""
+    """Return the Hermitian part of a square matrix, which must be Hermitian but for rounding."""
     gap = abs(matrix - matrix.conj().T).max()
     if gap > _checks.INPUT_TOLERANCE * abs(matrix).max():
         raise ValueError(f"{name} must be Hermitian, but differs from its adjoint by {gap:.3g}.")

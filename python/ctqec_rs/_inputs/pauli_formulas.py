@@ -24,13 +24,13 @@ class _Sum:
     def __matmul__(self, other: Self) -> "_Sum":
         count = len(self.terms) * len(other.terms)
         _limits.require_count("products of Pauli strings in one formula", count, _MAX_PRODUCTS)
-        found: PauliSum = {}
+        products: PauliSum = {}
         for left, first in self.terms.items():
             for right, second in other.terms.items():
                 x, z, phase = Pauli(*left, 0).times(Pauli(*right, 0))
-                found[x, z] = found.get((x, z), 0) + PHASES[phase] * first * second
-            _limits.require_count("Pauli strings in one formula", len(found), _MAX_TERMS)
-        return _Sum({key: weight for key, weight in found.items() if weight})
+                products[x, z] = products.get((x, z), 0) + PHASES[phase] * first * second
+            _limits.require_count("Pauli strings in one formula", len(products), _MAX_TERMS)
+        return _Sum({key: weight for key, weight in products.items() if weight})
 
     def __mul__(self, factor: complex) -> "_Sum":
         return _Sum({key: factor * weight for key, weight in self.terms.items()})
@@ -43,7 +43,7 @@ class _Sum:
 
 
 def as_terms(name: str, formula: Formula) -> Terms:
-    """For a formula with no matrix. Its strings are dense if any part of it fixes the size."""
+    """Return a formula that has no matrix as Pauli strings, dense if any part fixes the size."""
     n, sizes = max(1, formulas.site_count(name, formula)), set()
 
     def of_leaf(leaf: Leaf) -> _Sum:
@@ -64,10 +64,10 @@ def as_terms(name: str, formula: Formula) -> Terms:
         flip = bit if leaf.letter == "a" else 0
         return _Sum({(flip, 0): 0.5, (flip, bit): -0.5})
 
-    found = formulas.evaluate(formula, of_leaf, lambda: _Sum({(0, 0): 1.0})).terms
+    coefficients = formulas.evaluate(formula, of_leaf, lambda: _Sum({(0, 0): 1.0})).terms
     # The identity on the last site keeps the size that was written, however the rest cancels.
     terms: Terms = {"I" * n if any(sizes) else f"I{n - 1}": 0.0}
-    for (x, z), weight in found.items():
+    for (x, z), weight in coefficients.items():
         string = Pauli(x, z, 0)
         text = string.letters(n) if any(sizes) else string.sparse_text(n) or f"I{n - 1}"
         terms[text] = _checks.complex_number(

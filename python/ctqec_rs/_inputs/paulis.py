@@ -37,7 +37,7 @@ def is_row_of_bits(value: object) -> bool:
 
 
 def pauli_list(name: str, value: object) -> list[Written]:
-    """From a list, one text with commas or spaces, or a binary X|Z matrix."""
+    """Return the Paulis in a list, in one text with commas or spaces, or in a binary X|Z matrix."""
     if isinstance(value, str):
         texts = strings.plain_text(value).replace(",", " ").split()
         return [strings.parse(name, text) for text in texts]

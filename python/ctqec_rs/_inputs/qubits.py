@@ -53,11 +53,11 @@ class Qubits(NamedTuple):
             if count == self.code:
                 return terms
             return {(self._inside(x), self._inside(z)): weight for (x, z), weight in terms.items()}
-        found: PauliSum = {}
+        coefficients: PauliSum = {}
         for text, coefficient in operator.items():
             x, z, phase = self.pauli(name, text)
-            found[x, z] = found.get((x, z), 0) + coefficient * PHASES[phase]
-        return found
+            coefficients[x, z] = coefficients.get((x, z), 0) + coefficient * PHASES[phase]
+        return coefficients
 
     def covered_by(self, name: str, array: Complex) -> int:
         """The number of qubits of a vector or a matrix."""

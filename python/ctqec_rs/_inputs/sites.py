@@ -54,7 +54,7 @@ class Sites(NamedTuple):
         return f"the code's sites have {shown(list(self.code))} levels{with_bath}"
 
     def matrix(self, name: str, formula: Formula, *, is_hermitian: bool = False) -> Sparse:
-        """On all the sites. The caller must not change it."""
+        """Return a formula's matrix on all the sites. The caller must not change it."""
         if self.given is not None:
             return self.given.matrix(name, formula, is_hermitian=is_hermitian)[
                 : self.size, : self.size
@@ -66,7 +66,7 @@ class Sites(NamedTuple):
         return self.matrix(name, formula, is_hermitian=True)
 
     def levels_of(self, site: int) -> Integers:
-        """Its level in each basis state."""
+        """Return a site's level in each basis state."""
         return np.arange(self.size) // self._stride(site) % self.dims[site]
 
     def _stride(self, site: int) -> int:
@@ -143,7 +143,7 @@ class Sites(NamedTuple):
             levels = tuple(self.dims[site] for site in option)
             if math.prod(levels) == size and (dims is None or len(dims) == 1 or dims == levels):
                 return option
-        found = f"dims {list(dims)}" if dims and len(dims) > 1 else f"size {size}"
+        its_size = f"dims {list(dims)}" if dims and len(dims) > 1 else f"size {size}"
         where = "" if sites is None else f" and is placed on {list(sites)}"
         hint = (
             " For one site, name it: give qubits= or .on() to noise, or use text."
@@ -152,7 +152,7 @@ class Sites(NamedTuple):
         )
         if dims and set(dims) == {2} and size in self.dims:
             hint = " If it is meant for one site with that many levels, give its bare array."
-        raise ValueError(f"{name} has {found}{where}, but {self}.{hint}")
+        raise ValueError(f"{name} has {its_size}{where}, but {self}.{hint}")
 
     def _of_matrix(self, name: str, matrix: Matrix) -> Entries:
         sites = self.covered_by(name, matrix.size, matrix.dims, matrix.sites)
@@ -193,18 +193,18 @@ def _evaluated(sites: Sites, name: str, formula: Formula, is_hermitian: bool) ->
         whole = sites._replace(code=(sites.code[0] + formulas.overshoot(formula),))
         _limits.require_count(f"basis states for {name}", whole.size, _limits.MAX_LEVELS)
     size = whole.size
-    found = formulas.evaluate(
+    matrix = formulas.evaluate(
         formula,
         functools.cache(lambda leaf: whole._of_leaf(name, leaf).sparse(size, size)),
         lambda: matrices.identity(size).sparse(size, size),
     ).tocsr()
     if size > sites.size:
-        found = found[: sites.size, : sites.size]
-    found.sum_duplicates()
-    found.eliminate_zeros()
-    if not abs(found.data).max(initial=0) <= _limits.MAX_NUMBER:
+        matrix = matrix[: sites.size, : sites.size]
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not abs(matrix.data).max(initial=0) <= _limits.MAX_NUMBER:
         raise ValueError(f"{name} has entries above {_limits.MAX_NUMBER:g} on these sites.")
-    return _hermitian_part(name, found) if is_hermitian else found
+    return _hermitian_part(name, matrix) if is_hermitian else matrix
 
 
 def _hermitian_part(name: str, matrix: Sparse) -> Sparse:

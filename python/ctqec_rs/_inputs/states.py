@@ -49,11 +49,11 @@ def _require_dims(name: str, value: object, dims: Sequence[int]) -> None:
 
 def any_array(name: str, value: object) -> Complex:
     """A vector or a matrix of any size, not yet checked as a state."""
-    found = operators.operator_or_vector(name, value, as_state=True)
+    given = operators.operator_or_vector(name, value, as_state=True)
     return (
-        found
-        if isinstance(found, np.ndarray)
-        else operators.dense(name, found, operators.qubit_count(name, found))
+        given
+        if isinstance(given, np.ndarray)
+        else operators.dense(name, given, operators.qubit_count(name, given))
     )
 
 
@@ -63,7 +63,7 @@ def as_given(name: str, value: object) -> str | Complex | None:
 
 
 def of_sites(name: str, value: object, dims: Sequence[int]) -> Complex:
-    """As `dense_state`, on sites with these levels. A label may also be the digit of a level."""
+    """Return a state on sites with these levels. A label may also be the digit of a level."""
     size = math.prod(dims)
     if not isinstance(value, str):
         if set((array := any_array(name, value)).shape) != {size}:

@@ -41,9 +41,11 @@ def sampler(model: Model, dynamics: Circuit | KrausSteps, dt: float) -> Sampler:
             return samplers.circuit_steps(model, dt, lambda: circuits.Circuit(Kraus=specs))
         case HsuBrunCircuit():
             step = dynamics.step(model.code, dt)
-            found = samplers.circuit_steps(model, dt, lambda: step._circuit)
+            lowered = samplers.circuit_steps(model, dt, lambda: step._circuit)
             return (
-                found._replace(method="explicit_ancillas") if dynamics.explicit_ancillas else found
+                lowered._replace(method="explicit_ancillas")
+                if dynamics.explicit_ancillas
+                else lowered
             )
         case OreshkovCircuit():
             return _oreshkov_sampler(model, dynamics, dt)
@@ -60,8 +62,8 @@ def _oreshkov_sampler(model: Model, dynamics: OreshkovCircuit, dt: float) -> Sam
             return step._circuit_with(_optimal_ratios(model, dynamics, dt))
         return step._circuit
 
-    found = samplers.circuit_steps(model, dt, circuit, ancilla_bytes)
-    return found._replace(record_bits=step.ancilla_qubits)
+    lowered = samplers.circuit_steps(model, dt, circuit, ancilla_bytes)
+    return lowered._replace(record_bits=step.ancilla_qubits)
 
 
 def _optimal_ratios(model: Model, dynamics: OreshkovCircuit, dt: float) -> Real:

@@ -19,7 +19,7 @@ from .._types import Complex, Integers
 
 
 def every(model: Model) -> list[int]:
-    """For a protocol that can join any two syndromes."""
+    """Return a basis of all coherences, for a protocol that can join any two syndromes."""
     return [1 << bit for bit in range(model.encoding.m)]
 
 

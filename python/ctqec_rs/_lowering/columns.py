@@ -50,19 +50,19 @@ def of_pauli_vector(model: Model, coherences: Sequence[int]) -> Columns:
 
     def read(values: Real) -> dict[str, Array]:
         logical, vectors = values[:, :logical_width], values[:, logical_width:]
-        found: dict[str, Array] = {}
+        arrays: dict[str, Array] = {}
         if model.keep.logical_states:
-            found["logical_states"] = np.array([_matrix(row, range(1 << k)) for row in logical])
+            arrays["logical_states"] = np.array([_matrix(row, range(1 << k)) for row in logical])
         if model.keep.syndromes:
             chances = vectors[:, : 1 << m] / (1 << m)
             pauli.walsh_transform(chances)
-            found["syndromes"] = chances.clip(0)
+            arrays["syndromes"] = chances.clip(0)
         if model.keep.states:
             syndromes = [gf2.combine(coherences, bits) for bits in range(1 << len(coherences))]
             flips = [(x << m) | syndrome for syndrome in syndromes for x in range(1 << (n - m))]
             matrices = (_matrix(vector, flips) for vector in vectors)
-            found["states"] = np.array([_physical(model, rho, "encoded") for rho in matrices])
-        return found
+            arrays["states"] = np.array([_physical(model, rho, "encoded") for rho in matrices])
+        return arrays
 
     return Columns(logical_width + entries, read)
 
@@ -150,12 +150,12 @@ def of_errors(model: Model) -> Columns:
     k, m = model.code.k, model.encoding.m
 
     def physical(values: Real) -> Complex:
-        found = []
+        columns = []
         for chances in values.reshape(-1, 4**k, 1 << m):
             blocks = _after_errors(model, chances.T)
             encoded = np.einsum("jab,jl->ajbl", blocks, np.eye(1 << m)).reshape(1 << (k + m), -1)
-            found.append(_physical(model, encoded, "encoded"))
-        return np.array(found)
+            columns.append(_physical(model, encoded, "encoded"))
+        return np.array(columns)
 
     return _side_by_side(
         model,
@@ -166,7 +166,7 @@ def of_errors(model: Model) -> Columns:
 
 
 def _after_errors(model: Model, chances: Real) -> Complex:
-    """For each row of chances of the logical Paulis, the logical state that they leave."""
+    """Return the logical state that each row of chances of the logical Paulis leaves."""
     size = 1 << model.code.k
     # An error's X part negates a Pauli with that Z part, so the two halves change places.
     factors = chances.reshape(-1, size, size).swapaxes(1, 2).reshape(len(chances), -1).copy()

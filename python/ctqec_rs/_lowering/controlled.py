@@ -74,21 +74,21 @@ class _States(NamedTuple):
     kept: Columns
     specs: Callable[[], tuple[diffusive.Observed, diffusive.GaugeFrames | None]]
     decode: Callable[[Words], Words] | None = None
-    watches_the_edge: bool = False
+    watches_the_cutoff: bool = False
     takes_only_flips: bool = False
     #: A bound on the norm of each control that does not commute with all, and zero for the others.
     summed_norms: Sequence[float] = ()
 
 
-def on_frames(found: GaugeFrames, dt: float, *, is_compared: bool) -> Sampler:
-    model, control, system = found.model, found.control, found.system()
+def on_frames(gauge_model: GaugeFrames, dt: float, *, is_compared: bool) -> Sampler:
+    model, control, system = gauge_model.model, gauge_model.control, gauge_model.system()
     decoding = Decoding(frames.Frames(model), may_count=True)
     no_fields = common.Fields(fields=[], longest=[])
     states = _States(
         "gauge_frames",
         system.size + decoding.words,
         columns.of_errors(model),
-        lambda: (system.spec(no_fields, found.channels()), found.spec(decoding)),
+        lambda: (system.spec(no_fields, gauge_model.channels()), gauge_model.spec(decoding)),
         decoding.hook,
         takes_only_flips=control.acts,
     )
@@ -110,7 +110,9 @@ def on_a_state(
     channels = list(map(Channel, measured, control.rates, control.efficiencies))
     is_matrix = is_conditioned and not system.stays_pure(channels)
     system.require_size(channels, is_matrix=is_matrix)
-    edge = model.oscillator.first_at_the_edge([*measured, *controls]) if model.oscillator else None
+    edge = (
+        model.oscillator.first_near_the_cutoff([*measured, *controls]) if model.oscillator else None
+    )
 
     def specs() -> tuple[diffusive.Observed, None]:
         fields = field_paths.fields_spec(model)
@@ -131,7 +133,7 @@ def on_a_state(
 def _sampler(
     model: AnyModel, control: Control, dt: float, states: _States, is_compared: bool
 ) -> Sampler:
-    """If it `is_compared`, each shot runs again with twice the step."""
+    """Return the sampler. If it `is_compared`, each shot runs again with twice the step."""
     monitor, doubled = (
         diffusive.Monitor(
             measured=[],
@@ -175,7 +177,9 @@ def _sampler(
             for name, each in words.items()
         }
 
-    further = is_compared * (model.width + 1) + (states.watches_the_edge or states.takes_only_flips)
+    further = is_compared * (model.width + 1) + (
+        states.watches_the_cutoff or states.takes_only_flips
+    )
     return Sampler(
         states.method,
         engine,
@@ -187,7 +191,7 @@ def _sampler(
         record_bytes=8 * sum(widths.values()),
         kept=states.kept._replace(width=states.kept.width + further),
         traces=traces,
-        watches_the_edge=states.watches_the_edge,
+        watches_the_cutoff=states.watches_the_cutoff,
         takes_only_flips=states.takes_only_flips,
         compared_from=model.width + states.kept.width if is_compared else None,
         batch=batch,

@@ -33,7 +33,7 @@ class Decoding:
         self.words = self._frame_words + (gf2.word_count(model.code.n) if self._axis else 0)
 
     def row(self, x: int, z: int) -> int:
-        """As one number."""
+        """Return a Pauli's row of words as one number."""
         flips = {None: 0, "X": x, "Z": z}[self._axis] % (1 << self.bits.model.code.n)
         frame = self.bits.of_class(self.bits.model.encoding.error_class(x, z))
         return frame | (flips << (64 * self._frame_words))

@@ -60,7 +60,7 @@ def vector_bits(model: Model, form: Form, depths: Depths) -> int:
 
 
 def bits_of(system: common.System) -> int:
-    """The same for a system that is lowered already."""
+    """Return the base-two logarithm of the length of a lowered system's Pauli vector."""
     code = system["code"]
     return code["n"] + code["k"] + len(system["coherences"]) + system["tier_bits"]
 

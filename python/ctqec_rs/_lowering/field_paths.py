@@ -41,7 +41,7 @@ def fields_spec(
 
 
 def longest_holds(model: BaseModel, rule_rate: float = 0.0) -> list[float]:
-    """For each segment of the envelope, how long a field may be held at its mean.
+    """Return, for each segment of the envelope, how long a field may be held at its mean.
 
     `rule_rate` bounds the total rate of local rules. Other protocols act only between stretches.
     """
@@ -57,7 +57,9 @@ def longest_holds(model: BaseModel, rule_rate: float = 0.0) -> list[float]:
             continue
         fastest = 0.0
         if not commute(tuple(factor["part"] for factor in factors)):
-            fastest = model.speed if model.noise._is_constant else _speed(acting, stop - start)
+            fastest = (
+                model.total_rate if model.noise._is_constant else _total_rate(acting, stop - start)
+            )
             changing = acting
         else:
             changing = [(part, powers) for part, powers in acting if part.process]
@@ -80,7 +82,7 @@ def _commute(parts: list[AnyPart]) -> bool:
     )
 
 
-def _speed(acting: list[tuple[AnyPart, list[float]]], length: float) -> float:
+def _total_rate(acting: list[tuple[AnyPart, list[float]]], length: float) -> float:
     """A bound on the total rate within one segment."""
     return sum(
         pace.size(part) * min(part.peak, sum(abs(c) * length**q for q, c in enumerate(powers)))

@@ -103,7 +103,7 @@ class Frames:
         return [(value, gf2.to_words(mask, words)) for value, mask in self.signed_terms(terms)]
 
     def signed_terms(self, terms: PauliSum) -> list[tuple[float, int]]:
-        """Each term's value in the codeword, and the bits of a frame that negate it."""
+        """Return each term's value in the codeword, and the bits of a frame that negate it."""
         lowered = []
         for (x, z), weight in terms.items():
             image = self.model.encoding.within_code(x, z)

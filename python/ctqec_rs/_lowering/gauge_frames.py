@@ -26,12 +26,12 @@ class _Term(NamedTuple):
 
     @property
     def coefficient(self) -> complex:
-        """That of the Hermitian Pauli."""
+        """Return the coefficient of the Hermitian Pauli."""
         return self.weight * Pauli(self.x, self.z, 0).coefficient
 
 
 def _single_terms(model: Model, name: str, operators: tuple[Formula, ...]) -> list[_Term] | None:
-    """None unless each is a real multiple of one Pauli."""
+    """Return the operators as terms, or None unless each is a real multiple of one Pauli."""
     sums = [
         any_operators.pauli_sum(f"{name}[{i}]", each, model.qubits)
         for i, each in enumerate(operators)
@@ -52,7 +52,7 @@ class GaugeFrames(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, control: Control) -> Self | None:
-        """None if the problem needs more than that, even where every control is a flip."""
+        """Return the frames, or None if they cannot follow the problem even under flips alone."""
         if not model.is_pauli or model.qubits.bath:
             return None
         measured = _single_terms(model, "measured", control.measured)
@@ -80,7 +80,7 @@ class GaugeFrames(NamedTuple):
         return SparseSystem(size, [], Ensemble([1.0], np.eye(1, size, dtype=complex)))
 
     def channels(self) -> list[Channel]:
-        encoding, found = self.model.encoding, []
+        encoding, lowered = self.model.encoding, []
         for term, *strength in zip(
             self.measured, self.control.rates, self.control.efficiencies, strict=True
         ):
@@ -89,8 +89,8 @@ class GaugeFrames(NamedTuple):
                 (x >> (encoding.m + encoding.k), z >> (encoding.m + encoding.k)): term.weight
                 * PHASES[phase]
             }
-            found.append(Channel(of_pauli_sum(on_gauge, encoding.gauge), *strength))
-        return found
+            lowered.append(Channel(of_pauli_sum(on_gauge, encoding.gauge), *strength))
+        return lowered
 
     def spec(self, decoding: Decoding) -> diffusive.GaugeFrames:
         model, n = self.model, self.model.code.n

@@ -109,8 +109,8 @@ class MarkovChain:
         """The curves and the observables in each state."""
         frames, m = Frames(self.model), self.encoding.m
         classes = self._classes + [logical << m for logical in self._logicals]
-        beside = gf2.spanned(self._logicals)
-        left = (beside[:, None] ^ self._left_by_recovery).ravel()
+        logical_errors = gf2.spanned(self._logicals)
+        left = (logical_errors[:, None] ^ self._left_by_recovery).ravel()
         overlap = frames.fidelities_after(left)
         inside = np.arange(len(left)) % (1 << self.bits) == 0
         rows = [inside * overlap, overlap, inside.astype(float)]
@@ -129,13 +129,13 @@ class MarkovChain:
 
     @cached_property
     def _left_by_recovery(self) -> Integers:
-        """At each syndrome, the logical error that a recovery leaves if there is none beside."""
+        """Return the logical error that a recovery leaves at each syndrome."""
         m = self.encoding.m
         corrections = self.model.decoder.logicals_over([each % (1 << m) for each in self._classes])
         return gf2.spanned([each >> m for each in self._classes]) ^ corrections
 
     def misread(self, check: int) -> Real:
-        """For the states of `for_one_pauli`, 1 where a recovery would leave the Pauli negated."""
+        """Return 1 at the states of `for_one_pauli` where a recovery would negate the Pauli."""
         is_negated = np.bitwise_count(self._left_by_recovery & check) % 2
         return np.concatenate([is_negated, 1 - is_negated]).astype(float)
 

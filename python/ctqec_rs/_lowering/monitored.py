@@ -118,14 +118,14 @@ def tracking(
         return _engine(model, tracker.monitor, qubits, answer, layout)
 
     def traces(words: Mapping[str, Words]) -> dict[str, Array]:
-        found = _currents(channels, words)
-        estimates = words["estimates"].reshape(*found["currents"].shape[:2], tracker.words)
-        found["estimates"] = tracker.estimate_bits(estimates)
+        records = _currents(channels, words)
+        estimates = words["estimates"].reshape(*records["currents"].shape[:2], tracker.words)
+        records["estimates"] = tracker.estimate_bits(estimates)
         if not has_state:
-            found["errors"] = tracker.error_bits(
+            records["errors"] = tracker.error_bits(
                 words["errors"].reshape(estimates.shape), estimates
             )
-        return found
+        return records
 
     return Sampler(
         followed.method,
@@ -171,7 +171,7 @@ def _layout(model: Model, response: Filtering) -> diffusive.Layout:
 
 
 def _members(model: Model, response: Filtering) -> bytes:
-    """For each syndrome, how the decoder's correction differs from the word of its class."""
+    """Return for each syndrome how the decoder's correction differs from the word of its class."""
     if not response.names_classes:
         return b""
     words = PauliWords(model.decoder)

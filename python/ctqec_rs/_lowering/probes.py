@@ -16,7 +16,7 @@ def added(
     budgeted: Sequence[Sequence[P]],
     lower: Callable[[list[P]], list[Spec]],
 ) -> list[list[int]]:
-    """For each budgeted model, the places of its parts in `specs`, which are those of `parts`.
+    """Return the places in `specs` of each budgeted model's parts. `specs` begins as `parts`.
 
     A random field has a part of its own there already. All else has been merged, so a copy is
     appended, which the envelope leaves out.

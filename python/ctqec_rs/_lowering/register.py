@@ -83,7 +83,7 @@ class Register:
 
 
 class PauliRegister(Register):
-    """For full recoveries under Pauli noise. It has no spectators, and may have fewer syndromes.
+    """The register for full recoveries under Pauli noise, without spectators or unseen syndromes.
 
     A decoder that is a function takes time for each syndrome, and bit flips on `color(5)` cause
     only 512 of its 262,144. The syndrome is then written in a basis of those that can occur.
@@ -117,7 +117,7 @@ class PauliRegister(Register):
         return self.model.decoder.spec_over(self._basis)
 
     def error_class(self, x: int, z: int) -> int:
-        """Of an error that the noise makes."""
+        """Return the class of an error that the noise makes."""
         error_class = self._encoding.error_class(x, z)
         if self._basis is None:
             return error_class

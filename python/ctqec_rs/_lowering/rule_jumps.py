@@ -19,7 +19,7 @@ _MAX_ANCILLAS = 32
 
 
 def with_ancillas(model: AnyModel, dynamics: Dynamics) -> AnyModel:
-    """Where rules are built from decaying ancillas, the model with those and their couplings."""
+    """Return the model with any decaying ancillas of its rules, and with their couplings."""
     if not isinstance(dynamics, LocalRules) or (decay := dynamics.ancilla_decay) is None:
         return model
     assert isinstance(model, Model)
@@ -56,5 +56,5 @@ def by_syndrome(register: Register, rules: Sequence[Placed], kappa: float) -> li
 
 
 def highest_rate(rules: Sequence[common.Rule]) -> float:
-    """Their total rate at the syndrome where it is highest."""
+    """Return the rules' total rate at the syndrome where it is highest."""
     return float(np.max(sum(np.frombuffer(rule["amplitudes"]) ** 2 for rule in rules)))

@@ -50,7 +50,7 @@ class Sampler(NamedTuple):
     #: From the core's records of each step, of shape `(shots, -1)`, to those that users get.
     traces: Callable[[Mapping[str, Words]], dict[str, Array]] = _as_integers
     #: Whether its last column is the most that a shot has had in an oscillator's highest levels.
-    watches_the_edge: bool = False
+    watches_the_cutoff: bool = False
     #: Whether its last column says that a control has done more than flip, which voids the shots.
     takes_only_flips: bool = False
     #: Where each shot is run again with twice the step, the first column of half the differences in
@@ -124,7 +124,7 @@ def _with_firings(sampler: Sampler, model: Model, rules: Sequence[Placed], kappa
     return sampler._replace(
         records=_FIRINGS,
         rules=lambda: [rule.correction.sparse_text(model.code.n) for rule in rules],
-        correction_rate=4 * (kappa * at_rest + model.speed),
+        correction_rate=4 * (kappa * at_rest + model.total_rate),
     )
 
 

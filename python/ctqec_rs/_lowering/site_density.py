@@ -84,7 +84,7 @@ def problem_spec(
 
 def _absorbing_parts(model: SiteModel) -> list[SitePart]:
     """Return an imaginary potential on the highest levels, if the model has absorption."""
-    if not model.absorption or (first := model.first_at_the_edge()) is None:
+    if not model.absorption or (first := model.first_near_the_cutoff()) is None:
         return []
     states, size = np.arange(first, model.sites.size), model.sites.size
     potential = Entries(states, states, np.full(len(states), -0.5j * model.absorption))
@@ -128,17 +128,17 @@ def _sectors(model: SiteModel) -> list[tuple[common.Sparse, common.Sparse]]:
     _limits.require_memory(
         "the recovery beside this bath", bath**2 * (120 * count + 2000 * len(pairs)), _WAY_OUT
     )
-    found = []
+    sectors = []
     for row, column in np.ndindex(bath, bath):
         matrix = np.zeros((bath, bath), complex)
         matrix[row, column] = 1 if row <= column else 1j
         matrix += matrix.conj().T
         of_bath = matrices.entries(matrix / np.linalg.norm(matrix))
-        found += [
-            (state.beside(of_bath, bath, bath).spec(), read.beside(of_bath, bath, bath).spec())
+        sectors += [
+            (state.tensor(of_bath, bath, bath).spec(), read.tensor(of_bath, bath, bath).spec())
             for state, read in pairs
         ]
-    return found
+    return sectors
 
 
 def stages_spec(

@@ -59,7 +59,7 @@ def _on_tiers(matrix: Real, earlier: int, tiers: int) -> Entries:
     depth = len(matrix)
     return (
         matrices.identity(earlier)
-        .beside(matrices.entries(matrix + 0j), depth, depth)
+        .tensor(matrices.entries(matrix + 0j), depth, depth)
         .repeated(tiers // (earlier * depth))
     )
 

@@ -71,13 +71,13 @@ def sampler(
         record_bits=(2 * channel.outcomes).bit_length() if is_stepped else 0,
         kept=kept._replace(width=kept.width + (edge is not None)),
         correction_rate=0.0 if is_stepped or not dynamics.wait else 1 / dynamics.wait,
-        watches_the_edge=edge is not None,
+        watches_the_cutoff=edge is not None,
     )
 
 
 def _edge(model: SiteModel) -> Entries | None:
     """The projector on those levels."""
-    if (first := model.first_at_the_edge()) is None:
+    if (first := model.first_near_the_cutoff()) is None:
         return None
     states = np.arange(first, model.sites.size)
     return Entries(states, states, np.ones(len(states), complex))

@@ -176,11 +176,11 @@ def of_model(model: AnyModel) -> SparseSystem:
 
 
 def operator(model: AnyModel, name: str, given: Formula, *, is_hermitian: bool = False) -> Sparse:
-    """In the basis of `of_model`."""
+    """Return an operator as a sparse matrix, in the basis of `of_model`."""
     if isinstance(model, SiteModel):
         return model.sites.matrix(name, given, is_hermitian=is_hermitian)
-    found = encoded(model, any_operators.pauli_sum(name, given, model.qubits))
-    return matrices.tidied((found + found.conj().T) / 2) if is_hermitian else found
+    lowered = encoded(model, any_operators.pauli_sum(name, given, model.qubits))
+    return matrices.tidied((lowered + lowered.conj().T) / 2) if is_hermitian else lowered
 
 
 def encoded(model: Model, terms: PauliSum) -> Sparse:
@@ -195,13 +195,13 @@ def _start(model: Model) -> Ensemble:
     target, spectators, start = model.ensembles
     if start is not None:
         return start
-    found = target.beside(Ensemble([1.0], np.eye(1, model.outcomes, dtype=complex)))
+    state = target.tensor(Ensemble([1.0], np.eye(1, model.outcomes, dtype=complex)))
     for factor in spectators:
         _limits.require_memory(
-            "the pure states of the start", 64 * found.vectors.size * factor.vectors.size
+            "the pure states of the start", 64 * state.vectors.size * factor.vectors.size
         )
-        found = factor.beside(found)
-    return found
+        state = factor.tensor(state)
+    return state
 
 
 def _readings(model: Model) -> list[Entries]:
@@ -213,21 +213,21 @@ def _readings(model: Model) -> list[Entries]:
         these.
         """
         chosen = Entries(np.array(syndromes), np.array(syndromes), np.ones(len(syndromes), complex))
-        whole = matrices.identity(1 << model.encoding.gauge).beside(
+        whole = matrices.identity(1 << model.encoding.gauge).tensor(
             matrices.entries(logical), 1 << k, 1 << k
         )
-        rows, columns, values = whole.beside(chosen, count, count)
+        rows, columns, values = whole.tensor(chosen, count, count)
         moved = Entries(
             indices[rows], indices[columns], phases[rows] * values * phases[columns].conj()
         )
-        return matrices.identity(1 << model.qubits.bath).beside(moved, len(indices), len(indices))
+        return matrices.identity(1 << model.qubits.bath).tensor(moved, len(indices), len(indices))
 
     target, one = states.density_matrix(model.state.array), np.eye(1 << k, dtype=complex)
-    found = [corrected(target, [0]), corrected(target, range(count)), corrected(one, [0])]
-    found += [matrices.entries(encoded(model, terms)) for terms in model.scaled_observables()]
+    readings = [corrected(target, [0]), corrected(target, range(count)), corrected(one, [0])]
+    readings += [matrices.entries(encoded(model, terms)) for terms in model.scaled_observables()]
     if model.keep.logical_states:
-        found += [
+        readings += [
             corrected(hermitian_pauli(*divmod(number, 1 << k), k), range(count))
             for number in range(4**k)
         ]
-    return found + [corrected(one, [each]) for each in range(count * model.keep.syndromes)]
+    return readings + [corrected(one, [each]) for each in range(count * model.keep.syndromes)]

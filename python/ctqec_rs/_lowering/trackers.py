@@ -41,7 +41,7 @@ def monitor_spec(
 
 
 class Tracker:
-    """With the decoder's table, a row is the one word of `PauliWords`."""
+    """A filter for the core. With the decoder's table, a row is one word of `PauliWords`."""
 
     words = 1
 
@@ -55,7 +55,7 @@ class Tracker:
         self.paulis = PauliWords(model.decoder)
 
     def _masks(self) -> tuple[list[int], list[int]]:
-        """Each measured stabilizer as bits of a syndrome, and as bits of its word of a row."""
+        """Return each measured stabilizer as bits of a syndrome, and of its word in a row."""
         self.model.decoder.require_table()
         masks = masks_in_one_word(self.model.code, self.monitoring)
         return masks, masks
@@ -83,8 +83,7 @@ class Tracker:
         return 1.0 - 2 * (np.bitwise_count(rows[..., np.arange(len(masks)) // 64] & masks) & 1)
 
     def corrections(self, patterns: Bits) -> Words:
-        """For the bits of each shot's measured stabilizers, the lightest correction that shows
-        them. If no error does, this is some other correction."""
+        """Return the lightest correction that shows each shot's measured bits, if any does."""
         seen, syndromes = self.setting.lightest_syndromes()
         wanted = (patterns.astype(np.int64) << np.arange(patterns.shape[1])).sum(axis=1)
         places = np.searchsorted(seen, wanted).clip(max=len(seen) - 1)
@@ -177,6 +176,6 @@ def does_without_table(code: StabilizerCode, response: Filtering) -> bool:
 def on_bits(
     model: Model, monitoring: Monitoring, response: Filtering, dt: float, steps: int
 ) -> Tracker:
-    """For where there is no quantum state, which would need the table."""
+    """Return a tracker for shots with no quantum state, which therefore need no table."""
     kind = _WithoutTable if does_without_table(model.code, response) else Tracker
     return kind(model, monitoring, response, dt, steps)

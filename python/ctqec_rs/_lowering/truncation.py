@@ -91,7 +91,7 @@ def settled_curves(
     tolerance: float,
     solve: Callable[[exact.Problem], list[exact.Solution]],
 ) -> list[exact.Solution]:
-    """As `settled`, for answers that have a row of values for each time.
+    """Return the `settled` answers of a solve that gives a row of values for each time.
 
     Truncating the hierarchy is Gauss-Hermite quadrature over the field. At late times, only a
     narrow range of its values may still matter, and two depths that both miss that range agree. It
@@ -125,9 +125,9 @@ def _earlier_times(model: AnyModel) -> Real:
     """Doubling times since each Gaussian field began, from when it has turned a radian."""
     fields = [part for part in model.parts if part.process and not part.process.is_telegraph]
     strength = sum(part.peak * pace.size(part) for part in fields)
-    found = []
+    earlier = []
     for start in {pace.support(part)[0] for part in fields}:
         if (angle := 2 * strength * (model.duration - start)) > 1:
             halvings = np.arange(1, min(math.log2(angle) + 1, _MOST_HALVINGS))
-            found += (start + (model.duration - start) * 0.5**halvings).tolist()
-    return np.array(found)
+            earlier += (start + (model.duration - start) * 0.5**halvings).tolist()
+    return np.array(earlier)

@@ -136,9 +136,9 @@ class BaseModel(ABC):
         return any(part.process for part in self.parts)
 
     @cached_property
-    def speed(self) -> float:
+    def total_rate(self) -> float:
         """The highest total rate of the noise at any time, Hamiltonians included."""
-        return pace.speed(self.parts)
+        return pace.total_rate(self.parts)
 
     @cached_property
     def envelope(self) -> common.Envelope:
@@ -146,6 +146,6 @@ class BaseModel(ABC):
 
     @cached_property
     def scales(self) -> list[float]:
-        """For each column of output, a power of two that bounds it."""
+        """Return, for each column of output, a power of two that bounds it."""
         bounds = (item.bound() for item in self.observables.values())
         return [1.0] * len(CURVES) + [2.0 ** math.ceil(math.log2(bound or 1)) for bound in bounds]

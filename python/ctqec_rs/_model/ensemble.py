@@ -23,7 +23,7 @@ class Ensemble(NamedTuple):
         kept = weights > 1e-14
         return cls(weights[kept].tolist(), vectors.T[kept].astype(complex))
 
-    def beside(self, other: Self) -> Self:
+    def tensor(self, other: Self) -> Self:
         """The tensor product."""
         return type(self)(
             np.outer(self.weights, other.weights).ravel().tolist(),

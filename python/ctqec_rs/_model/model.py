@@ -38,7 +38,7 @@ class Model(BaseModel):
             for name, operator in problem.observables.items()
         }
         self.parts = self.noise._parts(qubits)
-        if problem.alongside:
+        if problem.control_terms:
             self.parts = self.parts + pauli_parts(problem.protocol_terms(self.code._sites), qubits)
         #: The parts of the noise that follows each recovery.
         self.after_parts = problem.after._parts(qubits) if problem.after._sources else []
@@ -96,7 +96,7 @@ class Model(BaseModel):
         """Whether it is enough to follow a Pauli error on a codeword, up to gauge and bath."""
         parts = (*self.parts, *self.after_parts)
         singles = all(len(jump) == 1 for part in parts for jump in part.jumps)
-        if not singles or self.physical_state is not None or self.problem.alongside:
+        if not singles or self.physical_state is not None or self.problem.control_terms:
             return False
         if any(part.hamiltonian for part in parts):
             return False

@@ -38,8 +38,8 @@ class Observable(NamedTuple):
     def limits(self) -> tuple[float, float]:
         """Two numbers between which all its eigenvalues lie."""
         centre = self.terms.get((0, 0), 0).real
-        reach = sum(abs(weight) for key, weight in self.terms.items() if key != (0, 0))
-        lowest, highest = centre - reach, centre + reach
+        radius = sum(abs(weight) for key, weight in self.terms.items() if key != (0, 0))
+        lowest, highest = centre - radius, centre + radius
         if (matrix := self.matrix) is not None:  # Gershgorin's circles.
             diagonal = matrix.diagonal().real
             radii = abs(matrix).sum(axis=1) - abs(diagonal)

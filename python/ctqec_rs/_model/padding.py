@@ -62,7 +62,7 @@ def padded(problem: Problem) -> Problem:
     if start is not None:
         array = sites.state("physical_state", start)
         start = state(array, sites.code_size) if len(array) == sites.size else array
-    alongside = [
+    control_terms = [
         LindbladTerms(
             each.kappa,
             tuple(operator("jumps", jump) for jump in each.jumps),
@@ -70,7 +70,7 @@ def padded(problem: Problem) -> Problem:
         )
         if isinstance(each, LindbladTerms)
         else each
-        for each in problem.alongside
+        for each in problem.control_terms
     ]
     return replace(
         problem,
@@ -78,7 +78,7 @@ def padded(problem: Problem) -> Problem:
         noise=noise(problem.noise),
         physical_state=start,
         observables={name: operator(name, each) for name, each in problem.observables.items()},
-        alongside=tuple(alongside),
+        control_terms=tuple(control_terms),
         budgeted=tuple(map(noise, problem.budgeted)),
         unpadded=problem,
     )

@@ -12,7 +12,7 @@ from .._code.general import Code, checked_any_code
 from .._code.logical_state import LogicalState
 from .._code.stabilizer import StabilizerCode
 from .._dynamics import lindblad
-from .._dynamics.kinds import Alongside, Dynamics, FaultyRecoveries
+from .._dynamics.kinds import ControlTerm, Dynamics, FaultyRecoveries
 from .._inputs import any_operators, formulas, operators, states
 from .._inputs.clock import Times, checked_times
 from .._inputs.formulas import Formula
@@ -45,7 +45,7 @@ class Problem:
     observables: Mapping[str, Terms | Formula] = field(default_factory=dict)
     keep: Keep = field(default_factory=Keep)
     #: The terms that a protocol adds. Decoders, filters and budgets do not see them.
-    alongside: tuple[Alongside, ...] = ()
+    control_terms: tuple[ControlTerm, ...] = ()
     #: The noise that follows each of a protocol's recoveries.
     after: Noise = field(default_factory=Noise)
     #: Models whose sum is the noise, if a rate is to be differentiated by the strength of each.
@@ -79,12 +79,12 @@ class Problem:
         noise = checked_noise(noise)._for_a_run(float(grid.values[-1]))
         return cls(code, noise, grid, target, physical_state, named, Keep.of(keep))
 
-    def under(self, dynamics: Dynamics, alongside: tuple[Alongside, ...]) -> Self:
+    def under(self, dynamics: Dynamics, control_terms: tuple[ControlTerm, ...]) -> Self:
         """Return the problem with a protocol's terms and faults. With none, it is this very one."""
         after = dynamics.after if isinstance(dynamics, FaultyRecoveries) else self.after
-        if not alongside and not after._sources:
+        if not control_terms and not after._sources:
             return self
-        return replace(self, alongside=alongside, after=after._for_a_run(1.0))
+        return replace(self, control_terms=control_terms, after=after._for_a_run(1.0))
 
     def weighted_for(self, wait: float | None) -> Self:
         """Return the problem with any named decoder weighted for the noise of one wait."""
@@ -101,7 +101,7 @@ class Problem:
         return noise._parts(self.code._qubits)
 
     def protocol_terms(self, sites: Sites) -> Timed:
-        return [((), list(lindblad.terms(self.alongside, self.code, sites)))]
+        return [((), list(lindblad.terms(self.control_terms, self.code, sites)))]
 
     @cached_property
     def description(self) -> Description:

@@ -104,16 +104,16 @@ class SiteModel(BaseModel):
 
     def absorbing(self, rate: float) -> Self:
         other = self._fresh_copy()
-        other.absorption = rate if self.first_at_the_edge() is not None else 0.0
+        other.absorption = rate if self.first_near_the_cutoff() is not None else 0.0
         return other
 
-    def first_at_the_edge(self, others: Iterable[Sparse] = ()) -> int | None:
+    def first_near_the_cutoff(self, others: Iterable[Sparse] = ()) -> int | None:
         """Return the first basis state in an oscillator's highest levels, if its cutoff matters.
 
         `others` are the operators that act besides the noise.
         """
-        reach = min(max(self.reach, self.reach_of(others)), EDGE_LEVELS)
-        return max(0, self.sites.code[0] - reach) * self.sites.bath_size if reach else None
+        count = min(max(self.cut_levels, self.levels_cut_from(others)), EDGE_LEVELS)
+        return max(0, self.sites.code[0] - count) * self.sites.bath_size if count else None
 
     def for_the_channel(self) -> Self:
         other = self._fresh_copy()
@@ -129,7 +129,7 @@ class SiteModel(BaseModel):
     def _matrices(self) -> list[formulas.Matrix]:
         """The operators that were given as arrays."""
         problem = self.problem
-        terms = (each for each in problem.alongside if isinstance(each, LindbladTerms))
+        terms = (each for each in problem.control_terms if isinstance(each, LindbladTerms))
         sources = (problem.noise + problem.after)._sources
         given = [
             *self._formulas.values(),
@@ -183,11 +183,11 @@ class SiteModel(BaseModel):
         """The physical state that was given, with the bath."""
         if self._given_start is None:
             return None
-        found = self.sites.state("physical_state", self._given_start)
+        state = self.sites.state("physical_state", self._given_start)
         return (
-            found
-            if len(found) == self.sites.size
-            else states.tensor_product(found, self.bath_state)
+            state
+            if len(state) == self.sites.size
+            else states.tensor_product(state, self.bath_state)
         )
 
     @cached_property
@@ -196,31 +196,31 @@ class SiteModel(BaseModel):
             return self.problem.state
         start, k = self.physical_state, self.code.k
         assert start is not None
-        found = np.zeros((1 << k,) * 2, complex)
+        density = np.zeros((1 << k,) * 2, complex)
         for number, (_, recovered) in enumerate(self.space.paulis):
             rows, columns, values = self.on_all(recovered)
             entries = (
                 start[columns, rows] if start.ndim == 2 else start[columns] * start[rows].conj()
             )
-            found += (values * entries).sum().real * hermitian_pauli(*divmod(number, 1 << k), k)
-        if (trace := np.trace(found).real) < 1e-9:
+            density += (values * entries).sum().real * hermitian_pauli(*divmod(number, 1 << k), k)
+        if (trace := np.trace(density).real) < 1e-9:
             raise ValueError(
                 "The recovery leaves nothing of physical_state in the code space. Give state too."
             )
-        return LogicalState(found / trace, k)
+        return LogicalState(density / trace, k)
 
     @cached_property
     def occupation(self) -> Real:
         """The weight of each basis state in the mixed codeword and in any other start."""
         rows, _, values = matrices.entries(self.space.isometry)
-        found = np.repeat(
+        populations = np.repeat(
             np.bincount(rows, abs(values) ** 2, self.sites.code_size), self.sites.bath_size
         )
         if (start := self.physical_state) is not None:
-            found = found / found.sum() + (
+            populations = populations / populations.sum() + (
                 abs(start) ** 2 if start.ndim == 1 else start.diagonal().real
             )
-        return found / found.sum()
+        return populations / populations.sum()
 
     def _parts_of(self, noise: Noise) -> list[SitePart]:
         return site_parts(noise._terms(self.sites), self.sites, self.occupation)
@@ -239,23 +239,23 @@ class SiteModel(BaseModel):
         return [self._parts_of(noise) for noise in self.budgeted]
 
     @cached_property
-    def reach(self) -> int:
-        return self.reach_of(
+    def cut_levels(self) -> int:
+        return self.levels_cut_from(
             each for part in (*self.parts, *self.after_parts) for each in part.operators
         )
 
-    def reach_of(self, operators: Iterable[Sparse]) -> int:
+    def levels_cut_from(self, operators: Iterable[Sparse]) -> int:
         """Return from how many of the highest levels these operators lead past the cutoff.
 
         Beside a rise in level, a difference between two falls in one jump counts: `L'L` joins them.
         """
         if not isinstance(self.code, OscillatorCode):
             return 0
-        reach, bath = self.code._cut_levels, self.sites.bath_size
+        count, bath = self.code._cut_levels, self.sites.bath_size
         for rows, columns, _ in map(matrices.entries, operators):
             rises = rows // bath - columns // bath
-            reach = max(reach, rises.max(), np.ptp(rises)) if len(rises) else reach
-        return int(reach)
+            count = max(count, rises.max(), np.ptp(rises)) if len(rises) else count
+        return int(count)
 
     @cached_property
     def norm(self) -> float:
@@ -276,7 +276,7 @@ class SiteModel(BaseModel):
 
         Under absorption, the trace follows the user's observables.
         """
-        space, found = self.space, []
+        space, readings = self.space, []
         if self.starts == "state":
             target = states.density_matrix(self.state.array)
             curves = (
@@ -284,13 +284,13 @@ class SiteModel(BaseModel):
                 space.recovered(target),
                 space.encoded(np.eye(len(target)) + 0j),
             )
-            found = [self.on_all(curve) for curve in curves]
-            scaled = zip(self.observables.values(), self.scales[len(found) :], strict=True)
-            found += [matrices.entries(item.matrix / scale) for item, scale in scaled]
-            found += [matrices.identity(self.sites.size)] if self.absorption else []
+            readings = [self.on_all(curve) for curve in curves]
+            scaled = zip(self.observables.values(), self.scales[len(readings) :], strict=True)
+            readings += [matrices.entries(item.matrix / scale) for item, scale in scaled]
+            readings += [matrices.identity(self.sites.size)] if self.absorption else []
         if self.keep.logical_states:
-            found += [self.on_all(recovered) for _, recovered in space.paulis]
-        return found + (
+            readings += [self.on_all(recovered) for _, recovered in space.paulis]
+        return readings + (
             [self.on_all(each) for each in space.syndromes()] if self.keep.syndromes else []
         )
 
@@ -298,7 +298,7 @@ class SiteModel(BaseModel):
         """Return a state of the code's own sites, with the bath in its start."""
         bath, size = matrices.entries(states.density_matrix(self.bath_state)), self.sites.bath_size
         return (
-            matrices.entries(matrix).beside(bath, size, size)
+            matrices.entries(matrix).tensor(bath, size, size)
             if size > 1
             else matrices.entries(matrix)
         )
@@ -319,15 +319,15 @@ class SiteModel(BaseModel):
         gauge = Ensemble(
             [1 / self.space.gauge] * self.space.gauge, np.eye(self.space.gauge, dtype=complex)
         )
-        weights, vectors = gauge.beside(Ensemble.of(self.state.array))
+        weights, vectors = gauge.tensor(Ensemble.of(self.state.array))
         with _blas.one_thread():
-            found = Ensemble(weights, (self.space.isometry @ vectors.T).T)
+            state = Ensemble(weights, (self.space.isometry @ vectors.T).T)
         for factor in map(Ensemble.of, self.code._bath.factors()):
             _limits.require_memory(
-                "the pure states of the start", 64 * found.vectors.size * factor.vectors.size
+                "the pure states of the start", 64 * state.vectors.size * factor.vectors.size
             )
-            found = found.beside(factor)
-        return found
+            state = state.tensor(factor)
+        return state
 
 
 AnyModel: TypeAlias = Model | SiteModel

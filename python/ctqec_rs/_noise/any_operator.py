@@ -159,22 +159,24 @@ class AnyOperator(Source):
         return [placed]
 
     def arguments(self) -> Description:
-        found: Description = {"operator": formulas.describe(self.operator)}
+        described: Description = {"operator": formulas.describe(self.operator)}
         if self.places is not None:
-            found["qubits"] = list(self.places)
+            described["qubits"] = list(self.places)
         scale = math.prod(change for change in self.changes if not isinstance(change, tuple))
         if self.kind == "lindblad" or scale != 1:
-            found["rate" if self.kind == "lindblad" else "scale"] = self.rate * scale
+            described["rate" if self.kind == "lindblad" else "scale"] = self.rate * scale
         if self.field:
-            found |= dict(self.field.settings) | ({"shared": True} if self.field.is_shared else {})
-            found |= {"shared": False} if self.is_split else {}
+            described |= dict(self.field.settings) | (
+                {"shared": True} if self.field.is_shared else {}
+            )
+            described |= {"shared": False} if self.is_split else {}
         for number, groups in enumerate(
             change for change in self.changes if isinstance(change, tuple)
         ):
-            found["on" + "_" * number] = [
+            described["on" + "_" * number] = [
                 list(group) if len(group) > 1 else group[0] for group in groups
             ]
-        return found
+        return described
 
     def __str__(self) -> str:
         text, others = formulas.text_of(self.operator), self.arguments()

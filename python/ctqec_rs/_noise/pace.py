@@ -38,14 +38,9 @@ def size(part: AnyPart) -> float:
     return part.jump_rate + part.drive
 
 
-def speed(parts: Sequence[AnyPart]) -> float:
-    """The highest total of jump rates and Hamiltonian coefficients."""
+def total_rate(parts: Sequence[AnyPart]) -> float:
+    """Return the highest total of jump rates and Hamiltonian coefficients at any time."""
     return _highest_sum(parts, size)
-
-
-def summed_speed(parts: Sequence[AnyPart]) -> float:
-    """The same as if all parts acted at once."""
-    return sum(part.peak * size(part) for part in parts)
 
 
 def drive_frequency(parts: Sequence[AnyPart]) -> float:
@@ -56,7 +51,7 @@ def drive_frequency(parts: Sequence[AnyPart]) -> float:
 
 
 def chance_of_a_jump(parts: Sequence[Part], times: Real) -> Real:
-    """For each time, a bound on the chance that any jump has happened."""
+    """Return, for each time, a bound on the chance that any jump has happened."""
     expected = np.zeros(len(times))
     for part in parts:
         rate = sum(sum(map(abs, jump.values())) ** 2 for jump in part.jumps)

@@ -138,7 +138,7 @@ def on_lowest_levels(noise: Noise, sites: Sites) -> Noise:
 
 def of_pauli_sum(terms: PauliSum, qubits: int) -> Sparse:
     columns, size = np.arange(1 << qubits), 1 << qubits
-    found = matrices.Entries(
+    entries = matrices.Entries(
         np.concatenate([columns ^ x for x, _ in terms]),
         np.tile(columns, len(terms)),
         np.concatenate(
@@ -148,4 +148,4 @@ def of_pauli_sum(terms: PauliSum, qubits: int) -> Sparse:
             ]
         ),
     )
-    return matrices.tidied(found.sparse(size, size))
+    return matrices.tidied(entries.sparse(size, size))

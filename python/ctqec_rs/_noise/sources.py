@@ -84,7 +84,7 @@ def _brief(value: object) -> str:
 
 @dataclass(frozen=True)
 class OnEachQubit(Source):
-    """The same kinds of jump on every qubit, or on those listed."""
+    """Noise with equal kinds of jump on every qubit, or on those listed."""
 
     values: tuple[tuple[str, PerQubit], ...]
     qubits: tuple[int, ...] | None = None
@@ -153,7 +153,7 @@ class OnEachQubit(Source):
 
 @dataclass(frozen=True)
 class Relaxation(OnEachQubit):
-    """Its values are not rates, but `t1`, `t2` and any `excited` that is not zero."""
+    """Noise whose values are not rates, but `t1`, `t2` and any `excited` that is not zero."""
 
     def _rates(self, values: dict[str, float], levels: int) -> list[tuple[str, float]]:
         # Damping takes coherence away at half its rate, and Z jumps at twice theirs.

@@ -97,22 +97,27 @@ def for_shots(model: AnyModel, dynamics: Dynamics, *, per_shot: bool = False) ->
 
     Under measurement, values `per_shot` are those of the state conditioned on the currents.
     """
+    measured = (
+        [Engine.CONDITIONED_STATE]
+        if per_shot
+        else [Engine.MEASURED_VECTOR, Engine.CONDITIONED_STATE]
+    )
     if isinstance(dynamics, Control):
         if per_shot or (dynamics.watched and dynamics.controller is not None):
             return [Engine.CONDITIONED_STATE]
         has_frames = (
             not isinstance(model, SiteModel) and GaugeFrames.of(model, dynamics) is not None
         )
-        on_states = [Engine.MEASURED_VECTOR, Engine.CONDITIONED_STATE]
         if has_frames and dynamics.acts and model.code.n < _FLIPS_FROM:
-            return [*on_states, Engine.GAUGE_FRAMES]
-        return [Engine.GAUGE_FRAMES] * has_frames + on_states
+            return [*measured, Engine.GAUGE_FRAMES]
+        return [Engine.GAUGE_FRAMES, *measured] if has_frames else measured
     if isinstance(model, SiteModel):
         return [Engine.SITE_JUMPS]
+    on_bits, on_states = [], [Engine.STATE_VECTOR]
     match dynamics:
         case FaultyRecoveries():
             # The state vector's engine takes it that a recovery ends in the code space.
-            return [Engine.PAULI_FRAMES] * model.is_pauli + [Engine.SITE_JUMPS]
+            on_bits, on_states = [Engine.PAULI_FRAMES], [Engine.SITE_JUMPS]
         case Recoveries(is_weak=True):
             on_bits = [Engine.SYNDROME_BLOCKS]
         case Idle() | Recoveries() | PeriodicRecoveries():
@@ -120,12 +125,10 @@ def for_shots(model: AnyModel, dynamics: Dynamics, *, per_shot: bool = False) ->
         case LocalRules(ancilla_decay=None):
             on_bits = [Engine.LOCAL_EVENTS]
         case Monitoring(Filtering()):
-            on_states = [Engine.MEASURED_VECTOR] * (not per_shot) + [Engine.CONDITIONED_STATE]
-            return [Engine.ERROR_CLASSES] * model.is_pauli + on_states
-        case _:
-            on_bits = []
-    general = Engine.CONDITIONED_STATE if isinstance(dynamics, Monitoring) else Engine.STATE_VECTOR
-    return on_bits * model.is_pauli + [general]
+            on_bits, on_states = [Engine.ERROR_CLASSES], measured
+        case Monitoring():
+            on_states = [Engine.CONDITIONED_STATE]
+    return on_bits + on_states if model.is_pauli else on_states
 
 
 def full_recoveries(model: AnyModel, dynamics: Dynamics, dt: float | None = None) -> Counted | None:
@@ -133,7 +136,7 @@ def full_recoveries(model: AnyModel, dynamics: Dynamics, dt: float | None = None
 
     They must be all that the protocol does, and return every state to the code.
     """
-    if model.problem.alongside or not model.has_an_ideal_recovery:
+    if model.problem.control_terms or not model.has_an_ideal_recovery:
         return None
     match dynamics:
         case PeriodicRecoveries():

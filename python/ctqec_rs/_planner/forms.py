@@ -53,7 +53,7 @@ def on_sites(model: AnyModel, dynamics: Dynamics) -> SiteModel:
 def _on_sites(problem: Problem, dynamics: Dynamics) -> SiteModel:
     if isinstance(dynamics, LocalRules):
         lindblad.with_stabilizers(problem.code, "Local")
-        problem = replace(problem, alongside=(*problem.alongside, dynamics))
+        problem = replace(problem, control_terms=(*problem.control_terms, dynamics))
     return SiteModel(problem, has_kraus_operators=isinstance(dynamics, KrausSteps))
 
 

@@ -85,7 +85,7 @@ def interval(dynamics: Dynamics, dt: float | None) -> float | None:
     return ideal.period if isinstance(ideal, PeriodicRecoveries) else dt
 
 
-def usual_dt(model: AnyModel, dynamics: Dynamics, speed: float) -> float | None:
+def usual_dt(model: AnyModel, dynamics: Dynamics, total_rate: float) -> float | None:
     """The step that the protocol's own rates call for in `sample`, under noise of this total rate.
 
     It is None where shots need no step, or where the user must give one.
@@ -94,7 +94,7 @@ def usual_dt(model: AnyModel, dynamics: Dynamics, speed: float) -> float | None:
     match dynamics:
         case Control():
             rate = max(
-                40 * _dephasing_rate(model, dynamics), 20 * speed, 50 / (model.duration or 1.0)
+                40 * _dephasing_rate(model, dynamics), 20 * total_rate, 50 / (model.duration or 1.0)
             )
             return _rounded_down(1 / rate) / 2
         case Recoveries(kappa, is_weak=True):
@@ -105,9 +105,9 @@ def usual_dt(model: AnyModel, dynamics: Dynamics, speed: float) -> float | None:
             _on_qubits(model).decoder.require_table()
             rate = kappa * max(1000, 100 * syndromes)
         case Monitoring(BangBang(gain)):
-            rate = 100 * max(dynamics.highest_rate, gain, speed)
+            rate = 100 * max(dynamics.highest_rate, gain, total_rate)
         case Monitoring():
-            rate = max(40 * dynamics.highest_rate, 100 * speed)
+            rate = max(40 * dynamics.highest_rate, 100 * total_rate)
         case _:
             return None
     return _rounded_down(min(1 / rate if rate else math.inf, model.duration or 1.0))
@@ -204,7 +204,7 @@ def _bias_of_feedback(model: Model, monitoring: Monitoring, feedback: BangBang, 
     chatter = 0.5 * controls * extra / max(1.0, angle**2)
     splitting = (rate + gain) * dt / 2
     return Bias(
-        splitting, splitting, chatter, rate=chatter * (6 * model.speed + 8 * chatter * rate)
+        splitting, splitting, chatter, rate=chatter * (6 * model.total_rate + 8 * chatter * rate)
     )
 
 
@@ -220,11 +220,11 @@ def _bias_of_a_filter(
         rounded = dt * max(1, round(window / dt))
         drift = model.duration * abs(rounded / window - 1)
         lag, share = lag + min(drift, window), share + drift / window
-        true, found = (np.floor(model.times / size * (1 + 1e-12)) for size in (window, rounded))
-        if (true != found).any():  # An output time is on the wrong side of an end.
+        true, windows = (np.floor(model.times / size * (1 + 1e-12)) for size in (window, rounded))
+        if (true != windows).any():  # An output time is on the wrong side of an end.
             lag, share = 2 * window, math.inf
-    own = filtering.filter._bias(dt, tau, model.speed)
-    return own._replace(outside=model.speed * lag, outside_share=share)
+    own = filtering.filter._bias(dt, tau, model.total_rate)
+    return own._replace(outside=model.total_rate * lag, outside_share=share)
 
 
 def _aliasing(model: AnyModel, dt: float) -> Bias:
@@ -246,7 +246,7 @@ def _rounded_down(longest: float) -> float:
 
 def _resolving(model: AnyModel, longest: float) -> float:
     """A round step, of at most `longest`, in which neither jumps nor drives do much."""
-    fastest = max(pace.drive_frequency(model.parts), model.speed)
+    fastest = max(pace.drive_frequency(model.parts), model.total_rate)
     return _rounded_down(min(longest, _TURN / fastest) if fastest else longest)
 
 

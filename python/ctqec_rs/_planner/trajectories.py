@@ -39,7 +39,7 @@ class Needs(NamedTuple):
 
 
 def model_for(model: AnyModel, dynamics: Dynamics, dt: float | None) -> AnyModel:
-    """With its times on the steps and with any ancillas, in the form that its engine takes."""
+    """Return the model as its engine takes it, with any ancillas and its times on the steps."""
     model = rule_jumps.with_ancillas(model.on_steps(steps.interval(dynamics, dt)), dynamics)
     if (
         isinstance(model, Model)
@@ -64,8 +64,8 @@ def sampler(model: AnyModel, dynamics: Dynamics, dt: float | None, needs: Needs)
             rate = 0.0 if isinstance(dynamics, Idle) else dynamics.kappa
             return lower(model, _recovery_times(dynamics, dt))._replace(correction_rate=rate)
         case FaultyRecoveries(ideal, readout_error):
-            found = samplers.pauli_frames(model, _recovery_times(ideal, dt), readout_error)
-            return found._replace(correction_rate=ideal.kappa)
+            lowered = samplers.pauli_frames(model, _recovery_times(ideal, dt), readout_error)
+            return lowered._replace(correction_rate=ideal.kappa)
         case LocalRules(kappa, ancilla_decay=None):
             of_rules = samplers.rules_on_a_state if has_state else samplers.local_events
             return of_rules(model, dynamics.placed(model.code), kappa)

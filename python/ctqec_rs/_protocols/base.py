@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from .._dynamics import sums
-from .._dynamics.kinds import Alongside, Dynamics
+from .._dynamics.kinds import ControlTerm, Dynamics
 from .._parameters import Parameters
 from .._types import Description
 
@@ -31,7 +31,7 @@ class Protocol(Parameters, ABC):
         """What it does. The solvers read this, and never ask for the protocol's class."""
 
     @property
-    def _alongside(self) -> tuple[Alongside, ...]:
+    def _control_terms(self) -> tuple[ControlTerm, ...]:
         """What it does besides, as Lindblad terms."""
         return ()
 
@@ -69,9 +69,9 @@ class Sum(Protocol):
         return sums.combined([term._dynamics for term in self.terms])[0]
 
     @property
-    def _alongside(self) -> tuple[Alongside, ...]:
+    def _control_terms(self) -> tuple[ControlTerm, ...]:
         _, others = sums.combined([term._dynamics for term in self.terms])
-        return (*(each for term in self.terms for each in term._alongside), *others)
+        return (*(each for term in self.terms for each in term._control_terms), *others)
 
     @property
     def _on_average(self) -> Protocol:
@@ -85,7 +85,7 @@ class Sum(Protocol):
         return {"name": self._name, "terms": [term._describe() for term in self.terms]}
 
     def _columns(self) -> Description:
-        """Each parameter is named after its protocol, and a repeated one gets an underscore."""
+        """Return the parameters, named after their protocols. A repeated one gets an underscore."""
         columns: Description = {"name": "+".join(term._name for term in self.terms)}
         seen: Counter[str] = Counter()
         for term in self.terms:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks
 from .._dynamics.control import Control, Controller
-from .._dynamics.kinds import Alongside, Dynamics, Idle, LindbladTerms
+from .._dynamics.kinds import ControlTerm, Dynamics, Idle, LindbladTerms
 from .._inputs import any_operators, formulas, numbers
 from .._inputs.formulas import Formula
 from .._inputs.functions import describe_function, function_columns
@@ -169,7 +169,7 @@ class _Unread(Protocol):
         return Idle()
 
     @property
-    def _alongside(self) -> tuple[Alongside, ...]:
+    def _control_terms(self) -> tuple[ControlTerm, ...]:
         control = self.measurement._dynamics
         pairs = zip(control.rates, control.measured, strict=True)
         return tuple(LindbladTerms(rate, (operator,), None) for rate, operator in pairs)
@@ -182,7 +182,7 @@ class _Unread(Protocol):
 
 
 def _hermitian(name: str, value: object) -> tuple[Formula, ...]:
-    found = any_operators.formula_list(name, value)
-    for i, operator in enumerate(found):
+    operators = any_operators.formula_list(name, value)
+    for i, operator in enumerate(operators):
         any_operators.require_hermitian(f"{name}[{i}]", operator)
-    return found
+    return operators

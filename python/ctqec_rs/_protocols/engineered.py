@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 
 from .. import _checks
-from .._dynamics.kinds import Alongside, Dynamics, Idle, LindbladTerms
+from .._dynamics.kinds import ControlTerm, Dynamics, Idle, LindbladTerms
 from .._inputs import any_operators, formulas
 from .._inputs.formulas import Formula
 from .._types import Description, OperatorLike
@@ -57,7 +57,7 @@ class Engineered(Protocol):
         return Idle()
 
     @property
-    def _alongside(self) -> tuple[Alongside, ...]:
+    def _control_terms(self) -> tuple[ControlTerm, ...]:
         return (LindbladTerms(self.kappa, self.jumps, self.hamiltonian),)
 
     def _describe(self) -> Description:

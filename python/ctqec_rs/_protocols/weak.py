@@ -66,15 +66,15 @@ class HsuBrun(Protocol):
         one, or after `with_levels(2)` the physical one. Any other code has only the physical basis,
         and no ancilla circuit.
         """
-        if isinstance(found := checked_any_code(code), StabilizerCode) and found._is_on_qubits:
-            usual = "physical" if found._given_levels else "corrected"
-            return self._circuit.step(found, dt, usual if basis is None else basis)
+        if isinstance(checked := checked_any_code(code), StabilizerCode) and checked._is_on_qubits:
+            usual = "physical" if checked._given_levels else "corrected"
+            return self._circuit.step(checked, dt, usual if basis is None else basis)
         if basis not in (None, "physical") or self.explicit_ancillas or self.readout_error:
             raise ValueError(
-                f"The code {found._name} is not a stabilizer code on qubits, so its step has only "
-                "the physical basis, and no explicit_ancillas or readout_error."
+                f"The code {checked._name} is not a stabilizer code on qubits, so its step has "
+                "only the physical basis, and no explicit_ancillas or readout_error."
             )
-        return WeakRecoveryStep(found, self._circuit.epsilon(dt))
+        return WeakRecoveryStep(checked, self._circuit.epsilon(dt))
 
     @property
     def _circuit(self) -> HsuBrunCircuit:

@@ -74,23 +74,23 @@ class _Channel:
         self._tau_slack = math.inf
         longest = min(self._longest(_CHANGES_FOR_NOISE), max(1, current.shape[1] // 2))
         size = min(16, longest)
-        found = self._noise(size)
+        noise = self._noise(size)
         # An amplifier correlates neighbouring samples. Blocks then show ever more noise, until they
         # are several times as long as its memory.
         shorter = self._noise(size // 2) if size > 1 else None
-        while found and shorter and found.exceeds(shorter):
+        while noise and shorter and noise.exceeds(shorter):
             size *= 2
             if size > longest or not (longer := self._noise(size)):
                 # For a one-pole filter, less than the cube of the last rise is still to come.
-                most = found.tau * (found.tau / shorter.tau) ** 3
-                found = found._replace(tau=min(max(found.tau, tau), most))
+                most = noise.tau * (noise.tau / shorter.tau) ** 3
+                noise = noise._replace(tau=min(max(noise.tau, tau), most))
                 break
-            found, shorter = longer, found
-        if found:
-            self.tau, self._tau_slack = found.tau, _TAU_SLACK * math.exp(5 * found.error)
+            noise, shorter = longer, noise
+        if noise:
+            self.tau, self._tau_slack = noise.tau, _TAU_SLACK * math.exp(5 * noise.error)
 
     def _noise(self, size: int) -> _Noise | None:
-        """From the differences of neighbouring blocks, if there are enough."""
+        """Estimate the noise from the differences of neighbouring blocks, if there are enough."""
         differences = np.diff(self._means(size), axis=1)
         if differences.size < 20:
             return None

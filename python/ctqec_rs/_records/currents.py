@@ -32,24 +32,24 @@ def checked_currents(currents: ArrayLike, width: int | None) -> Real:
 
 def checked_syndromes(name: str, value: ArrayLike, shots: int, width: int) -> Bits:
     """Shape `(shots, measured)`, from that or from one row for all. Text such as "01" is a row."""
-    found = numbers.array(name, value)
-    if found.dtype.kind in "UO" and all(isinstance(text, str) for text in found.flat):
-        if any(len(text) != width or text.strip("01") for text in found.flat):
+    syndromes = numbers.array(name, value)
+    if syndromes.dtype.kind in "UO" and all(isinstance(text, str) for text in syndromes.flat):
+        if any(len(text) != width or text.strip("01") for text in syndromes.flat):
             raise ValueError(f"{name} must be {width} bits, but is {shown(value)}.")
-        digits = [[int(digit) for digit in text] for text in found.flat]
-        found = np.reshape(digits, (*found.shape, width))
-    if found.shape not in ((width,), (shots, width)):
+        digits = [[int(digit) for digit in text] for text in syndromes.flat]
+        syndromes = np.reshape(digits, (*syndromes.shape, width))
+    if syndromes.shape not in ((width,), (shots, width)):
         raise ValueError(
             f"{name} must have a bit for each measured stabilizer, in shape ({shots}, {width}) or "
-            f"({width},), but has shape {found.shape}."
+            f"({width},), but has shape {syndromes.shape}."
         )
-    if found.dtype.kind not in "biuf" or (bad := (found != 0) & (found != 1)).any():
-        first = found.flat[0] if found.dtype.kind not in "biuf" else found[bad][0]
+    if syndromes.dtype.kind not in "biuf" or (bad := (syndromes != 0) & (syndromes != 1)).any():
+        first = syndromes.flat[0] if syndromes.dtype.kind not in "biuf" else syndromes[bad][0]
         raise ValueError(
             f"{name} must be bits, 0 where a stabilizer is +1 and 1 where it is -1, but includes "
             f"{shown(first)}."
         )
-    return np.broadcast_to(found.astype(np.uint8), (shots, width))
+    return np.broadcast_to(syndromes.astype(np.uint8), (shots, width))
 
 
 def block_means(record: Real, size: int) -> Real:

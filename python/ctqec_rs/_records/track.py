@@ -119,7 +119,7 @@ def track(
     if (
         not isinstance(monitoring, Monitoring)
         or not isinstance(monitoring.response, Filtering)
-        or protocol._alongside
+        or protocol._control_terms
     ):
         raise ValueError(
             f"protocol must be a protocols.Tracking, but is {_checks.shown(protocol)}."
@@ -237,7 +237,7 @@ def _expected(
             flips[pattern] += dt * error.rate * parts[error.part].peak
     taus = 1 / (4 * monitoring.efficiency * monitoring.rates_on(code) * dt)
     if any(part.hamiltonian for part in parts) or not noise._is_constant:
-        return consistency.Expected(taus, {}, np.full(len(taus), dt * pace.speed(parts)))
+        return consistency.Expected(taus, {}, np.full(len(taus), dt * pace.total_rate(parts)))
     channels = range(len(taus))
     changes = [sum(rate for pattern, rate in flips.items() if (pattern >> i) & 1) for i in channels]
     # Damping can flip a qubit at twice the rate of its twirl.
@@ -248,7 +248,7 @@ def _expected(
 def _by_whole_error(
     words: PauliWords, origins: Words, classes: Words, chances: Real
 ) -> tuple[Bits, Real]:
-    """From probabilities of the errors since the start to those of the errors in all."""
+    """Turn the probabilities of the errors since the start into those of the errors in all."""
     starts, which = np.unique(origins, return_inverse=True)
     members = words.fixed(starts[:, None] ^ classes)
     distinct, places = np.unique(members, return_inverse=True)

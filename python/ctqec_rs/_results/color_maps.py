@@ -18,7 +18,7 @@ _MAP = "viridis"
 
 
 def positions(columns: Columns, name: str) -> tuple[Real, list[str]]:
-    """Where each point lies along an axis; and for text, what stands at 0, 1, 2 and on."""
+    """Return where each point lies along an axis, and for text what stands at 0, 1, 2 and on."""
     if columns.is_numeric(name):
         return columns.numbers(name), []
     texts = [str(cell) for cell in columns.cells(name)]
@@ -27,7 +27,7 @@ def positions(columns: Columns, name: str) -> tuple[Real, list[str]]:
 
 
 def name_ticks(ax: "Axes", texts: list[str]) -> None:
-    """Those of the x axis."""
+    """Label the ticks of the x axis with these texts."""
     is_crowded = len(texts) * max(map(len, texts)) > 60
     ax.set_xticks(
         range(len(texts)),

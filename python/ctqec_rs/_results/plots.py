@@ -24,7 +24,7 @@ _LEGEND_ROWS, _LABEL_LETTERS = 20, 70
 
 
 class Style(NamedTuple):
-    """None leaves the choice to Matplotlib, or to the number of points."""
+    """How a curve is drawn. None leaves the choice to Matplotlib, or to the number of points."""
 
     color: "ColorType | None" = None
     dashes: str = "-"
@@ -59,14 +59,14 @@ def styles(ax: "Axes", keys: Sequence[tuple[Hashable, Hashable]]) -> list[Style]
     if len(firsts) > len(colors):
         shades = matplotlib.colormaps["plasma" if used else "viridis"].resampled(4096)
         colors = [shades(0.9 * i / max(1, len(firsts) - 1)) for i in range(len(firsts))]
-    found = []
+    styles = []
     for first, second in keys:
         number = seconds.index(second)
         marker = None
         if len(seconds) > len(_DASHES):
             marker = _MARKERS[number // len(_DASHES) % len(_MARKERS)]
-        found.append(Style(colors[firsts.index(first)], _DASHES[number % len(_DASHES)], marker))
-    return found
+        styles.append(Style(colors[firsts.index(first)], _DASHES[number % len(_DASHES)], marker))
+    return styles
 
 
 def as_text(label: str) -> str:

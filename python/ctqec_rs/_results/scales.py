@@ -58,7 +58,7 @@ def _is_even(values: Real) -> bool:
 
 
 def scale_for(values: Real, *, is_swept: bool) -> Literal["linear", "log", "symlog"]:
-    """It is logarithmic, unless that would lose points, or they were swept in even steps.
+    """Choose a logarithmic scale, unless it would lose points or they were swept in even steps.
 
     Values at or below zero that span decades get a scale that is linear only around zero.
     """
@@ -72,7 +72,7 @@ def scale_for(values: Real, *, is_swept: bool) -> Literal["linear", "log", "syml
 
 
 def drawn_values(ax: "Axes", axis: Literal["x", "y"]) -> Real:
-    """Those of all the curves so far. A level line has no x of its own."""
+    """Return all the curves' values along an axis. A level line has no x of its own."""
     lines = [line for line in ax.lines if axis == "y" or line.get_transform() == ax.transData]
     return np.concatenate(
         [[], *(np.asarray(line.get_data()["xy".index(axis)], float) for line in lines)]

@@ -112,9 +112,9 @@ def curves(
 ) -> "Axes":
     """Against time."""
     by = [_checks.choice("by", name, columns.names) for name in by]
-    for found in results:
+    for result in results:
         for name in names:
-            _checks.choice("curve", name, found._named())
+            _checks.choice("curve", name, result._named())
     ax = ax or plots.new_axes(path is not None)
     shared, telling = columns.telling_apart([[row] for row in range(len(columns))], by)
     looks = _Looks(ax, shared, telling, Asked(None, names, by, names, label), columns)

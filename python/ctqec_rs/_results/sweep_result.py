@@ -96,11 +96,11 @@ class Sweep(Generic[T_co]):
 
     @property
     def _rates(self) -> list[Rate]:
-        return [found for found in self.results if isinstance(found, Rate)]
+        return [each for each in self.results if isinstance(each, Rate)]
 
     @property
     def _curves(self) -> list[Result]:
-        return [found for found in self.results if isinstance(found, Result)]
+        return [each for each in self.results if isinstance(each, Result)]
 
     @cached_property
     def _labelled(self) -> list[Description]:
@@ -171,11 +171,11 @@ class Sweep(Generic[T_co]):
 
     def _warn(self) -> None:
         """Issues the results' warnings, each with the first point that has it."""
-        if not any(found.warnings for found in self.results):
+        if not any(each.warnings for each in self.results):
             return
         places: dict[str, list[str]] = {}
-        for heading, found in zip(self._headings(), self.results, strict=True):
-            for message in found.warnings:
+        for heading, each in zip(self._headings(), self.results, strict=True):
+            for message in each.warnings:
                 places.setdefault(message, []).append(heading)
         for message, (first, *others) in itertools.islice(places.items(), _WARNINGS_SHOWN):
             more = f" and {len(others)} more" if others else ""
@@ -184,15 +184,15 @@ class Sweep(Generic[T_co]):
             warn(f"There are {len(places) - _WARNINGS_SHOWN} more warnings, in sweep[i].warnings.")
 
     def _columns(self) -> Columns:
-        """With one row for each point, which for curves is that of the last time."""
+        """Return a table with one row for each point, which for curves is that of the last time."""
         if self._rates and self._curves:
             raise ValueError("This sweep has both rates and curves. Take a slice with one kind.")
         numbers: list[dict[str, float]] = [rate._columns() for rate in self._rates]
         numbers += [
-            {name: float(column[-1]) for name, column in found.table().items()}
-            for found in self._curves
+            {name: float(column[-1]) for name, column in each.table().items()}
+            for each in self._curves
         ]
-        return Columns(self._told_apart(), numbers, [found._settings() for found in self.results])
+        return Columns(self._told_apart(), numbers, [each._settings() for each in self.results])
 
     def plot(
         self,
@@ -247,7 +247,7 @@ class Sweep(Generic[T_co]):
             return "Sweep with no points"
         if not self._rates and len(self) <= 4:
             blocks = zip(self._headings(), self._curves, strict=True)
-            return "\n\n".join(f"{heading}\n{found!r}".strip() for heading, found in blocks)
+            return "\n\n".join(f"{heading}\n{point!r}".strip() for heading, point in blocks)
         points = self._told_apart()
         shown, rows = table.spread(len(self), most_rows or len(self)), []
         cells = {
@@ -255,11 +255,11 @@ class Sweep(Generic[T_co]):
             for name in labels.varying(points)
         }
         for place, i in enumerate(shown):
-            row, found = {name: column[place] for name, column in cells.items()}, self.results[i]
-            if isinstance(found, Rate):
-                rows.append(row | found._printed())
+            row, point = {name: column[place] for name, column in cells.items()}, self.results[i]
+            if isinstance(point, Rate):
+                rows.append(row | point._printed())
             else:
-                rows.append(row | {name: cells[-1] for name, cells in found._printed().items()})
+                rows.append(row | {name: cells[-1] for name, cells in point._printed().items()})
         names = dict.fromkeys(itertools.chain(*rows))
         lines = ["At the last time:"] if self._curves else []
         lines.append(table.format_table({name: [row.get(name) for row in rows] for name in names}))

@@ -83,7 +83,7 @@ def data_frame(columns: Columns) -> "pandas.DataFrame":
 
 
 def with_error(value: float, error: float) -> str:
-    """With enough decimals that a small error does not show as zero."""
+    """Format a value and its error, with enough decimals that the error does not show as zero."""
     decimals = min(12, max(6, 1 - math.floor(math.log10(error)))) if error > 1e-12 else 6
     return f"{value:.{decimals}f} +- {error:.{decimals}f}"
 

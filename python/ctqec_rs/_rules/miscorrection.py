@@ -52,7 +52,7 @@ class _Chain:
         return state & ((1 << self.encoding.class_bits) - 1)
 
     def _rates(self, violated: int) -> dict[int, float]:
-        """Of the rules that see any of these checks and can fire."""
+        """Return the rates of the rules that see any of these checks and can fire."""
         keys: dict[int, int] = defaultdict(int)
         for check in gf2.set_bits(violated):
             for rule, step in self.readers[check]:
@@ -67,7 +67,7 @@ class _Chain:
         return tuple(sorted((rate, self.rules[i].correction[:2] == (x, z)) for i, rate in rates))
 
     def answers(self, state: int) -> list[tuple[int, float]]:
-        """Where each rule that can fire leads, with its share of their total rate."""
+        """Return where each rule that can fire leads, with its share of their total rate."""
         rates = self._rates(state >> self.encoding.class_bits)
         total = sum(rates.values())
         return [

@@ -39,7 +39,7 @@ class Placed(NamedTuple):
         )
 
     def rates_over(self, masks: list[int], bits: int) -> Real:
-        """Its rate in each of `2^bits` states, where each check is the parity of a mask."""
+        """Return the rule's rate in each of `2^bits` states. Each check is the parity of a mask."""
         states = np.arange(1 << bits)
         keys = np.zeros(1 << bits, np.int64)
         for mask in masks:
@@ -85,7 +85,7 @@ class Placed(NamedTuple):
 
 
 def misread(rules: list[Placed], error: float) -> list[Placed]:
-    """With each rate replaced by its mean over the ways to misread each check with this chance."""
+    """Return the rules with each rate averaged over the ways to misread checks with this chance."""
     mean = functools.cache(functools.partial(_mean_rates, error))
     return [
         rule._replace(rates=mean(rule.rates, len(rule.checks), rule.is_counted)) for rule in rules

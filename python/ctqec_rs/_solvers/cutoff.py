@@ -124,10 +124,10 @@ class _Search(NamedTuple, Generic[T]):
         model, change = given.model, self.measures.relative_change
         levels, code = model.sites.code[0], model.code
         assert isinstance(code, OscillatorCode)
-        if not model.reach and not model.has_kraus_operators:
+        if not model.cut_levels and not model.has_kraus_operators:
             return 0.0
         if levels - 2 < code._fewest:
-            return math.inf if model.reach else 0.0
+            return math.inf if model.cut_levels else 0.0
         lower = self.at(model.with_cutoff(levels - 2), absorbs=False).answer
         if (last := change(lower, given.answer)) <= NOTICEABLE or levels - 4 < code._fewest:
             return last
@@ -184,11 +184,11 @@ def change_of_derivatives(before: Real, after: Real, rounding: float) -> float:
 
 
 def change_of_curves(before: Real, after: Real) -> float:
-    """With a curve in each row. One that stays near 1 is measured by how far it falls."""
+    """Return the relative change of curves in rows. One near 1 is measured by how far it falls."""
     sizes = np.minimum(abs(after).max(axis=1), abs(1 - after).max(axis=1))
     return float((abs(before - after).max(axis=1) / sizes.clip(_LEAST_CHANGE / NOTICEABLE)).max())
 
 
 def allowed_change(model: AnyModel, tolerance: float) -> float:
     """What two cutoffs may differ by in a curve, with what rounding leaves in a very long one."""
-    return tolerance + 1e-14 * model.speed * model.duration
+    return tolerance + 1e-14 * model.total_rate * model.duration

@@ -146,7 +146,7 @@ class Workers:
         return isinstance(self._executor, concurrent.futures.ThreadPoolExecutor)
 
     def checked_threads(self, threads: int | None) -> int:
-        """For each task. By default all cores here, and one elsewhere."""
+        """Return the threads for each task: by default all cores here, and one on an executor."""
         if threads is None:
             threads = _machine.cores() if self.are_here else 1
         return int(min(_checks.integer("threads", threads, 1, 1024), _machine.most_threads()))
@@ -173,7 +173,7 @@ class Workers:
     def completed(
         self, tasks: Sequence[Callable[[], T]], sizes: Sequence[int], bar: Progress
     ) -> Iterator[tuple[int, T]]:
-        """Each task's position and value as it finishes. A failure stops the others.
+        """Yield each task's position and value as it finishes. A failure stops the others.
 
         A task that runs here shows on the bar how much of its size it has done.
         """

@@ -67,7 +67,7 @@ class WeakRecoveryStep:
 
     @cached_property
     def correction_hamiltonians(self) -> Complex:
-        """For each outcome, the H whose `exp(i eps H)` is its correction to first order."""
+        """Return, for each outcome, the H whose `exp(i eps H)` is its correction to first order."""
         signed = self._signed
         return _frozen(math.sqrt(self.outcomes / 8) * (signed + signed.conj().swapaxes(1, 2)))
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def sparse_spec(matrix: "Complex | scipy.sparse.sparray", copies: int = 1) -> common.Sparse:
-    """From a SciPy matrix, or a dense one, in which what rounding has left of a zero is dropped.
+    """Return a SciPy or dense matrix as the core takes it, without what rounding has left of zeros.
 
     `copies` repeats it along the diagonal.
     """

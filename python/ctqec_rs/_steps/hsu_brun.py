@@ -24,7 +24,7 @@ class Local(NamedTuple):
 
     @classmethod
     def around(cls, rest: float, matrix: Complex) -> "Local":
-        """From its part on those states, which are one state if j = 0."""
+        """Return the operator with this block on those states, which are one state if j = 0."""
         block = np.zeros((2, 2), complex)
         block[: len(matrix), : len(matrix)] = matrix - rest * np.eye(len(matrix))
         return cls(rest, block)
@@ -149,7 +149,7 @@ class HsuBrunStep(Step):
         return bases.move_columns(self.code._decoder, columns, "corrected", self.basis).ravel()
 
     def _applied_measurement(self, nonzero: int, sign: int) -> Local:
-        """Its block is between `|0>`, `|j>` and the sum of all non-zero syndromes."""
+        """Return a measurement's block between `|0>`, `|j>` and the sum of non-zero syndromes."""
         if not self._explicit:
             rest, block = self._local_measurement(nonzero, sign)
             return Local(rest, np.pad(block, (0, 1)))
@@ -165,7 +165,7 @@ class HsuBrunStep(Step):
 
     @cached_property
     def _measured_corners(self) -> Complex:
-        """Each of the circuit's measurement operators, between the first four syndromes."""
+        """Return each of the circuit's measurement operators, between the first four syndromes."""
         _limits.require_memory(
             "the circuit on one logical state",
             64 * self._syndromes**2,

@@ -38,7 +38,7 @@ class OreshkovStep(Step):
         return *super()._parameters(), self._explicit, self._ratio
 
     def _directions(self) -> Real:
-        """For each outcome, `|0>` and the unit sum of the `|j>` with the signs measured."""
+        """Return, for each outcome, `|0>` and the unit sum of the `|j>` with the signs measured."""
         count = self.ancilla_qubits
         bits = (np.arange(self.outcomes)[:, None] >> np.arange(count)[::-1]) & 1
         directions = np.zeros((self.outcomes, 2, count + 1))
@@ -47,7 +47,7 @@ class OreshkovStep(Step):
         return directions
 
     def _around(self, rest: float, block: list[list[complex]]) -> Complex:
-        """For each outcome, `block` on its two directions, and `rest` on the diagonal elsewhere."""
+        """Return for each outcome `block` on its two directions, and `rest` times one elsewhere."""
         directions = self._directions()
         excess = np.array(block, complex) - rest * np.eye(2)
         return rest * np.eye(self._syndromes) + directions.swapaxes(1, 2) @ excess @ directions
@@ -89,7 +89,7 @@ class OreshkovStep(Step):
         return self._circuit_with(np.array([self._ratio]))
 
     def _circuit_with(self, ratios: Real) -> circuits.Circuit:
-        """With a correction angle for each step, relative to the measurement's."""
+        """Return the circuit with each step's correction angle relative to the measurement's."""
         step = circuits.Oreshkov(
             epsilon=self.epsilon, explicit=self._explicit, ratios=ratios.tobytes()
         )

@@ -34,7 +34,7 @@ _PLAIN = (bool, int, float, complex, str, bytes, type(None))
 
 
 class UnhashableError(Exception):
-    """Its message says what the function does that no digest can follow."""
+    """A function does something that no digest can follow. The message says what."""
 
 
 def digest(function: object) -> str:

@@ -130,7 +130,7 @@ def _protocol(protocol: Protocol) -> Description:
 
 
 def _decoders(model: Model) -> Iterator[object]:
-    """Where no decoder was named, it may have been another than today's."""
+    """Yield the decoders that an earlier release may have chosen where none was named."""
     described = model.code._decoder.describe()
     is_named = isinstance(described, dict) and "name" in described
     if not is_named:

@@ -93,9 +93,9 @@ class _Axis(Generic[T]):
     def _of_function(
         self, function: Function, values: dict[str, Value], code: Code | None
     ) -> _Entry[T]:
-        found = function.at(values, code)
+        value = function.at(values, code)
         try:
-            entry = self._make(found, code)
+            entry = self._make(value, code)
         except ValueError as error:
             error.add_note(function.note(values))
             raise

@@ -183,7 +183,11 @@ def _values(where: str, key: str, value: object, folder: Path) -> list[object]:
     match key:
         case "filter":
             items = tables.listed(where, value)
-            return [found for item in items for found in _objects(where, item, _FILTERS, folder)]
+            return [
+                each_filter
+                for item in items
+                for each_filter in _objects(where, item, _FILTERS, folder)
+            ]
         case "noise" | "after":
             if isinstance(assumed := noise_tables.noises(value, folder), dict):
                 raise ValueError(f"{where} cannot use device. Give per_qubit.")

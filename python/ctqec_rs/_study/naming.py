@@ -51,7 +51,7 @@ def named_code(name: str, folder: Path, hz_file: str | None, options: Descriptio
 
 
 def _oscillator(family: str, arguments: str | None, options: Description) -> Code:
-    """From text such as `cat(2, 30)` or `cat(sqrt(3))`, or from the keys of a table."""
+    """Return the code for text such as `cat(2, 30)` or `cat(sqrt(3))`, or for a table's keys."""
     keys, texts = (
         _OSCILLATORS[family],
         arguments.split(",") if arguments and arguments.strip() else [],

@@ -16,7 +16,7 @@ from . import tables
 
 
 class _Arguments(NamedTuple):
-    """Of one function in `ctqec_rs.noise`."""
+    """The arguments of one function in `ctqec_rs.noise`."""
 
     #: The numbers, which can be swept.
     numbers: tuple[str, ...] = ()

@@ -83,7 +83,7 @@ class Function(NamedTuple):
 
     @classmethod
     def of(cls, axis: str, given: object, names: Iterable[str]) -> "Function | None":
-        """None if it is no function, or takes none of the names."""
+        """Return the function, or None if what is given is none or takes none of the names."""
         if not callable(given):
             return None
         try:

@@ -14,8 +14,8 @@ from .._protocols.base import Protocol
 from .._results.rate import DECAY, EstimatedRate, Rate
 from .._results.result import Curves, Result, SampledResult, split_curves
 from .._results.sweep_result import Outcome
+from .._solvers.building import require_an_answer
 from .._solvers.execution import Workers
-from .._solvers.posing import require_an_answer
 from .._solvers.rare.estimate import estimate_many
 from .._solvers.rare.repeats import Place
 from .._solvers.rates import error_rate, lifetimes

@@ -21,7 +21,7 @@ def _families(where: str, value: object) -> list[Rules]:
     given = tables.table(
         where, {"name": value} if isinstance(value, str) else value, None, ["name"]
     )
-    found = []
+    families = []
     for item in tables.listed(where, given.pop("name")):
         name = _checks.choice(f"name in {where}:", item, _FAMILIES)
         tables.table(f"{where} {name}", given, *_FAMILIES[name])
@@ -29,5 +29,5 @@ def _families(where: str, value: object) -> list[Rules]:
             key: tables.swept(f"{where} {key}", number, "per_qubit")
             for key, number in given.items()
         }
-        found += [getattr(rules, name)(**numbers) for numbers in tables.combinations(options)]
-    return found
+        families += [getattr(rules, name)(**numbers) for numbers in tables.combinations(options)]
+    return families

@@ -18,8 +18,8 @@ from .._protocols.base import Protocol
 from .._results.rate import DECAY, FAILURES, EstimatedRate, Rate
 from .._results.result import Result, SampledResult
 from .._results.sweep_result import Outcome, Sweep
+from .._solvers.building import build_models, problem_warnings, with_warnings
 from .._solvers.execution import ExecutorLike, Workers
-from .._solvers.posing import build_models, problem_warnings, with_warnings
 from .._store.database import COMMIT_INTERVAL, Store
 from .._types import ArrayLike, Description, FilePath, ObservablesLike, StateLike
 from . import axes, stored_sweep

@@ -81,15 +81,15 @@ def swept(
 
     @functools.lru_cache(maxsize=None, typed=True)
     def made(*numbers: object) -> list[object]:
-        found = make(_filled(value, dict(zip(names, numbers, strict=True))))
-        return list(found.values() if isinstance(found, Mapping) else found)
+        objects = make(_filled(value, dict(zip(names, numbers, strict=True))))
+        return list(objects.values() if isinstance(objects, Mapping) else objects)
 
     count = len(made(*(over[name][0] for name in names)))
 
     def at(place: int, /, **values: object) -> object:
-        if len(found := made(*(values[name] for name in names))) != count:
+        if len(objects := made(*(values[name] for name in names))) != count:
             raise ValueError("A name in [over] cannot set the number of points in a range.")
-        return found[place]
+        return objects[place]
 
     def on_a_code(place: int, /, code: Code, **values: object) -> object:
         return noise_for(code, at(place, **values))

@@ -24,7 +24,7 @@ from ..._specs import exact
 from ..._types import ArrayLike, Real
 from ..._warnings import collecting, warn_of_each
 from .. import cutoff
-from ..posing import build_model, problem_warnings
+from ..building import build_model, problem_warnings
 from ..resources import solving
 from .evolve import TOLERANCE, rounding_warnings
 
@@ -119,9 +119,11 @@ def transfer_matrices(plan: mean.Plan, tolerance: float) -> Channels:
         return _core.channel(engines.with_integrator(problem), plan.spec)
 
     solutions = truncation.settled_curves(model.for_the_channel(), plan.form, tolerance, solve)
-    columns = [found["values"].reshape(count, -1)[:, -(4**k) :] for found in solutions]
+    columns = [solution["values"].reshape(count, -1)[:, -(4**k) :] for solution in solutions]
     matrices = in_usual_order(np.stack(columns, axis=1), k).swapaxes(1, 2)
-    return Channels(np.ascontiguousarray(matrices), max(found["error"] for found in solutions))
+    return Channels(
+        np.ascontiguousarray(matrices), max(solution["error"] for solution in solutions)
+    )
 
 
 def _for_one_pauli(

@@ -26,7 +26,7 @@ from ..._specs import exact
 from ..._types import ArrayLike, ObservablesLike, Real, StateLike
 from ..._warnings import collecting
 from .. import cutoff
-from ..posing import announced, build_model, with_warnings
+from ..building import announced, build_model, with_warnings
 from ..resources import solving
 
 TOLERANCE = 1e-9

@@ -17,7 +17,7 @@ from ..._specs import rare, sampling
 from ..._types import Integers, Real, Words
 from ..._warnings import NoAnswerError
 from . import repeats
-from .repeats import LEAST_REPEATS, Found, Place, Repeats
+from .repeats import LEAST_REPEATS, Place, RateEstimate, Repeats
 
 #: Waits are drawn as they come if this many of a first trial fail.
 _TRIAL, _ENOUGH = 1 << 14, 20
@@ -92,11 +92,11 @@ class Waits:
         return sampling.Engine(Annealing=self._spec | {"listed": listed, "task": task})
 
     def without(self, listed: Integers) -> "Waits":
-        """The same waits, in which these sets of errors do not count as failures."""
+        """Return these waits, with the listed sets of errors no longer counted as failures."""
         return Waits(self.model, self.wait, self.is_random, listed)
 
     def chance_of(self, sets: Integers) -> float:
-        """That a wait ends with just the errors of one of these sets.
+        """Return the chance that a wait ends with just the errors of one of these sets.
 
         In the time t, an error has happened an odd number of times with the odds `tanh(rate t)`.
         """
@@ -110,7 +110,7 @@ class Waits:
         return total
 
     def chance_of_more_than(self, count: int) -> float:
-        """That more errors than this come in one wait."""
+        """Return the chance that more errors than this come in one wait."""
         import scipy.special
 
         total = float(self.expected.sum())
@@ -128,9 +128,9 @@ class Waits:
         return zip(lengths.tolist(), (spacing * lengths * np.exp(-lengths)).tolist(), strict=True)
 
 
-def estimate(waits: Waits, wanted: float, place: Place) -> Found:
+def estimate(waits: Waits, wanted: float, place: Place) -> RateEstimate:
     if not len(waits.expected):
-        return Found(0.0, 0.0, "direct")
+        return RateEstimate(0.0, 0.0, "direct")
     runs = Repeats(waits, place)
     pieces = runs.run(rare.AnnealingTask(Direct=_TRIAL // 8), 8)["chance"].view(float)
     if (chance := pieces.mean()) * _TRIAL >= _ENOUGH:
@@ -147,11 +147,13 @@ def estimate(waits: Waits, wanted: float, place: Place) -> Found:
         return _annealed(waits, runs, wanted)
     known, rest = waits.chance_of(listed) / waits.wait, waits.without(listed)
     if (unlisted := waits.chance_of_more_than(listed.shape[1]) / waits.wait) <= wanted * known / 2:
-        found = Found(0.0, unlisted, "annealing")
+        estimated = RateEstimate(0.0, unlisted, "annealing")
     else:
-        found = _annealed(rest, Repeats(rest, place), wanted, known)
+        estimated = _annealed(rest, Repeats(rest, place), wanted, known)
     # The sum of the listed chances is as precise as an exact rate.
-    return found._replace(rate=known + found.rate, stderr=max(found.stderr, 1e-6 * known))
+    return estimated._replace(
+        rate=known + estimated.rate, stderr=max(estimated.stderr, 1e-6 * known)
+    )
 
 
 def _lightest_failures(waits: Waits, place: Place) -> Integers:
@@ -171,9 +173,9 @@ def _lightest_failures(waits: Waits, place: Place) -> Integers:
 
 def _annealed(
     waits: Waits, runs: Repeats[rare.AnnealingTask], wanted: float, known: float = 0.0
-) -> Found:
+) -> RateEstimate:
     """`known` is the rate of the listed failures, beside which the rest may not matter."""
-    nothing = Found(0.0, 0.0, "annealing") if known else _nothing_failed(waits)
+    nothing = RateEstimate(0.0, 0.0, "annealing") if known else _nothing_failed(waits)
     plan = runs.run(rare.AnnealingTask(Plan=_POPULATION), 1).get("schedule")
     if plan is None:
         return nothing
@@ -182,7 +184,7 @@ def _annealed(
         task = _cooling(plan.view(float).reshape(-1, 3), population, doublings)
         chances = _chances(runs, task, LEAST_REPEATS)
         if known and chances.max() < _NEGLIGIBLE * wanted * known * waits.wait:
-            return Found(
+            return RateEstimate(
                 float(chances.mean()) / waits.wait, float(chances.max()) / waits.wait, "annealing"
             )
         if repeats.scatter(chances) <= _MOST_SCATTER:
@@ -199,7 +201,7 @@ _UNSETTLED = (
 
 
 def _cooling(plan: Real, population: int, doublings: int) -> rare.AnnealingTask:
-    """With each doubling, there are twice the members, and each is shuffled twice as long."""
+    """Return a cooling run. Each doubling has twice the members, each shuffled twice as long."""
     schedule: list[rare.Stage] = []
     for band, heat, work in plan.tolist():
         is_first = not schedule or schedule[-1]["band"] != band
@@ -219,27 +221,27 @@ def _refined(
     wanted: float,
     waits: Waits,
     method: str,
-) -> Found:
+) -> RateEstimate:
     while (reached := _relative_error(chances)) > wanted or repeats.are_uneven(chances):
         count = repeats.more_needed(len(chances), reached, wanted)
         chances = np.concatenate([chances, _chances(runs, task, count)])
-    return _found(chances, waits, method)
+    return _estimated(chances, waits, method)
 
 
 def _relative_error(chances: Real) -> float:
     return repeats.widened(repeats.scatter(chances) / math.sqrt(len(chances)), len(chances))
 
 
-def _found(chances: Real, waits: Waits, method: str) -> Found:
+def _estimated(chances: Real, waits: Waits, method: str) -> RateEstimate:
     rate = float(chances.mean()) / waits.wait
-    return Found(rate, rate * _relative_error(chances), method)
+    return RateEstimate(rate, rate * _relative_error(chances), method)
 
 
-def _nothing_failed(waits: Waits) -> Found:
+def _nothing_failed(waits: Waits) -> RateEstimate:
     bound = min(1.0, float(waits.expected.sum())) / waits.wait
     warning = (
         "No failure was found, even under much stronger noise. These errors may be unable to cause "
         "one, or the rate may be below 1e-300. The error bar is only the rate of waits with an "
         "error."
     )
-    return Found(0.0, bound, "annealing", (warning,))
+    return RateEstimate(0.0, bound, "annealing", (warning,))

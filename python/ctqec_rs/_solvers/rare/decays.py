@@ -24,14 +24,14 @@ from ..._planner import steps
 from ..._protocols.base import Protocol
 from ..._types import Real
 from ..._warnings import NoAnswerError
+from ..building import build_model
 from ..execution import Shared
-from ..posing import build_model
 from ..rates import counting, error_rate
 from ..sampling import error_bars, step_check
 from ..sampling.drawing import MAX_REFINEMENT
 from ..sampling.request import Request
 from ..sampling.tally import Tally
-from .repeats import Found, Place, widened
+from .repeats import Place, RateEstimate, widened
 
 METHOD = "decays"
 MOST_LOGICAL_QUBITS = 3
@@ -115,19 +115,20 @@ class _Runs:
             self.add(total)
 
     def _transfer_matrices(self) -> Real:
-        """From all the shots and then without each group, for each time. The identity is left
-        out.
+        """Return each time's transfer matrix from all the shots, and then without each group.
+
+        The identity's row and column are left out.
         """
         k = self.requests[0].model.code.k
-        paulis, found = np.array([pauli.matrix(k) for pauli in self._paulis]), []
+        paulis, transfers = np.array([pauli.matrix(k) for pauli in self._paulis]), []
         for state, request in enumerate(self.requests):
             sums = self._sums[state][..., request.model.width :]
             means = sums.reshape(-1, sums.shape[-1]) * (_GROUPS / self.shots)
             states = request.sampler.kept.read(means)["logical_states"]
-            found.append(
+            transfers.append(
                 np.einsum("pab,rba->rp", paulis, states).real.reshape(_GROUPS, len(_SHARES), -1)
             )
-        groups = np.moveaxis(np.subtract(found[::2], found[1::2]) / 2, 0, -1)
+        groups = np.moveaxis(np.subtract(transfers[::2], transfers[1::2]) / 2, 0, -1)
         total = groups.sum(axis=0)
         return np.array([total / _GROUPS, *((total - groups) / (_GROUPS - 1))])
 
@@ -169,7 +170,7 @@ class _Runs:
         first = self.requests[0]
         if not first.is_chosen:
             return 0.0, 0.0
-        found = [
+        biases = [
             step_check.measured_or_expected(each, self.tallies[i])
             for i, each in enumerate(self.requests)
         ]
@@ -178,11 +179,11 @@ class _Runs:
             for i, each in enumerate(self.requests)
         )
         pooled = step_check.StepBias(
-            np.sum([each.bias for each in found], axis=0),
-            np.linalg.norm([each.stderr for each in found], axis=0),
+            np.sum([each.bias for each in biases], axis=0),
+            np.linalg.norm([each.stderr for each in biases], axis=0),
         )
         return float(pooled.least[-1, 1]) / max(failed, 1 / self.shots), max(
-            each.turn for each in found
+            each.turn for each in biases
         )
 
 
@@ -193,7 +194,7 @@ def _wait(model: AnyModel, dynamics: Dynamics) -> float | None:
             dynamics.wait + dynamics.delay + (1 / dynamics.bandwidth if dynamics.bandwidth else 0.0)
         )
     return dynamics.wait or min(
-        filter(None, (each.wait for each in model.problem.alongside)), default=None
+        filter(None, (each.wait for each in model.problem.control_terms)), default=None
     )
 
 
@@ -241,7 +242,7 @@ class _Search:
 
     def rough(self) -> tuple[_Fit, float]:
         """A trial that has seen enough failures, or has given up; and its duration."""
-        between_errors = 1 / (self.model.speed or 1.0)
+        between_errors = 1 / (self.model.total_rate or 1.0)
         duration = (
             min(_WAITS * self.wait, 2 * between_errors)
             if self.wait
@@ -253,7 +254,7 @@ class _Search:
             request, fit = runs.requests[0], runs.fit(self.wait)
             duration = request.model.duration
             if fit is None:
-                if duration < 12 * (self.period or 1e-12 / (self.model.speed or 1.0)):
+                if duration < 12 * (self.period or 1e-12 / (self.model.total_rate or 1.0)):
                     raise NoAnswerError(
                         "The logical qubits decay within a few of the protocol's steps, so they "
                         "have no rate. "
@@ -261,7 +262,11 @@ class _Search:
                     )
                 duration, has_been_too_long = duration / 4, True
                 continue
-            pace = 1 / request.dt if request.dt else self.model.speed + 1 / (self.wait or math.inf)
+            pace = (
+                1 / request.dt
+                if request.dt
+                else self.model.total_rate + 1 / (self.wait or math.inf)
+            )
             if isinstance(self.model, SiteModel) and not request.dt:
                 pace *= _SITE_EVENT
             work = duration * pace * _TRIAL_SHOTS * len(runs.requests)
@@ -284,7 +289,7 @@ def estimate(
     place: Place,
     *,
     is_named: bool,
-) -> Found:
+) -> RateEstimate:
     """Unless the definition `is_named`, a rate that does not describe the loss is refused."""
     _limits.require_count(
         "logical qubits for a rate from sampled decays",
@@ -302,7 +307,7 @@ def estimate(
             "about "
             f"{max(trial.rate, 0) + 2 * trial.stderr:.2g}. Raise the noise, and extrapolate."
         )
-        return Found(max(trial.rate, 0.0), trial.stderr, METHOD, (warning,))
+        return RateEstimate(max(trial.rate, 0.0), trial.stderr, METHOD, (warning,))
     longest = _MOST_LOSS / trial.rate
     duration, first_dt = (
         max(_USUAL_LOSS / trial.rate, min(_WAITS * (search.wait or 0), longest)),
@@ -333,7 +338,7 @@ def estimate(
         else:
             if not is_named:
                 _require_one_rate(runs, fit, search.wait)
-            return Found(max(fit.rate, 0.0), fit.stderr, METHOD, _warnings(runs, excess))
+            return RateEstimate(max(fit.rate, 0.0), fit.stderr, METHOD, _warnings(runs, excess))
         runs = search.runs(duration, _FIRST_SHOTS)
 
 

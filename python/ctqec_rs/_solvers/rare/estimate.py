@@ -22,11 +22,11 @@ from ..._progress import Progress, ProgressLike
 from ..._protocols.base import Protocol
 from ..._results.rate import DECAY, FAILURES, EstimatedRate
 from ..._warnings import NoAnswerError
+from ..building import announced, build_model
 from ..execution import ExecutorLike, Workers
-from ..posing import announced, build_model
 from ..rates import counting, generator
 from . import annealing, decays, splitting
-from .repeats import Found, Place
+from .repeats import Place, RateEstimate
 from .splitting_problem import Cycles
 
 
@@ -138,17 +138,17 @@ def _estimate(
     wanted: float,
     place: Place,
     definition: str | None,
-) -> Found:
+) -> RateEstimate:
     dynamics, is_named = protocol._dynamics, definition is not None
     if not model.code.k:
-        return Found(0.0, 0.0, "direct")
+        return RateEstimate(0.0, 0.0, "direct")
     if not _has_rare_events(model, protocol, dt):
         return decays.estimate(model, protocol, dt, wanted, place, is_named=is_named)
     assert isinstance(model, Model)
     if isinstance(dynamics, LocalRules):
         cycles = Cycles(model, dynamics.placed(model.code), dynamics.kappa)
         return splitting.estimate(cycles, wanted, place)
-    recoveries, count = engines.full_recoveries(model, dynamics), Found(0.0, 0.0, "direct")
+    recoveries, count = engines.full_recoveries(model, dynamics), RateEstimate(0.0, 0.0, "direct")
     assert recoveries is not None
     if recoveries.kappa:
         waits = annealing.Waits(model, 1 / recoveries.kappa, isinstance(recoveries, Recoveries))

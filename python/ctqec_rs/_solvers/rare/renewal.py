@@ -29,7 +29,7 @@ class Decay(NamedTuple):
 
 
 def decay(sums: Real) -> Decay:
-    """From the core's sums for each repeat. The error is the jackknife's."""
+    """Return the decay from the core's sums for each repeat, with the jackknife's error."""
     total = sums.sum(axis=0)
     firsts, corrections, last_terms = _rates(np.concatenate([total[None], total - sums]))
     has_gap = bool(last_terms[0] < 1e-2 and 2 * firsts[0] * _tail_time(total) < _LONGEST_TAIL)
@@ -42,13 +42,13 @@ def decay(sums: Real) -> Decay:
 
 
 def _tail_time(total: Real) -> float:
-    """For an exponential tail, the means of `t^j / j!` grow by its time with each j."""
+    """Return the time of an exponential tail, by which the means of `t^j / j!` grow with each j."""
     moments = total.sum(axis=0)
     return float((moments[1:] / np.maximum(moments[:-1], 1e-300)).max())
 
 
 def _rates(sums: Real) -> tuple[Real, Real, Real]:
-    """For each set of sums: the rate of short cycles, its correction, and what that leaves."""
+    """Return the rate of short cycles, its correction and the remainder, for each set of sums."""
     kinds, powers = np.arange(_core.KINDS), np.arange(_core.POWERS)
     negates = (np.bitwise_count(kinds[:, None] & kinds) & 1).astype(float)
     lengths = sums.sum(axis=1)[:, None, :] * (powers > 0)

@@ -33,7 +33,7 @@ class Lowered(typing.Protocol[Task]):
     def engine(self, task: Task) -> sampling.Engine: ...
 
 
-class Found(NamedTuple):
+class RateEstimate(NamedTuple):
     rate: float
     stderr: float
     method: str
@@ -41,7 +41,7 @@ class Found(NamedTuple):
 
 
 class Place(NamedTuple):
-    """Where repeats run."""
+    """The threads, executor and store on which repeats run."""
 
     seed: int
     threads: int
@@ -50,7 +50,7 @@ class Place(NamedTuple):
 
 
 class Repeats(Generic[Task]):
-    """Each has its own number, which with the seed decides all that it draws."""
+    """Independent runs of a task. A run's number and the seed decide all that it draws."""
 
     def __init__(self, problem: Lowered[Task], place: Place) -> None:
         self._problem, self._place, self._used = Shared(problem), place, 0
@@ -64,11 +64,11 @@ class Repeats(Generic[Task]):
         pieces = [numbers[first : first + size] for first in range(0, count, size)]
         tasks = [functools.partial(_run, self._problem, task, seed, p, threads) for p in pieces]
         bar.total += count
-        found = {}
+        results = {}
         for position, records in workers.completed(tasks, list(map(len, pieces)), bar):
-            found[position] = records
+            results[position] = records
             bar.finish(len(pieces[position]))
-        ordered = [found[position] for position in sorted(found)]
+        ordered = [results[position] for position in sorted(results)]
         return {name: np.concatenate([records[name] for records in ordered]) for name in ordered[0]}
 
 
@@ -87,7 +87,7 @@ def _run(
 
 
 def widened(stderr: float, repeats: int) -> float:
-    """So that two errors cover as much of Student's distribution as they do of the normal one."""
+    """Widen an error, so that two cover as much of Student's distribution as of the normal one."""
     return stderr * (1 + 1.25 / (repeats - 1))
 
 
@@ -100,7 +100,7 @@ def more_needed(repeats: int, reached: float, wanted: float) -> int:
 
 
 def scatter(values: Real) -> float:
-    """Their standard deviation over their mean."""
+    """Return the standard deviation of the values over their mean."""
     mean = values.mean()
     return float((values / mean).std(ddof=1)) if mean else math.inf
 

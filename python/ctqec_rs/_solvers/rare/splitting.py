@@ -14,7 +14,7 @@ from ..._specs import rare
 from ..._types import Real
 from ..._warnings import NoAnswerError
 from . import renewal, repeats
-from .repeats import LEAST_REPEATS, Found, Place, Records, Repeats
+from .repeats import LEAST_REPEATS, Place, RateEstimate, Records, Repeats
 from .splitting_problem import Cycles
 
 #: Cycles regenerate where no check is violated, if that comes at least once in this many events.
@@ -46,7 +46,7 @@ _UNSETTLED = (
 
 
 class _Round(NamedTuple):
-    """Each array has a row for each repeat."""
+    """The outcome of one round of splitting. Each array has a row for each repeat."""
 
     cycles: Real
     events: Real
@@ -62,26 +62,26 @@ class _Round(NamedTuple):
 
     @property
     def chance(self) -> float:
-        """That a cycle fails."""
+        """Return the chance that a cycle fails."""
         return float(self.sums[:, 1:, 0].sum() / self.cycles.sum())
 
     @property
     def failures(self) -> float:
-        """As many equal and independent failures would be as precise."""
+        """Return how many equal and independent failures would be as precise."""
         squares = self.squares.sum()
         return float(self.sums[:, 1:, 0].sum() ** 2 / squares) if squares else 0.0
 
 
-def estimate(problem: Cycles, wanted: float, place: Place) -> Found:
+def estimate(problem: Cycles, wanted: float, place: Place) -> RateEstimate:
     if not problem.errors and not problem.fires_at_rest:
-        return Found(problem.unseen, 0.0, "splitting")
+        return RateEstimate(problem.unseen, 0.0, "splitting")
     runs = Repeats(problem, place)
     task, warnings = _surveyed(problem, runs), list[str]()
     trial = _tried(task, runs)
     if trial.is_lost:
         raise NoAnswerError(_LOST)
     if not trial.chance:
-        return Found(problem.unseen, problem.unit, "splitting", (_NO_FAILURE,))
+        return RateEstimate(problem.unseen, problem.unit, "splitting", (_NO_FAILURE,))
     if trial.failures < _TRIAL_FAILURES:
         raise NoAnswerError(_UNSETTLED)
 
@@ -94,26 +94,28 @@ def estimate(problem: Cycles, wanted: float, place: Place) -> Found:
         if more.is_lost:
             raise NoAnswerError(_LOST)
         sums = np.concatenate([sums, more.sums])
-        found, scatter = _found(problem, task, sums)
+        estimated, scatter = _estimated(problem, task, sums)
         # More repeats do not lessen the rest of the error.
-        reached, whole = (error / (found.rate or math.nan) for error in (scatter, found.stderr))
+        reached, whole = (
+            error / (estimated.rate or math.nan) for error in (scatter, estimated.stderr)
+        )
         rest = math.sqrt(max(0.0, whole**2 - reached**2))
         allowed = math.sqrt(wanted**2 - rest**2) if rest < 0.8 * wanted else wanted
         if reached <= allowed and not repeats.are_uneven(sums[:, 1:, 0].sum(axis=1)):
             break
         count = repeats.more_needed(len(sums), reached, allowed)
-    if found.stderr > wanted * found.rate * (1 + 1e-9):
+    if estimated.stderr > wanted * estimated.rate * (1 + 1e-9):
         warnings.append(
             f"relative_error = {wanted:g} was not reached: a failure takes so long that the rate "
             f"is only defined to about {rest:.1g}."
         )
-    warnings += _rare_error_warnings(problem, found.stderr)
+    warnings += _rare_error_warnings(problem, estimated.stderr)
     if task["regeneration"] is not None:
-        warnings += _rare_firing_warnings(problem, found.stderr)
-    return found._replace(warnings=tuple(warnings))
+        warnings += _rare_firing_warnings(problem, estimated.stderr)
+    return estimated._replace(warnings=tuple(warnings))
 
 
-def _found(problem: Cycles, task: rare.Split, sums: Real) -> tuple[Found, float]:
+def _estimated(problem: Cycles, task: rare.Split, sums: Real) -> tuple[RateEstimate, float]:
     """The estimate, and the part of its error that comes from the scatter of the repeats."""
     decay = renewal.decay(sums)
     # What long cycles add is exact only for true returns, and where the kinds are the logical
@@ -126,7 +128,7 @@ def _found(problem: Cycles, task: rare.Split, sums: Real) -> tuple[Found, float]
             "sample and fit_decay."
         )
     rate = problem.unit * decay.rate + problem.unseen
-    return Found(rate, problem.unit * stderr, "splitting"), problem.unit * decay.stderr
+    return RateEstimate(rate, problem.unit * stderr, "splitting"), problem.unit * decay.stderr
 
 
 def _surveyed(problem: Cycles, runs: Repeats[rare.SplittingTask]) -> rare.Split:
@@ -219,7 +221,7 @@ def _rare_error_warnings(problem: Cycles, stderr: float) -> list[str]:
 
 
 def _rare_firing_warnings(problem: Cycles, stderr: float) -> list[str]:
-    """On a lattice that is never free of errors, rules fire only at their own rates.
+    """Warn where the lattice is never free of errors, so that rules fire only at their own rates.
 
     A rare firing does not matter if the noise applies the same Pauli far more often.
     """

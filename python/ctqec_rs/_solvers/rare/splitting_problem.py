@@ -29,7 +29,7 @@ class Cycles:
         is_seen = [error_class % (1 << encoding.m) > 0 for error_class in classes]
         #: The errors that some check sees, and their total rate.
         self.errors = [e for e, seen in zip(errors, is_seen, strict=True) if seen and e.rate]
-        self.speed = sum(error.rate for error in self.errors)
+        self.total_rate = sum(error.rate for error in self.errors)
         #: The rate of the logical errors that come with no sign.
         self.unseen = sum(
             error.rate
@@ -44,7 +44,7 @@ class Cycles:
     @property
     def unit(self) -> float:
         """The rate that the core takes for 1."""
-        return self.speed or self.kappa
+        return self.total_rate or self.kappa
 
     @cached_property
     def _events(self) -> Events:
@@ -143,7 +143,7 @@ class Cycles:
         return sampling.Engine(Splitting=self._spec | {"task": task})
 
     def hook(self, flips: Words) -> Words:
-        """For an error, the degree of its correction, and a digest of the logical error left."""
+        """Return the degree of an error's correction, and a digest of the logical error left."""
         encoding, decoder = self.model.encoding, self.model.decoder
         error = sum(1 << bit for bit, has in zip(self._flips, flips.tolist(), strict=True) if has)
         syndrome = gf2.combine(encoding.class_table, error) % (1 << encoding.m)

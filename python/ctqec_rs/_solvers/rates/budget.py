@@ -13,7 +13,7 @@ from ..._noise.noise_model import Noise
 from ..._progress import ProgressLike
 from ..._protocols.base import Protocol
 from ..._results.budget import ErrorBudget
-from ..posing import announced, build_model
+from ..building import announced, build_model
 from ..resources import solving
 from . import error_rate, generator
 

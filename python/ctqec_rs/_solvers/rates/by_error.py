@@ -9,7 +9,7 @@ from ..._types import Real
 
 
 def summed(model: Model, key_of: Callable[[int, int], int], gradients: dict[int, float]) -> Real:
-    """For each budgeted model, the derivative by the logarithm of its strength.
+    """Return, for each budgeted model, the derivative by the logarithm of its strength.
 
     `gradients` are by the rate of each error, under the key that `key_of` gives its `(x, z)`.
     """

@@ -83,4 +83,4 @@ def _lingering(chain: MarkovChain, decays: dict[int, float]) -> Iterator[Doubt]:
             yield _NO_RETURN
         else:
             loss = 2 * misread[0] / (1 + time) - passages
-            yield from doubts_of_a_loss(loss, decays[check], chain.model.speed)
+            yield from doubts_of_a_loss(loss, decays[check], chain.model.total_rate)

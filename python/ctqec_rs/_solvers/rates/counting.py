@@ -31,8 +31,8 @@ class Rates(NamedTuple):
     derivatives: Real = np.zeros(0)
 
     @classmethod
-    def of(cls, found: exact.Rates) -> Rates:
-        return cls(found["decay"], found["rotation"], np.array(found["derivatives"]))
+    def of(cls, solved: exact.Rates) -> Rates:
+        return cls(solved["decay"], solved["rotation"], np.array(solved["derivatives"]))
 
 
 def counted(model: AnyModel, recoveries: Sequence[Counted]) -> list[Rates]:
@@ -84,8 +84,8 @@ def rounding_of(model: AnyModel, recoveries: Counted) -> float:
     if _sums_classes(model):
         return 0.0
     if isinstance(recoveries, PeriodicRecoveries):
-        return 1e-14 * max(recoveries.kappa, model.speed)
-    return 2e-15 * model.speed
+        return 1e-14 * max(recoveries.kappa, model.total_rate)
+    return 2e-15 * model.total_rate
 
 
 def _change(before: Rates, after: Rates, rounding: float) -> float:
@@ -98,13 +98,15 @@ def _change(before: Rates, after: Rates, rounding: float) -> float:
 
 
 def _continuous(model: AnyModel, wanted: set[float]) -> dict[float, Rates]:
-    found = dict.fromkeys(wanted, Rates(0.0, derivatives=np.zeros(len(model.budgeted))))
+    rates = dict.fromkeys(wanted, Rates(0.0, derivatives=np.zeros(len(model.budgeted))))
     kappas = sorted(wanted - {0.0})
     if not kappas or not model.code.k:
-        return found
+        return rates
 
     def change(before: list[Rates], after: list[Rates]) -> float:
-        return max(_change(*pair, 2e-15 * model.speed) for pair in zip(before, after, strict=True))
+        return max(
+            _change(*pair, 2e-15 * model.total_rate) for pair in zip(before, after, strict=True)
+        )
 
     def at_one_depth(problem: exact.Problem) -> list[Rates]:
         return list(map(Rates.of, _core.logical_error_rates(problem, kappas)))
@@ -113,16 +115,16 @@ def _continuous(model: AnyModel, wanted: set[float]) -> dict[float, Rates]:
         plan = mean.plan(model.for_rates(), Idle())
         return truncation.settled(plan.model, plan.form, generator.SETTLED, at_one_depth, change)
 
-    found.update(
+    rates.update(
         zip(kappas, cutoff.settled(model, solve, cutoff.Measures[list[Rates]](change)), strict=True)
     )
     if isinstance(model, Model) and _sums_classes(model):
-        found.update({kappa: _under_pauli_noise(model, kappa, found[kappa]) for kappa in kappas})
-    return found
+        rates.update({kappa: _under_pauli_noise(model, kappa, rates[kappa]) for kappa in kappas})
+    return rates
 
 
 def _under_pauli_noise(model: Model, kappa: float, rough: Rates) -> Rates:
-    """From the sum over Pauli decay rates, which may be too rough and has no derivatives yet."""
+    """Refine the sum over Pauli decay rates, which may be too rough and has no derivatives yet."""
     if failures.is_lost_in_rounding(model, kappa, rough.value):
         chance, changes = Failures(model).mean(kappa)
         return Rates(kappa * chance, derivatives=kappa * changes)

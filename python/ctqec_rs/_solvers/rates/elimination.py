@@ -45,12 +45,14 @@ class Blocks(NamedTuple):
     dt: float | None
 
     @classmethod
-    def of(cls, found: exact.Blocks, dt: float | None) -> Self:
+    def of(cls, blocks: exact.Blocks, dt: float | None) -> Self:
         """`qp` and `qq` keep any further rows, for what flows out of the core's Krylov space."""
-        slow = math.isqrt(len(found["pp"]))
-        fast, rows = len(found["pq"]) // slow, len(found["qp"]) // slow
-        pp, pq = found["pp"].reshape(slow, slow).T, found["pq"].reshape(fast, slow).T
-        return cls(pp, pq, found["qp"].reshape(slow, rows).T, found["qq"].reshape(fast, rows).T, dt)
+        slow = math.isqrt(len(blocks["pp"]))
+        fast, rows = len(blocks["pq"]) // slow, len(blocks["qp"]) // slow
+        pp, pq = blocks["pp"].reshape(slow, slow).T, blocks["pq"].reshape(fast, slow).T
+        return cls(
+            pp, pq, blocks["qp"].reshape(slow, rows).T, blocks["qq"].reshape(fast, rows).T, dt
+        )
 
     def cut(self) -> tuple[Self, Real, Real]:
         """The blocks without those further rows, and then the rows of `qp` and of `qq`."""
@@ -66,7 +68,7 @@ class Slow(NamedTuple):
 
 
 def eliminate(blocks: Blocks) -> Slow | None:
-    """None if no slow modes stand apart."""
+    """Eliminate the fast modes adiabatically. Return None if no slow modes stand apart."""
     import scipy.linalg
 
     if not blocks.qq.size:
@@ -93,7 +95,7 @@ def eliminate(blocks: Blocks) -> Slow | None:
 
 
 def _across_a_wide_gap(blocks: Blocks) -> Slow | None:
-    """Where G is small beside L_QQ, the term Y G may lag a round behind, and one inverse serves."""
+    """Eliminate with one inverse, where G is so far below L_QQ that Y G may lag a round behind."""
     identity = np.eye(len(blocks.pp))
     shift = blocks.pp.trace() / len(identity)
     try:
@@ -144,7 +146,7 @@ class Transients(NamedTuple):
 
     @classmethod
     def of(cls, generator: Real, effects: Real, lags: Real, dt: float | None = None) -> Self:
-        """From the same three in any basis."""
+        """Return the transients of a fast generator, its effects and its lags, in any basis."""
         values, modes = np.linalg.eig(generator)
         of_modes, in_modes = effects @ modes, np.linalg.lstsq(modes, lags, rcond=1e-14)[0]
         if dt is not None:
@@ -152,49 +154,55 @@ class Transients(NamedTuple):
         return cls(values.real.clip(max=0) + 1j * values.imag, of_modes, in_modes)
 
 
-def doubts(blocks: Blocks, slow: Slow, rates: Real, rounding: float, speed: float) -> list[Doubt]:
+def doubts(
+    blocks: Blocks, slow: Slow, rates: Real, rounding: float, total_rate: float
+) -> list[Doubt]:
     """Return why `rates` may not describe how the logical qubits decay."""
     if not blocks.qq.size:
         return []
     fast = blocks.qq - slow.rest @ blocks.pq
-    if blocks.dt is None and _are_harmless(fast, blocks.pq, slow.rest, rates, speed):
+    if blocks.dt is None and _are_harmless(fast, blocks.pq, slow.rest, rates, total_rate):
         return []
-    return doubts_of(Transients.of(fast, blocks.pq, slow.rest, blocks.dt), rates, rounding, speed)
+    return doubts_of(
+        Transients.of(fast, blocks.pq, slow.rest, blocks.dt), rates, rounding, total_rate
+    )
 
 
-def _are_harmless(fast: Real, effects: Real, lags: Real, rates: Real, speed: float) -> bool:
+def _are_harmless(fast: Real, effects: Real, lags: Real, rates: Real, total_rate: float) -> bool:
     """Whether a bound shows it, which spares finding the modes of the transients.
 
     They decay at least as fast as the symmetric part of their generator says.
     """
     slowest = -np.linalg.eigvalsh(fast + fast.T)[-1] / 2
     for pauli, row in enumerate(rates):
-        decay, reach = -row[pauli], float(np.linalg.norm(effects[pauli]))
+        decay, effect = -row[pauli], float(np.linalg.norm(effects[pauli]))
         if decay <= 0 or slowest < 10 * decay:
             # Only rounding reaches the identity, since the trace is kept.
-            if reach > 1e-14 * speed:
+            if effect > 1e-14 * total_rate:
                 return False
             continue
-        left = reach * np.linalg.norm(lags) * math.exp(_LIFETIMES[0] * (1 - slowest / decay))
-        loss = reach * float(np.linalg.norm(lags[:, pauli])) / (slowest - decay)
-        if left > _LASTING * decay or doubts_of_a_loss(loss, decay, speed):
+        left = effect * np.linalg.norm(lags) * math.exp(_LIFETIMES[0] * (1 - slowest / decay))
+        loss = effect * float(np.linalg.norm(lags[:, pauli])) / (slowest - decay)
+        if left > _LASTING * decay or doubts_of_a_loss(loss, decay, total_rate):
             return False
     return True
 
 
-def doubts_of(transients: Transients, rates: Real, rounding: float, speed: float) -> list[Doubt]:
+def doubts_of(
+    transients: Transients, rates: Real, rounding: float, total_rate: float
+) -> list[Doubt]:
     if _lasting_transient(transients, rates, rounding) > _LASTING:
         return [NO_CLEAR_GAP]
     losses = zip(_losses(transients, rates, rounding), -rates.diagonal(), strict=True)
     return sorted(
-        (each for loss, decay in losses for each in doubts_of_a_loss(loss, decay, speed)),
+        (each for loss, decay in losses for each in doubts_of_a_loss(loss, decay, total_rate)),
         key=lambda each: each.share,
     )[-1:]
 
 
-def doubts_of_a_loss(loss: float, decay: float, speed: float) -> list[Doubt]:
-    """For a Pauli of which transients take away the share `loss`, beside its decay."""
-    if loss <= LEAST_LOSS or (loss <= LARGE_LOSS and loss * speed <= _LONG * decay):
+def doubts_of_a_loss(loss: float, decay: float, total_rate: float) -> list[Doubt]:
+    """Return the doubts about a Pauli that decays, and loses the share `loss` to transients."""
+    if loss <= LEAST_LOSS or (loss <= LARGE_LOSS and loss * total_rate <= _LONG * decay):
         return []
     text = (
         f"Transients take away {100 * min(loss, 1):.3g}% of a logical Pauli, which its rate and "

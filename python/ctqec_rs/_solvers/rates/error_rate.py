@@ -19,7 +19,7 @@ from ..._protocols.base import Protocol
 from ..._results.rate import DECAY, FAILURES, Rate
 from ..._types import Real
 from ..._warnings import NoAnswerError, collecting, warn_of_each
-from ..posing import announced, build_model
+from ..building import announced, build_model
 from ..resources import solving
 from . import counting, generator, lifetimes
 from .generator_matrix import Generator, checked_rounding

@@ -25,7 +25,7 @@ def require_size(model: Model) -> None:
 
 def is_lost_in_rounding(model: Model, kappa: float, rate: float) -> bool:
     """Whether the sum over Pauli decay rates, which cancels, is too rough for this rate."""
-    return rate * RELATIVE < 1e-12 * min(kappa, model.speed)
+    return rate * RELATIVE < 1e-12 * min(kappa, model.total_rate)
 
 
 class Loss(NamedTuple):
@@ -35,7 +35,7 @@ class Loss(NamedTuple):
 
 
 class Failures:
-    """With `check`, only logical errors that have odd parity with that mask count."""
+    """The chances that a recovery fails. With `check`, only errors of odd parity with it count."""
 
     def __init__(self, model: Model, check: int | None = None) -> None:
         self._model, self._register = model, PauliRegister(model)
@@ -71,7 +71,7 @@ class Failures:
         N-node Gauss-Laguerre rule is exact up to 2N errors and low beyond, so it is short by less
         than the chance of that many errors in one wait.
         """
-        total = self._model.speed
+        total = self._model.total_rate
         share = total / (kappa + total)
         count = 2
         while count <= _MAX_LAGUERRE_NODES:

@@ -33,8 +33,8 @@ from ..._specs import exact
 from ..._types import Real
 from ..._warnings import NoAnswerError, collecting, warn_of_each
 from .. import cutoff
+from ..building import build_model, problem_warnings
 from ..exact.channel import in_usual_order, require_linear
-from ..posing import build_model, problem_warnings
 from ..resources import solving
 from . import elimination, failures, slow_modes
 from .chain_decays import chain_decays
@@ -99,13 +99,15 @@ def logical_generator(
     """
     model, protocol = build_model(Problem.of(code, noise), protocol)
     with solving(threads, progress):
-        found = solve(model, protocol._dynamics, dt)
-    doubts, largest = [doubt.text for doubt in found.doubts], abs(found.matrix).max()
-    rounding = found.checked_rounding(largest) if largest else []
-    if found.hides_a_decay and not rounding:
-        rounding = [f"Rounding limits the entries to +- {found.rounding:.1g}, which hides a decay."]
-    warn_of_each([*problem_warnings(model, protocol), *found.warnings, *doubts, *rounding])
-    return found.matrix
+        solution = solve(model, protocol._dynamics, dt)
+    doubts, largest = [doubt.text for doubt in solution.doubts], abs(solution.matrix).max()
+    rounding = solution.checked_rounding(largest) if largest else []
+    if solution.hides_a_decay and not rounding:
+        rounding = [
+            f"Rounding limits the entries to +- {solution.rounding:.1g}, which hides a decay."
+        ]
+    warn_of_each([*problem_warnings(model, protocol), *solution.warnings, *doubts, *rounding])
+    return solution.matrix
 
 
 def require_steady(model: AnyModel, dynamics: Dynamics) -> None:
@@ -129,7 +131,7 @@ def require_constant(model: AnyModel, dynamics: Dynamics) -> None:
 def solve(
     model: AnyModel, dynamics: Dynamics, dt: float | None, *, gives_up_soon: bool = False
 ) -> Generator:
-    """If it `gives_up_soon`, a failure of Newton's method is taken to mean that there is no gap."""
+    """Return the logical generator. With `gives_up_soon`, Newton's failure means no gap."""
     require_steady(model, dynamics)
     k = model.code.k
     _limits.require_count("entries of the generator", 16**k, _limits.MAX_OUTPUT_VALUES)
@@ -137,17 +139,17 @@ def solve(
         return _on_sites(model, dynamics, dt, gives_up_soon)
     chain = mean.markov_chain(model, dynamics, dt)
     if chain is None:
-        found = _of_a_state(mean.plan(model, dynamics, dt))
-        return _refined(model, dynamics, found) if dt is None else found
-    found = chain_decays(chain)
-    diagonal = in_usual_order(found.matrix, k).diagonal()
+        solution = _of_a_state(mean.plan(model, dynamics, dt))
+        return _refined(model, dynamics, solution) if dt is None else solution
+    solution = chain_decays(chain)
+    diagonal = in_usual_order(solution.matrix, k).diagonal()
     if not np.isnan(diagonal).any():
-        return found._replace(matrix=np.diag(diagonal))
+        return solution._replace(matrix=np.diag(diagonal))
     rough = _of_a_state(mean.plan(model, dynamics, dt))
     return rough._replace(
         matrix=np.diag(np.where(np.isnan(diagonal), rough.matrix.diagonal(), diagonal)),
-        warnings=(*found.warnings, *rough.warnings),
-        doubts=(*found.doubts, *rough.doubts),
+        warnings=(*solution.warnings, *rough.warnings),
+        doubts=(*solution.doubts, *rough.doubts),
     )
 
 
@@ -155,7 +157,7 @@ def _refined(model: Model, dynamics: Dynamics, rough: Generator) -> Generator:
     """Return the generator by Newton's method on sites, if rounding has hidden any rate."""
     decays = -rough.matrix.diagonal()[1:]
     # A Pauli that the noise conserves has no rate at all, but a protocol's terms can hide one.
-    is_lost = (decays < 1e6 * rough.rounding) & ((decays != 0) | bool(model.problem.alongside))
+    is_lost = (decays < 1e6 * rough.rounding) & ((decays != 0) | bool(model.problem.control_terms))
     is_continuous = steps.interval(dynamics, None) is None and forms.suit_sites(dynamics)
     if not is_lost.any() or not is_continuous or model.qubits.total > _PRECISE_QUBITS:
         return rough
@@ -173,15 +175,15 @@ def _on_sites(
         _change_with_the_cutoff, known_doubt=lambda each: each.cutoff_doubt
     )
     with collecting() as warnings:
-        found = cutoff.settled(model, solve, measures)
-    return found._replace(
-        warnings=(*found.warnings, *warnings),
-        input_rounding=_SINGLE_PRECISION * model.speed * model.has_single_precision,
+        solution = cutoff.settled(model, solve, measures)
+    return solution._replace(
+        warnings=(*solution.warnings, *warnings),
+        input_rounding=_SINGLE_PRECISION * model.total_rate * model.has_single_precision,
     )
 
 
 def _change_with_the_cutoff(before: Generator, after: Generator) -> float:
-    """That of each decay, and of each other entry beside the largest in its row or column."""
+    """Return the relative change of each decay, and of other entries within their row or column."""
     rounding, sizes = 10 * (before.rounding + after.rounding), abs(after.matrix)
     of_decays = cutoff.change_of_rates(before.matrix.diagonal(), after.matrix.diagonal(), rounding)
     gaps, largest = (
@@ -193,26 +195,28 @@ def _change_with_the_cutoff(before: Generator, after: Generator) -> float:
 
 
 def _change_of_derivatives(before: Generator, after: Generator, rounding: float) -> float:
-    """They are less precise than the rates, so they need settle only a tenth as well."""
+    """Return the change of the derivatives, which need settle only a tenth as well as the rates."""
     return cutoff.change_of_derivatives(before.derivatives, after.derivatives, 10 * rounding) / 10
 
 
 def _of_a_state(plan: mean.Plan, gives_up_soon: bool = False) -> Generator:
     with collecting() as warnings, _blas.one_thread():
         if plan.form is density.Form.SPECTRUM:
-            found = _under_pauli_noise(plan)
+            solution = _under_pauli_noise(plan)
         else:
             solve = functools.partial(_by_newton_or_krylov, plan, gives_up_soon)
-            found = truncation.settled(plan.model, plan.form, SETTLED, solve, _relative_change)
-    matrix = in_usual_order(found.matrix, plan.model.code.k)
+            solution = truncation.settled(plan.model, plan.form, SETTLED, solve, _relative_change)
+    matrix = in_usual_order(solution.matrix, plan.model.code.k)
     # The identity keeps its value, unless the recovery can leave some weight outside the code.
     if plan.model.ends_in_the_code:
         matrix[0] = 0
-    return found._replace(matrix=matrix, warnings=(*plan.warnings, *warnings, *found.warnings))
+    return solution._replace(
+        matrix=matrix, warnings=(*plan.warnings, *warnings, *solution.warnings)
+    )
 
 
 def _rounding(plan: mean.Plan) -> float:
-    of_noise = (1e-14 if isinstance(plan.model, SiteModel) else 2e-15) * plan.model.speed
+    of_noise = (1e-14 if isinstance(plan.model, SiteModel) else 2e-15) * plan.model.total_rate
     match plan.dynamics:
         case FaultyRecoveries() | Recoveries() | PeriodicRecoveries() if (
             "Recovery" not in plan.spec
@@ -243,7 +247,7 @@ def _checked(
     matrix = None if slow is None else elimination.generator(slow.change, blocks.dt)
     if slow is None or matrix is None:
         raise NoGapError
-    doubts = elimination.doubts(blocks, slow, matrix, rounding, model.speed)
+    doubts = elimination.doubts(blocks, slow, matrix, rounding, model.total_rate)
     return Generator(matrix, rounding, doubts=tuple(doubts))
 
 
@@ -251,8 +255,8 @@ def _by_newton_or_krylov(plan: mean.Plan, gives_up_soon: bool, problem: exact.Pr
     """Newton's method is for a generator on sites, unless recoveries are all that is fast in it."""
     if isinstance(model := plan.model, SiteModel) and plan.interval is None:
         recovers_fast = model.norm * (plan.dynamics.wait or math.inf) < 1
-        if not recovers_fast and (found := slow_modes.generator(problem, plan.spec, model)):
-            return found
+        if not recovers_fast and (solution := slow_modes.generator(problem, plan.spec, model)):
+            return solution
         # Beyond this size, the Krylov space could take long to show that it never settles.
         if not recovers_fast and gives_up_soon and model.sites.size > _FEW_STATES:
             raise NoGapError
@@ -276,8 +280,8 @@ def _by_krylov(plan: mean.Plan, problem: exact.Problem) -> Generator:
     tries: dict[bool, list[bool]] = {False: [], True: []}
     solved: list[Generator] = []
 
-    def judge(found: exact.Blocks, is_adjoint: bool) -> int | Real:
-        blocks, leak_of_qp, leak_of_qq = Blocks.of(found, plan.interval).cut()
+    def judge(projected: exact.Blocks, is_adjoint: bool) -> int | Real:
+        blocks, leak_of_qp, leak_of_qq = Blocks.of(projected, plan.interval).cut()
         if not is_adjoint:
             _clear_conserved(model, blocks)
         slow, earlier = elimination.eliminate(blocks), tries[is_adjoint]
@@ -288,7 +292,7 @@ def _by_krylov(plan: mean.Plan, problem: exact.Problem) -> Generator:
             is_complete = bool(lost <= _LEAK * np.linalg.norm(blocks.qp))
         if is_complete or earlier[-_TRIES:] == [False] * _TRIES:
             if is_adjoint:
-                _require_the_same_modes(solved[0], slow, plan.interval, model.speed)
+                _require_the_same_modes(solved[0], slow, plan.interval, model.total_rate)
             else:
                 solved.append(_checked(model, blocks, slow, rounding))
             assert slow is not None
@@ -307,11 +311,14 @@ def _by_krylov(plan: mean.Plan, problem: exact.Problem) -> Generator:
 
 
 def _require_the_same_modes(
-    right: Generator, left: elimination.Slow | None, dt: float | None, speed: float
+    right: Generator, left: elimination.Slow | None, dt: float | None, total_rate: float
 ) -> None:
-    """Where no gap singles the slow modes out, the adjoint may find others."""
+    """Refuse if the adjoint has found other modes, as it may where there is no gap."""
     matrix = None if left is None else elimination.generator(left.change, dt)
-    if matrix is None or abs(np.trace(matrix - right.matrix)) > 1e-6 * speed + 1e3 * right.rounding:
+    if (
+        matrix is None
+        or abs(np.trace(matrix - right.matrix)) > 1e-6 * total_rate + 1e3 * right.rounding
+    ):
         raise NoGapError
 
 
@@ -319,16 +326,16 @@ def _clear_conserved(model: AnyModel, blocks: Blocks) -> None:
     """A Pauli that nothing but rounding changes is conserved, unless some noise is that weak."""
     if (
         min((part.weakest for part in (*model.parts, *model.after_parts)), default=0.0)
-        < 1e-12 * model.speed
+        < 1e-12 * model.total_rate
     ):
         return
     largest = abs(np.hstack([blocks.pp, blocks.pq])).max(axis=1)
-    conserved = largest <= 4e-15 * model.speed * (blocks.dt or 1)
+    conserved = largest <= 4e-15 * model.total_rate * (blocks.dt or 1)
     blocks.pp[conserved] = blocks.pq[conserved] = 0
 
 
 def _under_pauli_noise(plan: mean.Plan) -> Generator:
-    """Each logical Pauli decays by itself, at a mixture of known rates between recoveries."""
+    """Return a diagonal generator. Between recoveries, each Pauli decays at known rates."""
     model, k, schedule = plan.model, plan.model.code.k, plan.spec["Recovery"]
     assert isinstance(model, Model)
     if "Continuous" in schedule:
@@ -336,8 +343,8 @@ def _under_pauli_noise(plan: mean.Plan) -> Generator:
     else:
         dt, strength = schedule["Stepped"]["dt"], schedule["Stepped"]["strength"]
     kappa = strength / (dt or 1)
-    longest_wait = 400 / (max(kappa, 1e-6 * model.speed) or 1)
-    rounding = 1e-14 * model.speed
+    longest_wait = 400 / (max(kappa, 1e-6 * model.total_rate) or 1)
+    rounding = 1e-14 * model.total_rate
     has_positive_sums = bool(kappa) and (dt is None or strength == 1)
 
     decays, derivatives = [0.0], np.zeros(len(model.budgeted))
@@ -346,8 +353,8 @@ def _under_pauli_noise(plan: mean.Plan) -> Generator:
     system = density.problem_spec(model, plan.form)["engine"]["Spectrum"]
     for pauli, sector in enumerate(_core.blocks_by_pauli(system, schedule, longest_wait), 1):
         blocks = Blocks.of(sector, dt)
-        found = _checked(model, blocks, elimination.eliminate(blocks), rounding)
-        decay = -float(found.matrix[0, 0])
+        solution = _checked(model, blocks, elimination.eliminate(blocks), rounding)
+        decay = -float(solution.matrix[0, 0])
         if has_positive_sums and failures.is_lost_in_rounding(model, kappa, decay):
             check = ((pauli % (1 << k)) << k) | (pauli >> k)
             decay, own = _slow_decay(Failures(model, check), kappa, dt, decay)
@@ -355,7 +362,7 @@ def _under_pauli_noise(plan: mean.Plan) -> Generator:
         else:
             plain.append((pauli, decay))
         decays.append(decay)
-        doubts += found.doubts
+        doubts += solution.doubts
     if model.budgeted:
         derivatives -= Failures(model).by_spectrum(schedule, plain)
         if not np.isfinite(derivatives).all():
@@ -367,7 +374,7 @@ def _under_pauli_noise(plan: mean.Plan) -> Generator:
 
 
 def _slow_decay(negations: Failures, kappa: float, period: float | None, rough: float) -> Loss:
-    """From the chance q(t) that a recovery after a wait t negates the Pauli.
+    """Return a Pauli's decay, from the chance q(t) that a recovery after a wait t negates it.
 
     At Poisson times a decay at the rate r requires `E[exp(r t) (1 - 2 q(t))] = 1`. That is
     `r = 2 kappa E[q]`, with waits drawn at `kappa - r`.

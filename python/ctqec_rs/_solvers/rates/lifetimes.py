@@ -17,8 +17,8 @@ from ..._progress import ProgressLike
 from ..._protocols.base import Protocol
 from ..._types import Complex, Real
 from ..._warnings import NoAnswerError, collecting, warn_of_each
+from ..building import build_model, problem_warnings
 from ..exact.channel import settled_channels
-from ..posing import build_model, problem_warnings
 from ..resources import solving
 from . import generator, slow_modes
 from .elimination import LARGE_LOSS
@@ -188,7 +188,7 @@ def _of_the_channel(model: AnyModel, dynamics: Dynamics, dt: float | None) -> li
         names(model.code.k),
     )
     of_faults = 1 / (interval or dynamics.wait or math.inf) if model.problem.after._sources else 0.0
-    unit = 1 / (model.speed + of_faults or 1.0)
+    unit = 1 / (model.total_rate + of_faults or 1.0)
     jump_rate = sum(part.jump_rate for part in model.parts) + of_faults
 
     def diagonals(times: Real) -> Real:

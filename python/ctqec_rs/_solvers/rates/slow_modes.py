@@ -15,13 +15,13 @@ from .generator_matrix import Doubt, Generator
 def generator(
     problem: exact.Problem, protocol: exact.Protocol, model: SiteModel
 ) -> Generator | None:
-    """None if the method has not converged.
+    """Return the logical generator from the slowest modes, or None if they have not converged.
 
     Each group of Paulis is solved as precisely as its own rates need. So entries that its rounding
     hides are set to zero, and the rounding that is reported is that of the slowest decay. A hidden
     decay is kept unless its Pauli is conserved, so that it will be refused.
     """
-    edge = max(0, model.sites.code[0] - max(model.reach, EDGE_LEVELS)) * model.sites.bath_size
+    edge = max(0, model.sites.code[0] - max(model.cut_levels, EDGE_LEVELS)) * model.sites.bath_size
     if (groups := _core.slow_modes(problem, protocol, edge)) is None:
         return None
     matrix, doubts = np.zeros((4**model.code.k,) * 2), list[Doubt]()
@@ -35,7 +35,7 @@ def generator(
                 group["effects"].reshape(size, -1).T,
                 group["lags"].reshape(-1, size).T,
             )
-            doubts += elimination.doubts_of(transients, rates, own, model.speed)
+            doubts += elimination.doubts_of(transients, rates, own, model.total_rate)
         matrix[np.ix_(paulis, paulis)] = np.where(abs(rates) > own, rates, 0)
         for pauli, rate in zip(paulis, abs(rates.diagonal()), strict=True):
             if not pauli:

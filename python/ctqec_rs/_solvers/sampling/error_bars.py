@@ -49,7 +49,7 @@ def _limits(model: AnyModel) -> tuple[Real, Real]:
 
 
 def _chance(model: AnyModel, dynamics: Dynamics) -> Real:
-    """For each time, a bound on the probability that anything random has happened."""
+    """Return, for each time, a bound on the probability that anything random has happened."""
     if isinstance(model, SiteModel):
         return ((model.times > 0) | (len(model.ensemble.weights) > 1)).astype(float)
     start = model.physical_state
@@ -78,7 +78,7 @@ def _event_sizes(model: AnyModel, dynamics: Dynamics, mean: Real) -> Real:
         for column, (low, high) in enumerate(_ranges_near_the_code(model.oscillator), len(CURVES)):
             values = mean[:, column]
             sizes[:, column] = np.maximum(high, values) - np.minimum(low, values)
-    if isinstance(model, SiteModel) or model.problem.alongside:
+    if isinstance(model, SiteModel) or model.problem.control_terms:
         return sizes
     if model.physical_state is not None or not (is_local or isinstance(dynamics, Ideal)):
         return sizes
@@ -120,12 +120,12 @@ def _ranges_near_the_code(model: SiteModel) -> Iterator[tuple[float, float]]:
 
 def _stabilizer_terms(model: Model, terms: PauliSum) -> dict[tuple[int, int], float]:
     """The terms that are stabilizers, each with its value in a codeword."""
-    found = {}
+    coefficients = {}
     for (x, z), weight in terms.items():
         image = None if (x | z) >> model.code.n else model.encoding.within_code(x, z)
         if image is not None and not image.x and not image.z >> model.encoding.m:
-            found[x, z] = (weight * PHASES[image.phase]).real
-    return found
+            coefficients[x, z] = (weight * PHASES[image.phase]).real
+    return coefficients
 
 
 def _largest_change(
@@ -142,7 +142,7 @@ def _largest_change(
 def standard_errors(
     model: AnyModel, dynamics: Dynamics, mean: Real, spread: Real, shots: int
 ) -> Real:
-    """From the means and their plain errors, of shape `(times, columns)`."""
+    """Return the error bars, from means and their plain errors of shape `(times, columns)`."""
     sizes = _event_sizes(model, dynamics, mean)
     return widened(spread, shots, sizes, _chance(model, dynamics)[:, None])
 

@@ -34,7 +34,7 @@ _TRIAL_SHOTS, _CLEAR = 16, 1e-6
 
 @dataclass(frozen=True)
 class Request:
-    """It pickles as its inputs alone, and a worker lowers it anew."""
+    """A sampling job. It pickles as its inputs alone, and a worker lowers it anew."""
 
     #: The model with the times that the user gave.
     given: AnyModel
@@ -59,7 +59,7 @@ class Request:
         records: bool = False,
     ) -> Self:
         dynamics, is_chosen = protocol._dynamics, False
-        if dt is None and (usual := steps.usual_dt(model, dynamics, model.speed)) is not None:
+        if dt is None and (usual := steps.usual_dt(model, dynamics, model.total_rate)) is not None:
             dt, is_chosen = steps.fitted_dt(model, dynamics, usual), True
         step = steps.checked_dt(model, dynamics, dt)
         request = cls(model, protocol, step, is_chosen, seed, per_shot, records)
@@ -69,7 +69,7 @@ class Request:
         """The cutoff is raised until a few trial shots, of a fixed seed, keep clear of it."""
         trial = dataclasses.replace(self, seed=0, per_shot=False, records=False)
         trial.require_size(_TRIAL_SHOTS, 1)
-        while trial.sampler.watches_the_edge:
+        while trial.sampler.watches_the_cutoff:
             tally = trial.run(range(_TRIAL_SHOTS), 1)
             if (wider := trial._widened(tally, _CLEAR, _TRIAL_SHOTS, 1)) is None:
                 break
@@ -94,7 +94,7 @@ class Request:
         return self._widened(tally, allowed, tally.shots, threads)
 
     def _widened(self, tally: Tally, allowed: float, shots: int, threads: int) -> Self | None:
-        if not (self.sampler.watches_the_edge and (model := self.given.oscillator)):
+        if not (self.sampler.watches_the_cutoff and (model := self.given.oscillator)):
             return None
         if not model.sites.has_open_cutoff or (doubt := self._cutoff_doubt(tally)) <= allowed:
             return None
@@ -113,7 +113,7 @@ class Request:
         return min(1.0, float(tally.mean()[-1]) * max(1.0, renewals))
 
     def _cutoff_warnings(self, tally: Tally) -> list[str]:
-        if not (self.sampler.watches_the_edge and (model := self.model.oscillator)):
+        if not (self.sampler.watches_the_cutoff and (model := self.model.oscillator)):
             return []
         doubt = self._cutoff_doubt(tally)
         return [cutoff.cutoff_warning(model, doubt)] if doubt > cutoff.NOTICEABLE else []
@@ -188,7 +188,7 @@ class Request:
                 "bits in one recorded outcome", sampler.record_bits, 63, "Leave out records."
             )
             count = _core.steps_by(model.duration, self.dt) if self.dt else 0
-            events = model.duration * (model.speed + sampler.correction_rate)
+            events = model.duration * (model.total_rate + sampler.correction_rate)
             kept += sampler.record_bytes * count + 64 * events
         _limits.require_memory(
             f"what is kept of {shots:,} shots",
@@ -220,7 +220,7 @@ class Request:
         return read_only(self.model.as_stated(kept))
 
     def mean(self, tally: Tally) -> Real:
-        """Of shape `(times, columns)`, with observables in the core's scale."""
+        """Return the means, of shape `(times, columns)`, with observables in the core's scale."""
         return self._curves(tally).mean().reshape(-1, self.model.width)
 
     def spread(self, tally: Tally) -> Real:

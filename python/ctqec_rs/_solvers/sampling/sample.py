@@ -18,8 +18,8 @@ from ..._protocols.base import Protocol
 from ..._results.result import SampledResult
 from ..._types import ArrayLike, ObservablesLike, StateLike
 from ..._warnings import NoAnswerError
+from ..building import announced, build_model
 from ..execution import ExecutorLike, Workers
-from ..posing import announced, build_model
 from . import step_check
 from .drawing import Drawing, Pieces
 from .request import Request

@@ -28,21 +28,21 @@ class Advice(NamedTuple):
 
 
 def advice(request: Request, tally: Tally) -> Advice | None:
-    """None if the step will do, or was the user's own."""
+    """Return advice on the step, or None if it will do or was the user's own."""
     dynamics, model, dt = request.dynamics, request.model, request.dt
     if not (request.is_chosen and dt and tally.shots > 1):
         return None
     stderr = request.stderr(tally)
     # Where the error is zero, nothing can have happened at any step.
     stderr = np.where(stderr > 0, stderr, np.inf)
-    found = measured_or_expected(request, tally)
-    size = float((abs(found.bias) / stderr).max())
-    if (found.least / stderr).max() <= 1 and found.turn <= 1:
+    biases = measured_or_expected(request, tally)
+    size = float((abs(biases.bias) / stderr).max())
+    if (biases.least / stderr).max() <= 1 and biases.turn <= 1:
         return None
 
     def in_error_bars(step: float) -> float:
         if request.sampler.compared_from is not None:
-            return max(size / 2, found.turn, 1.4 * _MARGIN) * step / dt
+            return max(size / 2, biases.turn, 1.4 * _MARGIN) * step / dt
         bias = error_bars.step_bias(model, steps.bias(model, dynamics, step), request.mean(tally))
         return float((bias / stderr).max())
 
@@ -56,7 +56,7 @@ def advice(request: Request, tally: Tally) -> Advice | None:
     cause = f"may bias these means by up to {size:.2g} times their standard errors"
     if request.sampler.compared_from is not None:
         cause = f"biases these means by about {size:.2g} times their standard errors"
-    if found.turn > max(1, size):
+    if biases.turn > max(1, size):
         cause = "is too long for the controller, which turns the state by large angles in each"
     return Advice(
         finer,
@@ -80,7 +80,7 @@ class StepBias(NamedTuple):
 
 
 def measured_or_expected(request: Request, tally: Tally) -> StepBias:
-    """From a formula, or for a user's controller from the same shots at twice the step.
+    """Return the step's bias, from a formula or for a controller from shots at twice the step.
 
     The bias equals the difference between the two steps if it falls in proportion to the step.
     Where a controller watches for a threshold, it falls as the square root. So twice the difference

@@ -32,7 +32,7 @@ class Tally:
         )
 
     def first_columns(self, count: int, width: int) -> "Tally":
-        """Only the first `count` of the `width` values at each time."""
+        """Return the tally of only the first `count` of the `width` values at each time."""
         if count == width:
             return self
         places = [start + i for start in range(0, len(self.sums), width) for i in range(count)]

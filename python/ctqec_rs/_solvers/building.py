@@ -50,7 +50,7 @@ def build_models(
         own = problem.weighted_for(given._dynamics.wait or float(problem.times.values[-1]) or None)
         protocol = given if for_shots else given._on_average
         dynamics = protocol._dynamics
-        whole = own.under(dynamics, protocol._alongside)
+        whole = own.under(dynamics, protocol._control_terms)
         weights = own.code._decoder.weighted if isinstance(own.code, StabilizerCode) else None
         # Local rules may be among the terms of a model, so theirs is never shared.
         if whole is not own or isinstance(dynamics, LocalRules):

@@ -15,7 +15,7 @@ class CrashError(RuntimeError):
 
 
 def call(task: Callable[[], T]) -> T:
-    """Returns what a picklable task returns, or raises what it raises. Ctrl-C kills it."""
+    """Return what a picklable task returns, or raise what it raises. Ctrl-C kills it."""
     places = [place for place in sys.path if isinstance(place, str)]  # Imports ignore the rest.
     process = subprocess.run(
         [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],

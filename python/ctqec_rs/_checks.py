@@ -16,13 +16,13 @@ ROUNDING = 1e-12
 
 
 def shown(value: object) -> str:
-    """A value as short text for a message."""
+    """Return a value as short text for a message."""
     text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).splitlines())
     return text if len(text) <= 60 else text[:57] + "..."
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 qubit" or "3 qubits"."""
+    """Return a count with its noun, such as "1 qubit" or "3 qubits"."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
@@ -35,7 +35,7 @@ def _out_of_its_array(value: object) -> object:
 
 
 def _number(value: object) -> complex | None:
-    """The value as a number of a size that the solvers can take, if it is one."""
+    """Return the value as a number of a size that the solvers can take, if it is one."""
     value = _out_of_its_array(value)
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Complex):
         return None

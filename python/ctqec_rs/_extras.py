@@ -19,7 +19,7 @@ def version(package: str) -> str:
 
 
 def require(package: str) -> None:
-    """Imports a package, or says how to install it."""
+    """Import a package, or say how to install it."""
     try:
         importlib.import_module(package)
     except ModuleNotFoundError as error:

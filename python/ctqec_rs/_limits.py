@@ -36,7 +36,7 @@ def within(size: float) -> Iterator[None]:
 
 
 def memory() -> float:
-    """The bytes that one call may use."""
+    """Return the bytes that one call may use."""
     usual = 0.75 * min(_machine.memory(), _of_the_worker.get())
     # Past a limit on address space, the core could only abort. So no setting overrides that.
     return min(_setting() or usual, 0.75 * _machine.address_space())

@@ -45,7 +45,7 @@ def _memory_groups() -> Iterator[Path]:
 
 
 def _numbers(path: Path) -> list[float]:
-    """Empty if the file is missing, or says "max"."""
+    """Return the numbers in a file, or none if it is missing or says "max"."""
     try:
         return [float(word) for word in path.read_text().split()]
     except (OSError, ValueError):
@@ -76,7 +76,7 @@ def memory() -> float:
 
 
 def address_space() -> float:
-    """The bytes that can still be allocated under `ulimit -v` and `ulimit -d`."""
+    """Return the bytes that can still be allocated under `ulimit -v` and `ulimit -d`."""
     if sys.platform != "linux":
         return math.inf
     import resource

@@ -17,9 +17,9 @@ class Parameters:
             object.__setattr__(self, name, check(name, getattr(self, name)))
 
     def _describe(self) -> Description:
-        """What a result records of it, and what a store files it under."""
+        """Return what a result records of it, and what a store files it under."""
         return {"name": self._name} | vars(self)
 
     def _columns(self) -> Description:
-        """What the table of a sweep shows of it."""
+        """Return what the table of a sweep shows of it."""
         return self._describe()

@@ -22,7 +22,7 @@ _PATIENCE = 2.0
 
 @contextlib.contextmanager
 def watching(watcher: Watcher | None) -> Iterator[None]:
-    """Makes the core report to `watcher` from this thread."""
+    """Make the core report to `watcher` from this thread."""
     before = _core.watch(watcher)
     try:
         yield
@@ -32,7 +32,7 @@ def watching(watcher: Watcher | None) -> Iterator[None]:
 
 @contextlib.contextmanager
 def share(number: int, count: int) -> Iterator[None]:
-    """Reports the work inside as one of `count` equal shares of the work being watched."""
+    """Report the work inside as one of `count` equal shares of the work being watched."""
     whole = _core.watch(None)
     try:
         if whole is not None:
@@ -50,7 +50,7 @@ class TooSlowError(Exception):
 
 @contextlib.contextmanager
 def giving_up_beyond(seconds: float) -> Iterator[None]:
-    """Raises `TooSlowError` early on, if the core's progress shows that it will need longer."""
+    """Raise `TooSlowError` early on, if the core's progress shows that it will need longer."""
     whole, start = _core.watch(None), time.monotonic()
 
     def watcher(fraction: float) -> None:
@@ -67,7 +67,7 @@ def giving_up_beyond(seconds: float) -> Iterator[None]:
 
 
 def say(message: str) -> None:
-    """A line on standard error, which may be missing or closed."""
+    """Return a line on standard error, which may be missing or closed."""
     with contextlib.suppress(AttributeError, ValueError, OSError):
         sys.stderr.write(message + "\n")
 
@@ -94,7 +94,7 @@ class Progress:
         return self._callback is not None
 
     def report(self, partial: float) -> None:
-        """Shows the work finished so far, plus this much of a piece that is under way."""
+        """Show the work finished so far, plus this much of a piece that is under way."""
         self._tick()
         done = self._reported = max(self._reported, self._done + int(partial))
         if self._callback:
@@ -135,7 +135,7 @@ class Progress:
 
 @contextlib.contextmanager
 def percentage(shown: ProgressLike) -> Iterator[None]:
-    """Shows the progress of one exact solve."""
+    """Show the progress of one exact solve."""
     with contextlib.closing(Progress(shown, None)) as bar:
         bar.total = 100
         with watching(bar.watcher(100)):

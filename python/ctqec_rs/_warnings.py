@@ -34,7 +34,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def warn(message: str) -> None:
-    """Issues an `AccuracyWarning` from the user's own line, unless warnings are being collected."""
+    """Issue an `AccuracyWarning` from the user's own line, unless warnings are being collected."""
     messages = _collected.get()
     if messages is not None:
         if message not in messages:
@@ -53,7 +53,7 @@ def warn_of_each(messages: Iterable[str]) -> None:
 
 @contextlib.contextmanager
 def collecting() -> Iterator[list[str]]:
-    """Gathers this thread's warnings in a list, and issues none."""
+    """Gather this thread's warnings in a list, and issue none."""
     messages: list[str] = []
     token = _collected.set(messages)
     try:

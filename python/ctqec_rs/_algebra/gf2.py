@@ -15,7 +15,7 @@ def set_bits(vector: int) -> Iterator[int]:
 
 
 def combine(images: Sequence[int], vector: int) -> int:
-    """The XOR of `images[i]` over the set bits of `vector`."""
+    """Return the XOR of `images[i]` over the set bits of `vector`."""
     total = 0
     while vector:
         lowest = vector & -vector
@@ -25,7 +25,7 @@ def combine(images: Sequence[int], vector: int) -> int:
 
 
 def spanned(images: Sequence[int]) -> Integers:
-    """What `combine` gives for each number in turn."""
+    """Return what `combine` gives for each number in turn."""
     values = np.zeros(1, np.int64)
     for image in images:
         values = np.concatenate([values, values ^ image])
@@ -45,14 +45,14 @@ class Echelon:
         return len(self._rows)
 
     def reduce(self, vector: int, tag: int = 0) -> tuple[int, int]:
-        """What is left of a vector and its tag. Nothing is left of one in the span."""
+        """Return what is left of a vector and its tag. Nothing is left of one in the span."""
         while row := self._rows.get(vector.bit_length()):
             vector ^= row[0]
             tag ^= row[1]
         return vector, tag
 
     def add(self, vector: int, tag: int = 0) -> int | None:
-        """Adds a new vector; or for a dependent one, returns the tag of the sum that vanishes."""
+        """Add a new vector; or for a dependent one, return the tag of the sum that vanishes."""
         vector, tag = self.reduce(vector, tag)
         if not vector:
             return tag
@@ -61,7 +61,7 @@ class Echelon:
 
 
 def word_count(bits: int) -> int:
-    """The words of 64 that hold so many bits, and at least one."""
+    """Return the words of 64 that hold so many bits, and at least one."""
     return max(1, (bits + 63) // 64)
 
 
@@ -71,7 +71,7 @@ def to_words(vector: int, count: int) -> list[int]:
 
 
 def to_matrix(vectors: Sequence[int], width: int) -> Bits:
-    """One row per vector, most significant bit first."""
+    """Return one row per vector, most significant bit first."""
     size = (width + 7) // 8
     packed = np.frombuffer(b"".join(vector.to_bytes(size) for vector in vectors), np.uint8)
     return np.unpackbits(packed.reshape(len(vectors), size), axis=1)[:, 8 * size - width :]

@@ -20,7 +20,7 @@ class Entries(NamedTuple):
     values: Complex
 
     def tensor(self, other: "Entries", height: int, width: int) -> "Entries":
-        """The tensor product, with a second factor of this shape."""
+        """Return the tensor product, with a second factor of this shape."""
         return Entries(
             np.add.outer(self.rows * height, other.rows).ravel(),
             np.add.outer(self.columns * width, other.columns).ravel(),
@@ -28,7 +28,7 @@ class Entries(NamedTuple):
         )
 
     def repeated(self, count: int) -> "Entries":
-        """The tensor product with an identity of this size."""
+        """Return the tensor product with an identity of this size."""
         return self if count == 1 else self.tensor(identity(count), count, count)
 
     def sparse(self, height: int, width: int) -> Sparse:
@@ -64,7 +64,7 @@ def dense(matrix: AnyMatrix) -> Complex:
 
 
 def tidied(matrix: AnyMatrix) -> AnyMatrix:
-    """A copy without what rounding has left of zeros, which would hide a symmetry."""
+    """Return a copy without what rounding has left of zeros, which would hide a symmetry."""
     merged = (
         matrix.astype(complex, order="C")
         if isinstance(matrix, np.ndarray)

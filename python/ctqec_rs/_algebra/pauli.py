@@ -23,7 +23,7 @@ class Pauli(NamedTuple):
 
     @classmethod
     def hermitian(cls, x: int, z: int) -> "Pauli":
-        """The plain product of I, X, Y and Z."""
+        """Return the plain product of I, X, Y and Z."""
         return cls(x, z, (x & z).bit_count() % 4)
 
     @classmethod
@@ -31,7 +31,7 @@ class Pauli(NamedTuple):
         return cls.hermitian(vector >> n, vector % (1 << n))
 
     def vector(self, n: int) -> int:
-        """The bits X|Z."""
+        """Return the bits X|Z."""
         return (self.x << n) | self.z
 
     @property
@@ -56,12 +56,12 @@ class Pauli(NamedTuple):
         return f"{digits:0{n}x}".translate(_LETTERS) if n else ""
 
     def text(self, n: int) -> str:
-        """A Hermitian Pauli as letters, after a minus sign if it has one."""
+        """Return a Hermitian Pauli as letters, after a minus sign if it has one."""
         sign = "-" if self.coefficient == -1 else ""
         return sign + self.letters(n)
 
     def sparse_text(self, n: int) -> str:
-        """Without its phase, such as "X3*Z5"."""
+        """Return the Pauli as sparse text without its phase, such as "X3*Z5"."""
         bits = reversed(list(gf2.set_bits(self.x | self.z)))
         return "*".join(
             f"{Pauli((self.x >> bit) & 1, (self.z >> bit) & 1, 0).letters(1)}{n - 1 - bit}"
@@ -125,7 +125,7 @@ def coefficients_of_rows(rows: Complex) -> Complex:
 
 
 def walsh_transform(rows: Real | Complex) -> None:
-    """Replaces entry z of each row by the sum over i of `(-1)^(z.i)` times entry i."""
+    """Replace entry z of each row by the sum over i of `(-1)^(z.i)` times entry i."""
     for bit in range(rows.shape[-1].bit_length() - 1):
         low, high = rows.reshape(-1, 2, 1 << bit).transpose(1, 0, 2)
         low[...], high[...] = low + high, low - high

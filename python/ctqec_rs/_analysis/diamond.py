@@ -84,7 +84,7 @@ def _solved(lefts: Complex, rights: Complex, weights: Real) -> float:
 
 
 def _sum_norm(operators: list[Complex], coefficients: Array) -> float:
-    """The norm of the sum of `coefficients[i, j] * operators[i] rho operators[j]'`."""
+    """Return the norm of the sum of `coefficients[i, j] * operators[i] rho operators[j]'`."""
     vectors, triangle = np.linalg.qr(np.reshape(operators, (len(operators), -1)).T)
     return _norm(triangle @ coefficients @ triangle.conj().T, vectors, len(operators[0]))
 

@@ -167,7 +167,7 @@ def _fit(times: Real, curves: Real, floor: float | None) -> _Fits:
 
 
 def _halves(times: Real, curves: Real, floor: float | None) -> tuple[Real, float] | None:
-    """The later half's rate less the earlier half's, and the time between their middles."""
+    """Return the later half's rate less the earlier half's, and the time between their middles."""
     distinct = np.unique(times)
     if len(distinct) < 3:
         return None
@@ -198,7 +198,7 @@ def _sampled_decay(
 
 
 def _exact_decay(times: Real, mean: Real, floor: float | None) -> Decay:
-    """The errors follow the change of slope back to t = 0, and allow for the residuals."""
+    """Fit exact curves. Errors follow the change of slope back to t = 0, and the residuals."""
     fits = _fit(times, mean[None], floor)
     off = float(abs(fits.residuals).max())
     rate_error = 2 * off / float(np.ptp(times))
@@ -210,13 +210,13 @@ def _exact_decay(times: Real, mean: Real, floor: float | None) -> Decay:
 
 
 def _bias_of_the_line(times: Real, decay: Decay) -> float:
-    """By how much a line falls short of the first slope of a decay towards one half."""
+    """Return by how much a line falls short of the first slope of a decay towards one half."""
     rate = max(decay.rate, 0.0)
     return abs(rate - polyfit(times, -0.5 * np.expm1(-2 * rate * times), 1)[1])
 
 
 def _bias_of_the_drop(times: Real, decay: Decay, settling: float) -> float:
-    """The slope that is left of a drop which goes as `1 - exp(-t / settling)`."""
+    """Return the slope that is left of a drop which goes as `1 - exp(-t / settling)`."""
     if not settling:
         return 0.0
     seen, slope = polyfit(times, -np.expm1(-times / settling), 1)
@@ -238,7 +238,7 @@ def _bias_of_a_sawtooth(times: Real, period: float) -> float:
 
 
 def _settling_time(protocol: Description) -> float:
-    """About how long a protocol takes to deal with an error; zero if it has no such time."""
+    """Return about how long a protocol takes to deal with an error; zero if it has no such time."""
     if "terms" in protocol:  # The fastest of a sum is taken to deal with it.
         return min(filter(None, map(_settling_time, protocol["terms"])), default=0.0)
     if "measurement_rate" not in protocol:

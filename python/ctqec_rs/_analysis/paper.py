@@ -31,7 +31,7 @@ class _Row(NamedTuple):
 
 
 def redraw(folder: Path, shots: int, seed: int) -> str:
-    """Writes each figure as PNG and CSV, and `numbers.csv`, which is also returned as text."""
+    """Write each figure as PNG and CSV, and `numbers.csv`, which is also returned as text."""
     for module in ("matplotlib", "cvxpy"):
         _extras.require(module)
     folder.mkdir(parents=True, exist_ok=True)

@@ -21,7 +21,7 @@ class OreshkovRuns(NamedTuple):
 
 
 def oreshkov(stem: Path, runs: OreshkovRuns, title: str) -> None:
-    """The two kinds of correction nearly coincide, so their difference is drawn below them."""
+    """Draw Oreshkov's two corrections, and below them their small difference."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7.2, 5.2), layout="constrained")

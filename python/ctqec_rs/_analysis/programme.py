@@ -44,7 +44,7 @@ class _Scs(SCS):  # type: ignore[misc]
 
 
 def largest_fidelity(lefts: Complex, rights: Complex, weights: Real) -> float:
-    """The norm of the sum of `weights[i] * lefts[i] rho rights[i]'`."""
+    """Return the norm of the sum of `weights[i] * lefts[i] rho rights[i]'`."""
     rank, _, size = lefts.shape
     block = cvxpy.Variable((2 * rank, 2 * rank), hermitian=True)
     constraints = [block >> 0]
@@ -64,7 +64,7 @@ def largest_fidelity(lefts: Complex, rights: Complex, weights: Real) -> float:
 
 
 def _optimum(problem: cvxpy.Problem, order: int) -> float:
-    """`order` is that of the largest matrix in the problem."""
+    """Solve the semidefinite programme. `order` is that of its largest matrix."""
     attempts = [{"solver": _Scs(), "eps": eps, "max_iters": 20_000} for eps in (1e-9, 1e-7)]
     if order <= _INTERIOR_POINT_ORDER:
         attempts.insert(0, {"solver": _Clarabel()})

@@ -63,7 +63,7 @@ def scaled(x: Real, sizes: Real, threshold: float, steepening: float) -> Real:
 
 
 def fit(data: Data, degree: int, *, drifts: bool, start: Fit | None = None) -> Fit:
-    """By variable projection: the coefficients are solved for at each threshold and steepening."""
+    """Fit by variable projection, with the coefficients solved for at each trial."""
     import scipy.optimize
 
     def terms(unknowns: Real) -> Real:
@@ -111,7 +111,7 @@ def near_the_threshold(data: Data, *, drifts: bool) -> tuple[Data, int]:
 
 
 def errors_of(fitted: Fit, data: Data, misfit: float, *, may_be_correlated: bool) -> Real:
-    """The standard errors of the threshold and of the steepening.
+    """Return the standard errors of the threshold and of the steepening.
 
     A misfit above 1 says that the points' errors are too small. One below 1 may say that the points
     of each size move together, as shots from one seed do, and then their errors do not average out.

@@ -191,7 +191,7 @@ def _require_regular_recoveries(sweep: Sweep[Outcome]) -> None:
 
 
 def _fitted(given: Data, shares_seeds: bool, warnings: list[str]) -> tuple[float, float, float]:
-    """The threshold, its error and the exponent. Any warnings are appended."""
+    """Return the threshold, its error and the exponent. Any warnings are appended."""
     if not len(given.x):
         raise NoAnswerError("Every point of the sweep is NaN, so there are no curves to cross.")
     is_logarithmic = (

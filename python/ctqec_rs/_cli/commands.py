@@ -35,7 +35,7 @@ _INTERRUPTED = 130
 
 class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> object:
-        """Shows the library's errors and warnings as messages, without a traceback."""
+        """Show the library's errors and warnings as messages, without a traceback."""
 
         def worded(problem: object) -> str:
             lines = [str(problem), *getattr(problem, "__notes__", ())]
@@ -70,7 +70,7 @@ def _once(
     default: int | None = None,
     required: bool = False,
 ) -> Callable[[Command], Command]:
-    """A flag with one value. Click would let the last of several win in silence."""
+    """Return a flag's one value. Click would let the last of several win in silence."""
 
     def only(ctx: click.Context, option: click.Parameter, values: tuple[object, ...]) -> object:
         if len(set(values)) > 1:
@@ -222,7 +222,7 @@ def run(words: tuple[str, ...], compare: bool, scheduler: str | None, **flags: A
 
 
 def _arguments(words: tuple[str, ...], model: ModelFlags) -> Description:
-    """The arguments of `sweep`, from an experiment file or from the flags."""
+    """Return the arguments of `sweep`, from an experiment file or from the flags."""
     click.get_current_context().meta[_IS_A_FILE] = bool(words)
     if not words:
         arguments = sweep_arguments(model.document(), Path())

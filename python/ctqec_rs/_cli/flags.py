@@ -164,7 +164,7 @@ def _each_with_its_own(names: list[str], table: Description) -> list[Description
 
 
 def _value(text: str) -> object:
-    """A number, a truth value or a word; or with commas, a list of them."""
+    """Return a number, a truth value or a word; or with commas, a list of them."""
     if "," in text:
         return [_value(item) for item in text.split(",")]
     try:

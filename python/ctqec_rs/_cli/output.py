@@ -46,7 +46,7 @@ class Outputs(NamedTuple):
     by: str | None
 
     def check(self, inputs: Iterable[Path]) -> None:
-        """Finds what would stop the results from being written, before they are computed."""
+        """Find what would stop the results from being written, before they are computed."""
         if (self.x or self.y or self.by) and not self.plot:
             raise click.UsageError("--x, --y and --by need --plot.")
         paths = [path for path in self if isinstance(path, Path)]
@@ -76,7 +76,7 @@ class Outputs(NamedTuple):
             _checks.choice("plot format", _kind(self.plot) or "png", formats)
 
     def write(self, results: Sweep[Outcome]) -> None:
-        """A file that cannot be written does not cost the others."""
+        """Write each output. A file that cannot be written does not cost the others."""
         curves = _FIDELITIES if len(results) <= 2 else _FIDELITIES[0]
 
         def plot(path: Path) -> None:

@@ -10,7 +10,7 @@ BASES = ("physical", "encoded", "corrected")
 
 
 def move_columns(decoder: Decoder, array: Complex, source: str, target: str) -> Complex:
-    """Changes the basis of the first axis."""
+    """Change the basis of the first axis."""
     for basis in (source, target):
         _checks.choice("basis", basis, BASES)
     if source == target:
@@ -31,7 +31,7 @@ def move_columns(decoder: Decoder, array: Complex, source: str, target: str) -> 
 
 
 def move_operator(decoder: Decoder, matrix: Complex, source: str, target: str) -> Complex:
-    """Changes the basis of an operator on the code's qubits, perhaps followed by ancillas."""
+    """Change the basis of an operator on the code's qubits, perhaps followed by ancillas."""
     shape = (1 << decoder.encoding.n, -1)
     for _ in range(2):
         moved = move_columns(decoder, matrix.reshape(shape), source, target)

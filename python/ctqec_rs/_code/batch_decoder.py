@@ -59,14 +59,14 @@ class BatchDecoder:
         return cls(function, tuple(item.text(encoding.n) for item in stabilizers))
 
     def check_bits(self, encoding: Encoding) -> Bits | None:
-        """The matrix that takes a row of syndrome bits to a bit for each check."""
+        """Return the matrix that takes a row of syndrome bits to a bit for each check."""
         if self.checks is None:
             return None
         stabilizers = (item.pauli for item in paulis.pauli_list("checks", self.checks))
         return gf2.to_matrix([encoding.encoded(x, z).z for x, z, _ in stabilizers], encoding.m).T
 
     def corrections(self, bits: Bits, n: int) -> Bits:
-        """Calls the function, and returns its answers as X|Z rows."""
+        """Call the function, and return its answers as X|Z rows."""
         try:
             answers = self.function(bits)
         except Exception as error:

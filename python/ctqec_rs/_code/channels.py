@@ -31,7 +31,7 @@ class Stage(NamedTuple):
         return cls(count, height, width, rows // height, Entries(rows % height, columns, values))
 
     def repeated(self, size: int) -> Self:
-        """Beside a further system of this dimension, which it leaves alone."""
+        """Return this channel on a further system of this dimension too, which it leaves alone."""
         owners, entries = np.repeat(self.owners, size), self.entries.repeated(size)
         return self._replace(
             height=self.height * size, width=self.width * size, owners=owners, entries=entries
@@ -106,7 +106,7 @@ class Recovery(NamedTuple):
         return math.prod(stage.outcomes for stage in self.stages)
 
     def repeated(self, size: int) -> Self:
-        """Beside a bath of this dimension."""
+        """Return this channel with the identity on a bath of this dimension."""
         return self._replace(stages=tuple(stage.repeated(size) for stage in self.stages))
 
     def kraus(self) -> list[Sparse]:
@@ -120,7 +120,7 @@ class Recovery(NamedTuple):
 
 
 def decoding(decoders: Complex, isometry: Complex, syndromes: int) -> Recovery:
-    """The recovery whose Kraus operators are the isometry times each of `decoders`."""
+    """Return the recovery whose Kraus operators are the isometry times each of `decoders`."""
     return Recovery((Stage.of(decoders), Stage.of(isometry[None])), syndromes)
 
 

@@ -52,7 +52,7 @@ _WAY_OUT = (
 
 
 def is_name(decoder: object) -> bool:
-    """Whether it is a word, and so no list of Paulis."""
+    """Return whether it is a word, and so no list of Paulis."""
     if not isinstance(decoder, str):
         return False
     return decoder.lower() in NAMES or bool(re.search("[a-hj-w]", decoder))
@@ -183,7 +183,7 @@ class Decoder:
         return FaultDecoder(self.rule, self.encoding, self._checks)
 
     def require_usable(self) -> None:
-        """Refuses a name that was given, if the code does not suit it or its package is missing."""
+        """Refuse a name that was given, if the code does not suit it or its package is missing."""
         if self.given == Named("majority") and not repetition_axis(self.encoding):
             raise ValueError(
                 "The decoder 'majority' needs a repetition code: one logical qubit, and checks "
@@ -193,7 +193,7 @@ class Decoder:
             self._on_faults.require_usable()
 
     def under(self, noise: Sequence[Part], wait: float | None) -> "Decoder":
-        """Itself, or a named decoder weighted for this noise and this wait between recoveries."""
+        """Return this decoder, weighted for the noise and the wait if it is a named one."""
         if not self._on_faults or (rule := self._on_faults.weighted(noise, wait)) == self.rule:
             return self
         return Decoder(self.encoding, self.given, self._checks, weighted=rule)
@@ -276,7 +276,7 @@ class Decoder:
         )
 
     def table_entry(self, syndrome: Words) -> Words:
-        """What `whole_table` would have for one syndrome, which is given as words."""
+        """Return what `whole_table` would have for one syndrome, which is given as words."""
         error, m = self.error(int.from_bytes(syndrome.tobytes(), "little")), self.encoding.m
         x, z, phase = self.encoding.encoded(error.x, error.z)
         entry = table_entries.packed(x >> m, z >> m, phase + error.phase)
@@ -345,7 +345,7 @@ class Decoder:
         return self._on_faults.parts(wanted) if self._on_faults else [(1 << self.encoding.m) - 1]
 
     def logicals(self, syndromes: Bits) -> Bits:
-        """The second half of what `call` gives, which may be had sooner."""
+        """Return each correction's logical bits, with the shape (batch, 2k)."""
         return self._on_faults.logicals(syndromes) if self._on_faults else self.call(syndromes)[1]
 
     def logicals_over(self, basis: Sequence[int]) -> Integers:
@@ -372,7 +372,7 @@ class Decoder:
         return self._specs_over[key]
 
     def call(self, syndromes: Bits) -> tuple[Bits, Bits]:
-        """A function's corrections as X|Z rows, and their logical X|Z parts.
+        """Return a function's corrections as X|Z rows, and their logical X|Z parts.
 
         It is not asked about the zero syndrome, which needs no correction.
         """

@@ -71,7 +71,7 @@ class Encoding:
         return solver
 
     def stabilizer_mask(self, stabilizer: Pauli) -> int:
-        """The syndrome bits that a stabilizer is the parity of."""
+        """Return the syndrome bits that a stabilizer is the parity of."""
         return self._generator_solver.reduce(stabilizer.vector(self.n))[1]
 
     def within_code(self, x: int, z: int) -> Pauli | None:
@@ -129,7 +129,7 @@ class Encoding:
         ]
 
     def encoded(self, x: int, z: int) -> Pauli:
-        """The physical operator `X^x Z^z` in the encoded basis."""
+        """Return the physical operator `X^x Z^z` in the encoded basis."""
         n = self.n
         if not (x | z) >> n:
             return pauli.product(self._images, (x << n) | z)
@@ -169,7 +169,7 @@ class Encoding:
         return abs(first) / first
 
     def apply(self, array: Complex, *, inverse: bool = False) -> Complex:
-        """The encoding unitary, or its inverse, applied to the first axis."""
+        """Return the encoding unitary, or its inverse, applied to the first axis."""
         return self._run(array, inverse) * (self._phase.conjugate() if inverse else self._phase)
 
     def _run(self, array: Complex, inverse: bool) -> Complex:

@@ -26,7 +26,7 @@ _PIECE = 1 << 16
 
 
 def _columns(vectors: Sequence[int], rows: int, *, highest_first: bool) -> "csc_matrix":
-    """A sparse matrix with the bits of each vector as a column."""
+    """Return a sparse matrix with the bits of each vector as a column."""
     from scipy.sparse import csc_matrix
 
     listed = [list(gf2.set_bits(vector)) for vector in vectors]

@@ -61,7 +61,7 @@ def elementary(checks: Sequence[Pauli], n: int) -> list[Fault]:
 
 
 def connected(faults: Sequence[Fault]) -> list[list[Fault]]:
-    """The smallest groups such that no check sees faults of two."""
+    """Return the smallest groups such that no check sees faults of two."""
     parents: dict[int, int] = {}
 
     def root(check: int) -> int:
@@ -81,7 +81,7 @@ def connected(faults: Sequence[Fault]) -> list[list[Fault]]:
 
 
 def products(group: Sequence[Fault]) -> list[Fault]:
-    """The third fault of each qubit that has two in this group.
+    """Return the third fault of each qubit that has two in this group.
 
     A decoder that lacks it counts that one error as two, and so can lose the code's distance.
     """
@@ -93,7 +93,7 @@ def products(group: Sequence[Fault]) -> list[Fault]:
 
 
 def check_count(group: Sequence[Fault]) -> int:
-    """The number of checks that see any of these faults."""
+    """Return the number of checks that see any of these faults."""
     seen = 0
     for fault in group:
         seen |= fault.tripped

@@ -19,13 +19,13 @@ class Corner(NamedTuple):
 
 
 def ising_bonds(size: int, qubit: int) -> tuple[Qubits, Qubits]:
-    """To the north and to the east."""
+    """Return the lattice's bonds to the north and to the east."""
     row, column = divmod(qubit, size)
     return (qubit, (row - 1) % size * size + column), (qubit, row * size + (column + 1) % size)
 
 
 def color_faces(d: int) -> tuple[list[Qubits], Qubits]:
-    """The faces of a triangular color code, and the qubits along one side.
+    """Return the faces of a triangular color code, and the qubits along one side.
 
     Every third point of a triangular grid is the centre of a face, and the others are qubits.
     """

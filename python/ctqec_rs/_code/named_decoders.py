@@ -50,7 +50,7 @@ def repetition_axis(encoding: Encoding) -> str | None:
 
 
 def fitting(encoding: Encoding, checks: Sequence[Pauli]) -> Named:
-    """The decoder of a code that is too large for one table, and was given none."""
+    """Return the decoder of a code that is too large for one table, and was given none."""
     if repetition_axis(encoding):
         return Named("majority")
     matching = FaultDecoder(Named("matching"), encoding, checks)
@@ -118,7 +118,7 @@ class FaultDecoder:
         return max(map(faults.check_count, self._parts), default=0)
 
     def crowded_fault(self) -> Fault | None:
-        """One that trips more than two checks, and so is no edge of a graph."""
+        """Return a fault that trips more than two checks, and so is no edge of a graph."""
         return next((f for part in self._parts for f in part if f.tripped.bit_count() > 2), None)
 
     @cached_property
@@ -190,7 +190,7 @@ class FaultDecoder:
         return [faults.syndrome_mask for faults in each if faults.logical_mask & wanted]
 
     def logicals(self, syndromes: Bits) -> Bits:
-        """The logical X|Z part of each correction."""
+        """Return the logical X|Z part of each correction."""
         logical_bits = np.zeros((len(syndromes), 2 * self.encoding.k), np.uint8)
         for solver in self._solvers:
             rows, bits = solver.faults.check_bits(syndromes)

@@ -52,7 +52,7 @@ def powers(name: str, polynomial: PolynomialLike) -> list[tuple[int, int]]:
 
 
 def shifts(rows: int, columns: int, terms: list[tuple[int, int]]) -> Bits:
-    """The sum of `x^i y^j`, where x shifts a periodic grid by a row, and y by a column."""
+    """Return the sum of `x^i y^j`, where x shifts a periodic grid by a row, and y by a column."""
     cells = np.arange(rows * columns)
     matrix = np.zeros((len(cells), len(cells)), np.uint8)
     for i, j in terms:

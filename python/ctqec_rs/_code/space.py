@@ -48,7 +48,7 @@ class CodeSpace:
         return adjoint if isinstance(adjoint, np.ndarray) else adjoint.tocsr()
 
     def recovered(self, operator: Complex) -> AnyMatrix:
-        """The observable whose value is that of `C operator C'` after a recovery."""
+        """Return the observable whose value is that of `C operator C'` after a recovery."""
         if self.recovery.is_projection:
             return self._before(len(self.recovery.stages) - 1, self._whole(operator))
         return self._before(len(self.recovery.stages), self.encoded(operator))
@@ -96,7 +96,7 @@ class CodeSpace:
         return bool(abs(matrices.dense(self.paulis[0][1]).diagonal() - 1).max() < 1e-12)
 
     def syndromes(self) -> list[AnyMatrix]:
-        """The observables whose values are the chances of the syndromes."""
+        """Return the observables whose values are the chances of the syndromes."""
         _, count, measuring, _ = self.recovery
         stage = self.recovery.stages[measuring]
         syndromes = np.arange(stage.outcomes).clip(max=count - 1)

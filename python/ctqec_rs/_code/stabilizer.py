@@ -195,7 +195,7 @@ class StabilizerCode(Code):
         return decoder
 
     def _under(self, noise: Sequence[Part], wait: float | None) -> Self:
-        """Itself, or a copy whose named decoder is weighted for this noise and this wait."""
+        """Return this code, with any named decoder weighted for the noise and the wait."""
         if (decoder := self._decoder.under(noise, wait)) is self._decoder:
             return self
         other = copy.copy(self)

@@ -9,7 +9,7 @@ from .._warnings import warn
 
 
 def independent_generators(paulis: Sequence[Pauli], n: int) -> list[Pauli]:
-    """Checks that `paulis` generate a stabilizer group, and drops the redundant ones."""
+    """Check that `paulis` generate a stabilizer group, and drop the redundant ones."""
     table = pauli.commutation_table(paulis, n)
     basis = gf2.Echelon()
     kept: list[Pauli] = []
@@ -35,7 +35,7 @@ def independent_generators(paulis: Sequence[Pauli], n: int) -> list[Pauli]:
 
 
 def _eliminate(paulis: Sequence[Pauli], n: int) -> tuple[gf2.Echelon, list[int]]:
-    """A solver for commutation patterns, and a basis of the vectors that commute with all.
+    """Return a solver for commutation patterns, and a basis of the vectors that commute with all.
 
     X is tried before Z, so the operators found for a CSS code are of one type each.
     """
@@ -120,7 +120,7 @@ def gauge_qubits(
 def logicals(
     fixed: Sequence[Pauli], k: int, xs: list[Pauli] | None, zs: list[Pauli] | None, n: int
 ) -> tuple[list[Pauli], list[Pauli]]:
-    """Checks the logical operators that are given, and finds the others.
+    """Check the logical operators that are given, and find the others.
 
     They must commute with `fixed`: the generators, and the operators of any gauge qubits.
     """

@@ -16,6 +16,6 @@ def packed(x: Integers | int, z: Integers | int, phase: int = 0) -> bytes:
 
 
 def unpacked(table: bytes, syndromes: Integers | slice = slice(None)) -> list[Integers]:
-    """The `x`, `z` and `phase` of these syndromes."""
+    """Return the `x`, `z` and `phase` of these syndromes."""
     entries = np.frombuffer(table, np.uint32)[syndromes].astype(np.int64)
     return [(entries >> shift) % (1 << LOGICAL_BITS) for shift in _SHIFTS]

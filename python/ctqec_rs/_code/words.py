@@ -68,11 +68,11 @@ class PauliWords:
         return words & np.uint64((1 << self._class_bits) - 1)
 
     def members(self, words: Words) -> Words:
-        """The bits that tell the members of a class apart."""
+        """Return the bits that tell the members of a class apart."""
         return words >> np.uint64(self._class_bits)
 
     def corrections(self, syndromes: Words) -> Words:
-        """The decoder's Pauli for each syndrome."""
+        """Return the decoder's Pauli for each syndrome."""
         n = self._encoding.n
         zs, xs = self._of_each_bit[:n], self._of_each_bit[n:]
         return _mapped(zs + [0] * (32 - n) + xs, self._decoder.errors[syndromes])
@@ -84,7 +84,7 @@ class PauliWords:
         return _mapped(images, words)
 
     def fixed(self, words: Words) -> Words:
-        """The member that stands for each one's class in records.
+        """Return the member that stands for each one's class in records.
 
         It is the decoder's correction, times a fixed logical operator where that correction fails.
         """

@@ -70,7 +70,7 @@ class Control:
     def amplitudes(
         self, step: Step, time: float, currents: NDArray[np.float64], expect: NDArray[np.float64]
     ) -> Real:
-        """Asks the controller, and checks its answer."""
+        """Ask the controller, and check its answer."""
         try:
             answer = step(time, currents, expect)
         except Exception as error:

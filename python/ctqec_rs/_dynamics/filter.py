@@ -82,7 +82,7 @@ class Filter(Parameters, ABC):
 
     @abstractmethod
     def _bias(self, dt: float, tau: float, total_rate: float) -> Bias:
-        """How a step changes its estimates, under noise of this rate."""
+        """Return how a step changes its estimates, under noise of this rate."""
 
 
 class Thresholds(Filter):
@@ -117,7 +117,7 @@ class Function(Filter):
         return function_columns("name", self.function)
 
     def words(self, code: StabilizerCode, currents: Real, dt: float) -> Words:
-        """Calls the user's function, and returns each of its estimates as a word."""
+        """Call the user's function, and return each of its estimates as a word."""
         estimates = numbers.array("the filter's answer", self.function(currents, dt))
         if estimates.shape != (wanted := (*currents.shape[:2], 2 * code.n)):
             raise ValueError(

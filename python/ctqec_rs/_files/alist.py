@@ -9,7 +9,7 @@ from .cells import Row
 
 
 def is_alist(table: list[Row]) -> bool:
-    """Two rows of two sizes, then as many weights as the first size says."""
+    """Return whether two rows of two sizes come first, and then that many weights."""
     table = cells.without_titles(table, cells.mostly_numbers)[:3]
     if len(table) < 3 or not all(cells.is_number(cell) for row in table for cell in row.cells):
         return False

@@ -14,7 +14,7 @@ _WORDS = {"0": "0", "1": "1", "true": "1", "false": "0"}
 
 
 def _bits(cell: str) -> str | None:
-    """The bits that a cell holds: one, or several run together."""
+    """Return the bits that a cell holds: one, or several run together."""
     if cell.lower() in _WORDS:
         return _WORDS[cell.lower()]
     if not cell.strip("01"):
@@ -25,7 +25,7 @@ def _bits(cell: str) -> str | None:
 
 
 def looks_binary(row: Row) -> bool:
-    """Also true of a mistyped row, so that it is reported and not taken for a title."""
+    """Return whether a row is bits, even mistyped, so that it is not taken for a title."""
 
     def is_close(cell: str) -> bool:
         mostly_bits = len(cell) > 3 and cell.count("0") + cell.count("1") >= 0.75 * len(cell)
@@ -39,7 +39,7 @@ def looks_binary(row: Row) -> bool:
 
 
 def is_row(row: Row) -> bool:
-    """Whether it is two or more bits, with no mistake."""
+    """Return whether it is two or more bits, with no mistake."""
     bits = [_bits(cell) for cell in row.cells if cell != "|"]
     return all(bits) and sum(len(each or "") for each in bits) > 1
 

@@ -40,14 +40,14 @@ class Row(NamedTuple):
         return self._replace(cells=self.cells[count:], places=self.places[count:])
 
     def at(self, place: int) -> str:
-        """The cell in a column, which may be empty."""
+        """Return the cell in a column, which may be empty."""
         return self.cells[self.places.index(place)] if place in self.places else ""
 
     def fault(self, cause: str) -> ValueError:
         return ValueError(f"line {self.line}: {cause}")
 
     def require_whole(self, identity: str, indent: int) -> None:
-        """Checks that the cells are the entries of one generator, which start at `indent`."""
+        """Check that the cells are the entries of one generator, which start at `indent`."""
         if self.gap or self.indent != indent:
             raise self.fault(f"a cell is empty. Write {identity} there.")
         if self.grouped:
@@ -59,7 +59,7 @@ def is_number(cell: str) -> bool:
 
 
 def require_few_rows(text: str, most: int) -> None:
-    """Refuses a text that is far too long, before any time is spent on its cells."""
+    """Refuse a text that is far too long, before any time is spent on its cells."""
     if text.count("\n") > most:
         filled = re.finditer(r"^[ \t,;\"]*[^\s,;\"#]", text, re.MULTILINE)
         if next(itertools.islice(filled, most, None), None):
@@ -74,7 +74,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def rows(text: str, comments: str = "#") -> list[Row]:
-    """The rows that hold anything. Quotes and brackets are dropped, and a bar is a cell."""
+    """Return the rows that hold anything. Quotes and brackets are dropped, and a bar is a cell."""
     parsed = []
     for line, content in _lines(text):
         if _SPREADSHEET_ERROR.match(comment := content[content.find("#") :]):
@@ -132,18 +132,18 @@ def rows_between(text: str, separator: str) -> list[Row]:
 
 
 def without_titles(rows: list[Row], is_data: Callable[[Row], bool]) -> list[Row]:
-    """Drops the leading rows that could not be data, even mistyped."""
+    """Drop the leading rows that could not be data, even mistyped."""
     start = next((i for i, row in enumerate(rows) if row.is_labelled or is_data(row)), len(rows))
     return rows[start:]
 
 
 def numbers_columns(row: Row) -> bool:
-    """Whether a row is the header 0, 1, 2, ... that pandas writes."""
+    """Return whether a row is the header 0, 1, 2, ... that pandas writes."""
     return all(is_number(cell) and float(cell) == i for i, cell in enumerate(row.cells))
 
 
 def without_index(rows: list[Row]) -> list[Row]:
-    """Drops the column of row labels that pandas writes, under an empty cell of the header."""
+    """Drop the column of row labels that pandas writes, under an empty cell of the header."""
     for position, header in enumerate(rows[:10]):
         body, width = rows[position + 1 :], len(header.cells)
         is_numbered = numbers_columns(header)
@@ -164,7 +164,7 @@ def without_index(rows: list[Row]) -> list[Row]:
 
 
 def _is_entry(cell: str) -> bool:
-    """Whether a cell that is no number could still be part of a generator."""
+    """Return whether a cell that is no number could still be part of a generator."""
     return not cell.upper().strip("IXYZ_.+-") or cell.lower() in ("true", "false")
 
 

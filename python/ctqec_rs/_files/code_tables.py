@@ -9,7 +9,7 @@ from .bit_text import binary_matrix, looks_binary
 
 
 def is_code_table(text: str) -> bool:
-    """Whether this is a page of codetables.de, with or without a matrix."""
+    """Return whether this is a page of codetables.de, with or without a matrix."""
     marks = (
         r"stabilizer matrix:[^\[]{0,200}\[[01 ,;\t]+\|",
         r"^[^#\n]{0,200}bounds on the minimum distance",
@@ -19,7 +19,7 @@ def is_code_table(text: str) -> bool:
 
 
 def code_table(text: str) -> Bits:
-    """The matrix after "stabilizer matrix:". The lines above it may name other codes."""
+    """Return the matrix after "stabilizer matrix:". The lines above it may name other codes."""
     plain = html.unescape(re.sub(r"<[^<>\n]*>", " ", text)).replace("\xa0", " ")
     marks = list(re.finditer("stabilizer matrix:", plain, re.IGNORECASE))
     if len(marks) != 1:

@@ -77,7 +77,7 @@ def _has_a_number(row: Row) -> bool:
 
 
 def _estimated(content: str, name: str) -> tuple[Row, int, list[Row]]:
-    """The header, the column's place, and the rows below.
+    """Return the header, the column's place, and the rows below.
 
     The header is the widest row that has the name as a cell. Spaces part cells only if nothing else
     does.

@@ -18,7 +18,7 @@ _HALVES = {"generators": ("hx", "hz"), "logicals": ("lx", "lz"), "gauge": ("gx",
 
 
 def is_json(text: str, suffix: str) -> bool:
-    """A bare list could be a printed array, so it counts only in a file named as JSON."""
+    """Return whether a text is JSON. A bare list counts only in a file named as JSON."""
     is_named = suffix == ".json" and bool(re.search(r"^\s*[\[{]", text, re.MULTILINE))
     return is_named or bool(re.match(r'\s*(\[\s*)?\{\s*["}]', text))
 
@@ -83,7 +83,7 @@ def _members(document: dict[str, object], n: int | None) -> dict[str, object]:
 
 
 def _are_supports(value: object, n: int | None) -> bool:
-    """Whether its rows list qubits, and so cannot be rows of bits."""
+    """Return whether its rows list qubits, and so cannot be rows of bits."""
     if not isinstance(value, list) or not all(map(_is_support, value)):
         return False
     has_qubits = any(qubit > 1 for row in value for qubit in row)
@@ -114,7 +114,7 @@ def _is_code(value: object) -> bool:
 
 
 def _entries(document: object) -> dict[str, dict[str, object]]:
-    """The codes of a catalogue, by key or by position."""
+    """Return the codes of a catalogue, by key or by position."""
     if isinstance(document, list):
         document = {str(position): item for position, item in enumerate(document)}
     if not isinstance(document, dict) or _is_code(document):

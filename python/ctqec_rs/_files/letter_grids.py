@@ -9,7 +9,7 @@ _COLUMN_NAME = re.compile(r"(?:[a-z]+_?)?(\d{1,9})", re.IGNORECASE)
 
 
 def with_identities(rows: list[Row], n: int | None) -> list[Row]:
-    """The rows with I in their blank cells, if that is how the file writes it.
+    """Return the rows with I in their blank cells, if that is how the file writes it.
 
     One that has an I elsewhere, or just one blank, is more likely to have lost an entry, and is
     left to be reported. Columns that are blank throughout count only inside the table, under a
@@ -56,7 +56,7 @@ def _first_letter(row: Row) -> int | None:
 
 
 def _named_columns(titles: list[Row]) -> list[int]:
-    """The columns that a header such as q0, q1, q2 names, in the order of their numbers."""
+    """Return the columns that a header such as q0, q1, q2 names, in the order of their numbers."""
     pairs = zip(titles[-1].cells, titles[-1].places, strict=True) if titles else ()
     matches = [
         (int(name[1]), place) for cell, place in pairs if (name := _COLUMN_NAME.fullmatch(cell))

@@ -32,18 +32,18 @@ GAUGE_ROLES = {"gauge", "gauge_x", "gauge_z"}
 
 
 def role(name: str) -> str | None:
-    """What a member of this name is: a key of `_NAMES`, or None."""
+    """Return what a member of this name is: a key of `_NAMES`, or None."""
     return _ROLES.get(re.sub(r"[^a-z0-9]", "", name.lower()))
 
 
 def is_whole(roles: Collection[str | None]) -> bool:
-    """Whether members with these roles make up a code."""
+    """Return whether members with these roles make up a code."""
     pairs = ({"hx", "hz"}, {"gauge_x", "gauge_z"})
     return "generators" in roles or "gauge" in roles or any(pair <= set(roles) for pair in pairs)
 
 
 def wanted(names: list[str]) -> list[str]:
-    """The members that make up the code. Whatever was saved beside them need not be read."""
+    """Return the members that make up the code. Whatever was saved beside them need not be read."""
     known = [name for name in names if role(name)]
     return known if is_whole(set(map(role, known))) else names
 
@@ -93,7 +93,7 @@ def from_members(members: Mapping[str, object], options: Options) -> Content:
 
 
 def _gauge(members: Mapping[str, object], options: Options) -> list[str]:
-    """The gauge operators, which may come as one list or as blocks of X and of Z."""
+    """Return the gauge operators, which may come as one list or as blocks of X and of Z."""
     gauge_operators: list[str] = []
     for name in sorted(GAUGE_ROLES & members.keys()):
         value = members[name]

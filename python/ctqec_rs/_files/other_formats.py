@@ -74,7 +74,7 @@ def refuse_text(text: str) -> None:
 
 
 def _is_stim_circuit(text: str) -> bool:
-    """Whether most lines are a gate with its targets."""
+    """Return whether most lines are a gate with its targets."""
     gates = {alias for gate in stim.gate_data().values() for alias in gate.aliases}
     lines = [
         words for line in text.upper().split("\n") if (words := line.partition("#")[0].strip())

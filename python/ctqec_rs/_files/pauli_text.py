@@ -18,7 +18,7 @@ def _strings(row: Row) -> list[str]:
 
 
 def looks_like_strings(row: Row, width: int) -> bool:
-    """Also true of a mistyped string, or one with a remark after it."""
+    """Return whether a row is Pauli strings, even mistyped or with a remark after them."""
     first = _strings(row)[0].upper().lstrip("+-")
     mostly_letters = 2 * sum(map(first.count, "IXYZ_*")) >= len(first) > 0
     whole = [cell.lstrip("+-") for cell in row.cells if strings.is_pauli(cell)]
@@ -31,7 +31,7 @@ def looks_like_strings(row: Row, width: int) -> bool:
 
 
 def _is_header(row: Row) -> bool:
-    """Whether its cells name columns. X0 beside Z0 could not be two generators."""
+    """Return whether its cells name columns. X0 beside Z0 could not be two generators."""
     names = [re.fullmatch(r"([a-z]+)_?([0-9]+)", cell.lower()) for cell in row.cells]
     labels = {(name[1], name[2]) for name in names if name}
     if len(labels) < len(row.cells):
@@ -59,7 +59,7 @@ def _letters(row: Row) -> Row:
 
 
 def _is_spelled_out(row: Row) -> bool:
-    """Whether it is one string, with a letter in each cell."""
+    """Return whether it is one string, with a letter in each cell."""
     texts = _strings(row)
     return len(texts) == 1 and len(texts[0].lstrip("+-")) <= len(row.cells)
 

@@ -124,7 +124,7 @@ def _likely_layouts(matrix: Matrix) -> list[str]:
 
 
 def are_halves(first: Bits, second: Bits) -> bool:
-    """Whether two blocks are the X rows and the Z rows of one X|Z matrix."""
+    """Return whether two blocks are the X rows and the Z rows of one X|Z matrix."""
     n, odd = divmod(first.shape[1], 2)
     if odd or first.shape[1] != second.shape[1]:
         return False
@@ -191,7 +191,7 @@ def _from_checks(x: Matrix, z: Matrix) -> StabilizerCode:
 
 
 def _on_lines(build: Callable[[], StabilizerCode], lines: Sequence[int]) -> StabilizerCode:
-    """Builds a code. An error that names generators by number names their lines instead."""
+    """Build a code. An error that names generators by number names their lines instead."""
     try:
         return build()
     except ValueError as error:
@@ -202,7 +202,7 @@ def _on_lines(build: Callable[[], StabilizerCode], lines: Sequence[int]) -> Stab
 
 
 def _only(candidates: Mapping[str, Callable[[], StabilizerCode]]) -> tuple[str, StabilizerCode]:
-    """The one reading that is a code, with the arguments that choose it."""
+    """Return the one reading that is a code, with the arguments that choose it."""
     valid: dict[StabilizerCode, str] = {}
     faults = []
     for choice, build in candidates.items():

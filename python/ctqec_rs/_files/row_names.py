@@ -43,7 +43,7 @@ def _are_entries(texts: list[str]) -> bool:
 
 
 def _size(row: Row) -> int:
-    """The length of its first Pauli string, or the number of its letters or bits."""
+    """Return the length of its first Pauli string, or the number of its letters or bits."""
     entries = [cell.lstrip("+-") for cell in row.cells if cell not in "+-|"] or [""]
     return (
         len(entries[0]) if len(entries[0]) > 1 and _are_entries(entries) else len("".join(entries))
@@ -51,7 +51,7 @@ def _size(row: Row) -> int:
 
 
 def _assigned(rows: list[Row]) -> list[tuple[str, Row]]:
-    """Names before `=` or `:`. A title such as "Code: XZZX" is left as it is."""
+    """Return the names before `=` or `:`. A title such as "Code: XZZX" is left as it is."""
     pairs = [_split(row) for row in rows]
     assigned, has_begun = [], False
     for row, (name, rest) in zip(rows, pairs, strict=True):
@@ -70,7 +70,7 @@ def _assigned(rows: list[Row]) -> list[tuple[str, Row]]:
 
 
 def _split(row: Row) -> tuple[str, Row]:
-    """The name, if it has one, and the rest."""
+    """Return the name, if it has one, and the rest."""
     for count, cell in enumerate(row.cells[:4], 1):
         if sign := re.search(":?=|:", cell):
             name, after = (
@@ -87,13 +87,13 @@ def _split(row: Row) -> tuple[str, Row]:
 
 
 def _fields(row: Row) -> dict[int, str]:
-    """The text of each column that is filled."""
+    """Return the text of each column that is filled."""
     groups = itertools.groupby(zip(row.places, row.cells, strict=True), lambda pair: pair[0])
     return {place: " ".join(cell for _, cell in group) for place, group in groups}
 
 
 def _beside_a_column_of_strings(rows: list[Row]) -> list[tuple[str, Row]]:
-    """A table with its Pauli strings in one column, and names or notes in the others."""
+    """Return a table with its Pauli strings in one column, and names or notes in the others."""
     if len(rows[-1].cells) > _MOST_CELLS:
         return []
     table = [_fields(row) for row in rows]
@@ -133,12 +133,12 @@ def _beside_a_column_of_strings(rows: list[Row]) -> list[tuple[str, Row]]:
 
 
 def _is_a_string(text: str) -> bool:
-    """One letter belongs to a grid, and one factor such as X1 may be a name."""
+    """Return whether a cell is a whole Pauli string, and not one letter or a name such as X1."""
     return strings.is_pauli(text) and not re.fullmatch(r"[+-]?.\d*", text)
 
 
 def _numbering(name: str) -> str:
-    """Such as "g#" for g12. It is empty for a name that does not end in a number."""
+    """Return the pattern of a numbered name, such as "g#" for g12, or else empty text."""
     return re.sub(r"\d+$", "#", name.lower()) if name[-1:].isdigit() else ""
 
 
@@ -147,12 +147,12 @@ def _may_be_a_sign_or_a_string(text: str) -> bool:
 
 
 def _is_mistyped(text: str) -> bool:
-    """Whether it is mostly Pauli letters, and so to be reported rather than passed over."""
+    """Return whether it is mostly Pauli letters, and so to be reported rather than passed over."""
     return len(text) > 3 and 2 * sum(map(text.upper().count, "IXYZ_*")) > len(text)
 
 
 def _in_first_column(rows: list[Row]) -> list[tuple[str, Row]]:
-    """Names in a column of their own, which every row of entries must have."""
+    """Return the names in a column of their own, which every row of entries must have."""
     first = len(rows)
     while first and _has_a_name(rows[first - 1]):
         first -= 1

@@ -38,7 +38,7 @@ def labelled(text: str) -> dict[str, str]:
 
 
 def _is_entry(row: Row) -> bool:
-    """Whether it ends in Pauli strings or is bits, as no title does."""
+    """Return whether it ends in Pauli strings or is bits, as no title does."""
     is_string = (
         len(row.cells[-1]) > 1 and row.cells[-1].isupper() and strings.is_pauli(row.cells[-1])
     )
@@ -59,7 +59,7 @@ def _role(label: str, *, is_comment: bool) -> str | None:
 
 
 def openings_of_arrays(text: str) -> list[int]:
-    """The lines on which two brackets open a printed array of bits."""
+    """Return the lines on which two brackets open a printed array of bits."""
     opening = re.compile(r"[^#\[]*\[\s*\[\s*([01][.\s,\]]|true|false)", re.IGNORECASE)
     lines = enumerate(text.split("\n"), 1)
     return [number for number, line in lines if opening.match(line)]

@@ -12,7 +12,7 @@ from .._types import FilePath
 
 @contextlib.contextmanager
 def located(*paths: FilePath) -> Iterator[None]:
-    """Puts the names of the files before the message of any fault found in them."""
+    """Put the names of the files before the message of any fault found in them."""
     try:
         yield
     except (ValueError, MemoryError) as error:

@@ -57,7 +57,7 @@ def from_text(text: str, suffix: str, options: Options) -> Content:
 
 
 def _tidied(rows: list[Row], role: str, options: Options) -> dict[str, list[Row]]:
-    """The rows by their roles, with no blanks for I, and no labels or names."""
+    """Return the rows by their roles, with no blanks for I, and no labels or names."""
     return row_names.by_role(
         cells.without_index(letter_grids.with_identities(rows, options.n)), role
     )
@@ -74,7 +74,7 @@ def _from_alist(rows: list[Row], options: Options) -> Matrix:
 
 
 def _in_blocks(matrix: Matrix, text: str, options: Options) -> Content:
-    """Notes where a matrix is parted in two. Two printed arrays can only be Hx and Hz."""
+    """Note where a matrix is parted in two. Two printed arrays can only be Hx and Hz."""
     openings = sections.openings_of_arrays(text)
     if len(openings) > 2 and len(openings) < len(matrix.lines):
         raise ValueError(

@@ -21,7 +21,7 @@ ON_EACH = "For a copy on each, leave out qubits and add .on(qubits)."
 
 
 def dims_of(value: object) -> tuple[int, ...] | None:
-    """The levels of each tensor factor, for an object of QuTiP, dynamiqs or Qiskit."""
+    """Return the levels of each tensor factor, for an object of QuTiP, dynamiqs or Qiskit."""
     if library(value) is Library.QISKIT:
         return (2,) * (getattr(value, "num_qubits", None) or 0) or None
     package = str(type(value).__module__).partition(".")[0]

@@ -23,7 +23,7 @@ class Times(NamedTuple):
     rounding: float
 
     def on_steps(self, step: float | None) -> Real:
-        """The times, with each that falls short of a step by rounding moved onto it."""
+        """Return the times, with each that falls short of a step by rounding moved onto it."""
         slack = 0.0 if step is None else self.rounding + rounding(step)
         if step is None or not slack:
             return self.values
@@ -50,7 +50,7 @@ def checked_times(name: str, value: object) -> Times:
 
 
 def rounding(number: float) -> float:
-    """The relative error of a number that has evidently been in single precision; else zero.
+    """Return the relative error of a number that has evidently been in single precision; else zero.
 
     It then fills most of that format's 24 bits and no more, and is no short decimal.
     """
@@ -61,5 +61,5 @@ def rounding(number: float) -> float:
 
 
 def steps_covering(length: float, dt: float) -> int:
-    """The fewest steps that last at least `length`."""
+    """Return the fewest steps that last at least `length`."""
     return math.ceil(length / dt * (1 - 1e-12 - rounding(length) - rounding(dt)))

@@ -194,7 +194,7 @@ def has_matrix(formula: Formula) -> bool:
 
 
 def site_count(name: str, formula: Formula) -> int:
-    """The number of sites up to the last that it mentions. A bare matrix may be for one."""
+    """Return the number of sites up to the last that it mentions. A bare matrix may be for one."""
 
     def count(leaf: Leaf) -> int:
         match leaf:
@@ -208,7 +208,7 @@ def site_count(name: str, formula: Formula) -> int:
 
 
 def moved_to(name: str, formula: Formula, sites: Sequence[int]) -> Formula:
-    """The formula with its site i on `sites[i]`."""
+    """Return the formula with its site i on `sites[i]`."""
     match formula:
         case PauliString(text):
             return PauliString(strings.parse(name, text).moved_to(sites, name))

@@ -14,7 +14,7 @@ from .strings import Terms
 
 
 def terms(name: str, value: object) -> Terms | None:
-    """The Pauli strings of an object that consists of them."""
+    """Return the Pauli strings of an object that consists of them."""
     from qiskit import quantum_info as qi
 
     if isinstance(value, getattr(qi, "SparseObservable", ())):
@@ -31,7 +31,7 @@ def terms(name: str, value: object) -> Terms | None:
 
 
 def members(value: object) -> list[object] | None:
-    """The Paulis of an object that lists several."""
+    """Return the Paulis of an object that lists several."""
     from qiskit import quantum_info as qi
 
     if isinstance(value, qi.StabilizerState):
@@ -90,7 +90,7 @@ def choi(name: str, value: object) -> tuple[Complex, int]:
 
 
 def own_kraus(value: object) -> Complex | None:
-    """The operators of a channel that lists them. Qubits are not reordered."""
+    """Return the operators of a channel that lists them. Qubits are not reordered."""
     from qiskit import quantum_info as qi
 
     lists_them = isinstance(value, qi.Kraus) and isinstance(value.data, list)
@@ -98,7 +98,7 @@ def own_kraus(value: object) -> Complex | None:
 
 
 def in_our_order(name: str, owner: object, array: Complex, axes: Iterable[int]) -> Complex:
-    """An array of `owner`'s, with the qubits of these axes in the opposite order."""
+    """Return an array of `owner`'s, with the qubits of these axes in the opposite order."""
     if getattr(owner, "num_qubits", None) is None:
         raise ValueError(
             f"{name} is a {type_name(owner)} whose parts are not all qubits, so their order is "

@@ -28,7 +28,7 @@ def is_map(value: object) -> bool:
 
 
 def matrix(name: str, value: object) -> object:
-    """A ket or an operator, as a dense or a SciPy matrix."""
+    """Return a ket or an operator, as a dense or a SciPy matrix."""
     import qutip
 
     qobj = _qobj(name, value)
@@ -48,7 +48,7 @@ def matrix(name: str, value: object) -> object:
 
 
 def superoperator(name: str, value: object) -> Complex:
-    """A map in any of QuTiP's representations, as a matrix on column-major vectors."""
+    """Return a map in any of QuTiP's representations, as a matrix on column-major vectors."""
     import qutip
 
     qobj = _qobj(name, value)

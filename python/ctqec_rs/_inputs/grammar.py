@@ -164,7 +164,7 @@ def _remembered(name: str, text: str) -> Formula:
 
 
 def parse(name: str, text: str) -> Terms | Formula:
-    """A plain sum of Pauli strings if it is one, and else a formula."""
+    """Return a plain sum of Pauli strings if it is one, and else a formula."""
     text = strings.plain_text(text)
     factors = re.findall(r"[^*+-]+", text.strip())
     has_an_x = any(re.fullmatch("x[0-9]*", factor) for factor in factors)
@@ -217,7 +217,7 @@ def _are_apart(name: str, texts: Sequence[str]) -> bool:
 
 
 def number(name: str, text: str) -> complex:
-    """Such as `sqrt(3)`. It is a float if it is real."""
+    """Return the value of text such as `sqrt(3)`, as a float if it is real."""
     if not isinstance(parsed := _Parser(name, strings.plain_text(text)).whole(), complex):
         raise ValueError(f"{name} must be a number, but is {shown(text)}.")
     return parsed if parsed.imag else parsed.real

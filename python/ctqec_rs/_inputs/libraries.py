@@ -32,7 +32,7 @@ QUANTUM = (Library.QUTIP, Library.QISKIT, Library.STIM)
 
 
 def library(value: object) -> Library:
-    """A user's subclass counts as its library's class."""
+    """Return the library of a value's class. A user's subclass counts as its parent."""
     cls = type(value)
     for base in cls.__mro__[:-1]:
         module = str(base.__module__)
@@ -51,7 +51,7 @@ def is_operator(value: object) -> bool:
 
 
 def type_name(value: object) -> str:
-    """Such as "qiskit.Choi"."""
+    """Return the name of a value's type with its library, such as "qiskit.Choi"."""
     return f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"
 
 

@@ -37,14 +37,14 @@ class Map(NamedTuple):
         return self.images.shape[2]
 
     def choi(self) -> Complex:
-        """The Choi matrix with the output first, whose eigenvectors are Kraus operators."""
+        """Return the Choi matrix with the output first, whose eigenvectors are Kraus operators."""
         rows = self.images.shape[0] * self.input_size
         _limits.require_count("rows in the map's Choi matrix", rows, _MAX_CHOI_ROWS)
         return self.images.transpose(0, 2, 1, 3).reshape(rows, rows)
 
 
 def is_channel(value: object) -> bool:
-    """Whether this is another library's map, which says itself what form it is in."""
+    """Return whether this is another library's map, which says itself what form it is in."""
     if library(value) is Library.QISKIT:
         return from_qiskit.is_channel(value)
     return library(value) is Library.QUTIP and from_qutip.is_map(value)

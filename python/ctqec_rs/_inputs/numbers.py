@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def array(name: str, value: object) -> Array:
-    """A NumPy array of whatever elements `value` holds. It may share their memory."""
+    """Return a NumPy array of whatever elements `value` holds. It may share their memory."""
     source = library(value)
     if source in QUANTUM or isinstance(value, Mapping | Set):
         raise ValueError(f"{name} must be a list or an array, but is a {type_name(value)}.")
@@ -49,7 +49,7 @@ def _has_units(name: str) -> ValueError:
 
 
 def complex_array(name: str, value: object) -> Complex:
-    """A fresh C-ordered array of finite numbers."""
+    """Return a fresh C-ordered array of finite numbers."""
     given = array(name, value)
     try:
         converted = np.array(given, dtype=complex, order="C")
@@ -64,7 +64,7 @@ def complex_array(name: str, value: object) -> Complex:
 
 
 def real_list(name: str, value: object) -> Real:
-    """One or more real numbers."""
+    """Return one or more real numbers."""
     is_plain = type(value) is np.ndarray and value.dtype == float and value.ndim == 1 and value.size
     if is_plain and abs(plain := cast(Real, value)).max() <= _limits.MAX_NUMBER:
         return plain + 0.0
@@ -92,7 +92,7 @@ def times(name: str, value: object) -> Real:
 def one_or_each(
     name: str, value: object, check: Callable[[str, object], float]
 ) -> float | tuple[float, ...]:
-    """One number for all qubits or channels, or a list with one for each."""
+    """Return one number for all qubits or channels, or a list with one for each."""
     if isinstance(value, float | int | str):
         return check(name, value)
     items = value if isinstance(value, list | tuple) else array(name, value).tolist()
@@ -115,7 +115,7 @@ def _by_index(items: Sequence[object], index: list[object]) -> Sequence[object]:
 
 
 def qubits(name: str, value: object) -> tuple[int, ...]:
-    """One qubit, or several different ones in order."""
+    """Return one qubit, or several different ones in order."""
     items = value if isinstance(value, list | tuple) else array(name, value).tolist()
     listed = items if isinstance(items, list | tuple) else [items]
     indices = tuple(
@@ -148,7 +148,7 @@ def groups_of_qubits(name: str, value: object) -> tuple[tuple[int, ...], ...]:
 
 
 def binary_matrix(name: str, value: object) -> Bits:
-    """A matrix of zeros and ones."""
+    """Return a matrix of zeros and ones."""
     if library(value) is Library.SCIPY_SPARSE:
         require_matrix_size(name, cast("scipy.sparse.sparray", value).shape)
         if check := getattr(value, "check_format", None):  # SciPy trusts its indices unless asked.

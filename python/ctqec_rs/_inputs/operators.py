@@ -63,7 +63,7 @@ def operator_or_vector(name: str, value: object, *, as_state: bool = False) -> O
 
 
 def written(name: str, value: object) -> Terms | Formula | None:
-    """The Pauli strings or the formula that a value consists of. None for a matrix."""
+    """Return the Pauli strings or the formula that a value consists of. None for a matrix."""
     if isinstance(value, str):
         return grammar.parse(name, value)
     if isinstance(value, stim.PauliString):
@@ -133,7 +133,7 @@ def _qubit_count(name: str, shape: tuple[int, ...]) -> int:
 
 
 def qubit_count(name: str, operator: Operator) -> int:
-    """The number of qubits up to the last that the operator mentions."""
+    """Return the number of qubits up to the last that the operator mentions."""
     if isinstance(operator, np.ndarray):
         return _qubit_count(name, operator.shape)
     return max((strings.parse(name, text).length for text in operator), default=0)
@@ -150,7 +150,7 @@ def as_terms(name: str, operator: Operator) -> Terms:
 
 
 def moved_to(name: str, terms: Terms, qubits: Sequence[int]) -> Terms:
-    """The sum with its qubit i on `qubits[i]`."""
+    """Return the sum with its qubit i on `qubits[i]`."""
     moved: Terms = {}
     for text, coefficient in terms.items():
         placed = strings.parse(name, text).moved_to(qubits, name)
@@ -159,7 +159,7 @@ def moved_to(name: str, terms: Terms, qubits: Sequence[int]) -> Terms:
 
 
 def require_size(name: str, array: Complex, n: int) -> None:
-    """Checks that a vector or a matrix is one of n qubits."""
+    """Check that a vector or a matrix is one of n qubits."""
     if set(array.shape) != {1 << n}:
         raise ValueError(
             f"{name} must be a vector or square matrix of size {1 << n} for "
@@ -168,7 +168,7 @@ def require_size(name: str, array: Complex, n: int) -> None:
 
 
 def pauli_sum(name: str, operator: Operator, n: int) -> PauliSum:
-    """The operator on a code of n qubits."""
+    """Return the operator on a code of n qubits."""
     if isinstance(operator, np.ndarray):
         require_size(name, operator, n)
         _limits.require_memory(f"{name} as a Pauli sum", _TERM_BYTES << (2 * n), _AS_STRINGS)
@@ -181,7 +181,7 @@ def pauli_sum(name: str, operator: Operator, n: int) -> PauliSum:
 
 
 def dense(name: str, operator: Operator, n: int) -> Complex:
-    """The matrix on n qubits. A vector passes too."""
+    """Return the matrix on n qubits. A vector passes too."""
     if isinstance(operator, np.ndarray):
         require_size(name, operator, n)
         return operator
@@ -190,7 +190,7 @@ def dense(name: str, operator: Operator, n: int) -> Complex:
 
 
 def real_terms(name: str, terms: Terms) -> dict[str, float]:
-    """The terms of a Hermitian sum, without the imaginary parts that rounding has left."""
+    """Return the terms of a Hermitian sum, without the imaginary parts that rounding has left."""
     largest = max(map(abs, terms.values()), default=0.0)
     for text, coefficient in terms.items():
         allowed = max(_checks.INPUT_TOLERANCE * abs(coefficient.real), _checks.ROUNDING * largest)
@@ -216,7 +216,7 @@ def hermitian_part(name: str, matrix: Complex) -> Complex:
 
 
 def one_pauli(name: str, value: object) -> Written:
-    """One Hermitian Pauli string, from text or another library's operator."""
+    """Return one Hermitian Pauli string, from text or another library's operator."""
     if isinstance(value, str):
         return strings.parse(name, value)
     if library(value) not in (Library.QISKIT, Library.QUTIP, Library.STIM):

@@ -16,7 +16,7 @@ from .strings import Written
 
 
 def is_matrix(value: object) -> bool:
-    """Whether a value holds rows of numbers, rather than Pauli strings."""
+    """Return whether a value holds rows of numbers, rather than Pauli strings."""
     source = library(value)
     if source is Library.SCIPY_SPARSE:
         return True

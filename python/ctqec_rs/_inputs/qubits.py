@@ -27,7 +27,7 @@ class Qubits(NamedTuple):
         return f"the code has {counted(self.code, 'qubit')}{with_bath}"
 
     def shift(self, qubit: int) -> int:
-        """The position of a qubit's bit."""
+        """Return the position of a qubit's bit."""
         if qubit < self.code:
             return self.code - 1 - qubit
         return self.code + self.total - 1 - qubit
@@ -60,7 +60,7 @@ class Qubits(NamedTuple):
         return coefficients
 
     def covered_by(self, name: str, array: Complex) -> int:
-        """The number of qubits of a vector or a matrix."""
+        """Return the number of qubits of a vector or a matrix."""
         if not self.bath:
             operators.require_size(name, array, self.code)
         for count in (self.code, self.total):
@@ -72,7 +72,7 @@ class Qubits(NamedTuple):
         )
 
     def state(self, name: str, value: object) -> Complex:
-        """A state of the code's qubits or of all, in the users' order."""
+        """Return a state of the code's qubits or of all, in the users' order."""
         if not self.bath:
             return states.dense_state(name, value, self.code)
         if isinstance(value, str):
@@ -86,7 +86,7 @@ class Qubits(NamedTuple):
         return states.dense_state(name, given, count)
 
     def bath_first(self, array: Complex) -> Complex:
-        """A vector or a matrix on all the qubits, from the users' order to that inside."""
+        """Return a vector or a matrix on all the qubits, from the users' order to that inside."""
         return _swapped(array, 1 << self.code, 1 << self.bath)
 
     def bath_last(self, array: Complex) -> Complex:
@@ -94,6 +94,6 @@ class Qubits(NamedTuple):
 
 
 def _swapped(array: Complex, first: int, second: int) -> Complex:
-    """Exchanges two tensor factors of these sizes."""
+    """Exchange two tensor factors of these sizes."""
     axes = (1, 0) if array.ndim == 1 else (1, 0, 3, 2)
     return array.reshape((first, second) * array.ndim).transpose(axes).reshape(array.shape)

@@ -8,7 +8,7 @@ from .. import _checks
 
 
 def checked(seed: int | None) -> int:
-    """The user's seed, or a fresh one that any spreadsheet or JSON reader holds exactly."""
+    """Return the user's seed, or a fresh one that any spreadsheet or JSON reader holds exactly."""
     return (
         int.from_bytes(os.urandom(6)) if seed is None else _checks.integer("seed", seed, 0, 2**256)
     )

@@ -171,7 +171,7 @@ class Sites(NamedTuple):
         )
 
     def state(self, name: str, value: object) -> Complex:
-        """A state of the code's sites or of all."""
+        """Return a state of the code's sites or of all."""
         if self.given is not None:
             whole = self.given.state(name, value)
             size = len(whole) // self.given.code[0] * self.code[0]

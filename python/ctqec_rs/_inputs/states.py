@@ -33,7 +33,7 @@ def checked_labels(name: str, labels: str, qubits: int) -> str:
 
 
 def dense_state(name: str, value: object, qubits: int) -> Complex:
-    """A normalised vector, or a density matrix."""
+    """Return a normalised vector, or a density matrix."""
     if isinstance(value, str):
         return _labelled(name, value, qubits)
     array = operators.dense(name, operators.operator_or_vector(name, value, as_state=True), qubits)
@@ -48,7 +48,7 @@ def _require_dims(name: str, value: object, dims: Sequence[int]) -> None:
 
 
 def any_array(name: str, value: object) -> Complex:
-    """A vector or a matrix of any size, not yet checked as a state."""
+    """Return a vector or a matrix of any size, not yet checked as a state."""
     given = operators.operator_or_vector(name, value, as_state=True)
     return (
         given
@@ -129,7 +129,7 @@ def density_matrix(state: Complex) -> Complex:
 
 
 def tensor_product(first: Complex, second: Complex) -> Complex:
-    """A vector if both are."""
+    """Return the tensor product of two states, which is a vector if both are."""
     if first.ndim == second.ndim:
         return np.kron(first, second)
     return np.kron(density_matrix(first), density_matrix(second))

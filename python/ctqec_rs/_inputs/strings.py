@@ -51,7 +51,7 @@ class Written(NamedTuple):
         return bool(re.search(r"[IXYZ]0+(?![0-9])", self.text, re.IGNORECASE))
 
     def counted_from(self, first: int, name: str) -> "Written":
-        """The string that was meant, if its writer's first qubit has this number."""
+        """Return the string that was meant, if its writer's first qubit has this number."""
         if not first or not self.sparse:
             return self
         if self.names_qubit_zero:
@@ -59,7 +59,7 @@ class Written(NamedTuple):
         return parse(name, re.sub(r"[0-9]+", lambda number: str(int(number[0]) - 1), self.text))
 
     def moved_to(self, qubits: Sequence[int], name: str) -> str:
-        """The sparse text of this string with its qubit i on `qubits[i]`."""
+        """Return the sparse text of this string with its qubit i on `qubits[i]`."""
         pauli = self.on(len(qubits), name, "qubits lists")
         letters = zip(pauli.letters(len(qubits)), qubits, strict=True)
         factors = [f"{letter}{qubit}" for letter, qubit in letters if letter != "I"]
@@ -68,7 +68,7 @@ class Written(NamedTuple):
 
 
 def plain_text(text: str) -> str:
-    """Without typography, and with the factors of a tensor product side by side."""
+    """Return text without typography, and with the factors of a product side by side."""
     text = text.translate(TYPOGRAPHY)
     return text if text.isascii() and "\\" not in text else _TENSOR_SIGN.sub("", text)
 
@@ -79,7 +79,7 @@ def is_pauli(text: str) -> bool:
 
 
 def parse(name: str, text: str) -> Written:
-    """One Hermitian Pauli string."""
+    """Return one Hermitian Pauli string."""
     return _remembered(name, text) if len(text) <= _SHORT else _parse(name, text)
 
 
@@ -113,7 +113,7 @@ _remembered = functools.lru_cache(maxsize=4096)(_parse)
 
 
 def _sparse_product(name: str, text: str) -> tuple[int, Pauli]:
-    """The number of qubits up to the last one named, and the product."""
+    """Return the number of qubits up to the last one named, and the product."""
     factors = re.findall(_FACTOR, text)
     letters = {int(factor[1:]): factor[0] for factor in factors}
     if len(letters) < len(factors):

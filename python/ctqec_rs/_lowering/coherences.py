@@ -24,7 +24,7 @@ def every(model: Model) -> list[int]:
 
 
 def of_density_matrix(model: Model, controls: Iterable[Pauli] = ()) -> list[int]:
-    """`controls` are further Hamiltonians."""
+    """Return the coherences that a density matrix needs. `controls` are further Hamiltonians."""
     if model.start is None:
         of_start = []
     elif model.start.ndim == 1:

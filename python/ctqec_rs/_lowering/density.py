@@ -54,7 +54,7 @@ def coherences_of(model: Model, form: Form) -> list[int]:
 
 
 def vector_bits(model: Model, form: Form, depths: Depths) -> int:
-    """The Pauli vector has two to this power of entries."""
+    """Return the base-two logarithm of the length of the Pauli vector."""
     register = register_of(model, form)
     return register.n + register.k + len(coherences_of(model, form)) + depths.bits(model)
 
@@ -66,7 +66,7 @@ def bits_of(system: common.System) -> int:
 
 
 def require_size(model: Model, form: Form, depths: Depths = SIGNS_AVERAGED) -> None:
-    """Refuses a model that is too large for its exact engine."""
+    """Refuse a model that is too large for its exact engine."""
     if form is Form.SPECTRUM:
         _require_spectrum(model)
     else:
@@ -106,7 +106,7 @@ def _krylov_bytes(model: Model, bits: int) -> float:
 
 
 def system_spec(register: Register, basis: list[int], depths: Depths) -> common.System:
-    """`basis` is that of the coherences."""
+    """Return the system for the core. `basis` is that of the coherences."""
     model = register.model
     return common.System(
         code=register.code_spec(),

@@ -26,7 +26,7 @@ BIAS = TURN**2 / 3
 def fields_spec(
     model: BaseModel, depths: Depths = ALL_DRAWN, rule_rate: float = 0.0
 ) -> common.Fields:
-    """The fields whose paths are drawn."""
+    """Return the fields whose paths are drawn."""
     fields = []
     for number, part in enumerate(model.parts):
         if part.process is None or depths.of(part.process):
@@ -71,7 +71,7 @@ def longest_holds(model: BaseModel, rule_rate: float = 0.0) -> list[float]:
 
 
 def _commute(parts: list[AnyPart]) -> bool:
-    """Whether there are only Hamiltonians, whose order in time does not matter."""
+    """Return whether there are only Hamiltonians, whose order in time does not matter."""
     on_qubits = [part for part in parts if isinstance(part, Part)]
     if any(part.jumps for part in parts) or len(on_qubits) < len(parts):
         return False
@@ -83,7 +83,7 @@ def _commute(parts: list[AnyPart]) -> bool:
 
 
 def _total_rate(acting: list[tuple[AnyPart, list[float]]], length: float) -> float:
-    """A bound on the total rate within one segment."""
+    """Return a bound on the total rate within one segment."""
     return sum(
         pace.size(part) * min(part.peak, sum(abs(c) * length**q for q, c in enumerate(powers)))
         for part, powers in acting

@@ -47,7 +47,7 @@ class Frames:
         return (checks << (64 * self.syndrome_words)) | syndrome
 
     def of_class(self, error_class: int) -> int:
-        """The frame of an error, as one number."""
+        """Return the frame of an error, as one number."""
         logical, syndrome = divmod(error_class, 1 << self.m)
         return self._bits(syndrome, gf2.combine(self.checks, logical))
 
@@ -75,7 +75,7 @@ class Frames:
         )
 
     def _check_tables(self) -> list[list[int]]:
-        """The checks of each logical X, and of each logical Z."""
+        """Return the checks of each logical X, and of each logical Z."""
         parts = range(1 << self.k)
         return [
             [gf2.combine(self.checks, part << shift) for part in parts] for shift in (self.k, 0)
@@ -116,7 +116,7 @@ class Frames:
         return lowered
 
     def _expectation(self, logical: Pauli) -> tuple[complex, int]:
-        """A logical Pauli's value in the state, and the checks that negate it."""
+        """Return a logical Pauli's value in the state, and the checks that negate it."""
         x, z, phase = logical
         if not self.by_labels:
             value = (
@@ -127,7 +127,7 @@ class Frames:
         return PHASES[phase - stabilizer.phase] * (stabilizer[:2] == (x, z)), x | z
 
     def decode(self, words: Words) -> Words:
-        """The checks of the decoder's correction for each syndrome."""
+        """Return the checks of the decoder's correction for each syndrome."""
         octets = words.view(np.uint8).reshape(-1, 8 * self.syndrome_words)
         syndromes = np.unpackbits(octets[:, ::-1], axis=1)[:, 64 * self.syndrome_words - self.m :]
         checks = gf2.product(self.model.decoder.logicals(syndromes), self._check_matrix)

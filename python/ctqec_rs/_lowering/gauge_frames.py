@@ -71,7 +71,7 @@ class GaugeFrames(NamedTuple):
         return cls(model, control, measured, controls)
 
     def system(self) -> SparseSystem:
-        """The gauge qubits, with no noise."""
+        """Return the gauge qubits, with no noise."""
         size = 1 << self.model.encoding.gauge
         _limits.require_memory(
             f"the state of {self.model.encoding.gauge} gauge qubits",

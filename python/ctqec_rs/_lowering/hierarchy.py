@@ -75,7 +75,7 @@ def noise_spec(register: Register, depths: Depths) -> common.Noise:
 
 
 def _on_tiers(matrix: Real, shift: int) -> list[common.Term]:
-    """One mode's matrix as flips and signs of its bits, which start at `shift`."""
+    """Return one mode's matrix as flips and signs of its bits, which start at `shift`."""
     padded = np.pad(matrix, (0, (1 << _bits(len(matrix))) - len(matrix)))
     terms = pauli.from_matrix(padded + 0j).items()
     return [common.Term(x=x << shift, z=z << shift, weight=(w.real, 0.0)) for (x, z), w in terms]

@@ -60,7 +60,7 @@ class MarkovChain:
         _limits.require_memory(f"a chain of 2^{bits} error classes or more", size, _WAY_OUT)
 
     def _add(self, x: int, z: int) -> tuple[int, int]:
-        """Makes room for a Pauli's move, and returns the two parts of its coordinates."""
+        """Make room for a Pauli's move, and return the two parts of its coordinates."""
         m, error_class = self.encoding.m, self.encoding.error_class(x, z)
         own = 1 << len(self._paulis)
         if (relation := self._syndrome_solver.add(error_class % (1 << m), own)) is None:
@@ -106,7 +106,7 @@ class MarkovChain:
         )
 
     def _readout(self) -> Real:
-        """The curves and the observables in each state."""
+        """Return the curves and the observables in each state."""
         frames, m = Frames(self.model), self.encoding.m
         classes = self._classes + [logical << m for logical in self._logicals]
         logical_errors = gf2.spanned(self._logicals)
@@ -145,7 +145,7 @@ class MarkovChain:
         return sum(bit << (self.bits + i) for i, bit in enumerate(bits))
 
     def flip_of(self, x: int, z: int) -> int:
-        """The move of an error that the noise makes."""
+        """Return the move of an error that the noise makes."""
         return self._flips[self.encoding.error_class(x, z)]
 
     @cached_property
@@ -157,11 +157,11 @@ class MarkovChain:
         }
 
     def with_one_bit(self, flip: int, negating: int) -> int:
-        """A move among the states of `for_one_pauli`."""
+        """Return a move among the states of `for_one_pauli`."""
         return (((flip & negating).bit_count() % 2) << self.bits) + flip % (1 << self.bits)
 
     def for_one_pauli(self, negating: int) -> tuple[list[chain.Move], float]:
-        """The moves with one logical bit, and the decay from errors that no check sees."""
+        """Return the moves with one logical bit, and the decay from errors that no check sees."""
         syndromes, unseen = 1 << self.bits, 0.0
         factors = self.model.envelope["factors"][0]
         errors = [

@@ -180,7 +180,7 @@ def _members(model: Model, response: Filtering) -> bytes:
 
 
 def _density_bytes(model: Model, basis: list[int], depths: Depths, controls: int) -> int:
-    """What a thread needs to follow the density matrix. Refuses too much."""
+    """Return what a thread needs to follow the density matrix. Refuses too much."""
     register, m = Register(model), model.encoding.m
     n, bits = register.n, register.n + register.k + len(basis) + depths.bits(model)
     terms = 1 if model.is_pauli and model.noise._is_constant else 16

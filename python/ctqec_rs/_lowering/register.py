@@ -48,7 +48,7 @@ class Register:
         return specs
 
     def terms(self, terms: PauliSum) -> list[common.Term]:
-        """A physical operator, without what it does to spectators that are left out."""
+        """Return a physical operator, without what it does to spectators that are left out."""
         specs = self._encoded(terms)
         if self._leaves_some_out:
             for spec in specs:
@@ -76,7 +76,7 @@ class Register:
         ]
 
     def spectator_vector(self) -> Real:
-        """The Pauli vector of the spectators in a codeword."""
+        """Return the Pauli vector of the spectators in a codeword."""
         if not self.spectators:
             return np.ones(1)
         return _pauli_vector(self.model.spectator_states())

@@ -79,7 +79,7 @@ class Events:
         return [*range(errors), *(errors + rule.origin for rule in self.rules)]
 
     def _table(self) -> tuple[list[int], list[float]]:
-        """The key of each rule at rest, and the rate of each key."""
+        """Return the key of each rule at rest, and the rate of each key."""
         starts: dict[tuple[int, tuple[tuple[int, float], ...]], int] = {}
         table: list[float] = []
         keys = []

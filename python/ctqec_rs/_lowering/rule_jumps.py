@@ -36,7 +36,7 @@ def with_ancillas(model: AnyModel, dynamics: Dynamics) -> AnyModel:
 
 
 def table_bytes(model: Model, rules: Sequence[Placed]) -> int:
-    """Refuses too much."""
+    """Return the bytes that the tables take, and refuse too many."""
     m = model.encoding.m
     size = (24 * len(rules) + 48) << m
     way_out = "Under Pauli noise, sample needs no such tables."

@@ -24,12 +24,12 @@ _WAY_OUT = "Use sample, which needs none."
 
 
 def entries(model: SiteModel, depths: Depths) -> int:
-    """The numbers in a state, if all can be reached."""
+    """Return the numbers in a state, if all can be reached."""
     return model.sites.size**2 * site_noise.tier_count(model.parts, depths)
 
 
 def require_size(model: SiteModel, depths: Depths = SIGNS_AVERAGED) -> float:
-    """Returns the bytes that it needs."""
+    """Refuse a model that is too large, and return the bytes that it needs."""
     size = model.sites.size
     what = f"the density matrix of {size:,} basis states"
     _limits.require_memory(what, _BYTES * size**2, _WAY_OUT)  # This needs no operator to be built.
@@ -104,7 +104,7 @@ def _paulis(model: SiteModel) -> list[tuple[common.Sparse, common.Sparse]]:
 
 
 def _given_back(codewords: list[AnyMatrix], observables: list[AnyMatrix]) -> list[AnyMatrix]:
-    """The combinations of the codewords in each of which just one observable is 1."""
+    """Return the combinations of the codewords in each of which just one observable is 1."""
     states, reads = (
         np.array([matrices.dense(each) for each in group]) for group in (codewords, observables)
     )

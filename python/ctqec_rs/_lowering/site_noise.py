@@ -69,7 +69,7 @@ def _joined(terms: list[Entries]) -> Entries:
 
 
 def channel(model: SiteModel, dynamics: Ideal | FaultyRecoveries | KrausSteps) -> Recovery:
-    """What the protocol applies, on the code and its bath."""
+    """Return what the protocol applies, on the code and its bath."""
     if isinstance(dynamics, KrausSteps):
         return Recovery((_kraus_stage(model, dynamics),), is_projection=False)
     recovery, code = model.space.recovery, model.code

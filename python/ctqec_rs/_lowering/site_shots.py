@@ -76,7 +76,7 @@ def sampler(
 
 
 def _edge(model: SiteModel) -> Entries | None:
-    """The projector on those levels."""
+    """Return the projector on an oscillator's highest levels."""
     if (first := model.first_near_the_cutoff()) is None:
         return None
     states = np.arange(first, model.sites.size)

@@ -66,7 +66,7 @@ class SparseSystem(NamedTuple):
     kept: Columns = Columns()
 
     def stays_pure(self, channels: Sequence[Channel]) -> bool:
-        """Whether the state that is conditioned on the currents is a vector."""
+        """Return whether the state that is conditioned on the currents is a vector."""
         is_lossy = any(part.jumps for part in self.parts) or any(c.efficiency < 1 for c in channels)
         return len(self.start.weights) == 1 and not is_lossy
 
@@ -86,7 +86,7 @@ class SparseSystem(NamedTuple):
         )
 
     def _with_lost_signals(self, channels: Sequence[Channel]) -> list[SitePart]:
-        """The core has no closed form for these, where an operator is not Hermitian."""
+        """Add the lost signals of non-Hermitian operators as noise: they have no closed form."""
         lost = SitePart((), np.zeros(0))
         for channel in channels:
             if not channel.is_hermitian:
@@ -209,7 +209,7 @@ def _readings(model: Model) -> list[Entries]:
     k, count = model.code.k, model.outcomes
 
     def corrected(logical: Complex, syndromes: Sequence[int]) -> Entries:
-        """An operator of the logical qubits after a recovery, where the syndrome is one of
+        """Return an operator of the logical qubits after a recovery, where the syndrome is one of
         these.
         """
         chosen = Entries(np.array(syndromes), np.array(syndromes), np.ones(len(syndromes), complex))

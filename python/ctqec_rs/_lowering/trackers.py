@@ -78,7 +78,7 @@ class Tracker:
         return self.model.encoding.error_class(x, z).to_bytes(8, "little")
 
     def signs(self, rows: Words) -> Real:
-        """What each Pauli does to each measured stabilizer."""
+        """Return what each Pauli does to each measured stabilizer."""
         masks = np.array(self.monitor["measured"], np.uint64)
         return 1.0 - 2 * (np.bitwise_count(rows[..., np.arange(len(masks)) // 64] & masks) & 1)
 

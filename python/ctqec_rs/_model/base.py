@@ -30,10 +30,10 @@ class Bounded(Protocol):
     """An observable."""
 
     def bound(self) -> float:
-        """A bound on its norm."""
+        """Return a bound on its norm."""
 
     def limits(self) -> tuple[float, float]:
-        """Two numbers between which all its eigenvalues lie."""
+        """Return two numbers between which all its eigenvalues lie."""
 
 
 class BaseModel(ABC):

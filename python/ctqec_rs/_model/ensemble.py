@@ -24,7 +24,7 @@ class Ensemble(NamedTuple):
         return cls(weights[kept].tolist(), vectors.T[kept].astype(complex))
 
     def tensor(self, other: Self) -> Self:
-        """The tensor product."""
+        """Return the tensor product."""
         return type(self)(
             np.outer(self.weights, other.weights).ravel().tolist(),
             np.kron(self.vectors, other.vectors),

@@ -27,7 +27,7 @@ class Keep(NamedTuple):
         return [name for name in self._fields if getattr(self, name)]
 
     def require_size(self, times: int, levels: int, k: int, syndromes: int) -> None:
-        """`levels` is the dimension of the code and its bath."""
+        """Refuse to keep too much. `levels` is the dimension of the code and its bath."""
         sizes = {"states": levels**2, "logical_states": 4**k, "syndromes": syndromes}
         for name in self.names:
             size = sizes[name]

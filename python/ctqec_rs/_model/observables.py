@@ -36,7 +36,7 @@ class Observable(NamedTuple):
         return sum(map(abs, self.terms.values()))
 
     def limits(self) -> tuple[float, float]:
-        """Two numbers between which all its eigenvalues lie."""
+        """Return two numbers between which all its eigenvalues lie."""
         centre = self.terms.get((0, 0), 0).real
         radius = sum(abs(weight) for key, weight in self.terms.items() if key != (0, 0))
         lowest, highest = centre - radius, centre + radius

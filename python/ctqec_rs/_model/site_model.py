@@ -36,7 +36,7 @@ class SiteObservable(NamedTuple):
     matrix: Sparse
 
     def limits(self) -> tuple[float, float]:
-        """By Gershgorin's circles."""
+        """Return bounds on the eigenvalues, by Gershgorin's circles."""
         diagonal = self.matrix.diagonal().real
         radii = abs(self.matrix).sum(axis=1) - abs(diagonal)
         return float((diagonal - radii).min()), float((diagonal + radii).max())

@@ -49,7 +49,7 @@ class Modulation:
         return Modulation, (self.times, self.factors, self.curves)
 
     def powers(self, start: float) -> list[float]:
-        """The coefficients of the powers of the time since `start`, up to the next point."""
+        """Return the coefficients of the powers of the time since `start`, up to the next point."""
         after = bisect.bisect_right(self.times, start)
         if after in (0, len(self.times)):
             return [self.factors[max(after - 1, 0)]]
@@ -104,7 +104,7 @@ class Modulation:
 
 
 def _shifted(powers: list[float], by: float) -> list[float]:
-    """The coefficients of `p(by + u)`, from those of `p(u)`."""
+    """Return the coefficients of `p(by + u)`, from those of `p(u)`."""
     shifted = list(powers)
     for lowest in range(len(shifted) - 1):
         for i in reversed(range(lowest, len(shifted) - 1)):
@@ -113,7 +113,7 @@ def _shifted(powers: list[float], by: float) -> list[float]:
 
 
 def polynomial(modulations: Sequence[Modulation], start: float) -> list[float]:
-    """The coefficients of the product, in powers of the time since `start`."""
+    """Return the coefficients of the product, in powers of the time since `start`."""
     product = [1.0]
     for modulation in modulations:
         powers, before = modulation.powers(start), product

@@ -76,7 +76,7 @@ class Noise:
         return Noise(self._sources + other._sources) if isinstance(other, Noise) else NotImplemented
 
     def __radd__(self, other: int) -> Noise:
-        """Lets `sum` start from zero."""
+        """Let `sum` start from zero."""
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __mul__(self, factor: float) -> Noise:

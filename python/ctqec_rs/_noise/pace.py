@@ -14,13 +14,13 @@ AnyPart: TypeAlias = Part | SitePart
 
 
 def support(part: AnyPart) -> tuple[float, float]:
-    """The times between which it acts."""
+    """Return the times between which it acts."""
     supports = [(0.0, math.inf)] + [modulation.support() for modulation in part.modulations]
     return max(start for start, _ in supports), min(stop for _, stop in supports)
 
 
 def _highest_sum(parts: Sequence[AnyPart], size: Callable[[AnyPart], float]) -> float:
-    """The most that the parts that act at one time can add up to."""
+    """Return the most that the parts that act at one time can add up to."""
     changes = []
     for part in parts:
         start, stop = support(part)
@@ -34,7 +34,7 @@ def _highest_sum(parts: Sequence[AnyPart], size: Callable[[AnyPart], float]) -> 
 
 
 def size(part: AnyPart) -> float:
-    """The total of its jump rates and Hamiltonian coefficients, before any modulation."""
+    """Return the total of its jump rates and Hamiltonian coefficients, before any modulation."""
     return part.jump_rate + part.drive
 
 

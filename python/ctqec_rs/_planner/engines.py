@@ -150,7 +150,7 @@ def full_recoveries(model: AnyModel, dynamics: Dynamics, dt: float | None = None
 
 
 def follows_errors(model: AnyModel, dynamics: Dynamics) -> bool:
-    """Whether the mean is that of a classical process of Pauli errors and corrections."""
+    """Return whether the mean is that of a classical process of Pauli errors and corrections."""
     has_ideal_rules = isinstance(dynamics, LocalRules) and dynamics.ancilla_decay is None
     return model.is_pauli and (has_ideal_rules or full_recoveries(model, dynamics) is not None)
 

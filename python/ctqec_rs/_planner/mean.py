@@ -47,7 +47,7 @@ class Plan(NamedTuple):
 
 
 def markov_chain(model: AnyModel, dynamics: Dynamics, dt: float | None) -> MarkovChain | None:
-    """The chain, if that is the engine. Otherwise `plan` serves."""
+    """Return the Markov chain if that is the engine, and otherwise None."""
     if not isinstance(dynamics, LocalRules) or isinstance(model, SiteModel):
         return None
     steps.checked_dt(model, dynamics, dt)

@@ -37,7 +37,7 @@ _FITTED_TIMES = 30
 
 
 def checked_dt(model: AnyModel, dynamics: Dynamics, dt: float | None) -> float | None:
-    """The user's step, or None where the dynamics take none."""
+    """Return the user's step, or None where the dynamics take none."""
     step = None if dt is None else _checks.positive("dt", dt)
     match dynamics:
         case Idle() | LocalRules():
@@ -69,7 +69,7 @@ def _require_few_steps(name: str, model: AnyModel, step: float) -> None:
 
 
 def is_only_in_steps(dynamics: Dynamics) -> bool:
-    """Whether its mean has no limit of short steps that a solver could take."""
+    """Return whether its mean has no limit of short steps that a solver could take."""
     if isinstance(dynamics, OreshkovCircuit):
         return dynamics.explicit_ancillas
     return isinstance(dynamics, HsuBrunCircuit | KrausSteps)
@@ -80,7 +80,7 @@ def needs_dt(what: str) -> ValueError:
 
 
 def interval(dynamics: Dynamics, dt: float | None) -> float | None:
-    """The time between the protocol's actions, if they are regular."""
+    """Return the time between the protocol's actions, if they are regular."""
     ideal = dynamics.ideal if isinstance(dynamics, FaultyRecoveries) else dynamics
     return ideal.period if isinstance(ideal, PeriodicRecoveries) else dt
 
@@ -114,7 +114,7 @@ def usual_dt(model: AnyModel, dynamics: Dynamics, total_rate: float) -> float | 
 
 
 def _dephasing_rate(model: AnyModel, control: Control) -> float:
-    """The highest rate of any measurement, times the mean square of its operator."""
+    """Return the highest rate of any measurement, times the mean square of its operator."""
     squares = [model.mean_square(f"measured[{i}]", each) for i, each in enumerate(control.measured)]
     return float(np.max(np.multiply(squares, control.rates)))
 
@@ -161,7 +161,7 @@ def _fitting_a_controller(model: AnyModel, control: Control, longest: float) -> 
 
 
 def may_refine(dynamics: Dynamics) -> bool:
-    """Whether `sample` may shorten the usual step. A user's filter may count in samples."""
+    """Return whether `sample` may shorten the usual step. A user's filter may count in samples."""
     match dynamics:
         case Monitoring(Filtering(Function())):
             return False
@@ -169,7 +169,7 @@ def may_refine(dynamics: Dynamics) -> bool:
 
 
 def bias(model: AnyModel, dynamics: Dynamics, dt: float) -> Bias:
-    """How far a chosen step may leave the means from those of ever shorter steps."""
+    """Return how far a chosen step may leave the means from those of ever shorter steps."""
     match dynamics:
         case Monitoring(BangBang() as feedback):
             own = _bias_of_feedback(_on_qubits(model), dynamics, feedback, dt)
@@ -228,7 +228,7 @@ def _bias_of_a_filter(
 
 
 def _aliasing(model: AnyModel, dt: float) -> Bias:
-    """What acting only at steps does to a driven state.
+    """Return what acting only at steps does to a driven state.
 
     A sum over steps stands for an integral of the drive's phase. That errs as the square of the
     angle per step, until the steps lock on to the drive and no result can be trusted.
@@ -238,14 +238,14 @@ def _aliasing(model: AnyModel, dt: float) -> Bias:
 
 
 def _rounded_down(longest: float) -> float:
-    """A round step, so that round output times fall on steps."""
+    """Return a round step, so that round output times fall on steps."""
     exponent = math.floor(math.log10(longest))
     steps = (float(f"{digits}e{exponent}") for digits in (10, 5, 2.5, 2, 1, 0.5))
     return next(step for step in steps if step <= longest * (1 + 1e-12))
 
 
 def _resolving(model: AnyModel, longest: float) -> float:
-    """A round step, of at most `longest`, in which neither jumps nor drives do much."""
+    """Return a round step, of at most `longest`, in which neither jumps nor drives do much."""
     fastest = max(pace.drive_frequency(model.parts), model.total_rate)
     return _rounded_down(min(longest, _TURN / fastest) if fastest else longest)
 

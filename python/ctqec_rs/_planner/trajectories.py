@@ -50,7 +50,7 @@ def model_for(model: AnyModel, dynamics: Dynamics, dt: float | None) -> AnyModel
 
 
 def sampler(model: AnyModel, dynamics: Dynamics, dt: float | None, needs: Needs) -> Sampler:
-    """The model must come from `model_for`, and `dt` must be checked or chosen."""
+    """Return the sampler for a model from `model_for` and a checked or chosen `dt`."""
     if isinstance(dynamics, Control):
         assert dt is not None
         return _controlled(model, dynamics, dt, needs)

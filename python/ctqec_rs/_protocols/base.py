@@ -52,7 +52,7 @@ class Protocol(Parameters, ABC):
         )
 
     def __radd__(self, other: int | None) -> Protocol:
-        """Lets `sum` start from zero."""
+        """Let `sum` start from zero."""
         return self if other is None or (isinstance(other, int) and other == 0) else NotImplemented
 
 

@@ -97,7 +97,7 @@ def calibrate(currents: ArrayLike, syndromes: ArrayLike, *, dt: float) -> Calibr
 
 
 def _channel(number: int, record: Real, is_odd: Flags) -> tuple[Real, float]:
-    """One channel's levels, and its tau in steps."""
+    """Return one channel's levels, and its tau in steps."""
     if is_odd.all() or not is_odd.any():
         raise ValueError(
             f"Channel {number} has the syndrome bit {int(is_odd[0])} in every shot, so its other "
@@ -163,7 +163,7 @@ def _steady_shots(number: int, means: Real, is_odd: Flags) -> Flags:
 
 
 def _noise_density(number: int, residuals: Real) -> tuple[float, int]:
-    """The sum of the covariances over positive and negative lags, and the last lag in it."""
+    """Return the sum of the covariances over positive and negative lags, and the last lag in it."""
     shots, steps = residuals.shape
     power = np.zeros(steps + 1)
     for first in range(0, shots, _SHOTS_AT_ONCE):

@@ -38,7 +38,7 @@ class Expected(NamedTuple):
 
 
 def check(record: Real, start: Bits, expected: Expected) -> None:
-    """Warns of contradictions. The record must have the signs of applied corrections undone."""
+    """Warn of contradictions. The record must have the signs of applied corrections undone."""
     width = record.shape[2]
     steps = min(record.shape[1], max(1000, _MAX_SAMPLES // (100 * width)))
     shots = max(1, _MAX_SAMPLES // (steps * width))
@@ -98,7 +98,7 @@ class _Channel:
         return _Noise(tau, 2.4 / math.sqrt(differences.size))
 
     def _longest(self, changes: float) -> int:
-        """The longest block that expects so many changes of sign."""
+        """Return the longest block that expects so many changes of sign."""
         return max(1, int(min(self.current.shape[1], changes / max(self.changes, 1e-300))))
 
     def _means(self, size: int) -> Real:
@@ -139,7 +139,7 @@ class _Channel:
         return None if fits else math.sqrt(max(square, 1e-6))
 
     def _wrong_level(self, trust_start: bool) -> float | None:
-        """Looks at each of the two levels by itself, which shows an offset."""
+        """Look at each of the two levels by itself, which shows an offset."""
         size = min(self._longest(_CHANGES_FOR_LEVELS), max(1, int(min(16 * self.tau, 1e9))))
         means, noise = self._means(size), math.sqrt(self.tau / size)
         groups = []
@@ -155,7 +155,7 @@ class _Channel:
         return None
 
     def _start_problem(self) -> str | None:
-        """Compares how many shots begin with the wrong sign with how many noise can explain."""
+        """Compare how many shots begin with the wrong sign with how many noise can explain."""
         shots, steps = self.current.shape
         sizes = np.unique(np.geomspace(1, steps, 30).astype(int))
         tau = max(self.tau, self.stated_tau if self._tau_slack > 2 else 1e-300)
@@ -184,7 +184,7 @@ def _is_unlikely(count: int, trials: int, chance: float) -> bool:
 
 
 def _check_flips(record: Real, tau: float, expected: Expected) -> None:
-    """Compares which channels change together with which the noise's errors would change."""
+    """Compare which channels change together with which the noise's errors would change."""
     size = int(max(1, 12 * tau))
     total = sum(expected.flips.values())
     if not total or size * total > 0.2 or record.shape[1] < 5 * size:

@@ -8,7 +8,7 @@ from .._types import Array, ArrayLike, Bits, Real
 
 
 def checked_currents(currents: ArrayLike, width: int | None) -> Real:
-    """A fresh array of shape `(shots, steps, measured)` or `(steps, measured)`."""
+    """Return a fresh array of shape `(shots, steps, measured)` or `(steps, measured)`."""
     masked: Array | bool = False
     if isinstance(currents, np.ma.MaskedArray):
         currents, masked = currents.data, np.ma.getmaskarray(currents)
@@ -53,7 +53,7 @@ def checked_syndromes(name: str, value: ArrayLike, shots: int, width: int) -> Bi
 
 
 def block_means(record: Real, size: int) -> Real:
-    """The means of consecutive blocks of steps. Steps that are left over are dropped."""
+    """Return the means of consecutive blocks of steps. Steps that are left over are dropped."""
     shots, steps, width = record.shape
     return record[:, : steps - steps % size].reshape(shots, -1, size, width).mean(axis=2)
 
@@ -72,7 +72,7 @@ def low_passed(currents: Real, bandwidth: float | None, dt: float) -> Real:
 
 
 def before_the_low_pass(currents: Real, bandwidth: float | None, dt: float) -> Real:
-    """The inverse of `low_passed`."""
+    """Return the inverse of `low_passed`."""
     if bandwidth is None:
         return currents
     return currents + np.diff(currents, axis=1, prepend=0) / np.expm1(min(bandwidth * dt, 700))

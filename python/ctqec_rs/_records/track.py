@@ -162,7 +162,7 @@ def track(
 
 
 def _pattern(masks: list[int], syndrome: int) -> int:
-    """The bits of the measured stabilizers, with the first lowest."""
+    """Return the bits of the measured stabilizers, with the first lowest."""
     return sum(((mask & syndrome).bit_count() & 1) << i for i, mask in enumerate(masks))
 
 
@@ -197,7 +197,7 @@ def _replay(tracker: Tracker, currents: Real, probabilities: bool) -> tuple[Word
 
 
 def _applied_signs(tracker: Tracker, estimates: Words) -> Real:
-    """What the corrections in force do to each sample."""
+    """Return what the corrections in force do to each sample."""
     lag = 1 + tracker.monitor["delay"]
     signs = np.ones((*estimates.shape[:2], len(tracker.setting.masks)))
     signs[:, lag:] = tracker.signs(estimates[:, :-lag])

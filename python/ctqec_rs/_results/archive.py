@@ -133,7 +133,7 @@ def is_archive(path: str) -> bool:
 
 
 def read(file: IO[bytes], name: str, builders: Mapping[str, Callable[[Description], T]]) -> T:
-    """Reads an archive, and builds what its kind calls for from its data."""
+    """Read an archive, and build what its kind calls for from its data."""
     with _reporting_damage(name), zipfile.ZipFile(file) as archive:
 
         def fetch(member: str) -> Array:

@@ -28,7 +28,7 @@ class ErrorBudget(Mapping[str, float]):
         return len(self._derivatives)
 
     def _ranked(self) -> list[tuple[str, float, str]]:
-        """The largest first, each with its share of the sum of their sizes."""
+        """Return the largest first, each with its share of the sum of their sizes."""
         total = sum(map(abs, self.values())) or 1.0
         ranked = sorted(self.items(), key=lambda item: -abs(item[1]))
         return [(str(name), value, f"{value / total:.1%}") for name, value in ranked]

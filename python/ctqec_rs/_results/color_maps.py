@@ -38,7 +38,7 @@ def name_ticks(ax: "Axes", texts: list[str]) -> None:
 
 
 def add_bar(ax: "Axes", numbers: Real, name: str) -> "list[ColorType]":
-    """Returns the colour of each number."""
+    """Return the colour of each number."""
     from matplotlib import cm
 
     shown = cm.ScalarMappable(cmap=_MAP)

@@ -69,7 +69,7 @@ class Columns:
         return bool(filled) and all(_number(cell) is not None for cell in filled)
 
     def numbers(self, name: str) -> Real:
-        """NaN where a point has none."""
+        """Return a column's numbers, with NaN where a point has none."""
         return np.array(
             [math.nan if (number := _number(cell)) is None else number for cell in self.cells(name)]
         )
@@ -78,7 +78,7 @@ class Columns:
         return np.nan_to_num(self.numbers(f"{name}_stderr"))
 
     def count(self, *names: str) -> int:
-        """How many different values these columns have together."""
+        """Return how many different values these columns have together."""
         return len({tuple(map(row.get, names)) for row in self._rows})
 
     def are_parameters(self, names: Sequence[str]) -> bool:
@@ -108,7 +108,7 @@ class Columns:
         )
 
     def curves(self, x: str, by: Sequence[str]) -> list[list[int]]:
-        """The rows of each curve along `x`.
+        """Return the rows of each curve along `x`.
 
         Columns that only follow x, as a code's name follows its size, do not split curves.
         """
@@ -126,7 +126,7 @@ class Columns:
             )
 
         def follows_x(cells: Sequence[Cell]) -> bool:
-            """Whether in each curve it is constant, or changes whenever x does."""
+            """Return whether in each curve it is constant, or changes whenever x does."""
             counts = (
                 (len({cells[i] for i in rows}), len({along[i] for i in rows}))
                 for rows in _grouped(keys)
@@ -160,7 +160,7 @@ class Columns:
     def telling_apart(
         self, curves: Sequence[Sequence[int]], by: Sequence[str]
     ) -> tuple[list[Description], list[str]]:
-        """What each curve has all along, and the fewest of those columns that name it."""
+        """Return what each curve has all along, and the fewest of those columns that name it."""
         shared = []
         for rows in curves:
             first, own = self._given[rows[0]], [self._given[row] for row in rows]

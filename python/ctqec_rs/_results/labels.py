@@ -13,7 +13,7 @@ QUESTIONS = ("state", "physical_state", "last_time", "definition", "release", "s
 
 
 def named_by_the_user(points: Sequence[Description]) -> list[str]:
-    """The names of `over`, which stand before the code's columns."""
+    """Return the names of `over`, which stand before the code's columns."""
     first = (
         itertools.takewhile(lambda name: name != "code", point)
         for point in points
@@ -23,7 +23,7 @@ def named_by_the_user(points: Sequence[Description]) -> list[str]:
 
 
 def varying(points: Sequence[Description]) -> list[str]:
-    """The columns that differ between points."""
+    """Return the columns that differ between points."""
     own = named_by_the_user(points)
     names = [
         name

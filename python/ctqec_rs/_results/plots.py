@@ -44,7 +44,7 @@ def new_axes(for_file: bool, height: float = _SIZE[1]) -> "Axes":
 
 
 def styles(ax: "Axes", keys: Sequence[tuple[Hashable, Hashable]]) -> list[Style]:
-    """A colour for each distinct first key, and a line for each distinct second one.
+    """Return a colour for each distinct first key, and a line for each distinct second one.
 
     Colours carry on from those of the curves that the axes already have. A style sheet's own
     colours are kept.
@@ -87,7 +87,7 @@ def line(
     *,
     marks_all: bool = False,
 ) -> None:
-    """A curve, with a band of one standard error if it has one."""
+    """Return a curve, with a band of one standard error if it has one."""
     (drawn,) = ax.plot(
         x,
         y,

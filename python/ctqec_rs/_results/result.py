@@ -62,7 +62,7 @@ def _brief(array: Array) -> str:
 
 
 def same(first: object, second: object) -> bool:
-    """Whether two pieces of plain data hold the same values. NaN equals itself."""
+    """Return whether two pieces of plain data hold the same values. NaN equals itself."""
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
         are_floats = first.dtype.kind in "fc"
         return first.dtype == second.dtype and np.array_equal(first, second, equal_nan=are_floats)
@@ -117,7 +117,7 @@ RESERVED = ("times", "method", "dt", "shots", "seed", "code", "noise", "protocol
 
 
 def split_curves(model: AnyModel, values: Real) -> tuple[Real, Real, Real, Arrays]:
-    """Splits the core's output, whose last axis is the quantity."""
+    """Split the core's output, whose last axis is the quantity."""
     if model.observables:
         values = values * model.scales
     columns = values.transpose(-1, *range(values.ndim - 1)).copy()
@@ -131,7 +131,7 @@ def split_curves(model: AnyModel, values: Real) -> tuple[Real, Real, Real, Array
 
 
 def decoder_name(decoder: Description | list[str] | None) -> str | None:
-    """Nothing for the default one."""
+    """Return the name of a result's decoder, or None for the default one."""
     if isinstance(decoder, dict):
         return str(decoder.get("function") or decoder.get("name", "likeliest"))
     return None if decoder is None else "listed"
@@ -335,7 +335,7 @@ def describe(curves: Curves) -> Description:
 
 
 def restore(description: Description) -> Result:
-    """The inverse of `describe`."""
+    """Return the inverse of `describe`."""
     values = _fields(description)
     values["warnings"] = tuple(values.get("warnings", ()))
     return SampledResult(**values) if "shots" in values else Result(**values)

@@ -20,7 +20,7 @@ _MOST_ROWS = 60
 
 
 def _averaged(current: Real) -> tuple[Real, int]:
-    """A centred moving average, and its length in steps."""
+    """Return a centred moving average, and its length in steps."""
     variance = np.diff(current).var() / 2 if len(current) > 1 else 0.0
     length = max(1, min(math.ceil(variance / _NOISE**2), len(current) // _LEAST_POINTS))
     sums, steps = np.append(0, current.cumsum()), np.arange(len(current))

@@ -49,7 +49,7 @@ def _style_keys(
 
 
 def _numbered(keys: list[tuple[Hashable, Hashable]]) -> list[tuple[Hashable, Hashable]]:
-    """Gives a line of its own to each repeat of a point, as joined sweeps may have."""
+    """Give a line of its own to each repeat of a point, as joined sweeps may have."""
     seen: dict[tuple[Hashable, Hashable], int] = {}
     numbered: list[tuple[Hashable, Hashable]] = []
     for color, line in keys:
@@ -110,7 +110,7 @@ def curves(
     by: list[str],
     label: str,
 ) -> "Axes":
-    """Against time."""
+    """Draw the curves of a sweep against time."""
     by = [_checks.choice("by", name, columns.names) for name in by]
     for result in results:
         for name in names:
@@ -154,7 +154,7 @@ def _resolved(columns: Columns, asked: Asked) -> Asked:
 
 
 def values(ax: "Axes | None", path: FilePath | None, columns: Columns, asked: Asked) -> "Axes":
-    """One number for each point."""
+    """Draw one number for each point of a sweep."""
     x, ys, by, quantities, _ = asked = _resolved(columns, asked)
     assert x is not None
     groups = columns.curves(x, by)

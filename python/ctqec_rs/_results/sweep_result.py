@@ -88,7 +88,7 @@ class Sweep(Generic[T_co]):
         return Sweep(self.points + other.points, self.results + other.results)
 
     def __radd__(self, other: int) -> Sweep[T_co]:
-        """Lets `sum` start from zero."""
+        """Let `sum` start from zero."""
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __hash__(self) -> int:
@@ -170,7 +170,7 @@ class Sweep(Generic[T_co]):
         return labels.texts(points, labels.varying(points))
 
     def _warn(self) -> None:
-        """Issues the results' warnings, each with the first point that has it."""
+        """Issue the results' warnings, each with the first point that has it."""
         if not any(each.warnings for each in self.results):
             return
         places: dict[str, list[str]] = {}

@@ -62,7 +62,7 @@ class _Chain:
         return {rule: rate for rule, rate in rates if rate}
 
     def outline(self, x: int, z: int) -> Hashable:
-        """The rates at which rules answer an error, and whether each just undoes it."""
+        """Return the rates at which rules answer an error, and whether each just undoes it."""
         rates = self._rates(gf2.combine(self._violated, (x << self.encoding.n) | z)).items()
         return tuple(sorted((rate, self.rules[i].correction[:2] == (x, z)) for i, rate in rates))
 
@@ -76,7 +76,7 @@ class _Chain:
         ]
 
     def is_worse(self, start: int, end: int) -> bool:
-        """Whether it is no longer one error, nor undone as another single error would be."""
+        """Return whether it is no longer one error, nor undone as another single error would be."""
         is_undone = not self.error_class(end) % (1 << self.encoding.m)
         return self.error_class(end) not in self.light and not (
             is_undone and self.error_class(start ^ end) in self.light

@@ -55,7 +55,7 @@ class Placed(NamedTuple):
         return self.rates_over(masks, encoding.m)
 
     def terms(self, n: int) -> PauliSum:
-        """The operator as a sum over the products of its checks."""
+        """Return the operator as a sum over the products of its checks."""
         solver, masks = gf2.Echelon(), []
         independent: list[Pauli] = []
         for check in self.checks:

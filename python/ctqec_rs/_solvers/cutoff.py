@@ -178,7 +178,7 @@ def change_of_rates(before: Real, after: Real, rounding: float) -> float:
 
 
 def change_of_derivatives(before: Real, after: Real, rounding: float) -> float:
-    """Beside the largest of them."""
+    """Return the change of some derivatives, relative to the largest of them."""
     gap = float(abs(before - after).max(initial=0))
     return gap / max(abs(before).max(), abs(after).max()) if gap > rounding else 0.0
 

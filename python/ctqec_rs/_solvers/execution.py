@@ -152,7 +152,7 @@ class Workers:
         return int(min(_checks.integer("threads", threads, 1, 1024), _machine.most_threads()))
 
     def require_sendable(self, model: AnyModel, protocol: Protocol) -> None:
-        """Names a user's function that cannot be sent to the workers."""
+        """Name a user's function that cannot be sent to the workers."""
         dumps: Callable[[object], bytes]
         if self._client is not None:
             dumps = importlib.import_module("cloudpickle").dumps

@@ -10,7 +10,7 @@ from .execution import Workers
 
 @contextlib.contextmanager
 def on_threads(count: int) -> Iterator[None]:
-    """Lets the core share long vectors among so many, in calls from this thread."""
+    """Let the core share long vectors among so many, in calls from this thread."""
     before = _core.use_threads(count)
     try:
         yield

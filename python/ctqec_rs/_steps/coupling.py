@@ -29,7 +29,7 @@ def ancilla_operator(syndromes: int, j: int) -> Real:
 
 
 def spec(syndromes: int, epsilon: float) -> circuits.Coupling:
-    """The functions of `G = sum B_j B_j'` that make up `exp(i eps H_M)`.
+    """Return the functions of `G = sum B_j B_j'` that make up `exp(i eps H_M)`.
 
     G treats all l > 0 alike. So it splits into a 4 x 4 block on `|0>` and their even sum, and a
     2 x 2 block that is repeated on everything else.

@@ -125,7 +125,7 @@ class HsuBrunStep(Step):
         return coupling.spec(self._syndromes, self.epsilon)
 
     def _measured_column(self, syndrome: int) -> Complex:
-        """One column of every measurement operator of the circuit, as `[outcome, row]`."""
+        """Return one column of every measurement operator of the circuit, as `[outcome, row]`."""
         state = (np.arange(self._syndromes) == syndrome).astype(complex)
         return _core.entangle(self._coupling, state, self._syndromes).reshape(self._syndromes, -1).T
 
@@ -175,7 +175,7 @@ class HsuBrunStep(Step):
         return np.stack(list(columns), axis=-1)
 
     def _norm(self, operator: Local) -> float:
-        """The spectral norm, from its three vectors in an orthonormal basis."""
+        """Return the spectral norm, from its three vectors in an orthonormal basis."""
         vectors = np.array([[1, 0, 0], [0, 1, 1], [0, 0, math.sqrt(max(self._syndromes - 2, 0))]])
         return float(
             np.linalg.norm(operator.rest * np.eye(3) + vectors @ operator.block @ vectors.T, 2)

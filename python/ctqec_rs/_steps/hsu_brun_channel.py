@@ -65,7 +65,7 @@ def _moments(step: HsuBrunStep, j: int, heard: int) -> tuple[float, Complex, Com
 
 
 def _scatter(block: Complex, places: Array, chances: Array, size: int) -> "scipy.sparse.csr_array":
-    """The sum of copies of `block`, one for each column of `places`."""
+    """Return the sum of copies of `block`, one for each column of `places`."""
     import scipy.sparse
 
     total = scipy.sparse.csr_array((size, size), dtype=complex)

@@ -20,7 +20,7 @@ _MAX_SYNDROME_BITS = 9
 
 
 def polar(matrices: Complex) -> tuple[Complex, Complex]:
-    """The unitary and the positive factor, `K = U M`, of each matrix."""
+    """Return the unitary and the positive factor, `K = U M`, of each matrix."""
     left, values, right = np.linalg.svd(matrices)
     return left @ right, (right.conj().swapaxes(-1, -2) * values[..., None, :]) @ right
 
@@ -58,7 +58,7 @@ class Step(ABC):
 
     @abstractmethod
     def _products(self, outcome: int | None) -> Iterable[terms.Product]:
-        """The coupling, or one outcome's correction Hamiltonian, in the physical basis."""
+        """Return the coupling, or one outcome's correction Hamiltonian, in the physical basis."""
 
     @abstractmethod
     def _typical_outcomes(self) -> Iterable[int]:
@@ -69,11 +69,11 @@ class Step(ABC):
     def _circuit(self) -> circuits.Circuit: ...
 
     def _rest(self) -> Real:
-        """The identity on the code's qubits that hold no syndrome."""
+        """Return the identity on the code's qubits that hold no syndrome."""
         return np.eye((1 << self.code.n) // self._syndromes)
 
     def _ancilla_bytes(self) -> int:
-        """The memory that simulated ancillas take. Refuses too many."""
+        """Return the memory that simulated ancillas take. Refuses too many."""
         return 0
 
     def _joint_bytes(self) -> int:

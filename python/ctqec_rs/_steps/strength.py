@@ -2,7 +2,7 @@
 
 
 def strength(kappa: float, dt: float, name: str = "kappa") -> float:
-    """The paper's epsilon squared."""
+    """Return the paper's epsilon squared."""
     # The slack lets a step of 1 / kappa through, even from single precision.
     if kappa * dt > 1 + 1e-6:
         raise ValueError(

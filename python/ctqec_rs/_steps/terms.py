@@ -35,7 +35,7 @@ def scalar(value: complex) -> tuple[Factor, Factor]:
 
 
 def decompose(matrix: Complex) -> tuple[Factor, Factor]:
-    """The real and the imaginary parts of a matrix's coefficients."""
+    """Return the real and the imaginary parts of a matrix's coefficients."""
     size = len(matrix)
     bits = np.arange(size)
     table = pauli.coefficients(matrix) * np.conj(PHASES)[np.bitwise_count(bits[:, None] & bits) % 4]

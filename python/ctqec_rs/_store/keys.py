@@ -18,7 +18,7 @@ def key(*inputs: object) -> str:
 
 
 def is_of_earlier_work(stored_key: str) -> bool:
-    """Releases up to 0.3.0 had no epoch, and their keys are bare fingerprints."""
+    """Return whether a key is a bare fingerprint, as those of releases up to 0.3.0 are."""
     epoch, has_epoch, _ = stored_key.partition(":")
     return epoch.isdigit() and int(epoch) < EPOCH if has_epoch else len(stored_key) == 64
 

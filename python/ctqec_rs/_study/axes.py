@@ -250,7 +250,7 @@ def _protocol_entry(given: object, _: Code | None) -> _Entry[Protocol]:
 
 
 def _cells(prefix: str, values: Description) -> Description:
-    """The values that fit in a cell. A list is joined with spaces."""
+    """Return the values that fit in a cell. A list is joined with spaces."""
     return {
         prefix + name: " ".join(map(str, value)) if isinstance(value, list) else value
         for name, value in values.items()

@@ -73,7 +73,7 @@ def read_experiment(path: FilePath) -> Description:
 
 
 def _plain(toml: str) -> str:
-    """Undoes a word processor's dashes and spaces, except in quotes, where a file may be named."""
+    """Undo a word processor's dashes and spaces, except in quotes, where a file may be named."""
 
     def plain(match: re.Match[str]) -> str:
         is_number = match[1] and not re.search(r"[a-df-ik-z]", match[1], re.IGNORECASE)
@@ -83,7 +83,7 @@ def _plain(toml: str) -> str:
 
 
 def sweep_arguments(document: Description, folder: Path) -> Description:
-    """The files that it names are looked for in `folder`."""
+    """Return the files that it names are looked for in `folder`."""
     given = tables.table("the experiment", document, _KEYS, ["code"])
     sampling = {}
     if "sampling" in given:
@@ -154,7 +154,7 @@ def _fields(cls: type[Parameters] | None) -> tuple["dataclasses.Field[object]", 
 def _objects(
     where: str, value: object, classes: Mapping[str, type[Parameters] | None], folder: Path
 ) -> list[object]:
-    """The protocols or filters of a table that holds a name and parameters."""
+    """Return the protocols or filters of a table that holds a name and parameters."""
     every = sorted({field.name for cls in classes.values() for field in _fields(cls)})
     value = {"name": value} if isinstance(value, str) else value
     given = tables.table(where, value, ["name", *every], ["name"])
@@ -179,7 +179,7 @@ def _objects(
 
 
 def _values(where: str, key: str, value: object, folder: Path) -> list[object]:
-    """The values that one parameter is swept over."""
+    """Return the values that one parameter is swept over."""
     match key:
         case "filter":
             items = tables.listed(where, value)

@@ -111,7 +111,7 @@ def _with_options(code: StabilizerCode, options: Description) -> StabilizerCode:
 
 
 def code_from(value: object, folder: Path) -> list[Code]:
-    """The codes of an experiment's `code` key. A list of Pauli strings is one code."""
+    """Return the codes of an experiment's `code` key. A list of Pauli strings is one code."""
     if isinstance(value, str):
         return [named_code(value, folder, None, {})]
     if isinstance(value, dict):

@@ -26,7 +26,7 @@ class Value(NamedTuple):
 
 
 def cell_of(value: object) -> Cell:
-    """A number stays one. Anything else is text."""
+    """Return a value as a table's cell: a number as it is, and anything else as text."""
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
         value = value.item()
     if value is None or isinstance(value, int | float | str):
@@ -36,7 +36,7 @@ def cell_of(value: object) -> Cell:
 
 
 def combinations(over: object) -> list[dict[str, Value]]:
-    """The last name varies fastest. With no `over` there is one, which is empty."""
+    """Return each combination of the values of `over`, with the last name varying fastest."""
     if not isinstance(over := {} if over is None else over, Mapping):
         raise ValueError(
             f'over must be a dictionary such as {{"g": [0.1, 0.2]}}, but is {_checks.shown(over)}.'

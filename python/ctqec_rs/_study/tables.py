@@ -19,7 +19,7 @@ T = TypeVar("T")
 def table(
     name: str, value: object, keys: Collection[str] | None, required: Collection[str] = ()
 ) -> Description:
-    """A copy of a table. `keys` are those allowed, if not all are."""
+    """Return a copy of a table. `keys` are those allowed, if not all are."""
     if not isinstance(value, dict):
         raise ValueError(f"{name} must be a table, but is {_checks.shown(value)}.")
     if keys is not None:
@@ -48,7 +48,7 @@ def combinations(options: Mapping[str, Sequence[object]]) -> list[Description]:
 
 
 def expanded(name: str, value: object) -> object:
-    """A range `{start, stop, points, log}` as a list. Anything else stays as it is."""
+    """Return a range `{start, stop, points, log}` as a list. Anything else stays as it is."""
     if not isinstance(value, dict):
         return value
     given = table(name, value, ("start", "stop", "points", "log"), ["stop"])
@@ -62,7 +62,7 @@ def expanded(name: str, value: object) -> object:
 
 
 def swept(name: str, value: object, each: str) -> list[object]:
-    """The values of a swept number. An inner list, or `{each = [...]}`, is one value."""
+    """Return the values of a swept number. An inner list, or `{each = [...]}`, is one value."""
     if isinstance(value, dict) and each in value:
         return [table(name, value, [each])[each]]
     return listed(name, expanded(name, value))
@@ -77,7 +77,7 @@ def array(name: str, value: object, folder: Path) -> object:
 
 
 def operators(name: str, value: object, folder: Path) -> object:
-    """A list of operators, each as text, a file or nested lists; or one text or file."""
+    """Return a list of operators, each as text, a file or nested lists; or one text or file."""
     if not isinstance(value, list):
         return array(name, value, folder)
     return [array(f"{name}[{i}]", item, folder) for i, item in enumerate(value)]

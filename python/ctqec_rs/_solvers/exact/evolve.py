@@ -142,7 +142,7 @@ def _curves(results: list[Result]) -> Real:
 
 
 def _largest_gap(lower: Result, higher: Result) -> float:
-    """Between the results at two cutoffs. An observable above 1 counts relative to its size."""
+    """Return the largest gap between results at two cutoffs, relative for values above 1."""
     old, new = _curves([lower]), _curves([higher])
     gaps = [(abs(old - new) / abs(new).max(axis=1, keepdims=True).clip(1)).max()]
     for before, after in (
@@ -201,7 +201,7 @@ def _solve(protocols: list[exact.Protocol], problem: exact.Problem) -> list[exac
 
 
 def _sharing_work(model: AnyModel, plans: Sequence[mean.Plan]) -> list[list[int]]:
-    """The numbers of the plans, in groups: recoveries with the same times go together."""
+    """Return the numbers of the plans, in groups: recoveries with the same times go together."""
     alone: list[list[int]] = []
     by_times: dict[tuple[bytes, density.Form], list[int]] = {}
     for i, plan in enumerate(plans):

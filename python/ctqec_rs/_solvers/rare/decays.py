@@ -62,7 +62,7 @@ class _Fit(NamedTuple):
 
 
 def _summed(request: Shared[Request], shots: range, threads: int) -> tuple[Tally, Real]:
-    """The tally, and each group's sum of every row."""
+    """Return the tally, and each group's sum of every row."""
     tally = request.value.run(shots, threads, keeps_rows=True)
     rows = (
         tally.column("curves").view(float).reshape(-1, _GROUPS, len(_SHARES), request.value.width)
@@ -83,7 +83,7 @@ class _Runs:
         self._sums: dict[int, Real] = {}
 
     def add(self, shots: int) -> None:
-        """Runs so many more of each state, or all again if they call for a larger state."""
+        """Run so many more of each state, or all again if they call for a larger state."""
         _, threads, workers, bar = self._place
         size = _PIECE_VALUES // (len(_SHARES) * self.requests[0].width)
         size = min(size, shots if workers.are_here else max(512, shots // 8))
@@ -166,7 +166,7 @@ class _Runs:
         return float((angles / self.requests[0].model.times).max())
 
     def relative_bias(self) -> tuple[float, float]:
-        """The share of the failures that is due to a chosen step; and `StepBias.turn`."""
+        """Return the share of the failures that is due to a chosen step; and `StepBias.turn`."""
         first = self.requests[0]
         if not first.is_chosen:
             return 0.0, 0.0
@@ -188,7 +188,7 @@ class _Runs:
 
 
 def _wait(model: AnyModel, dynamics: Dynamics) -> float | None:
-    """About how long the protocol takes to deal with an error, if it does."""
+    """Return about how long the protocol takes to deal with an error, if it does."""
     if isinstance(dynamics, Monitoring | Control) and dynamics.wait:
         return (
             dynamics.wait + dynamics.delay + (1 / dynamics.bandwidth if dynamics.bandwidth else 0.0)
@@ -241,7 +241,7 @@ class _Search:
         return runs
 
     def rough(self) -> tuple[_Fit, float]:
-        """A trial that has seen enough failures, or has given up; and its duration."""
+        """Return a trial that has seen enough failures, or has given up; and its duration."""
         between_errors = 1 / (self.model.total_rate or 1.0)
         duration = (
             min(_WAITS * self.wait, 2 * between_errors)

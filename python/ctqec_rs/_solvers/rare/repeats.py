@@ -56,7 +56,7 @@ class Repeats(Generic[Task]):
         self._problem, self._place, self._used = Shared(problem), place, 0
 
     def run(self, task: Task, count: int) -> Records:
-        """The records of so many more, in order."""
+        """Return the records of so many more, in order."""
         seed, threads, workers, bar = self._place
         numbers = range(self._used, self._used + count)
         self._used += count
@@ -92,7 +92,7 @@ def widened(stderr: float, repeats: int) -> float:
 
 
 def more_needed(repeats: int, reached: float, wanted: float) -> int:
-    """How many to add, given the relative error so far."""
+    """Return how many to add, given the relative error so far."""
     if not wanted < reached < math.inf:
         return repeats
     shortfall = repeats * ((reached / wanted) ** 2 - 1)

@@ -116,7 +116,7 @@ def estimate(problem: Cycles, wanted: float, place: Place) -> RateEstimate:
 
 
 def _estimated(problem: Cycles, task: rare.Split, sums: Real) -> tuple[RateEstimate, float]:
-    """The estimate, and the part of its error that comes from the scatter of the repeats."""
+    """Return the estimate, and the part of its error that comes from the scatter of the repeats."""
     decay = renewal.decay(sums)
     # What long cycles add is exact only for true returns, and where the kinds are the logical
     # errors.
@@ -175,7 +175,7 @@ def _bins(most: int, step: float) -> Real:
 
 
 def _tried(task: rare.Split, runs: Repeats[rare.SplittingTask]) -> _Round:
-    """Runs trial rounds, and leaves what they have learnt in the task. Returns the last."""
+    """Run trial rounds, leave what they have learnt in the task, and return the last."""
     before, bins, stalled = 0.0, 0, 0
     while True:
         records = runs.run(rare.SplittingTask(Split=task), _TRIAL_REPEATS)

@@ -80,7 +80,7 @@ class Cycles:
         return all(bit in self._flips for bit in gf2.set_bits(vector))
 
     def lightest_logical(self) -> float:
-        """The least degree among the code's logical operators that flips can make."""
+        """Return the least degree among the code's logical operators that flips can make."""
         encoding = self.model.encoding
         vectors = (
             logical.vector(encoding.n) for logical in encoding.logical_x + encoding.logical_z

@@ -80,7 +80,7 @@ def rotation_of(transfer: Real) -> float:
 
 
 def rounding_of(model: AnyModel, recoveries: Counted) -> float:
-    """The absolute error of a rate."""
+    """Return the absolute error of a rate."""
     if _sums_classes(model):
         return 0.0
     if isinstance(recoveries, PeriodicRecoveries):
@@ -89,7 +89,7 @@ def rounding_of(model: AnyModel, recoveries: Counted) -> float:
 
 
 def _change(before: Rates, after: Rates, rounding: float) -> float:
-    """Relative to the rate. Its derivatives are less precise, so they count a tenth."""
+    """Return the relative change of a rate. Its less precise derivatives count a tenth."""
     of_derivatives = cutoff.change_of_derivatives(
         before.derivatives, after.derivatives, 10 * rounding
     )

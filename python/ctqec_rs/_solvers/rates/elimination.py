@@ -55,7 +55,7 @@ class Blocks(NamedTuple):
         )
 
     def cut(self) -> tuple[Self, Real, Real]:
-        """The blocks without those further rows, and then the rows of `qp` and of `qq`."""
+        """Return the blocks without those further rows, and then the rows of `qp` and of `qq`."""
         size = self.pq.shape[1]
         return self._replace(qp=self.qp[:size], qq=self.qq[:size]), self.qp[size:], self.qq[size:]
 
@@ -117,7 +117,7 @@ def _across_a_wide_gap(blocks: Blocks) -> Slow | None:
 
 
 def generator(change: Real, dt: float | None) -> Real | None:
-    """The G with `expm(G dt) = 1 + change`, if there is a real one."""
+    """Return the G with `expm(G dt) = 1 + change`, if there is a real one."""
     import scipy.linalg
 
     if dt is None:
@@ -169,7 +169,7 @@ def doubts(
 
 
 def _are_harmless(fast: Real, effects: Real, lags: Real, rates: Real, total_rate: float) -> bool:
-    """Whether a bound shows it, which spares finding the modes of the transients.
+    """Return whether a bound on the norm proves that the transients are negligible.
 
     They decay at least as fast as the symmetric part of their generator says.
     """
@@ -213,7 +213,7 @@ def doubts_of_a_loss(loss: float, decay: float, total_rate: float) -> list[Doubt
 
 
 def _losses(transients: Transients, rates: Real, rounding: float) -> Iterator[float]:
-    """By how much of its start each Pauli's late decay lies below `exp(-decay t)`."""
+    """Return by how much of its start each Pauli's late decay lies below `exp(-decay t)`."""
     values, effects, lags = transients
     for pauli, row in enumerate(rates):
         # A Pauli that turns is at no one frequency, so only modes that are much faster count.

@@ -120,7 +120,7 @@ def to_count(model: AnyModel, protocol: Protocol, asked: Asked) -> Counted | Non
 
 
 def solved(model: AnyModel, protocols: Sequence[Protocol], asked: Asked) -> list[Solved]:
-    """The protocols must have passed `generator.require_steady`."""
+    """Return each protocol's rate. They must have passed `generator.require_steady`."""
     schedules = [to_count(model, protocol, asked) for protocol in protocols]
     if asked.definition == DECAY and model.code.k <= 2:  # Few Paulis cost little more than a count.
         schedules = [None] * len(protocols)

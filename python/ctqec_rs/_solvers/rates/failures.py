@@ -24,7 +24,7 @@ def require_size(model: Model) -> None:
 
 
 def is_lost_in_rounding(model: Model, kappa: float, rate: float) -> bool:
-    """Whether the sum over Pauli decay rates, which cancels, is too rough for this rate."""
+    """Return whether the sum over Pauli decay rates, which cancels, is too rough for this rate."""
     return rate * RELATIVE < 1e-12 * min(kappa, model.total_rate)
 
 
@@ -60,7 +60,7 @@ class Failures:
         return Loss(chance, self._by_model(_core.failure_gradients(self._noise, pairs)))
 
     def after(self, wait: float) -> Loss:
-        """The chance that a recovery fails after this time."""
+        """Return the chance that a recovery fails after this time."""
         waits = np.array([wait])
         return self._loss(float(self._chances(waits)[0]), waits, np.ones(1))
 

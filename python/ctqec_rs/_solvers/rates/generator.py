@@ -111,7 +111,7 @@ def logical_generator(
 
 
 def require_steady(model: AnyModel, dynamics: Dynamics) -> None:
-    """Refuses a problem that has no logical generator, with advice that works for it."""
+    """Refuse a problem that has no logical generator, with advice that works for it."""
     if isinstance(dynamics, Monitoring | Control):
         raise dynamics.has_no("exact rate", "Use estimate_error_rate.")
     require_constant(model, dynamics)
@@ -270,7 +270,7 @@ def _vector_bytes(engine: exact.Engine) -> int:
 
 
 def _by_krylov(plan: mean.Plan, problem: exact.Problem) -> Generator:
-    """Grows the small model until nothing leaks from it."""
+    """Grow the small model until nothing leaks from it."""
     model, rounding = plan.model, _rounding(plan)
     paulis, vector_bytes = 4**model.code.k, _vector_bytes(problem["engine"])
     room = max(0, min(_MAX_VECTORS, int(0.7 * _limits.memory() / vector_bytes) - paulis - 30))
@@ -323,7 +323,7 @@ def _require_the_same_modes(
 
 
 def _clear_conserved(model: AnyModel, blocks: Blocks) -> None:
-    """A Pauli that nothing but rounding changes is conserved, unless some noise is that weak."""
+    """Set a Pauli's change to zero if it is only rounding, unless some noise is that weak."""
     if (
         min((part.weakest for part in (*model.parts, *model.after_parts)), default=0.0)
         < 1e-12 * model.total_rate

@@ -55,7 +55,7 @@ def generator(
 
 
 def is_conserved(model: SiteModel, pauli: int) -> bool:
-    """Whether no Lindblad term changes the logical Pauli that a recovery would find."""
+    """Return whether no Lindblad term changes the logical Pauli that a recovery would find."""
     size = model.sites.size
     read = model.on_all(model.space.paulis[pauli][1]).sparse(size, size)
     for part in (*model.parts, *model.after_parts):

@@ -142,7 +142,7 @@ class Drawing:
         return request.worst_stderr(tally) <= self.target
 
     def refined(self, first: Request, dt: float) -> Request | None:
-        """The request with a shorter step, unless that would cost too much."""
+        """Return the request with a shorter step, unless that would cost too much."""
         assert first.dt is not None
         # A bias that is measured is refused in the end, so it is worth more work.
         is_measured = first.sampler.compared_from is not None
@@ -173,7 +173,7 @@ class Drawing:
         return request.result(tally, warnings + of_paths)
 
     def _stages(self) -> Iterator[range]:
-        """The ranges of shots after which the error is checked. No timing decides them."""
+        """Return the ranges of shots after which the error is checked. No timing decides them."""
         start, stop = 0, _FIRST_CHECK if self.target else self.shots
         while start < self.shots:
             yield range(start, min(stop, self.shots))

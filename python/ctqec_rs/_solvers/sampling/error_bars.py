@@ -32,7 +32,7 @@ _ERRORS_IN_AN_EVENT = 2
 
 
 def widened(error: Real, shots: int, span: Real | float = 1.0, chance: Real | float = 1.0) -> Real:
-    """The error of a mean of values that one event moves by at most `span`.
+    """Return the error of a mean of values that one event moves by at most `span`.
 
     `chance` bounds the probability that a shot differs from the commonest one at all.
     """
@@ -42,7 +42,7 @@ def widened(error: Real, shots: int, span: Real | float = 1.0, chance: Real | fl
 
 
 def _limits(model: AnyModel) -> tuple[Real, Real]:
-    """The lowest and highest value of each column of output, in the core's scale."""
+    """Return the lowest and highest value of each column of output, in the core's scale."""
     pairs = [(0.0, 1.0)] * len(CURVES) + [item.limits() for item in model.observables.values()]
     lowest, highest = np.transpose(pairs) / model.scales
     return lowest, highest
@@ -65,7 +65,7 @@ def _chance(model: AnyModel, dynamics: Dynamics) -> Real:
 
 
 def _event_sizes(model: AnyModel, dynamics: Dynamics, mean: Real) -> Real:
-    """How far one unseen event could move each column of output, at each time.
+    """Return how far one unseen event could move each column of output, at each time.
 
     As a rule that is its whole range, which a logical failure may cross. But a stabilizer does not
     see such a failure. Errors change only the stabilizers that they anticommute with, and a
@@ -119,7 +119,7 @@ def _ranges_near_the_code(model: SiteModel) -> Iterator[tuple[float, float]]:
 
 
 def _stabilizer_terms(model: Model, terms: PauliSum) -> dict[tuple[int, int], float]:
-    """The terms that are stabilizers, each with its value in a codeword."""
+    """Return the terms that are stabilizers, each with its value in a codeword."""
     coefficients = {}
     for (x, z), weight in terms.items():
         image = None if (x | z) >> model.code.n else model.encoding.within_code(x, z)
@@ -131,7 +131,7 @@ def _stabilizer_terms(model: Model, terms: PauliSum) -> dict[tuple[int, int], fl
 def _largest_change(
     model: Model, checks: dict[tuple[int, int], float], errors: list[tuple[int, int]]
 ) -> float:
-    """The most that one of the errors can change a sum of stabilizers by."""
+    """Return the most that one of the errors can change a sum of stabilizers by."""
     n, sizes = model.code.n, [2 * abs(value) for value in checks.values()]
     table = pauli.commutation_table([Pauli(x, z, 0) for x, z in checks][::-1], n)
     vectors = {(x << n) | z for x, z in errors}
@@ -148,7 +148,7 @@ def standard_errors(
 
 
 def step_bias(model: AnyModel, bias: Bias, mean: Real) -> Real:
-    """How far the step may have moved each of the means, of shape `(times, columns)`."""
+    """Return how far the step may have moved each of the means, of shape `(times, columns)`."""
     failed, outside = abs(model.state.purity - mean[:, 1]), abs(1 - mean[:, 2])
     # The overlap relaxes as `failed = lost (1 - exp(-x))`, with x proportional to the rates. So its
     # sensitivity to them, `d failed / d x`, falls as `1 - failed / lost`. Only three quarters of

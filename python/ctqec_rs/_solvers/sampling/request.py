@@ -77,7 +77,7 @@ class Request:
         return dataclasses.replace(self, given=trial.given)
 
     def on_a_larger_state(self, tally: Tally, threads: int) -> Self | None:
-        """The request to run in its place, if these shots have felt an open cutoff or left
+        """Return the request to run in its place, if these shots have felt an open cutoff or left
         frames.
         """
         if self.sampler.takes_only_flips and tally.sums[-1]:
@@ -224,7 +224,7 @@ class Request:
         return self._curves(tally).mean().reshape(-1, self.model.width)
 
     def spread(self, tally: Tally) -> Real:
-        """The standard errors that the shots' own variance gives."""
+        """Return the standard errors that the shots' own variance gives."""
         return self._curves(tally).stderr().reshape(-1, self.model.width)
 
     def stderr(self, tally: Tally) -> Real:
@@ -233,7 +233,7 @@ class Request:
         )
 
     def worst_stderr(self, tally: Tally) -> float:
-        """The largest error of the three curves."""
+        """Return the largest error of the three curves."""
         return float(self.stderr(tally)[:, : len(CURVES)].max())
 
     def result(self, tally: Tally, warnings: list[str]) -> SampledResult:
@@ -280,7 +280,7 @@ class Request:
 
 
 def _events(words: Array, name: str, labels: Array | None = None) -> Array:
-    """A table with one row per event: its shot, its time, and one more field."""
+    """Return a table with one row per event: its shot, its time, and one more field."""
     shots, times, values = words.view(np.int64).reshape(-1, 3).T
     values = values if labels is None else labels[values]
     table = np.empty(len(shots), [("shot", np.int64), ("time", float), (name, values.dtype)])

@@ -44,7 +44,7 @@ class Tally:
         return np.array([total / unit for total in self.sums])
 
     def stderr(self) -> Real:
-        """Not a number for a single shot."""
+        """Return the standard errors of the means, which are NaN for a single shot."""
         n = self.shots
         if n == 1:
             return np.full(len(self.sums), np.nan)
@@ -53,7 +53,7 @@ class Tally:
         return np.sqrt([(n * square - total * total) / unit for total, square in pairs])
 
     def group_means(self, times: int) -> Real:
-        """Shape `(groups, times, 2)`: codeword fidelity and correctable overlap."""
+        """Return each group's two fidelities, with the shape `(groups, times, 2)`."""
         sums = self.groups.reshape(-1, times, _core.GROUPED)
         sizes = group_sizes(self.shots, len(sums))
         unit = 2.0 ** (_core.FRACTION_BITS - _core.GROUP_SHIFT)
@@ -65,5 +65,5 @@ class Tally:
 
 
 def group_sizes(shots: int, groups: int) -> Integers:
-    """The number of shots in each group that has any."""
+    """Return the number of shots in each group that has any."""
     return (shots - 1 - np.arange(min(shots, groups))) // groups + 1

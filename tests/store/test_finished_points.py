@@ -121,7 +121,10 @@ def test_quick_shots_are_one_piece_and_slow_ones_many(here, drawn, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-def test_ctrl_c_is_heard_while_a_reader_holds_the_store(here):
+def test_ctrl_c_is_heard_while_a_reader_holds_the_store(here, request):
+    # A shell starts its background jobs with Ctrl-C ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     ct.sweep(*PROBLEM, over={"rate": [1]}, store="store")
     interrupt = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
     with contextlib.closing(sqlite3.connect("store", isolation_level=None)) as reader:

@@ -67,7 +67,7 @@ def giving_up_beyond(seconds: float) -> Iterator[None]:
 
 
 def say(message: str) -> None:
-    """Return a line on standard error, which may be missing or closed."""
+    """Write a line on standard error, which may be missing or closed."""
     with contextlib.suppress(AttributeError, ValueError, OSError):
         sys.stderr.write(message + "\n")
 

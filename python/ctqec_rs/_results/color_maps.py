@@ -38,7 +38,7 @@ def name_ticks(ax: "Axes", texts: list[str]) -> None:
 
 
 def add_bar(ax: "Axes", numbers: Real, name: str) -> "list[ColorType]":
-    """Return the colour of each number."""
+    """Add a colour bar, and return the colour of each number."""
     from matplotlib import cm
 
     shown = cm.ScalarMappable(cmap=_MAP)

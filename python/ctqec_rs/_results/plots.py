@@ -87,7 +87,7 @@ def line(
     *,
     marks_all: bool = False,
 ) -> None:
-    """Return a curve, with a band of one standard error if it has one."""
+    """Draw a curve, with a band of one standard error if it has one."""
     (drawn,) = ax.plot(
         x,
         y,

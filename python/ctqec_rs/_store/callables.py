@@ -181,7 +181,7 @@ class _Walk:
                     self.add([name, member])
 
     def _add_instance(self, value: object) -> None:
-        """Return an object's state is what `pickle` would save of it."""
+        """Add an object's state, which is what `pickle` would save of it."""
         cls = type(value)
         self._add_class(cls, with_constructors=False)
         if not _installed(cls.__module__):

@@ -83,7 +83,7 @@ def _plain(toml: str) -> str:
 
 
 def sweep_arguments(document: Description, folder: Path) -> Description:
-    """Return the files that it names are looked for in `folder`."""
+    """Return an experiment's arguments for `sweep`. Its files are looked for in `folder`."""
     given = tables.table("the experiment", document, _KEYS, ["code"])
     sampling = {}
     if "sampling" in given:

@@ -33,7 +33,7 @@ ledger.ratio(BLOCKING, "in cache", "in memory", least=0.6)
 
 
 def noise_spec(n):
-    model = Model(Problem.of(ct.codes.repetition(n), largest.general(n), [1]))
+    model = Model(Problem.of(ct.codes.repetition(n), largest.general(n), None, [1]))
     return system.spec(Register(model), coherences.of_density_matrix(model), ALL_DRAWN)
 
 

@@ -210,7 +210,7 @@ def test_a_boxcar_on_a_hundred_stabilizers_meets_the_binomial():
     protocol = Tracking(1, filters.Boxcar(1))
     code, p = codes.repetition(101), -math.expm1(-2) / 2
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(steps, "checked_dt", lambda model, dynamics, dt: dt)
+        patch.setattr(steps, "checked_dt", lambda model, dt: dt)
         runs = ct.sample(
             code, noise.bit_flip(1), Tracking(1e4, protocol.filter), [1], dt=1, shots=1500, seed=1
         )

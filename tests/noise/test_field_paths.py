@@ -42,14 +42,14 @@ def test_a_fast_field_is_followed_along_its_own_ramp():
     options = {"state": "+", "observables": "X"}
     runs = ct.sample(QUBIT, field, None, 1000, shots=20_000, seed=1, **options)
     dense.assert_within_errors(runs, {"X": [math.exp(-4 * 0.02**2 * (1000 / 3 - 0.5))]}, sigmas=3)
-    weak = Model(Problem.of(QUBIT, 1e-4 * field, 1000))
+    weak = Model(Problem.of(QUBIT, 1e-4 * field, None, 1000))
     assert field_paths.longest_holds(weak)[0] == pytest.approx(20)
 
 
 def test_only_a_pulse_itself_takes_short_steps():
     pulse = noise.hamiltonian({"X": math.pi / 2e-4}).during(0.5, 0.5001)
     model = noise.one_over_f("3*Z", 1e-3, 1e3) + pulse
-    before, during, after = field_paths.longest_holds(Model(Problem.of(QUBIT, model, 1)))
+    before, during, after = field_paths.longest_holds(Model(Problem.of(QUBIT, model, None, 1)))
     assert before == after == math.inf
     assert during < 2e-6
     runs = ct.sample(QUBIT, model, None, 1, state="+", observables="X", shots=6000, seed=1)

@@ -45,10 +45,8 @@ def columns(curves):
 
 def modelled_bias(problem, result, **options):
     code, model, protocol, times = problem
-    model = Model(Problem.of(code, model, times, **options))
-    return step_bias(
-        model, steps.bias(model, protocol._dynamics, result.dt), columns(result) / model.scales
-    )
+    model = Model(Problem.of(code, model, protocol, times, **options))
+    return step_bias(model, steps.bias(model, result.dt), columns(result) / model.scales)
 
 
 @pytest.mark.parametrize("protocol", WEAK, ids=repr)

@@ -13,7 +13,6 @@ from ctqec_rs._engines.sampler import Needs
 from ctqec_rs._model.model import Model
 from ctqec_rs._model.problem import Problem
 from ctqec_rs._planner import engines
-from ctqec_rs._protocols.recovery import checked_protocol
 from ctqec_rs.protocols import HsuBrun, Jump, Local, Oreshkov, Periodic, Tracking
 
 pytestmark = pytest.mark.filterwarnings("ignore:These rules can miscorrect")
@@ -55,9 +54,7 @@ def options(code):
 
 
 def able(listing, code, errors, protocol, *dt):
-    return listing(
-        Model(Problem.of(code, errors, TIMES)), checked_protocol(protocol)._dynamics, *dt
-    )
+    return listing(Model(Problem.of(code, errors, protocol, TIMES)), *dt)
 
 
 def integrators(engine, errors, protocol, dt):

@@ -89,20 +89,19 @@ def to_qutip(
         >>> print(model.solve([1])["correctable_overlap"].round(6))
         [0.94783]
     """
-    problem = Problem.of(code, noise, 0.0, state, physical_state, observables)
-    model, protocol = build_model(problem, protocol)
+    problem = Problem.of(code, noise, protocol, 0.0, state, physical_state, observables)
+    model = build_model(problem)
     if hierarchy.has_gaussian(model):
         raise ValueError("Gaussian fields have no master equation to export. Telegraph noise has.")
-    dynamics = protocol._dynamics
-    has_ancillas = isinstance(dynamics, LocalRules) and dynamics.ancilla_decay is not None
+    dynamics = model.dynamics
     size = model.code._sites.size
     what = f"QuTiP operators on {_limits.about(size)} basis states"
     _limits.require_memory(what, 64 * size**2, "Check a smaller code.")
-    on_sites = forms.on_sites(model, Idle() if has_ancillas else dynamics).in_fock_states()
+    on_sites = forms.on_sites(model).in_fock_states()
     if on_sites.sites.has_open_cutoff:
-        model = on_sites = _with_a_lasting_cutoff(on_sites, protocol, dt)
-    export = _Export(on_sites, dynamics if has_ancillas else None)
-    plan = engines.plan(model, dynamics, dt)  # This refuses what evolve would.
+        model = on_sites = _with_a_lasting_cutoff(on_sites, dt)
+    export = _Export(on_sites)
+    plan = engines.plan(model, dt)  # This refuses what evolve would.
     warn_of_each(plan.warnings)
     # The protocol's own operators are exported, even where the plan has simpler ones.
     return export.build(dynamics, interval_of(dynamics, plan.dt))
@@ -126,7 +125,7 @@ def _coefficient(name: str, number: Formula) -> Callable[[float], complex]:
     return value
 
 
-def _with_a_lasting_cutoff(model: SiteModel, protocol: Protocol, dt: float | None) -> SiteModel:
+def _with_a_lasting_cutoff(model: SiteModel, dt: float | None) -> SiteModel:
     """Return the model at cutoffs that have settled over ten of its slowest times."""
     terms = _stated_terms(model)
     changing = (each for each, own in terms for term in own if depends_on_time(term.operator))
@@ -142,23 +141,23 @@ def _with_a_lasting_cutoff(model: SiteModel, protocol: Protocol, dt: float | Non
     ]
     # A jump that only the cutoff keeps from annihilating the code sets no time.
     slowest = min((rate for rate in rates if rate > 1e-9 * max(rates)), default=1.0)
-    duration = _breaks(terms)[-1] + 10 * max(1 / slowest, protocol._dynamics.wait or 0)
+    duration = _breaks(terms)[-1] + 10 * max(1 / slowest, model.dynamics.wait or 0)
     noise, times = model.noise._for_a_run(duration), checked_times("times", duration)
     longer = SiteModel(replace(model.problem, noise=noise, times=times)).in_fock_states()
     try:
-        return model.with_dims(settled_dims(longer, protocol, dt))
+        return model.with_dims(settled_dims(longer, dt))
     except NoAnswerError:
         raise NoAnswerError(_NO_LASTING_CUTOFF) from None
 
 
 class _Export:
-    def __init__(self, model: SiteModel, with_ancillas: Dynamics | None) -> None:
+    def __init__(self, model: SiteModel) -> None:
         _extras.require("qutip")
         import qutip
 
         self.qutip, self.model, self.rules = qutip, model, []
-        if isinstance(with_ancillas, LocalRules):
-            self.rules = with_ancillas.placed(checked_code(model.code))
+        if isinstance(model.dynamics, LocalRules) and model.dynamics.ancilla_decay is not None:
+            self.rules = model.dynamics.placed(checked_code(model.code))
         own, bath = list(model.sites.code), list(model.sites.bath)
         self.signs = sum(1 for part in model.parts if part.process)
         self.dims = own + [2] * len(self.rules) + bath + [2] * self.signs

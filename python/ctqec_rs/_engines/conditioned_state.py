@@ -5,7 +5,6 @@ import functools
 from .. import _limits
 from .._algebra.pauli import PHASES
 from .._dynamics.control import Control
-from .._dynamics.kinds import Dynamics
 from .._dynamics.monitoring import BangBang, Monitoring
 from .._lowering import coherences, columns, field_paths, hierarchy, system, trackers
 from .._lowering.hierarchy import Depths
@@ -21,18 +20,19 @@ from .sampler import Needs, Sampler
 _LANE_BYTES, _INDEX_BYTES = 64, 16
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, needs: Needs) -> bool:
-    return isinstance(dynamics, Monitoring | Control)
+def accepts(model: AnyModel, needs: Needs) -> bool:
+    return isinstance(model.dynamics, Monitoring | Control)
 
 
-def lower(model: AnyModel, dynamics: Dynamics, dt: float | None, needs: Needs) -> Sampler:
+def lower(model: AnyModel, dt: float | None, needs: Needs) -> Sampler:
+    dynamics = model.dynamics
     if isinstance(dynamics, Control):
         return controlled.on_a_state(model, dynamics, dt, needs, is_conditioned=True)
     assert isinstance(model, Model)
     if isinstance(dynamics, Monitoring) and isinstance(dynamics.response, BangBang):
         assert dt is not None
         return _feedback(model, dynamics, dynamics.response, dt)
-    tracker = monitored.tracker(model, dynamics, dt)
+    tracker = monitored.tracker(model, dt)
     return monitored.tracking(tracker, _as_matrices(model), has_state=True)
 
 

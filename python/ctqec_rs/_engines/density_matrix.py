@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from .. import _limits
-from .._dynamics.kinds import Circuit, Dynamics, HsuBrunCircuit, KrausSteps, OreshkovCircuit
+from .._dynamics.kinds import Circuit, HsuBrunCircuit, KrausSteps, OreshkovCircuit
 from .._lowering import coherences
 from .._lowering.hierarchy import SIGNS_AVERAGED
 from .._lowering.register import Register
@@ -16,12 +16,13 @@ from .._steps.entries import sparse_spec
 from . import pauli_vector
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, dt: float | None) -> bool:
-    has_a_circuit = isinstance(dynamics, Circuit) and model.outcomes > 1
-    return isinstance(model, Model) and (has_a_circuit or isinstance(dynamics, KrausSteps))
+def accepts(model: AnyModel, dt: float | None) -> bool:
+    has_a_circuit = isinstance(model.dynamics, Circuit) and model.outcomes > 1
+    return isinstance(model, Model) and (has_a_circuit or isinstance(model.dynamics, KrausSteps))
 
 
-def lower(model: Model, dynamics: Dynamics, dt: float | None) -> "MatrixPlan":
+def lower(model: Model, dt: float | None) -> "MatrixPlan":
+    dynamics = model.dynamics
     if isinstance(dynamics, OreshkovCircuit):
         if dt is not None:
             dynamics.step(model.code, dt)  # This checks the step.

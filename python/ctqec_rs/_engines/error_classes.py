@@ -1,6 +1,5 @@
 """Shots as Pauli errors under measured stabilizers and a filter."""
 
-from .._dynamics.kinds import Dynamics
 from .._dynamics.monitoring import Filtering, Monitoring
 from .._lowering import columns, trackers
 from .._model.model import Model
@@ -10,13 +9,15 @@ from . import monitored
 from .sampler import Needs, Sampler
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, needs: Needs) -> bool:
-    is_filtered = isinstance(dynamics, Monitoring) and isinstance(dynamics.response, Filtering)
+def accepts(model: AnyModel, needs: Needs) -> bool:
+    is_filtered = isinstance(model.dynamics, Monitoring) and isinstance(
+        model.dynamics.response, Filtering
+    )
     return model.is_pauli and is_filtered
 
 
-def lower(model: Model, dynamics: Dynamics, dt: float | None, needs: Needs) -> Sampler:
-    tracker = monitored.tracker(model, dynamics, dt, trackers.on_bits)
+def lower(model: Model, dt: float | None, needs: Needs) -> Sampler:
+    tracker = monitored.tracker(model, dt, trackers.on_bits)
     followed = monitored.Followed(
         "error_classes",
         0,

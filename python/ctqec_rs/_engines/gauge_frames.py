@@ -8,7 +8,6 @@ from .. import _limits
 from .._algebra import gf2, pauli
 from .._algebra.pauli import PHASES, Pauli
 from .._dynamics.control import Control
-from .._dynamics.kinds import Dynamics
 from .._inputs import any_operators
 from .._inputs.formulas import Formula, depends_on_time
 from .._lowering import columns, frames
@@ -23,14 +22,16 @@ from . import controlled
 from .sampler import Needs, Sampler
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, needs: Needs) -> bool:
+def accepts(model: AnyModel, needs: Needs) -> bool:
+    dynamics = model.dynamics
     if not isinstance(dynamics, Control) or not isinstance(model, Model):
         return False
     is_conditioned = needs.per_shot or (dynamics.watched and dynamics.controller is not None)
     return not (is_conditioned or needs.rotates) and GaugeFrames.of(model, dynamics) is not None
 
 
-def lower(model: Model, dynamics: Dynamics, dt: float | None, needs: Needs) -> Sampler:
+def lower(model: Model, dt: float | None, needs: Needs) -> Sampler:
+    dynamics = model.dynamics
     assert isinstance(dynamics, Control)
     gauge_model = GaugeFrames.of(model, dynamics)
     assert gauge_model is not None

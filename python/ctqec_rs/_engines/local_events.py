@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._dynamics.kinds import Dynamics, LocalRules
+from .._dynamics.kinds import LocalRules
 from .._lowering import columns, frames, rule_events, schedules
 from .._lowering.decoding import Decoding
 from .._model.model import Model
@@ -12,13 +12,13 @@ from .._specs import sampling
 from .sampler import Needs, Sampler
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, needs: Needs) -> bool:
-    return isinstance(dynamics, LocalRules) and schedules.follows_errors(model, dynamics)
+def accepts(model: AnyModel, needs: Needs) -> bool:
+    return isinstance(model.dynamics, LocalRules) and schedules.follows_errors(model)
 
 
-def lower(model: Model, dynamics: Dynamics, dt: float | None, needs: Needs) -> Sampler:
-    assert isinstance(dynamics, LocalRules)
-    rules, kappa = dynamics.placed(model.code), dynamics.kappa
+def lower(model: Model, dt: float | None, needs: Needs) -> Sampler:
+    assert isinstance(model.dynamics, LocalRules)
+    rules, kappa = model.dynamics.placed(model.code), model.dynamics.kappa
     decoding = Decoding(frames.Frames(model), may_count=True)
 
     def engine() -> sampling.Engine:

@@ -13,7 +13,7 @@ import numpy as np
 from .. import _limits
 from .._algebra import gf2, pauli
 from .._algebra.pauli import Pauli
-from .._dynamics.kinds import Dynamics, LocalRules
+from .._dynamics.kinds import LocalRules
 from .._lowering import schedules
 from .._lowering.frames import Frames
 from .._model.model import Model
@@ -27,13 +27,14 @@ _BYTES = 8 * 100
 _WAY_OUT = "Use sample."
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, dt: float | None) -> bool:
-    is_local = isinstance(dynamics, LocalRules) and not any(model.keep)
-    return is_local and schedules.follows_errors(model, dynamics)
+def accepts(model: AnyModel, dt: float | None) -> bool:
+    is_local = isinstance(model.dynamics, LocalRules) and not any(model.keep)
+    return is_local and schedules.follows_errors(model)
 
 
-def lower(model: Model, dynamics: LocalRules) -> "MarkovChain":
-    return MarkovChain(model, dynamics.placed(model.code), dynamics.kappa)
+def lower(model: Model) -> "MarkovChain":
+    assert isinstance(model.dynamics, LocalRules)
+    return MarkovChain(model, model.dynamics.placed(model.code), model.dynamics.kappa)
 
 
 class MarkovChain:

@@ -2,7 +2,6 @@
 
 from .._algebra.pauli import PHASES
 from .._dynamics.control import Control
-from .._dynamics.kinds import Dynamics
 from .._dynamics.monitoring import Filtering, Monitoring
 from .._lowering import field_paths, sparse_system
 from .._lowering.sparse_system import Channel
@@ -14,20 +13,22 @@ from . import controlled, monitored
 from .sampler import Needs, Sampler
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, needs: Needs) -> bool:
-    match dynamics:
+def accepts(model: AnyModel, needs: Needs) -> bool:
+    match model.dynamics:
         case Control():
-            return not needs.per_shot and not (dynamics.watched and dynamics.controller is not None)
+            return not needs.per_shot and not (
+                model.dynamics.watched and model.dynamics.controller is not None
+            )
         case Monitoring(Filtering()):
             return not needs.per_shot
     return False
 
 
-def lower(model: AnyModel, dynamics: Dynamics, dt: float | None, needs: Needs) -> Sampler:
-    if isinstance(dynamics, Control):
-        return controlled.on_a_state(model, dynamics, dt, needs, is_conditioned=False)
+def lower(model: AnyModel, dt: float | None, needs: Needs) -> Sampler:
+    if isinstance(model.dynamics, Control):
+        return controlled.on_a_state(model, model.dynamics, dt, needs, is_conditioned=False)
     assert isinstance(model, Model)
-    tracker = monitored.tracker(model, dynamics, dt)
+    tracker = monitored.tracker(model, dt)
     return monitored.tracking(tracker, _as_vectors(model, tracker), has_state=True)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import _core
 from .._code.words import PauliWords
-from .._dynamics.kinds import Dynamics
 from .._dynamics.monitoring import Filtering, Monitoring
 from .._lowering.columns import Columns
 from .._lowering.trackers import Tracker
@@ -28,10 +27,10 @@ class Followed(NamedTuple):
 
 def tracker(
     model: Model,
-    dynamics: Dynamics,
     dt: float | None,
     set_up: Callable[[Model, Monitoring, Filtering, float, int], Tracker] = Tracker,
 ) -> Tracker:
+    dynamics = model.dynamics
     assert isinstance(dynamics, Monitoring)
     assert isinstance(dynamics.response, Filtering)
     assert dt is not None

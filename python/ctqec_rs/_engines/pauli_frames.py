@@ -1,6 +1,6 @@
 """Shots as Pauli errors, under full recoveries."""
 
-from .._dynamics.kinds import Dynamics, FaultyRecoveries, Ideal, Recoveries
+from .._dynamics.kinds import FaultyRecoveries, Ideal, Recoveries
 from .._lowering import columns, frames, schedules
 from .._lowering.decoding import Decoding
 from .._model.model import Model
@@ -9,12 +9,13 @@ from .._specs import sampling
 from .sampler import Needs, Sampler
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, needs: Needs) -> bool:
-    is_weak = isinstance(dynamics, Recoveries) and dynamics.is_weak
-    return model.is_pauli and isinstance(dynamics, Ideal | FaultyRecoveries) and not is_weak
+def accepts(model: AnyModel, needs: Needs) -> bool:
+    is_weak = isinstance(model.dynamics, Recoveries) and model.dynamics.is_weak
+    return model.is_pauli and isinstance(model.dynamics, Ideal | FaultyRecoveries) and not is_weak
 
 
-def lower(model: Model, dynamics: Dynamics, dt: float | None, needs: Needs) -> Sampler:
+def lower(model: Model, dt: float | None, needs: Needs) -> Sampler:
+    dynamics = model.dynamics
     ideal = dynamics.ideal if isinstance(dynamics, FaultyRecoveries) else dynamics
     assert isinstance(ideal, Ideal)
     recoveries = schedules.of_shots(ideal, dt)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .. import _limits
-from .._dynamics.kinds import Dynamics, Ideal
+from .._dynamics.kinds import Ideal
 from .._lowering import columns, schedules, system
 from .._lowering.columns import Columns
 from .._lowering.hierarchy import Depths
@@ -18,15 +18,15 @@ from .plan import Plan
 _MOST_RATES = 1 << 32
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, dt: float | None) -> bool:
+def accepts(model: AnyModel, dt: float | None) -> bool:
     needs_entries = model.keep.states or model.keep.syndromes
     is_constant = model.is_pauli and len(model.envelope["starts"]) == 1
-    is_ideal = isinstance(pauli_vector.simplest(model, dynamics, dt), Ideal)
+    is_ideal = isinstance(pauli_vector.simplest(model, dt), Ideal)
     return is_constant and is_ideal and not needs_entries
 
 
-def lower(model: Model, dynamics: Dynamics, dt: float | None) -> Plan:
-    ideal = pauli_vector.simplest(model, dynamics, dt)
+def lower(model: Model, dt: float | None) -> Plan:
+    ideal = pauli_vector.simplest(model, dt)
     assert isinstance(ideal, Ideal)
     return SpectrumPlan(model, ideal, dt, {"Recovery": schedules.of_the_mean(ideal, dt)})
 

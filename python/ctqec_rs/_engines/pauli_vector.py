@@ -34,25 +34,26 @@ _KRYLOV_BYTES = 5e9
 _WAY_OUT = "Use sample, which needs none; or constant Pauli noise, for which evolve needs none."
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, dt: float | None) -> bool:
-    takes_them = isinstance(simplest(model, dynamics, dt), Ideal | FaultyRecoveries | LocalRules)
+def accepts(model: AnyModel, dt: float | None) -> bool:
+    takes_them = isinstance(simplest(model, dt), Ideal | FaultyRecoveries | LocalRules)
     return takes_them and isinstance(model, Model)
 
 
-def simplest(model: AnyModel, dynamics: Dynamics, dt: float | None) -> Dynamics:
+def simplest(model: AnyModel, dt: float | None) -> Dynamics:
     """Return recoveries or nothing in place of any dynamics that have the same mean."""
-    match dynamics:
+    match model.dynamics:
         case HsuBrunCircuit(kappa) if model.outcomes == 1:
             return Recoveries(kappa)
         case OreshkovCircuit(kappa) if not kappa or model.outcomes == 1:
             return Idle()
         case OreshkovCircuit():
-            return schedules.full_recoveries(model, dynamics, dt) or dynamics
-    return dynamics
+            return schedules.full_recoveries(model, dt) or model.dynamics
+    return model.dynamics
 
 
-def lower(model: Model, dynamics: Dynamics, dt: float | None) -> Plan:
-    dynamics = simplest(model, dynamics, dt)
+def lower(model: Model, dt: float | None) -> Plan:
+    dynamics = model.dynamics
+    dynamics = simplest(model, dt)
     if isinstance(dynamics, LocalRules) and not dynamics.placed(model.code):
         dynamics = Idle()
     if isinstance(dynamics, Ideal):

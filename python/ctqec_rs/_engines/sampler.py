@@ -54,5 +54,7 @@ class Sampler(NamedTuple):
     #: Where each shot is run again with twice the step, the first column of half the differences in
     #: the curves and observables. The mean square of the angle that controls turn by follows them.
     compared_from: int | None = None
+    #: About how many steps cost as much as one jump or recovery, where there are no steps.
+    cost_of_an_event: int = 1
     #: How many shots it runs best at once.
     batch: int = 8

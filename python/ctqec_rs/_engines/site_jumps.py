@@ -7,7 +7,6 @@ from .._algebra import matrices
 from .._algebra.matrices import Entries
 from .._dynamics.control import Control
 from .._dynamics.kinds import (
-    Dynamics,
     FaultyRecoveries,
     Idle,
     KrausSteps,
@@ -27,14 +26,14 @@ _BYTES = 16 * 30
 _ENTRY_BYTES, _TABLE_BYTES = 250, 2e8
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, needs: Needs) -> bool:
+def accepts(model: AnyModel, needs: Needs) -> bool:
     # On qubits, only faulty recoveries have no other engine for a state.
-    is_needed = isinstance(model, SiteModel) or isinstance(dynamics, FaultyRecoveries)
-    return is_needed and not isinstance(dynamics, Control)
+    is_needed = isinstance(model, SiteModel) or isinstance(model.dynamics, FaultyRecoveries)
+    return is_needed and not isinstance(model.dynamics, Control)
 
 
-def lower(model: SiteModel, whole: Dynamics, dt: float | None, needs: Needs) -> Sampler:
-    dynamics, weak_strength = forms.left_on_sites(whole), None
+def lower(model: SiteModel, dt: float | None, needs: Needs) -> Sampler:
+    dynamics, weak_strength = forms.left_on_sites(model.dynamics), None
     if isinstance(dynamics, KrausSteps) or (isinstance(dynamics, Recoveries) and dynamics.is_weak):
         assert dt is not None
         recoveries = schedules.of_shots(PeriodicRecoveries(dt), None)
@@ -90,6 +89,7 @@ def lower(model: SiteModel, whole: Dynamics, dt: float | None, needs: Needs) -> 
         record_bits=(2 * channel.outcomes).bit_length() if is_stepped else 0,
         kept=kept._replace(width=kept.width + (highest_levels is not None)),
         correction_rate=0.0 if is_stepped or not dynamics.wait else 1 / dynamics.wait,
+        cost_of_an_event=100,
         watches_the_cutoff=highest_levels is not None,
     )
 

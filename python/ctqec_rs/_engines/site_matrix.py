@@ -13,7 +13,6 @@ from .. import _limits
 from .._algebra import matrices
 from .._algebra.matrices import AnyMatrix, Entries
 from .._dynamics.kinds import (
-    Dynamics,
     FaultyRecoveries,
     Idle,
     KrausSteps,
@@ -39,12 +38,12 @@ _KRYLOV_BYTES = 5e9
 _WAY_OUT = "Use sample, which needs none."
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, dt: float | None) -> bool:
+def accepts(model: AnyModel, dt: float | None) -> bool:
     return isinstance(model, SiteModel)
 
 
-def lower(model: SiteModel, dynamics: Dynamics, dt: float | None) -> Plan:
-    left = forms.left_on_sites(dynamics)
+def lower(model: SiteModel, dt: float | None) -> Plan:
+    left = forms.left_on_sites(model.dynamics)
     _require_size(model, SIGNS_AVERAGED)
     match left:
         case KrausSteps():

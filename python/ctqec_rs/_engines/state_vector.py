@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from .. import _core, _limits
 from .._dynamics.control import Control
 from .._dynamics.kinds import (
-    Dynamics,
     FaultyRecoveries,
     HsuBrunCircuit,
     Idle,
@@ -35,13 +34,14 @@ _BYTES = 16 * 28
 _RATIO_TOLERANCE = 1e-4
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, needs: Needs) -> bool:
+def accepts(model: AnyModel, needs: Needs) -> bool:
     # It takes it that a recovery ends in the code space.
     others = FaultyRecoveries | Monitoring | Control
-    return isinstance(model, Model) and not isinstance(dynamics, others)
+    return isinstance(model, Model) and not isinstance(model.dynamics, others)
 
 
-def lower(model: Model, dynamics: Dynamics, dt: float | None, needs: Needs) -> Sampler:
+def lower(model: Model, dt: float | None, needs: Needs) -> Sampler:
+    dynamics = model.dynamics
     match dynamics:
         case Idle() | Recoveries(is_weak=False) | PeriodicRecoveries():
             full = sampling.Correction(Full=schedules.of_shots(dynamics, dt))
@@ -81,7 +81,7 @@ def _under_rules(model: Model, rules: Sequence[Placed], kappa: float) -> Sampler
 
 
 def _under_oreshkovs_steps(model: Model, dynamics: OreshkovCircuit, dt: float) -> Sampler:
-    step, mean = dynamics.step(model.code, dt), density_matrix.lower(model, dynamics, dt)
+    step, mean = dynamics.step(model.code, dt), density_matrix.lower(model, dt)
     if dynamics.optimal:
         mean.require_size(SIGNS_AVERAGED)
 

@@ -2,7 +2,7 @@
 
 from .. import _limits
 from .._algebra import gf2
-from .._dynamics.kinds import Dynamics, Recoveries
+from .._dynamics.kinds import Recoveries
 from .._lowering import columns, frames
 from .._lowering.register import Register
 from .._model.model import Model
@@ -15,14 +15,14 @@ from .sampler import Needs, Sampler
 SECTORS = 8
 
 
-def accepts(model: AnyModel, dynamics: Dynamics, needs: Needs) -> bool:
-    return model.is_pauli and isinstance(dynamics, Recoveries) and dynamics.is_weak
+def accepts(model: AnyModel, needs: Needs) -> bool:
+    return model.is_pauli and isinstance(model.dynamics, Recoveries) and model.dynamics.is_weak
 
 
-def lower(model: Model, dynamics: Dynamics, dt: float | None, needs: Needs) -> Sampler:
-    assert isinstance(dynamics, Recoveries)
+def lower(model: Model, dt: float | None, needs: Needs) -> Sampler:
+    assert isinstance(model.dynamics, Recoveries)
     assert dt is not None
-    step, weak_strength = dt, strength(dynamics.kappa, dt)
+    step, weak_strength = dt, strength(model.dynamics.kappa, dt)
     register = Register(model)
     size = (SECTORS * 32) << register.k
     _limits.require_memory(

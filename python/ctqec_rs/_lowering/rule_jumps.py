@@ -8,7 +8,6 @@ import numpy as np
 from .. import _limits
 from .._dynamics.kinds import LocalRules
 from .._model.model import Model
-from .._model.site_model import AnyModel
 from .._noise.pauli_parts import Part
 from .._rules.placed import Placed
 from .._specs import common
@@ -18,10 +17,9 @@ from .register import Register
 _MAX_ANCILLAS = 32
 
 
-def with_ancillas(model: AnyModel, dynamics: LocalRules) -> Model:
+def with_ancillas(model: Model, dynamics: LocalRules) -> Model:
     """Return the model with the decaying ancillas of its rules, and with their couplings."""
     decay = dynamics.ancilla_decay or 0.0
-    assert isinstance(model, Model)
     rules, part = dynamics.placed(model.code), Part(())
     _limits.require_count("ancillas", len(rules), _MAX_ANCILLAS, "Leave out ancilla_decay.")
     strength = math.sqrt(dynamics.kappa * decay) / 2

@@ -2,7 +2,6 @@
 
 from .._dynamics.kinds import (
     Counted,
-    Dynamics,
     Ideal,
     LocalRules,
     OreshkovCircuit,
@@ -38,7 +37,6 @@ def of_shots(dynamics: Ideal, dt: float | None) -> sampling.Recoveries:
 
 def full_recoveries(
     model: AnyModel,
-    dynamics: Dynamics,
     dt: float | None = None,
     *,
     may_move_codewords: bool = False,
@@ -47,6 +45,7 @@ def full_recoveries(
 
     They must be all that the protocol does, and return every state to the code.
     """
+    dynamics = model.dynamics
     is_full = model.ends_in_the_code if may_move_codewords else model.has_an_ideal_recovery
     if model.problem.control_terms or not is_full:
         return None
@@ -61,7 +60,9 @@ def full_recoveries(
     return None
 
 
-def follows_errors(model: AnyModel, dynamics: Dynamics) -> bool:
+def follows_errors(model: AnyModel) -> bool:
     """Return whether the mean is that of a classical process of Pauli errors and corrections."""
-    has_ideal_rules = isinstance(dynamics, LocalRules) and dynamics.ancilla_decay is None
-    return model.is_pauli and (has_ideal_rules or full_recoveries(model, dynamics) is not None)
+    has_ideal_rules = (
+        isinstance(model.dynamics, LocalRules) and model.dynamics.ancilla_decay is None
+    )
+    return model.is_pauli and (has_ideal_rules or full_recoveries(model) is not None)

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import copy
 import math
+import typing
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol, Self
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
 
 from .._code.general import Code
 from .._code.logical_state import LogicalState
-from .._dynamics.kinds import Dynamics
 from .._inputs.clock import Times, checked_times
 from .._inputs.formulas import Formula
 from .._noise import pace
 from .._noise.modulation import envelope_spec
 from .._noise.pace import AnyPart
+from .._protocols.base import Protocol
+from .._protocols.recovery import checked_protocol
 from .._specs import common
 from .._types import Array, Description, Real
 from . import padding
@@ -27,7 +31,10 @@ if TYPE_CHECKING:
     from .site_model import SiteModel
 
 
-class Bounded(Protocol):
+_DECIDE_A_RATE = ("code", "noise", "protocol")
+
+
+class Bounded(typing.Protocol):
     """An observable."""
 
     def bound(self) -> float:
@@ -57,11 +64,16 @@ class BaseModel(ABC):
     #: Whether the recovery leaves codewords alone and ends in the code, and whether it ends there.
     has_an_ideal_recovery = ends_in_the_code = True
 
+    #: Whether any operator has evidently been rounded to single precision.
+    has_single_precision = False
     #: The entanglement infidelity that one recovery causes with no noise.
     infidelity_of_the_recovery = 0.0
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.code, self.noise = problem, problem.code, problem.noise
+        self.protocol, self.dynamics = problem.protocol, problem.dynamics
+        #: Models that differ only in their protocol, and may share their work, have the same one.
+        self.token = object()
         self.keep, self.budgeted, self.of_pauli = problem.keep, problem.budgeted, problem.of_pauli
         #: The output times as the user gave them, and as they are solved for.
         self.given_times, self.times = problem.times, problem.times.values
@@ -75,6 +87,15 @@ class BaseModel(ABC):
     @property
     def description(self) -> Description:
         return self.problem.description
+
+    @property
+    def inputs(self) -> Description:
+        """What a result records of its problem."""
+        return self.description | {"protocol": self.protocol._describe()}
+
+    @property
+    def inputs_of_a_rate(self) -> Description:
+        return {name: value for name, value in self.inputs.items() if name in _DECIDE_A_RATE}
 
     @property
     def duration(self) -> float:
@@ -98,13 +119,28 @@ class BaseModel(ABC):
     def mean_square(self, name: str, operator: Formula) -> float:
         """Return about the mean of `L'L` over the states that the problem visits."""
 
+    @abstractmethod
+    def chance_of_an_event(self) -> Real:
+        """Return, for each time, a bound on the chance that anything random has happened."""
+
+    @abstractmethod
+    def event_sizes(self, mean: Real) -> Iterable[tuple[int, Real]]:
+        """Return the columns of output that one event moves by less than their range."""
+
     def reading_the_code_space(self) -> Self:
         other = self._fresh_copy()
         other.reads_the_code_space = True
         return other
 
-    def for_outputs(self, dynamics: Iterable[Dynamics]) -> Self:
-        """Return it for a caller that wants only its exact outputs, under any of these dynamics."""
+    def under(self, protocol: Protocol | None) -> Self:
+        """Return the same terms with another protocol's dynamics. Nothing is lowered again."""
+        other = copy.copy(self)
+        other.protocol = checked_protocol(protocol)
+        other.dynamics = other.protocol._dynamics
+        return other
+
+    def for_outputs(self, others: Iterable[Protocol] = ()) -> Self:
+        """Return it for a caller that wants only exact outputs, and also under these protocols."""
         return self
 
     def for_rates(self) -> Self:
@@ -166,3 +202,10 @@ class BaseModel(ABC):
         """Return, for each column of output, a power of two that bounds it."""
         bounds = (item.bound() for item in self.observables.values())
         return [1.0] * len(CURVES) + [2.0 ** math.ceil(math.log2(bound or 1)) for bound in bounds]
+
+    @property
+    def limits(self) -> tuple[Real, Real]:
+        """The lowest and the highest value of each column of output, in the core's scale."""
+        pairs = [(0.0, 1.0)] * len(CURVES) + [item.limits() for item in self.observables.values()]
+        lowest, highest = np.transpose(pairs) / self.scales
+        return lowest, highest

@@ -27,14 +27,14 @@ from .._model.site_model import AnyModel, SiteModel
 OnSites: TypeAlias = Ideal | FaultyRecoveries | KrausSteps
 
 
-def lowered(problem: Problem, dynamics: Dynamics, *, prefers_sites: bool = False) -> AnyModel:
+def lowered(problem: Problem, *, prefers_sites: bool = False) -> AnyModel:
     """Return the problem as Pauli sums if it is on qubits, or if its dynamics need them."""
-    code = problem.code
+    code, dynamics = problem.code, problem.dynamics
     if not suit_sites(dynamics):
         lindblad.with_stabilizers(code, name_of(dynamics), needs_qubits=True)
         return on_qubits(problem)
     if prefers_sites or problem.records_pairs or not is_on_qubits(code):
-        return _on_sites(problem, dynamics)
+        return _on_sites(problem)
     return Model(problem)
 
 
@@ -46,23 +46,19 @@ def on_qubits(problem: Problem) -> Model:
     return Model(problem if problem.code._bath.levels == 2 else padding.padded(problem))
 
 
-def on_sites(model: AnyModel, dynamics: Dynamics) -> SiteModel:
+def on_sites(model: AnyModel) -> SiteModel:
     """Return the same problem as sparse matrices, for what only their engines can do."""
     if isinstance(model, SiteModel):
         return model
-    lowered = _on_sites(model.problem.unpadded or model.problem, dynamics)
+    lowered = _on_sites(model.problem.unpadded or model.problem).under(model.protocol)
     return lowered.until(model.given_times).at_times(model.times)
 
 
-def _on_sites(problem: Problem, dynamics: Dynamics) -> SiteModel:
-    if isinstance(dynamics, LocalRules):
+def _on_sites(problem: Problem) -> SiteModel:
+    if isinstance(rules := problem.dynamics, LocalRules) and suit_sites(rules):
         lindblad.with_stabilizers(problem.code, "Local")
-        problem = replace(problem, control_terms=(*problem.control_terms, dynamics))
-    return SiteModel(
-        problem,
-        has_kraus_operators=isinstance(dynamics, KrausSteps),
-        is_measured=isinstance(dynamics, Control),
-    )
+        problem = replace(problem, control_terms=(*problem.control_terms, rules))
+    return SiteModel(problem)
 
 
 def suit_sites(dynamics: Dynamics) -> bool:

@@ -1,6 +1,7 @@
 """A problem on qubits, with its operators as Pauli sums."""
 
 import copy
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Self
 
@@ -14,12 +15,15 @@ from .._code.decoder import Decoder
 from .._code.encoding import Encoding
 from .._code.logical_state import LogicalState
 from .._code.stabilizer import StabilizerCode
+from .._dynamics.kinds import Ideal, Idle
 from .._inputs import any_operators, states
 from .._inputs.formulas import Formula
+from .._noise import pace
 from .._noise.pauli_parts import Part, noise_paulis, pauli_parts
-from .._types import Complex
+from .._types import Complex, Real
 from .base import BaseModel
 from .ensemble import Ensemble, Ensembles
+from .event_sizes import of_stabilizers
 from .keep import Keep
 from .observables import CURVES, Observable
 from .problem import Problem
@@ -51,6 +55,20 @@ class Model(BaseModel):
         terms = any_operators.pauli_sum(name, operator, self.qubits)
         return sum(abs(weight) ** 2 for weight in terms.values())
 
+    def chance_of_an_event(self) -> Real:
+        start = self.physical_state
+        starts = [*self.spectator_states(), *([] if start is None else [start])]
+        if any(state.ndim == 2 for state in starts) or (start is None and not self.state.is_pure):
+            return np.ones(len(self.times))
+        stays_a_codeword = start is None and not any(part.hamiltonian for part in self.parts)
+        is_quiet = isinstance(self.dynamics, Ideal if stays_a_codeword else Idle)
+        if is_quiet and not self.has_fields:
+            return pace.chance_of_a_jump(self.parts, self.times)
+        return (self.times > 0).astype(float)
+
+    def event_sizes(self, mean: Real) -> Iterable[tuple[int, Real]]:
+        return of_stabilizers(self, mean)
+
     def require_kept(self, times: int) -> None:
         self.keep.require_size(times, 1 << self.qubits.total, self.code.k, self.outcomes)
 
@@ -81,10 +99,6 @@ class Model(BaseModel):
     @cached_property
     def budgeted_parts(self) -> list[list[Part]]:
         return [noise._parts(self.code._qubits) for noise in self.budgeted]
-
-    @cached_property
-    def has_hamiltonian(self) -> bool:
-        return any(part.hamiltonian for part in self.parts)
 
     @property
     def spectators(self) -> int:

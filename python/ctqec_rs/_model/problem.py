@@ -24,6 +24,8 @@ from .._noise.site_parts import on_lowest_levels
 from .._noise.tabulation import for_a_run
 from .._noise.terms import Timed
 from .._noise.varying import Run
+from .._protocols.base import Protocol
+from .._protocols.recovery import NoCorrection, checked_protocol
 from .._types import ArrayLike, Description, ObservablesLike, StateLike
 from .keep import Keep, KeepLike
 from .observables import CURVES, by_name
@@ -31,14 +33,15 @@ from .observables import CURVES, by_name
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A code, the terms of its master equation, a start, and what is to be read.
+    """A code, its noise, a protocol, a start, and what is to be read.
 
-    What a protocol does besides adding terms is its `Dynamics`. That is kept apart, so that one
-    problem, and all the work of lowering it, can serve many rates of recovery.
+    The noise and the protocol are both bundles of Lindblad terms. A protocol may also act at
+    certain times or monitor the state, which is its `dynamics`.
     """
 
     code: Code
     noise: Noise
+    protocol: Protocol
     times: Times
     #: The logical state that fidelities refer to. With none, it is what a recovery makes of the
     #: physical state.
@@ -65,6 +68,7 @@ class Problem:
         cls,
         code: Code,
         noise: Noise | None,
+        protocol: Protocol | None,
         times: ArrayLike | Times = 0.0,
         state: StateLike | None = None,
         physical_state: StateLike | None = None,
@@ -84,14 +88,19 @@ class Problem:
         is_recovered = state is None and physical_state is not None
         target = None if is_recovered else LogicalState(state, code.k)
         noise = checked_noise(noise)._for_a_run(float(grid.values[-1]))
-        return cls(code, noise, grid, target, physical_state, named, Keep.of(keep))
+        idle = cls(code, noise, NoCorrection(), grid, target, physical_state, named, Keep.of(keep))
+        return idle.under(checked_protocol(protocol))
 
-    def under(self, dynamics: Dynamics, control_terms: tuple[ControlTerm, ...]) -> Self:
-        """Return the problem with a protocol's terms and faults. With none, it is this very one."""
-        after = dynamics.after if isinstance(dynamics, FaultyRecoveries) else self.after
-        if not control_terms and not after._sources:
-            return self
-        return replace(self, control_terms=control_terms, after=after._for_a_run(1.0))
+    def under(self, protocol: Protocol) -> Self:
+        """Return the problem with another protocol, and with that one's terms and faults."""
+        dynamics, terms = protocol._dynamics, protocol._control_terms
+        after = dynamics.after if isinstance(dynamics, FaultyRecoveries) else Noise()
+        after = after._for_a_run(1.0) if after._sources else after
+        return replace(self, protocol=protocol, control_terms=terms, after=after)
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return self.protocol._dynamics
 
     def weighted_for(self, wait: float | None) -> Self:
         """Return the problem with any named decoder weighted for the noise of one wait."""
@@ -138,7 +147,7 @@ class Problem:
 
     @cached_property
     def description(self) -> Description:
-        """What a result records of it, and what a store files it under."""
+        """What a result records of it but for its protocol, and what a store files it under."""
         if self.unpadded:
             return self.unpadded.description
         observables = {

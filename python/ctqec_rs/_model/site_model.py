@@ -16,16 +16,19 @@ from .._algebra import matrices
 from .._algebra.matrices import AnyMatrix, Entries, Sparse
 from .._code.logical_state import LogicalState
 from .._code.space import CodeSpace, hermitian_pauli
-from .._dynamics.kinds import Dynamics, Idle, LindbladTerms
+from .._dynamics.control import Control
+from .._dynamics.kinds import Idle, KrausSteps, LindbladTerms
 from .._inputs import clock, formulas, states
 from .._inputs.formulas import Formula, Ladder, Signal, Transition
 from .._inputs.sites import Sites
 from .._noise.noise_model import Noise
 from .._noise.site_parts import SitePart, site_parts
+from .._protocols.base import Protocol
 from .._types import Complex, Integers, Real
 from . import rotating_frame
 from .base import BaseModel
 from .ensemble import Ensemble
+from .event_sizes import near_the_code
 from .keep import Keep
 from .model import Model
 from .problem import Problem
@@ -65,16 +68,15 @@ class SiteModel(BaseModel):
     #: The oscillators whose highest levels are watched, if not all.
     _watched: Sequence[int] | None = None
 
-    def __init__(
-        self, problem: Problem, *, has_kraus_operators: bool = False, is_measured: bool = False
-    ) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.sites, self.has_kraus_operators = self.code._sites, has_kraus_operators
+        self.sites = self.code._sites
+        self.has_kraus_operators = isinstance(self.dynamics, KrausSteps)
         self._formulas = {
             name: formulas.of_terms(each) if isinstance(each, dict) else each
             for name, each in problem.observables.items()
         }
-        start, self._is_measured = problem.physical_state, is_measured
+        start = problem.physical_state
         if self.sites.open:
             self.sites = self._first_sites(may_change_bases=True)
         way_out = "Use fewer sites or levels."
@@ -120,7 +122,8 @@ class SiteModel(BaseModel):
 
         Nothing may name its Fock states.
         """
-        if self.problem.keep.states or self._is_measured or self.problem.physical_state is not None:
+        is_measured = isinstance(self.dynamics, Control)
+        if self.problem.keep.states or is_measured or self.problem.physical_state is not None:
             return False
         if self.has_kraus_operators or not all(
             isinstance(each, Ladder | Signal) for each in self._leaves
@@ -135,10 +138,12 @@ class SiteModel(BaseModel):
         ]
         return bool(taking) and not any(taking)
 
-    def for_outputs(self, dynamics: Iterable[Dynamics]) -> Self:
+    def for_outputs(self, others: Iterable[Protocol] = ()) -> Self:
         other = self._fresh_copy()
         other.is_for_outputs = True
-        other._may_rotate = all(isinstance(each, Idle) for each in dynamics)
+        other._may_rotate = all(
+            isinstance(each._dynamics, Idle) for each in (self.protocol, *others)
+        )
         return other
 
     def on_few_states(self, count: int) -> Self | None:
@@ -200,6 +205,12 @@ class SiteModel(BaseModel):
     def mean_square(self, name: str, operator: Formula) -> float:
         matrix = self.sites.matrix(name, operator)
         return float((abs(matrix.data) ** 2 * self.occupation[matrix.indices]).sum())
+
+    def chance_of_an_event(self) -> Real:
+        return ((self.times > 0) | (len(self.ensemble.weights) > 1)).astype(float)
+
+    def event_sizes(self, mean: Real) -> Iterable[tuple[int, Real]]:
+        return near_the_code(self, mean) if self.oscillator else ()
 
     def require_kept(self, times: int) -> None:
         if self.keep.syndromes and not self.space.recovery.syndromes:
@@ -283,8 +294,7 @@ class SiteModel(BaseModel):
         )
 
     @property
-    def has_single_precision(self) -> bool:
-        """Whether any operator has evidently been rounded to single precision."""
+    def has_single_precision(self) -> bool:  # type: ignore[override]
         parts = (np.frombuffer(matrix.values) for matrix in self._matrices)
         return any(
             (each == each.astype(np.float32)).all()

@@ -5,9 +5,10 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from types import ModuleType
+from typing import cast
 
 from .._dynamics.control import Control
-from .._dynamics.kinds import Dynamics, Idle, LocalRules, OreshkovCircuit, interval_of, needs_dt
+from .._dynamics.kinds import LocalRules, OreshkovCircuit, interval_of, needs_dt
 from .._dynamics.monitoring import Monitoring
 from .._engines import (
     conditioned_state,
@@ -30,6 +31,7 @@ from .._engines.plan import Plan
 from .._engines.sampler import Needs, Sampler
 from .._lowering import rule_jumps
 from .._model import forms
+from .._model.model import Model
 from .._model.site_model import AnyModel
 from .._specs import exact
 from .._warnings import collecting
@@ -45,67 +47,61 @@ _FOR_SHOTS = (
 _FLIPS_FROM = 7
 
 
-def for_the_mean(model: AnyModel, dynamics: Dynamics, dt: float | None) -> list[ModuleType]:
+def for_the_mean(model: AnyModel, dt: float | None) -> list[ModuleType]:
     """Return the engines that can find the exact mean, the fastest first."""
-    return [engine for engine in _FOR_THE_MEAN if engine.accepts(model, dynamics, dt)]
+    return [engine for engine in _FOR_THE_MEAN if engine.accepts(model, dt)]
 
 
-def for_shots(model: AnyModel, dynamics: Dynamics, needs: Needs) -> list[ModuleType]:
+def for_shots(model: AnyModel, needs: Needs) -> list[ModuleType]:
     """Return the engines that can draw shots, the fastest first."""
-    able = [engine for engine in _FOR_SHOTS if engine.accepts(model, dynamics, needs)]
-    if isinstance(dynamics, Control) and dynamics.acts and model.code.n < _FLIPS_FROM:
+    able = [engine for engine in _FOR_SHOTS if engine.accepts(model, needs)]
+    if isinstance(model.dynamics, Control) and model.dynamics.acts and model.code.n < _FLIPS_FROM:
         able.sort(key=lambda engine: engine is gauge_frames)
     return able
 
 
-def chain(model: AnyModel, dynamics: Dynamics, dt: float | None) -> MarkovChain | None:
+def chain(model: AnyModel, dt: float | None) -> MarkovChain | None:
     """Return the Markov chain if that is the engine. It gives curves and rates, but no channel."""
-    if not isinstance(dynamics, LocalRules):
+    if not isinstance(model.dynamics, LocalRules):
         return None
-    steps.checked_dt(model, dynamics, dt)
-    engine = _chosen(for_the_mean(model, dynamics, dt))
-    return engine.lower(model, dynamics) if engine is markov_chain else None
+    steps.checked_dt(model, dt)
+    engine = _chosen(for_the_mean(model, dt))
+    return engine.lower(model) if engine is markov_chain else None
 
 
-def plan(
-    model: AnyModel, dynamics: Dynamics, dt: float | None = None, *, for_derivatives: bool = False
-) -> Plan:
+def plan(model: AnyModel, dt: float | None = None, *, for_derivatives: bool = False) -> Plan:
     """Return the problem as the fastest of the other engines for the mean has lowered it."""
-    if isinstance(dynamics, Monitoring | Control):
-        raise dynamics.has_no("master equation for the mean", "Use sample.")
+    if isinstance(model.dynamics, Monitoring | Control):
+        raise model.dynamics.has_no("master equation for the mean", "Use sample.")
     with collecting() as warnings:
-        dt = steps.checked_dt(model, dynamics, dt)
-        if dt is None and steps.is_only_in_steps(dynamics) and model.outcomes > 1:
-            raise needs_dt(forms.name_of(dynamics))
-        model, dynamics = _with_ancillas(model, dynamics, dt)
+        dt = steps.checked_dt(model, dt)
+        if dt is None and steps.is_only_in_steps(model.dynamics) and model.outcomes > 1:
+            raise needs_dt(forms.name_of(model.dynamics))
+        model = _with_ancillas(model, dt)
         unfit = (markov_chain, pauli_spectrum) if for_derivatives else (markov_chain,)
-        able = [each for each in for_the_mean(model, dynamics, dt) if each not in unfit]
-        lowered: Plan = _chosen(able).lower(model, dynamics, dt)
+        able = [each for each in for_the_mean(model, dt) if each not in unfit]
+        lowered: Plan = _chosen(able).lower(model, dt)
     lowered.warnings.extend(warnings)
     return lowered
 
 
-def sampler(
-    given: AnyModel, whole: Dynamics, dt: float | None, needs: Needs
-) -> tuple[AnyModel, Sampler]:
+def sampler(given: AnyModel, dt: float | None, needs: Needs) -> tuple[AnyModel, Sampler]:
     """Return the model as the engine for shots takes it, and the sampler."""
-    model, dynamics = _with_ancillas(given, whole, dt)
-    if isinstance(dynamics, OreshkovCircuit) and model.outcomes == 1:
-        dynamics = Idle()
-    engine = _chosen(for_shots(model, dynamics, needs))
-    model = forms.on_sites(model, dynamics) if engine is site_jumps else model
-    lowered: Sampler = engine.lower(model, dynamics, dt, needs)
+    model = _with_ancillas(given, dt)
+    if isinstance(model.dynamics, OreshkovCircuit) and model.outcomes == 1:
+        model = model.under(None)
+    engine = _chosen(for_shots(model, needs))
+    model = forms.on_sites(model) if engine is site_jumps else model
+    lowered: Sampler = engine.lower(model, dt, needs)
     return model, lowered._replace(records=("jumps",)) if model.ancillas else lowered
 
 
-def _with_ancillas(
-    model: AnyModel, dynamics: Dynamics, dt: float | None
-) -> tuple[AnyModel, Dynamics]:
+def _with_ancillas(model: AnyModel, dt: float | None) -> AnyModel:
     """Return the model with its times on the steps, and with any ancillas in place of rules."""
-    model = model.on_steps(interval_of(dynamics, dt))
-    if isinstance(dynamics, LocalRules) and dynamics.ancilla_decay is not None:
-        return rule_jumps.with_ancillas(model, dynamics), Idle()
-    return model, dynamics
+    model = model.on_steps(interval_of(model.dynamics, dt))
+    if isinstance(rules := model.dynamics, LocalRules) and rules.ancilla_decay is not None:
+        return rule_jumps.with_ancillas(cast(Model, model), rules).under(None)
+    return model
 
 
 @dataclasses.dataclass

@@ -39,10 +39,10 @@ _FITTING = 4
 _FITTED_TIMES = 30
 
 
-def checked_dt(model: AnyModel, dynamics: Dynamics, dt: float | None) -> float | None:
+def checked_dt(model: AnyModel, dt: float | None) -> float | None:
     """Return the user's step, or None where the dynamics take none."""
     step = None if dt is None else _checks.positive("dt", dt)
-    match dynamics:
+    match model.dynamics:
         case Idle() | LocalRules():
             return None
         case PeriodicRecoveries(period) | FaultyRecoveries(PeriodicRecoveries(period)):
@@ -51,7 +51,7 @@ def checked_dt(model: AnyModel, dynamics: Dynamics, dt: float | None) -> float |
         case KrausSteps() if step is None:
             raise needs_dt("Kraus")
         case Monitoring() if step is not None:
-            strength(dynamics.highest_rate, step, "measurement_rate")
+            strength(model.dynamics.highest_rate, step, "measurement_rate")
     if step is not None:
         _require_few_steps("dt", model, step)
     return step
@@ -78,12 +78,13 @@ def is_only_in_steps(dynamics: Dynamics) -> bool:
     return isinstance(dynamics, HsuBrunCircuit | KrausSteps)
 
 
-def usual_dt(model: AnyModel, dynamics: Dynamics, total_rate: float) -> float | None:
-    """The step that the protocol's own rates call for in `sample`, under noise of this total rate.
+def usual_dt(model: AnyModel) -> float | None:
+    """Return the step that the rates of the protocol and of the noise call for in `sample`.
 
     It is None where shots need no step, or where the user must give one.
     """
-    syndromes = model.outcomes
+    dynamics = model.dynamics
+    syndromes, total_rate = model.outcomes, model.total_rate
     match dynamics:
         case Control():
             total_rate += sum(dynamics.dark_rates)
@@ -127,8 +128,9 @@ def _at_some_times(model: AnyModel, name: str, operator: Formula) -> list[Formul
     return [signals.at(name, operator, time) for time in np.linspace(0, model.duration, 12)]
 
 
-def fitted_dt(model: AnyModel, dynamics: Dynamics, longest: float) -> float:
+def fitted_dt(model: AnyModel, longest: float) -> float:
     """A step of at most `longest` that also resolves the noise, the drives and any filter."""
+    dynamics = model.dynamics
     if isinstance(dynamics, Control):  # It is compared with twice the step, so that must fit too.
         return _fitting_a_controller(model, dynamics, _resolving(model, 2 * longest)) / 2
     if not isinstance(dynamics, Monitoring):
@@ -176,8 +178,9 @@ def may_refine(dynamics: Dynamics) -> bool:
     return True
 
 
-def bias(model: AnyModel, dynamics: Dynamics, dt: float) -> Bias:
+def bias(model: AnyModel, dt: float) -> Bias:
     """Return how far a chosen step may leave the means from those of ever shorter steps."""
+    dynamics = model.dynamics
     match dynamics:
         case Monitoring(BangBang() as feedback):
             own = _bias_of_feedback(_on_qubits(model), dynamics, feedback, dt)

@@ -136,7 +136,7 @@ def track(
     record = checked_currents(currents, len(monitoring.masks_on(code)))
     batch = record.reshape(-1, *record.shape[-2:])
     batch = before_the_low_pass(batch, monitoring.bandwidth, _checks.positive("dt", dt))
-    problem = Problem.of(code, noise, batch.shape[1] * _checks.positive("dt", dt))
+    problem = Problem.of(code, noise, None, batch.shape[1] * _checks.positive("dt", dt))
     model = forms.on_qubits(problem.weighted_for(monitoring.wait))
     model.decoder.require_a_good_default()
     shots, steps, width = batch.shape

@@ -1,4 +1,4 @@
-"""What every solver does first and last: join a protocol to a problem, and warn of the pair."""
+"""What every solver does first and last: lower its problem, and give that problem's warnings."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from .._code.decoder import Rule
 from .._code.stabilizer import StabilizerCode
 from .._dynamics.control import Control
 from .._dynamics.kinds import (
+    FaultyRecoveries,
     Ideal,
     Idle,
     LocalRules,
@@ -22,7 +23,6 @@ from .._model.site_model import AnyModel
 from .._noise.pauli_parts import noise_paulis
 from .._planner import engines
 from .._protocols.base import Protocol
-from .._protocols.recovery import checked_protocol
 from .._results.rate import Rate
 from .._results.result import Result
 from .._rules.miscorrection import miscorrected
@@ -31,46 +31,42 @@ from .._warnings import NoAnswerError, warn_of_each
 T = TypeVar("T", bound=Result | Rate)
 
 
-def build_model(
-    problem: Problem, protocol: object, *, for_shots: bool = False
-) -> tuple[AnyModel, Protocol]:
-    """Add the protocol's terms to the problem, weight its decoder, and lower it."""
-    (pair,) = build_models(problem, [checked_protocol(protocol)], for_shots=for_shots)
-    require_an_answer(*pair)
-    return pair
+def build_model(problem: Problem, *, for_shots: bool = False) -> AnyModel:
+    """Weight the problem's decoder, and lower it."""
+    (model,) = build_models(problem, [problem.protocol], for_shots=for_shots)
+    require_an_answer(model)
+    return model
 
 
 def build_models(
     problem: Problem, protocols: Sequence[Protocol], *, for_shots: bool = False
-) -> list[tuple[AnyModel, Protocol]]:
-    """Do so for several protocols. Those that can share a model get the very same one."""
+) -> list[AnyModel]:
+    """Do so under several protocols. Those that add no terms share one lowering."""
     shared: dict[tuple[Rule, type], AnyModel] = {}
-    pairs = []
+    models = []
     for given in protocols:
+        protocol = given if for_shots else given._on_average
         # With no wait between recoveries, errors gather until the last time.
         own = problem.weighted_for(given._dynamics.wait or float(problem.times.values[-1]) or None)
-        protocol = given if for_shots else given._on_average
         dynamics = protocol._dynamics
-        whole = own.under(dynamics, protocol._control_terms)
         weights = own.code._decoder.weighted if isinstance(own.code, StabilizerCode) else None
-        # Local rules may be among the terms of a model, so theirs is never shared.
-        if whole is not own or isinstance(dynamics, LocalRules):
-            pairs.append(
-                (forms.lowered(whole, dynamics, prefers_sites=engines.forces_sites()), protocol)
-            )
-            continue
         key = weights, Idle if isinstance(dynamics, Ideal) else type(dynamics)
-        if key not in shared:
-            shared[key] = forms.lowered(whole, dynamics, prefers_sites=engines.forces_sites())
-        pairs.append((shared[key], protocol))
-    return pairs
+        has_terms = protocol._control_terms or isinstance(dynamics, LocalRules | FaultyRecoveries)
+        if key in shared and not has_terms:
+            models.append(shared[key].under(protocol))
+            continue
+        own = own if protocol is own.protocol else own.under(protocol)
+        models.append(forms.lowered(own, prefers_sites=engines.forces_sites()))
+        if not has_terms:
+            shared[key] = models[-1]
+    return models
 
 
-def require_an_answer(model: AnyModel, protocol: Protocol) -> None:
+def require_an_answer(model: AnyModel) -> None:
     """Refuse a problem whose results would mislead, whichever solver found them."""
     if isinstance(model.code, StabilizerCode):
         model.code._decoder.require_a_good_default()
-    match protocol._dynamics:
+    match model.dynamics:
         case Control() as control if control.watched and control.acts and model.has_fields:
             raise NoAnswerError(
                 "Under random fields, the watched values would be conditioned on each field's "
@@ -85,11 +81,11 @@ def require_an_answer(model: AnyModel, protocol: Protocol) -> None:
             )
 
 
-def problem_warnings(model: AnyModel, protocol: Protocol) -> list[str]:
+def problem_warnings(model: AnyModel) -> list[str]:
     """Return what the results of this problem should say, whichever solver finds them."""
     if not isinstance(code := model.code, StabilizerCode):
         return []
-    dynamics, warnings = protocol._dynamics, []
+    dynamics, warnings = model.dynamics, []
     if dynamics.wait is None and np.count_nonzero(np.unique(model.times)) != 1:
         warnings += code._decoder.weight_warnings(model.duration)
     if not (isinstance(dynamics, LocalRules) and dynamics.kappa and code.k):
@@ -115,8 +111,8 @@ def with_warnings(outcome: T, warnings: Sequence[str]) -> T:
     )
 
 
-def announced(outcome: T, model: AnyModel, protocol: Protocol) -> T:
+def announced(outcome: T, model: AnyModel) -> T:
     """Return the outcome with the warnings of its problem too, and issue them all."""
-    outcome = with_warnings(outcome, problem_warnings(model, protocol))
+    outcome = with_warnings(outcome, problem_warnings(model))
     warn_of_each(outcome.warnings)
     return outcome

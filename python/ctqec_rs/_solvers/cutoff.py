@@ -19,6 +19,7 @@ from .._types import Real
 from .._warnings import NoAnswerError, collecting, warn, warn_of_each
 
 T = TypeVar("T")
+M = TypeVar("M", AnyModel, SiteModel)
 
 #: A given cutoff is warned of if it may change the answer by more than this share of itself.
 NOTICEABLE = 1e-3
@@ -79,7 +80,7 @@ class _Try(NamedTuple, Generic[T]):
 
 
 class _Search(NamedTuple, Generic[T]):
-    solve: Callable[[AnyModel], T]
+    solve: Callable[[SiteModel], T]
     measures: Measures[T]
     #: The relative change of each rise so far.
     changes: list[float]
@@ -265,7 +266,7 @@ def are_held() -> bool:
     return (held := _held.get()) is not None and held.is_fixed
 
 
-def settled(model: AnyModel, solve: Callable[[AnyModel], T], measures: Measures[T]) -> T:
+def settled(model: M, solve: Callable[[M], T], measures: Measures[T]) -> T:
     """Return what `solve` makes of the model, at cutoffs that have been checked."""
     if not (oscillators := model.oscillator):
         return solve(model)

@@ -19,7 +19,6 @@ from .._dynamics.control import Control
 from .._inputs import signals
 from .._model.site_model import AnyModel
 from .._progress import Progress
-from .._protocols.base import Protocol
 
 if TYPE_CHECKING:
     import distributed
@@ -110,13 +109,13 @@ class _Task(Generic[T]):
             raise concurrent.futures.CancelledError
 
 
-def user_functions(model: AnyModel, protocol: Protocol) -> list[tuple[str, object]]:
+def user_functions(model: AnyModel) -> list[tuple[str, object]]:
     """Return each function of the user's that a problem calls, with the name of its role."""
     rules = (code._decoder.rule for code in model.code._stabilizer_codes)
     functions: list[tuple[str, object]] = [
         ("decoder", getattr(rule, "function", None)) for rule in rules
     ]
-    dynamics = protocol._dynamics
+    dynamics = model.dynamics
     given = [
         *model.problem.formulas,
         *(dynamics.operators if isinstance(dynamics, Control) else ()),
@@ -124,7 +123,7 @@ def user_functions(model: AnyModel, protocol: Protocol) -> list[tuple[str, objec
     functions += [
         ("coefficient", each) for formula in given for each in signals.functions_in(formula)
     ]
-    for term in (getattr(each, "protocol", each) for each in protocol._summands):
+    for term in (getattr(each, "protocol", each) for each in model.protocol._summands):
         functions += [(name, getattr(term, name, None)) for name in ("filter", "controller")]
         functions += [
             ("rule", getattr(each, "function", None)) for each in getattr(term, "rules", ())
@@ -162,7 +161,7 @@ class Workers:
             threads = _machine.cores() if self.are_here else 1
         return int(min(_checks.integer("threads", threads, 1, 1024), _machine.most_threads()))
 
-    def require_sendable(self, model: AnyModel, protocol: Protocol) -> None:
+    def require_sendable(self, model: AnyModel) -> None:
         """Name a user's function that cannot be sent to the workers."""
         dumps: Callable[[object], bytes]
         if self._client is not None:
@@ -171,7 +170,7 @@ class Workers:
             dumps = pickle.dumps
         else:
             return
-        for name, function in user_functions(model, protocol):
+        for name, function in user_functions(model):
             try:
                 dumps(function)
             except Exception as error:

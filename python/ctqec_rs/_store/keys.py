@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from .._code.stabilizer import StabilizerCode
 from .._model.site_model import AnyModel
-from .._protocols.base import Protocol
 from .._results import archive
 from .._solvers.execution import user_functions
 from . import callables
@@ -23,19 +22,19 @@ def is_of_earlier_work(stored_key: str) -> bool:
     return epoch.isdigit() and int(epoch) < EPOCH if has_epoch else len(stored_key) == 64
 
 
-def of_problems(problems: Sequence[tuple[AnyModel, Protocol]]) -> Iterator[str]:
+def of_problems(problems: Sequence[AnyModel]) -> Iterator[str]:
     """Yield a fingerprint of each problem, which covers any functions of the user's in it."""
     known: dict[int, str] = {}
-    for model, protocol in problems:
-        if id(model) not in known:
+    for model in problems:
+        if id(model.token) not in known:
             checks = model.code.checks if isinstance(model.code, StabilizerCode) else None
-            known[id(model)] = archive.fingerprint([model.description, model.times, checks])
-        functions = user_functions(model, protocol)
+            known[id(model.token)] = archive.fingerprint([model.description, model.times, checks])
+        functions = user_functions(model)
         known |= {
             id(each): _digest(name, each) for name, each in functions if id(each) not in known
         }
         digests = [known[id(each)] for _, each in functions]
-        yield archive.fingerprint([known[id(model)], protocol._describe(), digests])
+        yield archive.fingerprint([known[id(model.token)], model.protocol._describe(), digests])
 
 
 def _digest(name: str, function: object) -> str:

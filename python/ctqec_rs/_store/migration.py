@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from .._model.model import Model
 from .._model.site_model import AnyModel
-from .._protocols.base import Protocol
 from .._results import result
 from .._results.result import Curves, SampledResult, split_curves
 from .._solvers.sampling.request import Request
@@ -17,7 +16,7 @@ from .database import Store
 
 def migrate(
     store: Store,
-    problems: Sequence[tuple[Description, AnyModel, Protocol]],
+    problems: Sequence[tuple[Description, AnyModel]],
     dt: float | None,
     shots: int,
     seed: int,
@@ -25,11 +24,11 @@ def migrate(
     """Store as labelled points whatever sums those releases drew for these problems."""
     if not (stored := earlier_points.keys_of_bare_sums(store)):
         return
-    for columns, model, protocol in problems:
+    for columns, model in problems:
         if not isinstance(model, Model):
             continue
-        for key, step in old_keys.matching(model, protocol, dt, seed, stored):
-            request = Request(model, protocol, step, is_chosen=False, seed=seed)
+        for key, step in old_keys.matching(model, model.protocol, dt, seed, stored):
+            request = Request(model, step, is_chosen=False, seed=seed)
             if outcome := _labelled(store, key, request, shots):
                 value = [columns, result.describe(outcome)]
                 store.write(earlier_points.MIGRATED + key, range(outcome.shots), value)

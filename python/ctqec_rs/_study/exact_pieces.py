@@ -27,12 +27,12 @@ class Asked(NamedTuple):
     threads: int
 
 
-def groups(problems: Sequence[tuple[AnyModel, Protocol]]) -> list[list[int]]:
+def groups(problems: Sequence[AnyModel]) -> list[list[int]]:
     """Return the places of the problems in groups. Ideal protocols on one model go together."""
     by_model: dict[tuple[int, int | None], list[int]] = {}
-    for place, (model, protocol) in enumerate(problems):
-        shares_work = isinstance(protocol._dynamics, Ideal)
-        by_model.setdefault((id(model), None if shares_work else place), []).append(place)
+    for place, model in enumerate(problems):
+        shares_work = isinstance(model.dynamics, Ideal)
+        by_model.setdefault((id(model.token), None if shares_work else place), []).append(place)
     return list(by_model.values())
 
 
@@ -48,19 +48,19 @@ def _solve(
     except NoAnswerError as refusal:
         if len(protocols) == 1:
             return [refusal]
-    return [_solve(model, [protocol], asked, code)[0] for protocol in protocols]
+    return [_solve(model.under(protocol), [protocol], asked, code)[0] for protocol in protocols]
 
 
 def solve_exactly(
-    problems: Sequence[tuple[AnyModel, Protocol]], asked: Asked, workers: Workers, bar: Progress
+    problems: Sequence[AnyModel], asked: Asked, workers: Workers, bar: Progress
 ) -> Iterator[tuple[int, Outcome | NoAnswerError]]:
     """Yield the place and the outcome of each problem, as soon as that is known."""
-    codes = {id(model.code): Shared(model.code) for model, _ in problems}
+    codes = {id(model.code): Shared(model.code) for model in problems}
     grouped, tasks = groups(problems), []
     for places in grouped:
-        model, first = problems[places[0]]
-        workers.require_sendable(model, first)
-        protocols = [problems[place][1] for place in places]
+        model = problems[places[0]]
+        workers.require_sendable(model)
+        protocols = [problems[place].protocol for place in places]
         tasks.append(functools.partial(_solve, model, protocols, asked, codes[id(model.code)]))
     # A user's function counts whole points.
     sizes = [len(places) * (1 if bar.has_callback else _PARTS_OF_A_POINT) for places in grouped]

@@ -10,7 +10,6 @@ import numpy as np
 from .._core import __version__
 from .._model.site_model import AnyModel
 from .._progress import Progress
-from .._protocols.base import Protocol
 from .._results.rate import DECAY, EstimatedRate, Rate
 from .._results.result import Curves, Result, SampledResult, split_curves
 from .._results.sweep_result import Outcome
@@ -48,7 +47,7 @@ class Question(NamedTuple):
 
     def answers(
         self,
-        problems: Sequence[tuple[AnyModel, Protocol]],
+        problems: Sequence[AnyModel],
         stores: Sequence[Pieces | None],
         workers: Workers,
         threads: int | None,
@@ -58,9 +57,9 @@ class Question(NamedTuple):
         places = []
         for i, problem in enumerate(problems):
             try:
-                require_an_answer(*problem)
+                require_an_answer(problem)
             except NoAnswerError as refusal:
-                yield i, self._refused(*problem, str(refusal))
+                yield i, self._refused(problem, str(refusal))
             else:
                 places.append(i)
         problems, stores = [problems[i] for i in places], [stores[i] for i in places]
@@ -81,22 +80,20 @@ class Question(NamedTuple):
             answers = sample_many(problems, (self.dt, self.seed, False, False), drawing, stores)
         for i, answer in answers:
             if isinstance(answer, NoAnswerError):
-                answer = self._refused(*problems[i], str(answer))
+                answer = self._refused(problems[i], str(answer))
             yield places[i], answer
 
-    def _refused(self, model: AnyModel, protocol: Protocol, reason: str) -> Outcome:
+    def _refused(self, model: AnyModel, reason: str) -> Outcome:
         """Return an outcome whose numbers are NaN, with the reason as its warning."""
-        described = {"protocol": protocol._describe()}
         if self.of_rates:
-            inputs = {name: model.description[name] for name in ("code", "noise")} | described
-            rate = Rate(math.nan, inputs, __version__, (reason,), None, self.definition or DECAY)
+            definition = self.definition or DECAY
+            rate = Rate(math.nan, model.inputs_of_a_rate, __version__, (reason,), None, definition)
             if self.seed is not None:
                 return EstimatedRate(**vars(rate), stderr=math.nan, method="none", seed=self.seed)
             paulis = lifetimes.names(model.code.k) if self.lifetimes else []
             return dataclasses.replace(rate, lifetimes=dict.fromkeys(paulis, math.nan) or None)
         values = np.full((len(model.times), model.width), math.nan)
-        inputs = model.description | described
-        result = Result._of(model, values, "none", self.dt, inputs, (reason,), {})
+        result = Result._of(model, values, "none", self.dt, model.inputs, (reason,), {})
         if self.seed is None:
             return result
         return SampledResult(

@@ -187,10 +187,12 @@ def sweep(
     names = Keep.of(keep).names
 
     def problem_at(point: Point) -> Problem:
-        return Problem.of(point.code, point.noise, grid, state, physical_state, observables, names)
+        return Problem.of(
+            point.code, point.noise, None, grid, state, physical_state, observables, names
+        )
 
     problems, numbers = _problems(points, problem_at, for_shots=shots is not None)
-    for model, _ in problems if names else ():
+    for model in problems if names else ():
         model.require_kept(rows)
     columns = tuple(point.columns for point in points)
     workers = Workers(executor)
@@ -220,7 +222,7 @@ def sweep(
 
 def _outcomes(
     question: Question,
-    problems: Sequence[tuple[AnyModel, Protocol]],
+    problems: Sequence[AnyModel],
     places: Sequence[tuple[Description, int]],
     store: Store | None,
     workers: Workers,
@@ -244,7 +246,7 @@ def _outcomes(
         wanted = [problems[i] for i in missing]
         for position, outcome in question.answers(wanted, shots, workers, threads, bar):
             i = missing[position]
-            known[i] = with_warnings(outcome, problem_warnings(*problems[i]))
+            known[i] = with_warnings(outcome, problem_warnings(problems[i]))
             if stored:
                 stored.add(i, known[i])
     outcomes = [known[i] for i in range(len(problems))]
@@ -255,12 +257,12 @@ def _outcomes(
 
 def _problems(
     points: Sequence[Point], problem_at: Callable[[Point], Problem], *, for_shots: bool
-) -> tuple[list[tuple[AnyModel, Protocol]], list[int]]:
+) -> tuple[list[AnyModel], list[int]]:
     """Return the distinct problems, and for each point the number of its problem."""
     by_model: dict[tuple[int, int], dict[int, list[int]]] = {}
     for place, (code, noise, protocol, _) in enumerate(points):
         by_model.setdefault((id(code), id(noise)), {}).setdefault(id(protocol), []).append(place)
-    problems, numbers = list[tuple[AnyModel, Protocol]](), dict[int, int]()
+    problems, numbers = list[AnyModel](), dict[int, int]()
     for by_protocol in by_model.values():
         firsts = [points[own[0]] for own in by_protocol.values()]
         for number, own in enumerate(by_protocol.values(), len(problems)):

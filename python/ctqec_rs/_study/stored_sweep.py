@@ -7,7 +7,6 @@ from .. import _checks
 from .._inputs import seeds
 from .._model.site_model import AnyModel
 from .._progress import say
-from .._protocols.base import Protocol
 from .._results.result import SampledResult
 from .._results.sweep_result import Outcome
 from .._store import keys, migration, points
@@ -58,7 +57,7 @@ class StoredSweep:
         self,
         store: Store,
         question: Question,
-        problems: Sequence[tuple[AnyModel, Protocol]],
+        problems: Sequence[AnyModel],
         places: Sequence[tuple[Description, int]],
     ) -> None:
         self._store, self._has_earlier_work = (
@@ -66,7 +65,7 @@ class StoredSweep:
             any(map(keys.is_of_earlier_work, store.filed_keys())),
         )
         if self._has_earlier_work and question.shots and question.seed is not None:
-            labelled = [(columns, *problems[i]) for columns, i in places]
+            labelled = [(columns, problems[i]) for columns, i in places]
             migration.migrate(store, labelled, question.dt, question.shots, question.seed)
         fingerprints = list(keys.of_problems(problems))
         # The last bits of an exact result depend on which protocols have shared their work.

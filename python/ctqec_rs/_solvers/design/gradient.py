@@ -17,7 +17,6 @@ from ..._model import forms
 from ..._noise.noise_model import Noise
 from ..._progress import ProgressLike
 from ..._protocols.base import Protocol
-from ..._protocols.recovery import checked_protocol
 from ..._types import Array, OperatorLike
 from ..._warnings import collecting, warn_of_each
 from .. import cutoff
@@ -111,7 +110,12 @@ def differentiated(stated: Stated, objective: Objective, frees: Collection[Free]
                 # Their values may come by a path of their own, so the middle one is found so too.
                 smooth = objective._replace(of=objective.of or "decay")
                 middle = smooth.value(stated.objects)
-                rate = build_model(objective.problem(stated.objects), None)[0].total_rate or 1.0
+                rate = (
+                    build_model(
+                        objective.problem(stated.objects._replace(protocol=None))
+                    ).total_rate
+                    or 1.0
+                )
                 for free in others:
                     gradients[free] = differences.gradient(stated, free, smooth.value, middle, rate)
     return Differentiated(value, {free: gradients[free] for free in frees}, rounding)
@@ -122,7 +126,7 @@ def _by_the_adjoint(
 ) -> Differentiated:
     """Return the value, and the gradient by each `Free` that the adjoint method covers."""
     problem = objective.problem(stated.objects)
-    dynamics = checked_protocol(stated.objects.protocol)._on_average._dynamics
+    dynamics = problem.protocol._on_average._dynamics
     is_on_qubits = forms.is_on_qubits(problem.code)
     can_pair = forms.suit_sites(dynamics) and not (
         is_on_qubits and problem.code._sites.size > _MOST_STATES
@@ -149,7 +153,7 @@ def _by_the_adjoint(
     budgeted = tuple(each._for_a_run(objective.time or 0.0) for each in probes.models)
     problem = replace(problem, budgeted=budgeted or (Noise(),), records_pairs=bool(paired))
     try:
-        found = objective.sensitivity(*build_model(problem, stated.objects.protocol))
+        found = objective.sensitivity(build_model(problem))
     except MemoryError:
         if not paired:
             raise

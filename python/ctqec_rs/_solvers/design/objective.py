@@ -7,7 +7,6 @@ import numpy as np
 
 from ... import _checks, _core
 from ..._code.general import checked_any_code
-from ..._dynamics.kinds import Dynamics
 from ..._engines import truncation
 from ..._inputs import gates
 from ..._model import forms
@@ -15,7 +14,6 @@ from ..._model.problem import Problem
 from ..._model.site_model import AnyModel
 from ..._noise.modulation import envelope_spec
 from ..._planner import engines
-from ..._protocols.base import Protocol
 from ..._specs import exact
 from ..._types import Integers, OperatorLike, Real
 from ..._warnings import warn_of_each
@@ -87,7 +85,7 @@ class Objective(NamedTuple):
         return str(self.of).replace("_", " ") if self.time else "logical error rate"
 
     def problem(self, objects: Objects) -> Problem:
-        problem, k = Problem.of(objects.code, objects.noise, self.time or 0.0), objects.code.k
+        problem, k = Problem.of(*objects, self.time or 0.0), objects.code.k
         if not self.pauli:
             return problem
         x, z = (
@@ -97,39 +95,37 @@ class Objective(NamedTuple):
 
     def value(self, objects: Objects) -> float:
         """Return what the plain solver gives."""
-        model, protocol = build_model(self.problem(objects), objects.protocol)
-        warn_of_each(problem_warnings(model, protocol))
+        model = build_model(self.problem(objects))
+        warn_of_each(problem_warnings(model))
         if self.pauli:
-            return 1 / lifetimes.solve(model, protocol._dynamics, self.dt)[self.pauli]
+            return 1 / lifetimes.solve(model, self.dt)[self.pauli]
         if self.time is None:
-            return self._of_a_rate(model, protocol).value
-        error = gate_error.settled_error(model, protocol._dynamics, self.dt, self.ideal).error
+            return self._of_a_rate(model).value
+        error = gate_error.settled_error(model, self.dt, self.ideal).error
         return float(getattr(error, str(self.of)))
 
-    def sensitivity(self, model: AnyModel, protocol: Protocol) -> Sensitivity:
-        warn_of_each(problem_warnings(model, protocol))
+    def sensitivity(self, model: AnyModel) -> Sensitivity:
+        warn_of_each(problem_warnings(model))
         if self.time is not None:
-            return self._of_an_infidelity(model, protocol._dynamics)
-        return (
-            self._of_a_lifetime(model, protocol) if self.pauli else self._of_a_rate(model, protocol)
-        )
+            return self._of_an_infidelity(model)
+        return self._of_a_lifetime(model) if self.pauli else self._of_a_rate(model)
 
-    def _of_a_rate(self, model: AnyModel, protocol: Protocol) -> Sensitivity:
-        generator.require_steady(model, protocol._dynamics)
+    def _of_a_rate(self, model: AnyModel) -> Sensitivity:
+        generator.require_steady(model)
         asked = error_rate.Asked(self.dt, definition=self.of)
-        ((rate, derivatives, rounding, pairs),) = error_rate.solved(model, [protocol], asked)
+        ((rate, derivatives, rounding, pairs),) = error_rate.solved(model, [model.protocol], asked)
         warn_of_each(rate.warnings)
         return _constant(rate.logical_error_rate, rounding, derivatives, pairs)
 
-    def _of_a_lifetime(self, model: AnyModel, protocol: Protocol) -> Sensitivity:
+    def _of_a_lifetime(self, model: AnyModel) -> Sensitivity:
         """The adjoint method serves if the Pauli is a slow mode by itself."""
-        k, dynamics = model.code.k, protocol._dynamics
+        k = model.code.k
         place = gates.names(k).index(str(self.pauli))
         try:
-            slow = generator.solve(model, dynamics, self.dt, effort=generator.Effort.GIVES_UP_SOON)
+            slow = generator.solve(model, self.dt, effort=generator.Effort.GIVES_UP_SOON)
         except generator.NoGapError:
             raise NoAdjointError from None
-        value = 1 / lifetimes.solve(model, dynamics, self.dt, slow)[str(self.pauli)]
+        value = 1 / lifetimes.solve(model, self.dt, slow)[str(self.pauli)]
         others = np.delete([slow.matrix[place], slow.matrix[:, place]], [0, place], axis=1)
         if max(abs(value + slow.matrix[place, place]), abs(others).max()) > 1e-9 * value:
             raise NoAdjointError
@@ -149,12 +145,12 @@ class Objective(NamedTuple):
         in_the_core[abs(places).astype(int) - 1] = np.sign(places) * weights
         return in_the_core.reshape(4**k, -1)
 
-    def _of_an_infidelity(self, model: AnyModel, dynamics: Dynamics) -> Sensitivity:
-        require_linear(dynamics)
+    def _of_an_infidelity(self, model: AnyModel) -> Sensitivity:
+        require_linear(model.dynamics)
         if self.of == "codeword_infidelity":
-            if not forms.suit_sites(dynamics):
+            if not forms.suit_sites(model.dynamics):
                 raise NoAdjointError
-            model = forms.on_sites(model, dynamics).without_a_final_recovery()
+            model = forms.on_sites(model).without_a_final_recovery()
         weights = self.weights(model.code.k)
         # Where nothing leaves the code, the identity's own entry stays 1.
         first = int(model.ends_in_the_code and self.of != "codeword_infidelity")
@@ -162,7 +158,7 @@ class Objective(NamedTuple):
         offset = 1 + first * float(weights[0, 0])
 
         def solve(model: AnyModel) -> Sensitivity:
-            plan = engines.plan(model, dynamics, self.dt, for_derivatives=True)
+            plan = engines.plan(model, self.dt, for_derivatives=True)
             warn_of_each(plan.warnings)
             own = plan.model.budgeted_parts
             envelope = envelope_spec([part.modulations for parts in own for part in parts])
@@ -190,16 +186,11 @@ class Objective(NamedTuple):
             return cutoff.settled(model, solve, cutoff.Measures(_change))
         if oscillators.sites.open:
             with cutoff.holding() as held:
-                gate_error.settled_error(model, dynamics, self.dt, self.ideal)
+                gate_error.settled_error(model, self.dt, self.ideal)
             return solve(oscillators.with_dims(held.dims))
         found = solve(model)
-        if (
-            gate_error.error_of_the_cutoffs(oscillators, dynamics, self.dt)
-            > cutoff.NOTICEABLE * found.value
-        ):
-            gate_error.settled_error(
-                model, dynamics, self.dt, self.ideal
-            )  # This warns, if need be.
+        if gate_error.error_of_the_cutoffs(oscillators, self.dt) > cutoff.NOTICEABLE * found.value:
+            gate_error.settled_error(model, self.dt, self.ideal)  # This warns, if need be.
         return found
 
 

@@ -17,11 +17,10 @@ from ... import _checks, _core, _limits, _progress
 from ..._algebra import matrices
 from ..._code.general import Code
 from ..._code.space import hermitian_paulis
-from ..._dynamics.kinds import Idle
 from ..._engines import truncation
 from ..._model.keep import Keep
 from ..._model.problem import Problem
-from ..._model.site_model import AnyModel, SiteModel
+from ..._model.site_model import SiteModel
 from ..._noise.noise_model import Noise
 from ..._planner import engines
 from ..._progress import ProgressLike
@@ -72,18 +71,17 @@ def optimal_recovery(
         raise ValueError("Give optimal_recovery a time or a kappa, and not both.")
     wait = 0.0 if time is None else _checks.non_negative("time", time)
     rate = None if kappa is None else _checks.positive("kappa", kappa)
-    problem = Problem.of(code, noise, wait)
+    problem = Problem.of(code, noise, None, wait)
     _require_size(code._sites.code_size, code.k)
     model = _on_sites(problem, rate)
     if rate:
-        generator.require_constant(model, Idle())
+        generator.require_constant(model)
     if model.space.gauge > 1:
         raise ValueError(
             "optimal_recovery takes no subsystem code. Give its codewords in one gauge."
         )
 
-    def solve(model: AnyModel) -> _Best:
-        assert isinstance(model, SiteModel)
+    def solve(model: SiteModel) -> _Best:
         _require_size(model.sites.code_size, code.k)
         return _best(model, _fidelity_matrix(model, rate))
 
@@ -133,7 +131,7 @@ def _fidelity_matrix(model: SiteModel, kappa: float | None) -> Complex:
     k, size, bath = model.code.k, model.sites.code_size, model.sites.bath_size
     model = model.for_the_channel()
     model.keep = Keep(states=kappa is None)
-    plan = engines.plan(model, Idle())
+    plan = engines.plan(model)
 
     def states(problem: exact.Problem) -> Complex:
         if kappa is None:

@@ -94,7 +94,7 @@ def optimize(
         for each in firsts
     ]
     if not workers.are_here:
-        workers.require_sendable(*build_model(objective.problem(stated.objects), protocol))
+        workers.require_sendable(build_model(objective.problem(stated.objects)))
 
     warnings = []
     with contextlib.closing(Progress(progress, None)) as bar:
@@ -243,7 +243,7 @@ class _Search:
                         free, time, kappa = solvable
                         code, noise, _ = self._at(values).objects
                         best = optimal_recovery.best_decoders(
-                            Problem.of(code, noise, time), kappa, free.start
+                            Problem.of(code, noise, None, time), kappa, free.start
                         )
                         values[list(stated.places).index(free)] = best
                     value, gradients, _ = differentiated(self._at(values), objective, stated.places)

@@ -70,7 +70,7 @@ def _within_its_norm(free: Free, value: Array) -> Array:
 def _undoing_the_noise(stated: Stated, time: float) -> tuple[Complex, Complex]:
     """Return the isometry, and the decoders of the recovery from the noise's jumps."""
     code, noise, _ = stated.objects
-    model = SiteModel(Problem.of(code, noise, time))
+    model = SiteModel(Problem.of(code, noise, None, time))
     isometry = code._given.isometry
     own = model.sites.states_within(code.dims) * model.sites.bath_size
     jumps = [jump[own][:, own] for part in model.parts for jump in part.jumps]

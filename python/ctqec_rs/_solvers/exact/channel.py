@@ -61,23 +61,23 @@ def logical_channel(
         [1.     1.     0.8957 0.8957]
     """
     tolerance = _checks.positive("tolerance", tolerance)
-    model, protocol = build_model(Problem.of(code, noise, times), protocol)
+    model = build_model(Problem.of(code, noise, protocol, times))
     with solving(threads, progress), collecting() as warnings:
-        channels = settled_channels(model, protocol._dynamics, dt, tolerance, tolerance)
-    warn_of_each(problem_warnings(model, protocol) + warnings)
+        channels = settled_channels(model, dt, tolerance, tolerance)
+    warn_of_each(problem_warnings(model) + warnings)
     is_one_time = np.isscalar(times) or getattr(times, "ndim", 1) == 0
     return channels[0] if is_one_time else channels
 
 
 def settled_channels(
-    model: AnyModel, dynamics: Dynamics, dt: float | None, tolerance: float, of_the_cutoff: float
+    model: AnyModel, dt: float | None, tolerance: float, of_the_cutoff: float
 ) -> Real:
     """Return a transfer matrix for each of the model's times, at a cutoff that has been checked."""
-    require_linear(dynamics)
+    require_linear(model.dynamics)
     allowed = cutoff.allowed_change(model, of_the_cutoff)
 
     def solve(model: AnyModel) -> Real:
-        plan = engines.plan(model, dynamics, dt)
+        plan = engines.plan(model, dt)
         matrices, error, _ = transfer_matrices(plan, tolerance)
         warn_of_each(plan.warnings + rounding_warnings(error, tolerance))
         return matrices
@@ -92,7 +92,7 @@ def settled_channels(
         allowed_loss=allowed,
         size=lambda matrices: cutoff.size_of_curves(entries(matrices)).min(),
     )
-    return cutoff.settled(model.for_outputs([dynamics]), solve, measures)
+    return cutoff.settled(model.for_outputs(), solve, measures)
 
 
 def require_linear(dynamics: Dynamics) -> None:

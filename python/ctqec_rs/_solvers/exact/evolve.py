@@ -83,11 +83,11 @@ def evolve(
         >>> print(result.correctable_overlap.round(6))
         [0.94783]
     """
-    problem = Problem.of(code, noise, times, state, physical_state, observables, keep)
-    model, protocol = build_model(problem, protocol)
+    problem = Problem.of(code, noise, protocol, times, state, physical_state, observables, keep)
+    model = build_model(problem)
     with solving(threads, progress):
-        (result,) = evolve_many(model, [protocol], dt, tolerance)
-    return announced(result, model, protocol)
+        (result,) = evolve_many(model, [model.protocol], dt, tolerance)
+    return announced(result, model)
 
 
 def evolve_many(
@@ -95,15 +95,15 @@ def evolve_many(
 ) -> list[Result]:
     """Protocols that differ only in how often they recover share one reduced model."""
     with collecting() as warnings:
-        model = model.for_outputs(each._dynamics for each in protocols)
+        model = model.for_outputs(protocols)
         solved = _settled(model, protocols, dt, _checks.positive("tolerance", tolerance))
     return [with_warnings(result, warnings) for result in solved.results]
 
 
-def settled_dims(model: SiteModel, protocol: Protocol, dt: float | None) -> tuple[int, ...]:
+def settled_dims(model: SiteModel, dt: float | None) -> tuple[int, ...]:
     """Return the levels of each site at which the curves of this problem have settled."""
     with collecting():
-        solved = _settled(model, [protocol], dt, TOLERANCE).model
+        solved = _settled(model, [model.protocol], dt, TOLERANCE).model
     assert solved.oscillator
     return solved.oscillator.sites.dims
 
@@ -169,13 +169,15 @@ def _largest_gap(smaller: AnyModel, larger: AnyModel, lower: Result, higher: Res
 def _at_one_cutoff(
     model: AnyModel, protocols: Sequence[Protocol], dt: float | None, tolerance: float
 ) -> _Solved:
-    if len(protocols) == 1 and (chain := engines.chain(model, protocols[0]._dynamics, dt)):
+    if len(protocols) == 1 and (chain := engines.chain(model, dt)):
         values = _core.evolve_chain(chain.curves_spec()).reshape(len(model.times), -1)
-        inputs = model.description | {"protocol": protocols[0]._describe(), "tolerance": tolerance}
+        inputs = model.inputs | {"tolerance": tolerance}
         return _Solved(
             model, [Result._of(model, values, "error_chain", None, inputs, warnings=(), kept={})]
         )
-    plans = [engines.plan(model, protocol._dynamics, dt) for protocol in protocols]
+    plans = []
+    for protocol in protocols:  # Each takes over what the one before it has lowered.
+        plans.append(engines.plan(model := model.under(protocol), dt))
     results: dict[int, Result] = {}
     groups, lost = _sharing_work(model, plans), 0.0
     for number, group in enumerate(groups):
@@ -190,13 +192,12 @@ def _at_one_cutoff(
             if model.absorption:
                 lost = max(lost, 1 - values[-1, model.width] - solution["error"])
                 values = np.delete(values, model.width, axis=1)
-            protocol = {"protocol": protocols[i]._describe(), "tolerance": tolerance}
             results[i] = Result._of(
                 model,
                 values[:, : model.width],
                 method=solution["method"],
                 dt=plans[i].dt,
-                inputs=model.description | protocol,
+                inputs=model.under(protocols[i]).inputs | {"tolerance": tolerance},
                 warnings=(
                     *plans[i].warnings,
                     *shared_warnings,
@@ -219,7 +220,7 @@ def _sharing_work(model: AnyModel, plans: Sequence[Plan]) -> list[list[int]]:
         if plan.model.ancillas or "Recovery" not in plan.spec:
             alone.append([i])
         else:
-            moved_times = b"" if plan.model is model else plan.model.times.tobytes()
+            moved_times = b"" if plan.model.times is model.times else plan.model.times.tobytes()
             by_times.setdefault((moved_times, type(plan), plan.needs_codewords), []).append(i)
     return sorted([*alone, *by_times.values()])
 

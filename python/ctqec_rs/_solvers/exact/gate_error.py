@@ -9,7 +9,6 @@ import numpy as np
 
 from ... import _checks, _core
 from ..._code.general import Code
-from ..._dynamics.kinds import Dynamics
 from ..._inputs import gates
 from ..._lowering.hierarchy import SIGNS_AVERAGED
 from ..._model.problem import Problem
@@ -72,15 +71,11 @@ def gate_error(
         >>> print(f"{error.pauli_errors['Z']:.4g}, {error.pauli_errors['X']:.4g}")
         0.02644, 7.424e-06
     """
-    model, protocol = build_model(
-        Problem.of(code, noise, _checks.non_negative("time", time)), protocol
-    )
+    model = build_model(Problem.of(code, noise, protocol, _checks.non_negative("time", time)))
     ideal = gates.transfer_matrix(gate, model.code.k)
     with solving(threads, progress), collecting() as warnings:
-        answer = settled_error(
-            model.for_outputs([protocol._dynamics]), protocol._dynamics, dt, ideal
-        )
-    warn_of_each(problem_warnings(model, protocol) + warnings)
+        answer = settled_error(model.for_outputs(), dt, ideal)
+    warn_of_each(problem_warnings(model) + warnings)
     return answer.error
 
 
@@ -97,8 +92,8 @@ class Answer(NamedTuple):
         )
 
 
-def settled_error(model: AnyModel, dynamics: Dynamics, dt: float | None, ideal: Real) -> Answer:
-    require_linear(dynamics)
+def settled_error(model: AnyModel, dt: float | None, ideal: Real) -> Answer:
+    require_linear(model.dynamics)
 
     def change(before: Answer, after: Answer) -> float:
         sizes = after.chances.clip(LEAST_CHANCE / _SETTLED)
@@ -116,19 +111,17 @@ def settled_error(model: AnyModel, dynamics: Dynamics, dt: float | None, ideal: 
 
     def solve(model: AnyModel) -> Answer:
         nonlocal tolerance
-        answer = _at_one_cutoff(model, dynamics, dt, ideal, tolerance)
+        answer = _at_one_cutoff(model, dt, ideal, tolerance)
         if (needed := max(TOLERANCE, _SETTLED * answer.chances.min())) >= tolerance:
             return answer
         tolerance = max(TOLERANCE, needed / 2)
-        return _at_one_cutoff(model, dynamics, dt, ideal, tolerance)
+        return _at_one_cutoff(model, dt, ideal, tolerance)
 
     return cutoff.settled(model.reading_the_code_space(), solve, measures)
 
 
-def _at_one_cutoff(
-    model: AnyModel, dynamics: Dynamics, dt: float | None, ideal: Real, tolerance: float
-) -> Answer:
-    plan, k = engines.plan(model, dynamics, dt), model.code.k
+def _at_one_cutoff(model: AnyModel, dt: float | None, ideal: Real, tolerance: float) -> Answer:
+    plan, k = engines.plan(model, dt), model.code.k
     (channel,), rounding, (unrecovered,) = transfer_matrices(plan, tolerance)
     # What absorption has taken is no error of the gate.
     lost = 1 - channel[0, 0] if model.ends_in_the_code else 0.0
@@ -144,7 +137,7 @@ def _at_one_cutoff(
     return Answer(error, model, lost)
 
 
-def error_of_the_cutoffs(model: SiteModel, dynamics: Dynamics, dt: float | None) -> float:
+def error_of_the_cutoffs(model: SiteModel, dt: float | None) -> float:
     """Return a bound on what they change in the channel, from one solve for the mixed codeword.
 
     No more can flow past a cutoff than what is near it, times the fastest rate.
@@ -152,7 +145,7 @@ def error_of_the_cutoffs(model: SiteModel, dynamics: Dynamics, dt: float | None)
     watched = model.absorbing(1 / model.duration).for_the_channel()
     if not watched.absorption or not model.ends_in_the_code or model.has_fields:
         return math.inf
-    plan = engines.plan(watched, dynamics, dt)
+    plan = engines.plan(watched, dt)
     problem = plan.problem(TOLERANCE, SIGNS_AVERAGED)
     del problem["engine"]["Sites"]["paulis"][1:]
     (solution,) = _core.channel(problem, plan.spec)

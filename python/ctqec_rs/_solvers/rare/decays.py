@@ -16,12 +16,11 @@ import numpy as np
 from ... import _limits
 from ..._algebra.pauli import Pauli
 from ..._dynamics.control import Control
-from ..._dynamics.kinds import Dynamics, interval_of
+from ..._dynamics.kinds import interval_of
 from ..._dynamics.monitoring import Filtering, Monitoring
 from ..._model.problem import Problem
-from ..._model.site_model import AnyModel, SiteModel
+from ..._model.site_model import AnyModel
 from ..._planner import steps
-from ..._protocols.base import Protocol
 from ..._types import Real
 from ..._warnings import NoAnswerError
 from ..building import build_model
@@ -46,8 +45,6 @@ _WAITS, _ROUGH = 32, 0.35
 _USUAL_LOSS, _MOST_LOSS = 0.1, 0.5
 #: The search for failures stops after so many steps or events, summed over a trial's shots.
 _MOST_WORK = 2e9
-#: An event on sites of any size costs about as much as so many steps.
-_SITE_EVENT = 100
 #: The two halves of the duration contradict each other if their rates are this many errors apart.
 _APART = 4.0
 #: With no correction, only so small a relative error shows whether the decay is exponential.
@@ -187,8 +184,9 @@ class _Runs:
         )
 
 
-def _wait(model: AnyModel, dynamics: Dynamics) -> float | None:
+def _wait(model: AnyModel) -> float | None:
     """Return about how long the protocol takes to deal with an error, if it does."""
+    dynamics = model.dynamics
     if isinstance(dynamics, Monitoring | Control) and dynamics.wait:
         return (
             dynamics.wait + dynamics.delay + (1 / dynamics.bandwidth if dynamics.bandwidth else 0.0)
@@ -201,11 +199,11 @@ def _wait(model: AnyModel, dynamics: Dynamics) -> float | None:
 class _Search:
     """The duration and the step, which trials decide."""
 
-    def __init__(self, model: AnyModel, protocol: Protocol, dt: float | None, place: Place) -> None:
-        self.model, self.protocol, self.place, k = model, protocol, place, model.code.k
-        dynamics = protocol._dynamics
+    def __init__(self, model: AnyModel, dt: float | None, place: Place) -> None:
+        self.model, self.place, k = model, place, model.code.k
+        dynamics = model.dynamics
         self.paulis = [Pauli.hermitian(*divmod(number, 1 << k)) for number in range(1, 4**k)]
-        self.given_dt, self.dt, self.next_shot = dt, steps.checked_dt(model, dynamics, dt), 0
+        self.given_dt, self.dt, self.next_shot = dt, steps.checked_dt(model, dt), 0
         response = dynamics.response if isinstance(dynamics, Monitoring) else None
         window = response.filter._whole_steps if isinstance(response, Filtering) else None
         if window and self.dt:
@@ -213,25 +211,25 @@ class _Search:
         #: The times that are read are multiples of this, so that the protocol is in one phase at
         #: each.
         self.period = window or interval_of(dynamics, self.dt)
-        self.wait = _wait(model, dynamics)
+        self.wait = _wait(model)
 
     def runs(self, duration: float, shots: int) -> _Runs:
         if self.period:
             duration = 8 * self.period * max(1, round(duration / (8 * self.period)))
-        problem, k, requests = (
-            self.model.problem.unpadded or self.model.problem,
-            self.model.code.k,
-            [],
-        )
+        stated = self.model.problem.unpadded or self.model.problem
+        k, times, requests = stated.code.k, duration * _SHARES, []
         for pauli in self.paulis:
             for sign in (1, -1):
                 state = (np.eye(1 << k) + sign * pauli.matrix(k)) / 2**k
                 own = Problem.of(
-                    problem.code, problem.noise, duration * _SHARES, state, keep="logical_states"
+                    stated.code,
+                    stated.noise,
+                    self.model.protocol,
+                    times,
+                    state,
+                    keep="logical_states",
                 )
-                request = Request.of(
-                    *build_model(own, self.protocol), self.given_dt, self.place.seed
-                )
+                request = Request.of(build_model(own), self.given_dt, self.place.seed)
                 requests.append(
                     request.with_dt(self.dt) if self.dt and request.is_chosen else request
                 )
@@ -267,8 +265,7 @@ class _Search:
                 if request.dt
                 else self.model.total_rate + 1 / (self.wait or math.inf)
             )
-            if isinstance(self.model, SiteModel) and not request.dt:
-                pace *= _SITE_EVENT
+            pace *= 1 if request.dt else request.sampler.cost_of_an_event
             work = duration * pace * _TRIAL_SHOTS * len(runs.requests)
             if (
                 fit.stderr <= _ROUGH * fit.rate
@@ -283,7 +280,6 @@ class _Search:
 
 def estimate(
     model: AnyModel,
-    protocol: Protocol,
     dt: float | None,
     wanted: float,
     place: Place,
@@ -297,7 +293,7 @@ def estimate(
         MOST_LOGICAL_QUBITS,
         "Use sample and fit_decay.",
     )
-    search, dynamics = _Search(model, protocol, dt, place), protocol._dynamics
+    search, dynamics = _Search(model, dt, place), model.dynamics
     if not search.wait and not is_named:
         wanted = min(wanted, _ERROR_WITH_NO_WAIT)
     trial, duration = search.rough()
@@ -318,7 +314,7 @@ def estimate(
         step, fit, (bias, turn) = runs.requests[0].dt, runs.fit(search.wait), runs.relative_bias()
         first_dt, excess, finer = first_dt or step, max(bias / wanted, turn), None
         if excess > 1 and step and first_dt and steps.may_refine(dynamics):
-            finer = steps.fitted_dt(model, dynamics, step / (2 * excess))
+            finer = steps.fitted_dt(model, step / (2 * excess))
             finer = finer if first_dt / finer <= MAX_REFINEMENT * (1 + 1e-9) else None
         if fit is None:
             if duration < 12 * (search.period or 0):

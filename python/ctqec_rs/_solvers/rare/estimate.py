@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from typing import TypeGuard
 
 from ... import _checks
 from ..._code.general import Code
@@ -67,19 +68,19 @@ def estimate_error_rate(
         >>> print(f"{found.rate:.0e}", found.stderr < 0.1 * found.rate)
         3e-14 True
     """
-    problem = build_model(Problem.of(code, noise), protocol)
+    model = build_model(Problem.of(code, noise, protocol))
     seed = seeds.checked(seed)
     workers = Workers(executor)
     with contextlib.closing(Progress(progress, "sample")) as bar:
         place = Place(seed, workers.checked_threads(threads), workers, bar)
-        ((_, estimate),) = estimate_many([problem], relative_error, place, definition, dt)
+        ((_, estimate),) = estimate_many([model], relative_error, place, definition, dt)
     if isinstance(estimate, NoAnswerError):
         raise estimate
-    return announced(estimate, *problem)
+    return announced(estimate, model)
 
 
 def estimate_many(
-    problems: Sequence[tuple[AnyModel, Protocol]],
+    problems: Sequence[AnyModel],
     relative_error: float,
     place: Place,
     definition: str | None,
@@ -91,25 +92,21 @@ def estimate_many(
         raise ValueError(f"relative_error must be at most 1, but is {wanted:g}. For 10%, give 0.1.")
     if definition is not None:
         definition = _checks.choice("definition", definition, (FAILURES, DECAY))
-    for model, protocol in problems:
-        generator.require_constant(model, protocol._dynamics)
-        place.workers.require_sendable(model, protocol)
+    for model in problems:
+        generator.require_constant(model)
+        place.workers.require_sendable(model)
         if definition == FAILURES and not (
-            _has_rare_events(model, protocol, dt)
-            and schedules.full_recoveries(model, protocol._dynamics)
+            _has_rare_events(model, dt) and schedules.full_recoveries(model)
         ):
             raise ValueError(
-                f"The rate of {protocol._name} under this noise is estimated only with "
+                f"The rate of {model.protocol._name} under this noise is estimated only with "
                 "definition='decay', but 'failures' was asked for. Leave out definition."
             )
-    for number, (model, protocol) in enumerate(problems):
-        inputs = {name: model.description[name] for name in ("code", "noise")}
-        inputs |= {"protocol": protocol._describe(), "relative_error": wanted}
-        inputs |= {"dt": steps.checked_dt(model, protocol._dynamics, dt)}
+    for number, model in enumerate(problems):
+        step = steps.checked_dt(model, dt)
+        inputs = model.inputs_of_a_rate | {"relative_error": wanted, "dt": step}
         try:
-            rate, stderr, method, warnings = _estimate(
-                model, protocol, inputs["dt"], wanted, place, definition
-            )
+            rate, stderr, method, warnings = _estimate(model, step, wanted, place, definition)
         except NoAnswerError as refusal:
             yield number, refusal
             continue
@@ -127,29 +124,26 @@ def estimate_many(
         yield number, estimate
 
 
-def _has_rare_events(model: AnyModel, protocol: Protocol, dt: float | None) -> bool:
-    dynamics = protocol._dynamics
-    return schedules.follows_errors(model, dynamics) and not steps.checked_dt(model, dynamics, dt)
+def _has_rare_events(model: AnyModel, dt: float | None) -> TypeGuard[Model]:
+    return schedules.follows_errors(model) and not steps.checked_dt(model, dt)
 
 
 def _estimate(
     model: AnyModel,
-    protocol: Protocol,
     dt: float | None,
     wanted: float,
     place: Place,
     definition: str | None,
 ) -> RateEstimate:
-    dynamics, is_named = protocol._dynamics, definition is not None
+    dynamics, is_named = model.dynamics, definition is not None
     if not model.code.k:
         return RateEstimate(0.0, 0.0, "direct")
-    if not _has_rare_events(model, protocol, dt):
-        return decays.estimate(model, protocol, dt, wanted, place, is_named=is_named)
-    assert isinstance(model, Model)
+    if not _has_rare_events(model, dt):
+        return decays.estimate(model, dt, wanted, place, is_named=is_named)
     if isinstance(dynamics, LocalRules):
         cycles = Cycles(model, dynamics.placed(model.code), dynamics.kappa)
         return splitting.estimate(cycles, wanted, place)
-    recoveries, count = schedules.full_recoveries(model, dynamics), RateEstimate(0.0, 0.0, "direct")
+    recoveries, count = schedules.full_recoveries(model), RateEstimate(0.0, 0.0, "direct")
     assert recoveries is not None
     if recoveries.kappa:
         waits = annealing.Waits(model, 1 / recoveries.kappa, isinstance(recoveries, Recoveries))
@@ -164,4 +158,4 @@ def _estimate(
             f"cannot be sampled for more than {decays.MOST_LOGICAL_QUBITS} logical qubits. For the "
             "count, give definition='failures'."
         )
-    return decays.estimate(model, protocol, None, wanted, place, is_named=is_named)
+    return decays.estimate(model, None, wanted, place, is_named=is_named)

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeGuard
 import numpy as np
 
 from ... import _core
-from ..._dynamics.kinds import Counted, Idle, PeriodicRecoveries, Recoveries
+from ..._dynamics.kinds import Counted, PeriodicRecoveries, Recoveries
 from ..._engines import truncation
 from ..._engines.pauli_spectrum import SpectrumPlan
 from ..._model.model import Model
@@ -44,6 +44,7 @@ def counted(model: AnyModel, recoveries: Sequence[Counted]) -> list[Rates]:
     """Return the rate of failures under each schedule. Those at Poisson times share their work."""
     if recoveries and sums_classes(model) and model.code.k:
         failures.require_size(model)
+    model = model.under(None)
     by_kappa = _continuous(
         model, {each.kappa for each in recoveries if isinstance(each, Recoveries)}
     )
@@ -75,7 +76,7 @@ def gap_to_the_decay(recoveries: Counted, rate: float, rotation: float = 0.0) ->
 
 def sums_classes(model: AnyModel) -> TypeGuard[Model]:
     """Return whether failures are summed over error classes, which keeps their precision."""
-    return model.is_pauli and isinstance(engines.plan(model, Idle()), SpectrumPlan)
+    return model.is_pauli and isinstance(engines.plan(model.under(None)), SpectrumPlan)
 
 
 def rotation_of(transfer: Real) -> float:
@@ -119,7 +120,7 @@ def _continuous(model: AnyModel, wanted: set[float]) -> dict[float, Rates]:
             return [Rates.of(model, *each) for each in solved]
 
         plan = engines.plan(
-            model.for_rates() if model.has_an_ideal_recovery else model.for_the_channel(), Idle()
+            model.for_rates() if model.has_an_ideal_recovery else model.for_the_channel()
         )
         return truncation.settled(plan, generator.SETTLED, at_one_depth, change)
 
@@ -157,7 +158,7 @@ def _periodic(model: AnyModel, recoveries: PeriodicRecoveries) -> Rates:
         def with_derivatives(problem: exact.Problem) -> Rates:
             return Rates.of(one_wait, _core.periodic_rates(problem, period), recoveries.kappa)
 
-        plan = engines.plan(one_wait, Idle())
+        plan = engines.plan(one_wait)
         if model.budgeted:
             return truncation.settled(
                 plan.on(plan.model.for_the_channel()), generator.SETTLED, with_derivatives, change

@@ -62,10 +62,10 @@ def logical_error_rate(
         >>> print(f"{rate:.6g}")
         6e-08
     """
-    model, protocol = build_model(Problem.of(code, noise), protocol)
+    model = build_model(Problem.of(code, noise, protocol))
     with solving(threads, progress):
-        (rate,) = logical_error_rates(model, [protocol], Asked(dt, definition=definition))
-    return announced(rate, model, protocol).logical_error_rate
+        (rate,) = logical_error_rates(model, [model.protocol], Asked(dt, definition=definition))
+    return announced(rate, model).logical_error_rate
 
 
 class Solved(NamedTuple):
@@ -84,27 +84,27 @@ class Asked(NamedTuple):
 
 def logical_error_rates(model: AnyModel, protocols: Sequence[Protocol], asked: Asked) -> list[Rate]:
     for protocol in protocols:
-        generator.require_steady(model, protocol._dynamics)
+        generator.require_steady(model.under(protocol))
     try:
         return [each.rate for each in solved(model, protocols, asked)]
     except MemoryError as error:
         is_plain = asked.dt is None and not asked.lifetimes
-        if not is_plain or not all(follows_errors(model, p._dynamics) for p in protocols):
+        if not is_plain or not all(follows_errors(model.under(each)) for each in protocols):
             raise
         if isinstance(error, _limits.TooLargeError):
             raise _limits.TooLargeError(error.cause, "Use estimate_error_rate.") from None
         raise MemoryError(f"{error} Use estimate_error_rate.") from None
 
 
-def to_count(model: AnyModel, protocol: Protocol, asked: Asked) -> Counted | None:
+def to_count(model: AnyModel, asked: Asked) -> Counted | None:
     """Return the recoveries whose failures are asked for, or may stand in for the decay."""
-    recoveries = full_recoveries(model, protocol._dynamics, asked.dt)
+    recoveries = full_recoveries(model, asked.dt)
     if (
         asked.definition is None
         or _checks.choice("definition", asked.definition, (FAILURES, DECAY)) == DECAY
     ):
         return None if model.remembers_past_a_recovery else recoveries
-    if recoveries := full_recoveries(model, protocol._dynamics, asked.dt, may_move_codewords=True):
+    if recoveries := full_recoveries(model, asked.dt, may_move_codewords=True):
         return recoveries
     if not model.ends_in_the_code:
         raise ValueError(
@@ -113,7 +113,7 @@ def to_count(model: AnyModel, protocol: Protocol, asked: Asked) -> Counted | Non
         )
     with_dt = "" if asked.dt is None else " with a dt"
     raise ValueError(
-        f"definition='failures' counts full recoveries, but the protocol is {protocol._name}"
+        f"definition='failures' counts full recoveries, but the protocol is {model.protocol._name}"
         f"{with_dt}. It takes Periodic and, with no dt, Jump, an ideal HsuBrun, or Oreshkov "
         "under Pauli noise. Each recovery must end in the code space, so it can have no "
         "faults. Use definition='decay'."
@@ -122,13 +122,13 @@ def to_count(model: AnyModel, protocol: Protocol, asked: Asked) -> Counted | Non
 
 def solved(model: AnyModel, protocols: Sequence[Protocol], asked: Asked) -> list[Solved]:
     """Return each protocol's rate. They must have passed `generator.require_steady`."""
-    schedules = [to_count(model, protocol, asked) for protocol in protocols]
+    schedules = [to_count(model.under(protocol), asked) for protocol in protocols]
     if asked.definition == DECAY and model.code.k <= 2:  # Few Paulis cost little more than a count.
         schedules = [None] * len(protocols)
     with collecting() as of_counts:
         counts = iter(counting.counted(model, list(filter(None, schedules))))
     return [
-        _Problem(model, protocol, asked).solved(
+        _Problem(model.under(protocol), asked).solved(
             _Count(next(counts), recoveries, of_counts) if recoveries else None
         )
         for protocol, recoveries in zip(protocols, schedules, strict=True)
@@ -142,10 +142,10 @@ class _Count(NamedTuple):
 
 
 class _Problem:
-    """One protocol on one model. Its generator is found once, and only if it is needed."""
+    """One model. Its generator is found once, and only if it is needed."""
 
-    def __init__(self, model: AnyModel, protocol: Protocol, asked: Asked) -> None:
-        self.model, self.protocol, self.asked = model, protocol, asked
+    def __init__(self, model: AnyModel, asked: Asked) -> None:
+        self.model, self.asked = model, asked
         self._generator: Generator | None = None
 
     def solved(self, count: _Count | None) -> Solved:
@@ -161,15 +161,11 @@ class _Problem:
                 warnings.append(str(refusal))
             if asked.lifetimes:
                 try:
-                    times = lifetimes.solve(
-                        model, self.protocol._dynamics, asked.dt, self._generator
-                    )
+                    times = lifetimes.solve(model, asked.dt, self._generator)
                 except NoAnswerError as refusal:
                     times = dict.fromkeys(lifetimes.names(model.code.k), math.nan)
                     warn_of_each([str(refusal)])
-        inputs = {name: model.description[name] for name in ("code", "noise")}
-        inputs |= {"protocol": self.protocol._describe()}
-        inputs |= {} if asked.dt is None else {"dt": asked.dt}
+        inputs = model.inputs_of_a_rate | ({} if asked.dt is None else {"dt": asked.dt})
         definition = asked.definition or DECAY
         rate = Rate(rates.value + 0.0, inputs, __version__, tuple(warnings), times, definition)
         return Solved(rate, rates.derivatives, rounding, rates.pairs)
@@ -218,9 +214,7 @@ class _Problem:
             return False
 
     def _slow(self) -> Generator:
-        self._generator = self._generator or generator.solve(
-            self.model, self.protocol._dynamics, self.asked.dt
-        )
+        self._generator = self._generator or generator.solve(self.model, self.asked.dt)
         return self._generator
 
     def _decay(self) -> tuple[counting.Rates, float]:

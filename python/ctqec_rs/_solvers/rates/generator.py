@@ -12,19 +12,18 @@ from ... import _blas, _core, _limits
 from ..._code.general import Code
 from ..._dynamics.control import Control
 from ..._dynamics.kinds import (
-    Dynamics,
     interval_of,
 )
 from ..._dynamics.monitoring import Monitoring
 from ..._engines import truncation
 from ..._engines.pauli_spectrum import SpectrumPlan
 from ..._engines.plan import Plan
+from ..._engines.site_matrix import SitePlan
 from ..._inputs.formulas import depends_on_time
 from ..._lowering.hierarchy import SIGNS_AVERAGED
 from ..._model import forms
-from ..._model.model import Model
 from ..._model.problem import Problem
-from ..._model.site_model import AnyModel, SiteModel
+from ..._model.site_model import AnyModel
 from ..._noise.noise_model import Noise
 from ..._planner import engines, steps
 from ..._progress import ProgressLike
@@ -49,8 +48,8 @@ _FEW_STATES = 16
 _NEWTON_TOLERANCE = 1e-10
 #: Generators at two cutoffs have the same transients if they differ by at most this share.
 _ALIKE = 0.01
-#: Up to this size, a rate that rounding hides is found again on sites.
-_PRECISE_QUBITS = 7
+#: Up to this many basis states, a rate that rounding hides is found again on sites.
+_PRECISE_STATES = 128
 #: With no slow modes in this many models, each twice the last, there are taken to be none.
 _TRIES = 4
 #: The flow out of the small model, relative to that into it, at which it is complete.
@@ -110,27 +109,28 @@ def logical_generator(
         >>> print(ct.logical_generator(code, noise, ct.protocols.Jump(100))[3, 3].round(4))
         -0.1112
     """
-    model, protocol = build_model(Problem.of(code, noise), protocol)
+    model = build_model(Problem.of(code, noise, protocol))
     with solving(threads, progress):
-        solution = solve(model, protocol._dynamics, dt)
+        solution = solve(model, dt)
     doubts, largest = [doubt.text for doubt in solution.doubts], abs(solution.matrix).max()
     rounding = solution.checked_rounding(largest) if largest else []
     if solution.hides_a_decay and not rounding:
         rounding = [
             f"Rounding limits the entries to +- {solution.rounding:.1g}, which hides a decay."
         ]
-    warn_of_each([*problem_warnings(model, protocol), *solution.warnings, *doubts, *rounding])
+    warn_of_each([*problem_warnings(model), *solution.warnings, *doubts, *rounding])
     return solution.matrix
 
 
-def require_steady(model: AnyModel, dynamics: Dynamics) -> None:
+def require_steady(model: AnyModel) -> None:
     """Refuse a problem that has no logical generator, with advice that works for it."""
-    if isinstance(dynamics, Monitoring | Control):
-        raise dynamics.has_no("exact rate", "Use estimate_error_rate.")
-    require_constant(model, dynamics)
+    if isinstance(model.dynamics, Monitoring | Control):
+        raise model.dynamics.has_no("exact rate", "Use estimate_error_rate.")
+    require_constant(model)
 
 
-def require_constant(model: AnyModel, dynamics: Dynamics) -> None:
+def require_constant(model: AnyModel) -> None:
+    dynamics = model.dynamics
     require_linear(dynamics)
     way_out = "Use logical_channel, or evolve and fit_decay."
     if isinstance(dynamics, Monitoring | Control):
@@ -143,24 +143,19 @@ def require_constant(model: AnyModel, dynamics: Dynamics) -> None:
         raise ValueError(f"{what} that depends on time has no logical error rate. {way_out}")
 
 
-def solve(
-    model: AnyModel, dynamics: Dynamics, dt: float | None, *, effort: Effort = Effort.USUAL
-) -> Generator:
+def solve(model: AnyModel, dt: float | None, *, effort: Effort = Effort.USUAL) -> Generator:
     """Return the logical generator."""
-    require_steady(model, dynamics)
+    require_steady(model)
     k = model.code.k
     _limits.require_count("entries of the generator", 16**k, _limits.MAX_OUTPUT_VALUES)
-    if isinstance(model, SiteModel):
-        return _on_sites(model, dynamics, dt, effort)
-    chain = engines.chain(model, dynamics, dt)
-    if chain is None:
-        solution = _of_a_state(engines.plan(model, dynamics, dt))
-        return _refined(model, dynamics, solution, effort) if dt is None else solution
+    if (chain := engines.chain(model, dt)) is None:
+        solution = _settled(model, dt, effort)
+        return _refined(model, solution, effort) if dt is None else solution
     solution = chain_decays(chain)
     diagonal = in_usual_order(solution.matrix, k).diagonal()
     if not np.isnan(diagonal).any():
         return solution._replace(matrix=np.diag(diagonal))
-    rough = _of_a_state(engines.plan(model, dynamics, dt))
+    rough = _of_a_state(engines.plan(model, dt))
     return rough._replace(
         matrix=np.diag(np.where(np.isnan(diagonal), rough.matrix.diagonal(), diagonal)),
         warnings=(*solution.warnings, *rough.warnings),
@@ -168,28 +163,29 @@ def solve(
     )
 
 
-def _refined(model: Model, dynamics: Dynamics, rough: Generator, effort: Effort) -> Generator:
+def _refined(model: AnyModel, rough: Generator, effort: Effort) -> Generator:
     """Return the generator by Newton's method on sites, if rounding has hidden any rate."""
     decays = -rough.matrix.diagonal()[1:]
     # A Pauli that the noise conserves has no rate at all, but a protocol's terms can hide one.
     is_lost = (decays < 1e6 * rough.rounding) & ((decays != 0) | bool(model.problem.control_terms))
     is_lost |= effort is Effort.DIFFERENCES
-    is_continuous = interval_of(dynamics, None) is None and forms.suit_sites(dynamics)
-    if not is_lost.any() or not is_continuous or model.qubits.total > _PRECISE_QUBITS:
+    is_continuous = interval_of(model.dynamics, None) is None and forms.suit_sites(model.dynamics)
+    if not is_lost.any() or not is_continuous or model.code._sites.size > _PRECISE_STATES:
         return rough
-    precise = _on_sites(forms.on_sites(model, dynamics), dynamics, None, effort)
+    if (on_sites := forms.on_sites(model)) is model:
+        return rough
+    precise = _settled(on_sites, None, effort)
     return precise if precise.rounding < rough.rounding and not precise.hides_a_decay else rough
 
 
-def _on_sites(
-    model: SiteModel, dynamics: Dynamics, dt: float | None, effort: Effort = Effort.USUAL
-) -> Generator:
+def _settled(model: AnyModel, dt: float | None, effort: Effort) -> Generator:
+    """Return the generator at cutoffs that have been checked."""
     checked: Generator | None = None
 
     def solve(model: AnyModel) -> Generator:
         """The transients can take most of the time, so those of a like generator may stand in."""
         nonlocal checked
-        plan = engines.plan(model.for_rates(), dynamics, dt)
+        plan = engines.plan(model.for_rates(), dt)
         if checked and checked.cutoff_doubt < math.inf:  # Only Newton's method gives that bound.
             quick = _of_a_state(plan, effort, with_transients=False)
             if _change_with_the_cutoff(checked, quick) <= _ALIKE:
@@ -273,7 +269,8 @@ def _by_newton_or_krylov(
     plan: Plan, effort: Effort, with_transients: bool, problem: exact.Problem
 ) -> Generator:
     """Newton's method is for a generator on sites, unless recoveries are all that is fast in it."""
-    if isinstance(model := plan.model, SiteModel) and plan.interval is None:
+    if isinstance(plan, SitePlan) and plan.interval is None:
+        model = plan.model
         recovers_fast = model.norm * (plan.dynamics.wait or math.inf) < 1
         problem["tolerance"] = 0.0 if effort is Effort.DIFFERENCES else _NEWTON_TOLERANCE
         if not recovers_fast and (

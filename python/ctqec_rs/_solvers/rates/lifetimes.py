@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import _blas
 from ..._code.general import Code
-from ..._dynamics.kinds import Dynamics, LocalRules, interval_of
+from ..._dynamics.kinds import LocalRules, interval_of
 from ..._inputs import clock, gates
 from ..._model.problem import Problem
 from ..._model.site_model import AnyModel
@@ -65,10 +65,10 @@ def logical_lifetimes(
         >>> print({name: round(time) for name, time in lifetimes.items()})
         {'X': 4300, 'Y': 3645, 'Z': 11929}
     """
-    model, protocol = build_model(Problem.of(code, noise), protocol)
+    model = build_model(Problem.of(code, noise, protocol))
     with solving(threads, progress), collecting() as warnings:
-        times = solve(model, protocol._dynamics, dt)
-    warn_of_each([*problem_warnings(model, protocol), *warnings])
+        times = solve(model, dt)
+    warn_of_each([*problem_warnings(model), *warnings])
     return times
 
 
@@ -77,16 +77,14 @@ def names(k: int) -> list[str]:
     return gates.names(k)[1:]
 
 
-def solve(
-    model: AnyModel, dynamics: Dynamics, dt: float | None, known: Generator | None = None
-) -> dict[str, float]:
+def solve(model: AnyModel, dt: float | None, known: Generator | None = None) -> dict[str, float]:
     """Return the lifetimes by name. `known` is the generator, if that has been found already."""
     try:
-        slow = known or generator.solve(model, dynamics, dt, effort=generator.Effort.GIVES_UP_SOON)
+        slow = known or generator.solve(model, dt, effort=generator.Effort.GIVES_UP_SOON)
     except generator.NoGapError:
         slow = None
     if slow is None or any(doubt.share > LARGE_LOSS for doubt in slow.doubts):
-        times = _of_the_channel(model, dynamics, dt)
+        times = _of_the_channel(model, dt)
         if slow and not any(map(math.isfinite, times)):  # The loss comes too late to be followed.
             raise NoAnswerError(slow.doubts[0].text)
     else:
@@ -95,8 +93,10 @@ def solve(
             times = _of_the_generator(slow, names(model.code.k))
         if longest := max(filter(math.isfinite, times), default=None):
             warn_of_each(slow.checked_rounding(1 / longest))
-        if isinstance(dynamics, LocalRules) and _is_lost_sooner(model, dynamics, dt, slow, times):
-            times = _of_the_channel(model, dynamics, dt)
+        if isinstance(model.dynamics, LocalRules) and _is_lost_sooner(
+            model, model.dynamics, dt, slow, times
+        ):
+            times = _of_the_channel(model, dt)
     return dict(zip(names(model.code.k), times, strict=True))
 
 
@@ -108,7 +108,7 @@ def _is_lost_sooner(
     if not is_diagonal or not shortest * dynamics.kappa <= _FEW_WAITS or model.code.n > _FEW_QUBITS:
         return False
     at_that_time = model.until(clock.Times(np.array([shortest]), 0.0))
-    (channel,) = settled_channels(at_that_time, dynamics, dt, _TOLERANCE, _TOLERANCE)
+    (channel,) = settled_channels(at_that_time, dt, _TOLERANCE, _TOLERANCE)
     return bool(channel.diagonal()[1 + times.index(shortest)] < (1 - LARGE_LOSS) * _FALLEN)
 
 
@@ -178,12 +178,13 @@ def _stays_at(pauli: str, value: float) -> NoAnswerError:
     )
 
 
-def _of_the_channel(model: AnyModel, dynamics: Dynamics, dt: float | None) -> list[float]:
+def _of_the_channel(model: AnyModel, dt: float | None) -> list[float]:
     """Follow the channel to ever later times, until each Pauli has fallen or is seen to last."""
+    dynamics = model.dynamics
     import scipy.interpolate
 
     interval, paulis = (
-        interval_of(dynamics, steps.checked_dt(model, dynamics, dt)),
+        interval_of(dynamics, steps.checked_dt(model, dt)),
         names(model.code.k),
     )
     of_faults = 1 / (interval or dynamics.wait or math.inf) if model.problem.after._sources else 0.0
@@ -196,9 +197,7 @@ def _of_the_channel(model: AnyModel, dynamics: Dynamics, dt: float | None) -> li
         if model.oscillator and is_driven and model.oscillator.norm * times[-1] > _MANY_TURNS:
             tolerances = _LOOSE_TOLERANCES
         with collecting():
-            channels = settled_channels(
-                model.until(clock.Times(times, 0.0)), dynamics, dt, *tolerances
-            )
+            channels = settled_channels(model.until(clock.Times(times, 0.0)), dt, *tolerances)
         return channels.diagonal(axis1=1, axis2=2)[:, 1:]
 
     patience = _PATIENCE * max(1 / jump_rate if jump_rate else unit, interval or 0.0)

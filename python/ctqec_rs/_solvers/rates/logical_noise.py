@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import noise as models
 from ..._code.general import Code
-from ..._dynamics.kinds import Counted, Dynamics, PeriodicRecoveries
+from ..._dynamics.kinds import Counted, PeriodicRecoveries
 from ..._inputs import gates
 from ..._lowering import schedules
 from ..._model.model import Model
@@ -63,25 +63,25 @@ def logical_noise(
         >>> print(f"{rate:.3g}")
         9.3e-05
     """
-    model, protocol = build_model(Problem.of(code, noise), protocol)
+    model = build_model(Problem.of(code, noise, protocol))
     with solving(threads, progress), collecting() as warnings:
-        slow = generator.solve(model, protocol._dynamics, dt)
+        slow = generator.solve(model, dt)
         for doubt in slow.doubts:
             raise NoAnswerError(doubt.text)
-        rates = _rates(model, protocol._dynamics, dt, slow)
+        rates = _rates(model, dt, slow)
     if (rotation := counting.rotation_of(slow.matrix)) > max(rates.sum(), 10 * slow.rounding):
         warnings.append(
             "The twirl leaves out a logical rotation, which adds an infidelity of about "
             f"({rotation:.3g} t)^2. Use logical_generator to see it."
         )
-    warn_of_each([*problem_warnings(model, protocol), *slow.warnings, *warnings])
+    warn_of_each([*problem_warnings(model), *slow.warnings, *warnings])
     if model.code.k == 1:
         return models.pauli(*rates)
     named = zip(gates.names(model.code.k)[1:], rates, strict=True)
     return models.correlated({name: rate for name, rate in named if rate})
 
 
-def _rates(model: AnyModel, dynamics: Dynamics, dt: float | None, slow: Generator) -> Real:
+def _rates(model: AnyModel, dt: float | None, slow: Generator) -> Real:
     if not model.code.k:
         return np.zeros(0)
     # No error is more frequent than half the decay of any Pauli that it negates.
@@ -89,11 +89,11 @@ def _rates(model: AnyModel, dynamics: Dynamics, dt: float | None, slow: Generato
     bounds = np.where(signs < 0, decays / 2, np.inf).min(axis=1)[1:]
     rates, error = slow.twirled()
     if (error > _RESOLVED**2 * abs(rates))[bounds > 0].any():
-        recoveries = schedules.full_recoveries(model, dynamics, dt)
+        recoveries = schedules.full_recoveries(model, dt)
         if counting.sums_classes(model) and recoveries and recoveries.kappa:
             rates, error = _from_error_classes(model, recoveries, decays), 0.0
         else:
-            rates, error = generator.solve(model, dynamics, dt, effort=Effort.DIFFERENCES).twirled()
+            rates, error = generator.solve(model, dt, effort=Effort.DIFFERENCES).twirled()
     is_resolved = rates > error / _RESOLVED
     names = gates.names(model.code.k)[1:]
     for name, rate, bound in itertools.compress(

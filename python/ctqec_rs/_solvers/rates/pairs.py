@@ -1,7 +1,7 @@
 """The observables and states that meet in a derivative, as the core returns them."""
 
 import enum
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 from ..._algebra import matrices
 from ..._model.site_model import AnyModel, SiteModel
@@ -36,8 +36,8 @@ class Pairs(NamedTuple):
 
     @classmethod
     def of(cls, model: AnyModel, given: exact.Pairs, scale: float = 1.0) -> Self | None:
-        has_any = len(given["labels"]) > 0
-        return cls(model, given, scale) if has_any and isinstance(model, SiteModel) else None
+        """Return any pairs. A problem that records them is always lowered to its sites."""
+        return cls(cast(SiteModel, model), given, scale) if len(given["labels"]) else None
 
     def at(self, meeting: Meeting) -> Met:
         kinds, places, weights = self.given["labels"].reshape(-1, 3).T

@@ -18,7 +18,6 @@ from ..._inputs import seeds
 from ..._model.observables import CURVES
 from ..._model.site_model import AnyModel
 from ..._planner import engines, steps
-from ..._protocols.base import Protocol
 from ..._results.result import Arrays, Curves, SampledResult, read_only, split_curves
 from ..._specs import sampling
 from ..._types import Array, Description, Real
@@ -39,7 +38,6 @@ class Request:
 
     #: The model with the times that the user gave.
     given: AnyModel
-    protocol: Protocol
     dt: float | None
     #: Whether `dt` is the solver's choice.
     is_chosen: bool
@@ -53,19 +51,18 @@ class Request:
     def of(
         cls,
         model: AnyModel,
-        protocol: Protocol,
         dt: float | None,
         seed: int,
         per_shot: bool = False,
         records: bool = False,
     ) -> Self:
-        dynamics, is_chosen = protocol._dynamics, False
-        if dt is None and (usual := steps.usual_dt(model, dynamics, model.total_rate)) is not None:
-            dt, is_chosen = steps.fitted_dt(model, dynamics, usual), True
-        step = steps.checked_dt(model, dynamics, dt)
+        is_chosen = False
+        if dt is None and (usual := steps.usual_dt(model)) is not None:
+            dt, is_chosen = steps.fitted_dt(model, usual), True
+        step = steps.checked_dt(model, dt)
         if model.oscillator and model.oscillator.sites.open:
             model = model.oscillator.watching(model.oscillator.sites.open)
-        request = cls(model, protocol, step, is_chosen, seed, per_shot, records)
+        request = cls(model, step, is_chosen, seed, per_shot, records)
         return request._with_enough_levels() if model.code._sites.open else request
 
     def _with_enough_levels(self) -> Self:
@@ -151,11 +148,11 @@ class Request:
         return [*self._lowered[2], *self._cutoff_warnings(tally)]
 
     def with_dt(self, dt: float) -> Self:
-        return dataclasses.replace(self, dt=steps.checked_dt(self.given, self.dynamics, dt))
+        return dataclasses.replace(self, dt=steps.checked_dt(self.given, dt))
 
     @property
     def dynamics(self) -> Dynamics:
-        return self.protocol._dynamics
+        return self.given.dynamics
 
     def __getstate__(self) -> Description:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -163,7 +160,7 @@ class Request:
     @cached_property
     def _lowered(self) -> tuple[AnyModel, Sampler, list[str]]:
         with collecting() as warnings:
-            return *engines.sampler(self.given, self.dynamics, self.dt, self._needs), warnings
+            return *engines.sampler(self.given, self.dt, self._needs), warnings
 
     @property
     def model(self) -> AnyModel:
@@ -194,10 +191,6 @@ class Request:
     def engine(self) -> sampling.Engine:
         with collecting():  # The sampler has given the same warnings already.
             return self.sampler.engine()
-
-    @property
-    def inputs(self) -> Description:
-        return self.given.description | {"protocol": self.protocol._describe()}
 
     @property
     def width(self) -> int:
@@ -260,7 +253,7 @@ class Request:
 
     def stderr(self, tally: Tally) -> Real:
         return error_bars.standard_errors(
-            self.model, self.dynamics, self.mean(tally), self.spread(tally), tally.shots
+            self.model, self.mean(tally), self.spread(tally), tally.shots
         )
 
     def worst_stderr(self, tally: Tally) -> float:
@@ -278,7 +271,7 @@ class Request:
             times=self.given.times,
             method=self.sampler.method,
             dt=self.dt,
-            inputs=self.inputs,
+            inputs=self.given.inputs,
             version=__version__,
             warnings=(*self.warnings(tally), *warnings),
             stderr=Curves(*split_curves(model, stderr)),

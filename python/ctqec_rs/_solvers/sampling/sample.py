@@ -73,20 +73,20 @@ def sample(
         >>> print(runs.correctable_overlap.round(2), runs.stderr.correctable_overlap.round(4))
         [0.95] [0.0002]
     """
-    problem = Problem.of(code, noise, times, state, physical_state, observables, keep)
+    problem = Problem.of(code, noise, protocol, times, state, physical_state, observables, keep)
     flags = _checks.flag("per_shot", per_shot), _checks.flag("records", records)
-    model, protocol = build_model(problem, protocol, for_shots=True)
+    model = build_model(problem, for_shots=True)
     options = dt, seeds.checked(seed), *flags
     with contextlib.closing(Progress(progress, "shot")) as bar:
         drawing = Drawing.of(shots, target_stderr, threads, Workers(executor), bar)
-        ((_, result),) = sample_many([(model, protocol)], options, drawing, [None])
+        ((_, result),) = sample_many([model], options, drawing, [None])
     if isinstance(result, NoAnswerError):
         raise result
-    return announced(result, model, protocol)
+    return announced(result, model)
 
 
 def sample_many(
-    problems: Sequence[tuple[AnyModel, Protocol]],
+    problems: Sequence[AnyModel],
     options: tuple[float | None, int, bool, bool],
     drawing: Drawing,
     stores: Sequence[Pieces | None],
@@ -96,10 +96,10 @@ def sample_many(
     The options are `dt`, `seed`, `per_shot` and `records`.
     """
     pending: dict[int, Request] = {}
-    for i, (model, protocol) in enumerate(problems):
-        drawing.workers.require_sendable(model, protocol)
+    for i, model in enumerate(problems):
+        drawing.workers.require_sendable(model)
         try:
-            pending[i] = Request.of(model, protocol, *options)
+            pending[i] = Request.of(model, *options)
         except NoAnswerError as refusal:
             yield i, refusal
         else:

@@ -29,7 +29,7 @@ class Advice(NamedTuple):
 
 def advice(request: Request, tally: Tally) -> Advice | None:
     """Return advice on the step, or None if it will do or was the user's own."""
-    dynamics, model, dt = request.dynamics, request.model, request.dt
+    model, dt = request.model, request.dt
     if not (request.is_chosen and dt and tally.shots > 1):
         return None
     stderr = request.stderr(tally)
@@ -43,12 +43,12 @@ def advice(request: Request, tally: Tally) -> Advice | None:
     def in_error_bars(step: float) -> float:
         if request.sampler.compared_from is not None:
             return max(size / 2, biases.turn, 1.4 * _MARGIN) * step / dt
-        bias = error_bars.step_bias(model, steps.bias(model, dynamics, step), request.mean(tally))
+        bias = error_bars.step_bias(model, steps.bias(model, step), request.mean(tally))
         return float((bias / stderr).max())
 
     finer = dt
     for _ in range(_MAX_HALVINGS):
-        finer = steps.fitted_dt(model, dynamics, 0.8 * finer)
+        finer = steps.fitted_dt(model, 0.8 * finer)
         # A measured bias may fall faster than the step, so it is measured again on the way.
         is_far_enough = request.sampler.compared_from is not None and finer <= dt / _MOST_AT_ONCE
         if in_error_bars(finer) <= _MARGIN or is_far_enough:
@@ -89,9 +89,7 @@ def measured_or_expected(request: Request, tally: Tally) -> StepBias:
     model, first = request.model, request.sampler.compared_from
     assert request.dt is not None
     if first is None:
-        bias = error_bars.step_bias(
-            model, steps.bias(model, request.dynamics, request.dt), request.mean(tally)
-        )
+        bias = error_bars.step_bias(model, steps.bias(model, request.dt), request.mean(tally))
         return StepBias(bias, np.zeros_like(bias))
     mean, stderr = (
         each.reshape(-1, request.width)[:, first:] for each in (tally.mean(), tally.stderr())

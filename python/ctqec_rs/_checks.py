@@ -108,3 +108,9 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     close = difflib.get_close_matches(str(value).lower(), options, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise ValueError(f"Unknown {name} {shown(value)}.{hint} The choices are: {', '.join(options)}.")
+
+
+def require_hermitian(name: str, gap: float, size: float) -> None:
+    """Refuse an operator whose entries reach this size, and differ by `gap` from its adjoint's."""
+    if gap > INPUT_TOLERANCE * size:
+        raise ValueError(f"{name} must be Hermitian, but differs from its adjoint by {gap:.3g}.")

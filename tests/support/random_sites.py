@@ -7,7 +7,8 @@ import dense
 import dense_sites
 import numpy as np
 import scipy.linalg
-from random_problems import Problem, Term, commutator, dissipator, one_of, spread
+from random_draws import commutator, dissipator, one_of, spread
+from random_problems import Problem, Term
 
 import ctqec_rs as ct
 from ctqec_rs import codes, noise

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from .._specs import common
-from .._types import Complex, Integers, Real
+from .._types import Array, Complex, Integers, Real
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -65,6 +65,10 @@ def entries(matrix: AnyMatrix) -> Entries:
     return Entries(rows, matrix.indices.astype(np.int64), matrix.data)
 
 
+def spec(matrix: AnyMatrix) -> common.Sparse:
+    return entries(matrix).spec()
+
+
 def dense(matrix: AnyMatrix) -> Complex:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
@@ -90,3 +94,19 @@ def hermitian(real: Real) -> Complex:
     np.subtract(real, across, out=whole.imag)
     whole *= 0.5
     return whole
+
+
+def polar(matrices: Array) -> tuple[Array, Array]:
+    """Return the nearest isometry U and the positive M for which each matrix is `U M`."""
+    left, values, right = np.linalg.svd(matrices, full_matrices=False)
+    return left @ right, (right.conj().swapaxes(-1, -2) * values[..., None, :]) @ right
+
+
+def orthonormalised(array: Complex) -> Complex:
+    """Return vectors or Kraus operators whose stack is nearly an isometry, as one that is.
+
+    Unlike in `polar`, rows of zeros stay exactly zero.
+    """
+    stack = array.reshape(-1, array.shape[-1])
+    values, turn = np.linalg.eigh(stack.conj().T @ stack)
+    return array @ (turn / np.sqrt(values) @ turn.conj().T)

@@ -98,7 +98,7 @@ def to_qutip(
     what = f"QuTiP operators on {_limits.about(size)} basis states"
     _limits.require_memory(what, 64 * size**2, "Check a smaller code.")
     on_sites = forms.on_sites(model).in_fock_states()
-    if on_sites.sites.has_open_cutoff:
+    if on_sites.sites.open:
         model = on_sites = _with_a_lasting_cutoff(on_sites, dt)
     export = _Export(on_sites)
     plan = engines.plan(model, dt)  # This refuses what evolve would.

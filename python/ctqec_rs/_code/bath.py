@@ -41,11 +41,7 @@ class Bath:
             return cls()
         if not isinstance(state, str):
             name = "the bath's state"
-            array = (
-                states.dense_state(name, state, count)
-                if levels == 2
-                else states.of_sites(name, state, [levels] * count)
-            )
+            array = states.of_sites(name, state, [levels] * count)
             return cls(count, array, levels, states.any_array(name, state))
         if state == "mixed":
             return cls(count, state, levels)

@@ -200,7 +200,6 @@ def trace_preserving(name: str, operators: Complex) -> Complex:
             f"the identity by {gap:.3g}."
         )
     if gap > 1e-13:  # A small gap would grow with every step.
-        values, vectors = np.linalg.eigh(total)
-        operators = operators @ (vectors / np.sqrt(values) @ vectors.conj().T)
+        operators = matrices.orthonormalised(operators)
     operators.flags.writeable = False
     return operators

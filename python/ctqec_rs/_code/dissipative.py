@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _limits
+from .._algebra import matrices
 from .._algebra.matrices import Sparse
 from .._types import Complex
 from . import channels
@@ -93,6 +94,4 @@ def _kraus_operators(observables: Complex, isometry: Complex | None) -> Complex:
         inside = kraus @ isometry
         multiples = np.trace(inside, axis1=1, axis2=2)[:, None, None] / height * np.eye(height)
         kraus += (multiples - inside) @ isometry.conj().T
-    stacked = kraus.reshape(-1, size)
-    values, turn = np.linalg.eigh(stacked.conj().T @ stacked)
-    return kraus @ (turn / np.sqrt(values) @ turn.conj().T)
+    return matrices.orthonormalised(kraus)

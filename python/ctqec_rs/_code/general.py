@@ -320,6 +320,5 @@ def _orthonormal(vectors: Complex) -> Complex:
             f"{gaps.max():.3g}. Orthogonalise them first, for example with scipy.linalg.polar."
         )
     if gaps.max() > 1e-15:
-        values, turn = np.linalg.eigh(overlaps)
-        vectors = vectors @ (turn / np.sqrt(values) @ turn.conj().T)
+        vectors = matrices.orthonormalised(vectors)
     return matrices.dense(matrices.tidied(vectors))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from .. import _limits
+from .._algebra import matrices
 from .._dynamics.kinds import Circuit, HsuBrunCircuit, KrausSteps, OreshkovCircuit
 from .._lowering import coherences
 from .._lowering.hierarchy import SIGNS_AVERAGED
@@ -12,7 +13,6 @@ from .._model.model import Model
 from .._model.site_model import AnyModel
 from .._specs import common, exact
 from .._steps import hsu_brun_channel
-from .._steps.entries import sparse_spec
 from . import pauli_vector
 
 
@@ -42,12 +42,14 @@ def lower(model: Model, dt: float | None) -> "MatrixPlan":
 
 
 def kraus_specs(model: Model, steps: KrausSteps) -> list[common.Sparse]:
-    qubits, matrices = model.qubits, steps.in_basis(model.code, "corrected")
-    if len(matrices[0]) == 1 << qubits.total:
-        return [sparse_spec(qubits.bath_first(matrix)) for matrix in matrices]
+    qubits = model.qubits
+    kraus = [matrices.tidied(each) for each in steps.in_basis(model.code, "corrected")]
+    if kraus[0].shape[0] == 1 << qubits.total:
+        return [matrices.spec(qubits.bath_first(matrices.dense(each))) for each in kraus]
     size = (48 * steps.operators.size) << qubits.bath
     _limits.require_memory("the Kraus operators with the bath", size)
-    return [sparse_spec(matrix, copies=1 << qubits.bath) for matrix in matrices]
+    of_bath = matrices.identity(1 << qubits.bath)
+    return [of_bath.tensor(matrices.entries(each), *each.shape).spec() for each in kraus]
 
 
 @dataclass(frozen=True)

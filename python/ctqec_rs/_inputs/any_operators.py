@@ -156,8 +156,7 @@ def require_hermitian(name: str, given: Formula) -> None:
     )
     gaps = np.zeros(len(places), complex)
     np.add.at(gaps, inverse.ravel(), np.concatenate([values, -values.conj()]))
-    if (gap := abs(gaps).max(initial=0)) > _checks.INPUT_TOLERANCE * abs(values).max(initial=0):
-        raise ValueError(f"{name} must be Hermitian, but differs from its adjoint by {gap:.3g}.")
+    _checks.require_hermitian(name, abs(gaps).max(initial=0), abs(values).max(initial=0))
 
 
 def for_qubits(name: str, given: Formula) -> operators.Operator:

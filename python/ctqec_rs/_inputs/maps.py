@@ -1,6 +1,5 @@
 """Linear maps on matrices, in each representation that people hold them in."""
 
-import itertools
 import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -8,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _blas, _checks, _limits
-from .._algebra.pauli import Pauli
 from .._checks import shown
 from .._types import Complex
-from . import from_qiskit, from_qutip, numbers, operators
+from . import from_qiskit, from_qutip, gates, numbers, operators
 from .libraries import QUANTUM, Library, library, type_name, unknown_convention
 
 FORMS = ("superoperator", "pauli", "choi", "kraus")
@@ -121,19 +119,9 @@ def _from_transfer_matrix(name: str, matrix: Complex, out: int, into: int) -> Ma
             f"{matrix.shape}."
         )
     _limits.require_count("rows in the map's Choi matrix", out * into, _MAX_CHOI_ROWS)
-    superoperator = _pauli_vectors(out).T @ matrix @ _pauli_vectors(into).conj()
+    left, right = (gates.paulis(size.bit_length() - 1).reshape(size**2, -1) for size in (out, into))
+    superoperator = left.T @ matrix @ right.conj()
     return Map(superoperator.reshape(out, out, into, into) / math.sqrt(out * into))
-
-
-def _pauli_vectors(size: int) -> Complex:
-    """Return each Pauli as a row, in the order I, X, Y, Z with the first qubit most significant."""
-    n, rows = size.bit_length() - 1, []
-    for letters in itertools.product([(0, 0), (1, 0), (1, 1), (0, 1)], repeat=n):
-        x = z = 0
-        for x_bit, z_bit in letters:
-            x, z = 2 * x + x_bit, 2 * z + z_bit
-        rows.append(Pauli.hermitian(x, z).matrix(n).ravel())
-    return np.array(rows)
 
 
 def _require_no_transfer_matrix(name: str, matrix: Complex, linear_map: Map) -> None:

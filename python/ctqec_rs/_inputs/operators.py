@@ -202,16 +202,9 @@ def real_terms(name: str, terms: Terms) -> dict[str, float]:
     return {text: coefficient.real for text, coefficient in terms.items()}
 
 
-def hermitian_matrix(name: str, matrix: Complex) -> Complex:
-    _qubit_count(name, matrix.shape)
-    return hermitian_part(name, matrix)
-
-
 def hermitian_part(name: str, matrix: Complex) -> Complex:
     """Return the Hermitian part of a square matrix, which must be Hermitian but for rounding."""
-    gap = abs(matrix - matrix.conj().T).max()
-    if gap > _checks.INPUT_TOLERANCE * abs(matrix).max():
-        raise ValueError(f"{name} must be Hermitian, but differs from its adjoint by {gap:.3g}.")
+    _checks.require_hermitian(name, abs(matrix - matrix.conj().T).max(), abs(matrix).max())
     return (matrix + matrix.conj().T) / 2
 
 

@@ -47,10 +47,6 @@ class Sites(NamedTuple):
     #: The sites whose levels are not Fock states, each with its basis.
     bases: tuple[tuple[int, Basis], ...] = ()
 
-    @property
-    def has_open_cutoff(self) -> bool:
-        return bool(self.open)
-
     def with_dims(self, dims: Sequence[int]) -> Sites:
         return self._replace(code=tuple(dims[: len(self.code)]), bath=tuple(dims[len(self.code) :]))
 
@@ -270,8 +266,7 @@ def _hermitian_part(name: str, matrix: Sparse) -> Sparse:
     adjoint = matrix.conj().T.tocsr()
     if not (gap := abs((matrix - adjoint).data).max(initial=0)):
         return matrix
-    if gap > _checks.INPUT_TOLERANCE * abs(matrix.data).max():
-        raise ValueError(f"{name} must be Hermitian, but differs from its adjoint by {gap:.3g}.")
+    _checks.require_hermitian(name, gap, abs(matrix.data).max())
     return (matrix + adjoint) * 0.5
 
 

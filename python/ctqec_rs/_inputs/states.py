@@ -35,7 +35,7 @@ def checked_labels(name: str, labels: str, qubits: int) -> str:
 def dense_state(name: str, value: object, qubits: int) -> Complex:
     """Return a normalised vector, or a density matrix."""
     if isinstance(value, str):
-        return _labelled(name, value, qubits)
+        return of_sites(name, checked_labels(name, value, qubits), [2] * qubits)
     array = operators.dense(name, operators.operator_or_vector(name, value, as_state=True), qubits)
     _require_dims(name, value, [2] * qubits)
     return _checked(name, array if qubits else array.ravel())
@@ -83,7 +83,7 @@ def of_sites(name: str, value: object, dims: Sequence[int]) -> Complex:
 
 
 def checked_site_labels(name: str, labels: str, dims: Sequence[int]) -> str:
-    if set(dims) == {2}:
+    if set(dims) <= {2}:
         return checked_labels(name, labels, len(dims))
     labels = labels.translate(TYPOGRAPHY)
     pairs = zip(labels, dims, strict=False)
@@ -106,16 +106,6 @@ def _checked(name: str, array: Complex) -> Complex:
     if (lowest := np.linalg.eigvalsh(array)[0]) < -_checks.INPUT_TOLERANCE:
         raise ValueError(f"{name} must be positive, but has the eigenvalue {lowest:.3g}.")
     return normalised
-
-
-def _labelled(name: str, labels: str, qubits: int) -> Complex:
-    labels = checked_labels(name, labels, qubits)
-    _limits.require_memory(f"{name} as a vector", 48 << qubits)
-    vector = np.ones(1, complex)
-    for label in labels:
-        vector = np.outer(vector, _VECTORS[label]).ravel()
-    # The squares are whole numbers, so their sum has no rounding.
-    return vector / np.linalg.norm(vector)
 
 
 def _normalised(name: str, array: Complex, measure: str, size: float) -> Complex:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._algebra import gf2, pauli
+from .._algebra.matrices import hermitian
 from .._code import bases
 from .._model.model import Model
 from .._model.site_model import AnyModel, SiteModel
@@ -74,13 +75,7 @@ def _matrix(vector: Real, flips: Sequence[int]) -> Complex:
     pauli.walsh_transform(rows)
     folded, columns = np.zeros((size, size)), np.arange(size)
     folded[np.array(flips)[:, None] ^ columns, columns] = rows
-    return _unfolded(folded)
-
-
-def _unfolded(folded: Real) -> Complex:
-    """Hermitian matrices, from the real plus the imaginary part of each entry."""
-    across = folded.swapaxes(-1, -2)
-    return (folded + across) / 2 + 0.5j * (folded - across)
+    return hermitian(folded)
 
 
 def _physical(model: Model, matrix: Complex, basis: str) -> Complex:
@@ -94,7 +89,7 @@ def of_state_vector(model: Model) -> Columns:
     logical, size = 1 << model.code.k, 1 << model.qubits.total
 
     def physical(values: Real) -> Complex:
-        matrices = _unfolded(values.reshape(-1, size, size))
+        matrices = hermitian(values.reshape(-1, size, size))
         return np.array([_physical(model, matrix, "corrected") for matrix in matrices])
 
     return _side_by_side(
@@ -102,7 +97,7 @@ def of_state_vector(model: Model) -> Columns:
         _Block(
             "logical_states",
             logical**2,
-            lambda values: _unfolded(values.reshape(-1, logical, logical)),
+            lambda values: hermitian(values.reshape(-1, logical, logical)),
         ),
         _Block("syndromes", 1 << model.encoding.m, np.array),
         _Block("states", size**2, physical),
@@ -140,7 +135,7 @@ def _of_readings(
         _Block(
             "states",
             size**2,
-            lambda values: np.array(list(map(physical, _unfolded(values.reshape(-1, size, size))))),
+            lambda values: np.array(list(map(physical, hermitian(values.reshape(-1, size, size))))),
         ),
     )
 

@@ -38,7 +38,7 @@ def noise_spec(parts: Sequence[SitePart], levels: int, depths: Depths = ALL_DRAW
             relaxing.append(_on_tiers(rate * np.diag(np.arange(depth)), earlier, tiers))
             earlier *= depth
         hamiltonian = _NOTHING if part.hamiltonian is None else matrices.entries(part.hamiltonian)
-        jumps = [matrices.entries(jump).spec() for jump in part.jumps]
+        jumps = [matrices.spec(jump) for jump in part.jumps]
         specs.append(
             sites.Part(
                 hamiltonian=hamiltonian.spec(),

@@ -52,12 +52,12 @@ class Channel(NamedTuple):
         adjoint, is_hermitian = self.matrix.conj().T, self.is_hermitian
         square = (self.matrix + adjoint) / 2 if is_hermitian else adjoint @ self.matrix
         terms, factors = self.varying or ([], [])
-        specs = [matrices.entries(term).spec() for term in terms]
+        specs = [matrices.spec(term) for term in terms]
         return diffusive.Measured(
             varying=(specs, envelope_spec(list(zip(factors)))) if terms else None,
             rate=self.rate,
             efficiency=self.efficiency,
-            operator=None if is_hermitian else matrices.entries(self.matrix).spec(),
+            operator=None if is_hermitian else matrices.spec(self.matrix),
             spectrum=spectra.decomposition(name, matrices.tidied(square)),
         )
 
@@ -121,13 +121,13 @@ class SparseSystem(NamedTuple):
             controls=[
                 diffusive.Control(
                     spectrum=spectra.decomposition(f"controls[{i}]", each),
-                    summed=matrices.entries(each).spec() if is_summed else None,
+                    summed=matrices.spec(each) if is_summed else None,
                 )
                 for i, (each, is_summed) in enumerate(
                     zip(controls, fail_to_commute(controls), strict=True)
                 )
             ],
-            watched=[matrices.entries(each).spec() for each in watched],
+            watched=[matrices.spec(each) for each in watched],
             readings=[reading.spec() for reading in self.readings()],
             keep_states=self.keeps_states,
             highest_levels=list(highest_levels),
@@ -172,9 +172,9 @@ def of_model(model: AnyModel) -> SparseSystem:
             np.zeros(0),
             encoded(model, part.hamiltonian) if part.hamiltonian else None,
             [encoded(model, jump) for jump in part.jumps],
-            part.labels,
-            part.process,
-            part.detector,
+            labels=part.labels,
+            process=part.process,
+            detector=part.detector,
         )
         for part in model.parts
     ]

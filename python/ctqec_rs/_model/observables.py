@@ -28,7 +28,7 @@ class Observable(NamedTuple):
         operator = given if isinstance(given, dict) else any_operators.for_qubits(name, given)
         if isinstance(operator, np.ndarray):
             qubits.covered_by(name, operator)
-            matrix = operators.hermitian_matrix(name, operator)
+            matrix = operators.hermitian_part(name, operator)
             return cls(qubits.pauli_sum(name, matrix), matrix)
         return cls(qubits.pauli_sum(name, dict(operators.real_terms(name, operator))))
 

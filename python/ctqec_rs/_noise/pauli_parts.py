@@ -13,24 +13,17 @@ from .._inputs.formulas import Formula
 from .._inputs.qubits import Qubits
 from .._inputs.strings import Terms
 from .._specs import common
-from .modulation import Modulation, Share
-from .terms import Process, Term, Timed
+from .modulation import Share
+from .terms import BasePart, Term, Timed, by_part
 
 #: A dissipator has a term for each pair of its operator's Pauli strings.
 _MAX_JUMP_TERMS = 4096
 
 
 @dataclass
-class Part:
-    """The physical operators that share one dependence on time."""
-
-    modulations: tuple[Modulation, ...]
+class Part(BasePart):
     hamiltonian: PauliSum = field(default_factory=dict)
     jumps: list[PauliSum] = field(default_factory=list)
-    labels: list[str] = field(default_factory=list)
-    #: The random field that multiplies it, if it is a Hamiltonian that has one.
-    process: Process | None = None
-    detector: int | None = None
     #: The last register that it was lowered for, and its form there.
     lowered: tuple[object, common.Part] | None = field(default=None, compare=False, repr=False)
 
@@ -51,11 +44,6 @@ class Part:
     def is_a_share(self) -> bool:
         """Whether it is one of the dissipators, of either sign, that make up a changing one."""
         return any(isinstance(each, Share) for each in self.modulations)
-
-    @property
-    def peak(self) -> float:
-        """The most that its rates and coefficients are ever multiplied by."""
-        return math.prod(modulation.peak for modulation in self.modulations)
 
     @property
     def jump_rate(self) -> float:
@@ -82,23 +70,18 @@ def noise_paulis(parts: Iterable[Part], n: int) -> list[tuple[int, int]]:
 
 
 def pauli_parts(timed: Timed, qubits: Qubits) -> list[Part]:
-    """Return one part for each dependence on time, and then one for each random field."""
-    parts: dict[tuple[tuple[Modulation, ...], int | None], Part] = {}
-    fields = []
-    for modulations, terms in timed:
+    parts = []
+    for modulations, terms in by_part(timed):
+        part = Part(modulations, process=terms[0].process, detector=terms[0].detector)
         for term in terms:
-            if term.process:
-                fields.append(part := Part(modulations, process=term.process))
-            else:
-                key = modulations, term.detector
-                part = parts.get(key) or parts.setdefault(key, Part(key[0], detector=key[1]))
             if term.label is None:
                 part.add_hamiltonian(term.strength, _pauli_sum(term, qubits))
             else:
                 part.add_jump(term.label, term.strength, _pauli_sum(term, qubits))
-    # The core takes each share of a jump that changes in time to have an operator.
-    kept = (part for part in parts.values() if part.jumps or not part.is_a_share)
-    return [*kept, *(part for part in fields if part.hamiltonian)]
+        # The core takes each field, and each share of a changing jump, to have an operator.
+        if part.hamiltonian if part.process else part.jumps or not part.is_a_share:
+            parts.append(part)
+    return parts
 
 
 def _pauli_sum(term: Term, qubits: Qubits) -> PauliSum:
@@ -117,8 +100,7 @@ def _pauli_sum(term: Term, qubits: Qubits) -> PauliSum:
 def _require_hermitian(name: str, terms: PauliSum) -> None:
     parts = (w.real if (x & z).bit_count() % 2 else w.imag for (x, z), w in terms.items())
     largest = max(map(abs, terms.values()), default=0.0)
-    if (gap := 2 * max(map(abs, parts), default=0.0)) > 2 * _checks.INPUT_TOLERANCE * largest:
-        raise ValueError(f"{name} must be Hermitian, but differs from its adjoint by {gap:.3g}.")
+    _checks.require_hermitian(name, 2 * max(map(abs, parts), default=0.0), 2 * largest)
 
 
 @functools.cache

@@ -15,26 +15,18 @@ from .._inputs.formulas import Formula, Leaf, Matrix, Transition
 from .._inputs.sites import Sites
 from .._types import Real
 from .any_operator import AnyOperator
-from .modulation import Modulation
 from .noise_model import Noise
 from .sources import Source
-from .terms import Process, Term, Timed
+from .terms import BasePart, Term, Timed, by_part
 
 
 @dataclass
-class SitePart:
-    """The operators that share one dependence on time."""
-
-    modulations: tuple[Modulation, ...]
+class SitePart(BasePart):
     #: How much of the time each basis state is likely to be occupied. An oscillator's operators
     #: have no bound, so their sizes are measured with these weights.
     occupation: Real
     hamiltonian: "Sparse | None" = None
     jumps: list[Sparse] = field(default_factory=list)
-    labels: list[str] = field(default_factory=list)
-    #: The random field that multiplies it, if it is a Hamiltonian that has one.
-    process: Process | None = None
-    detector: int | None = None
 
     def add_hamiltonian(self, factor: float, matrix: Sparse) -> None:
         if factor and matrix.nnz:
@@ -49,11 +41,6 @@ class SitePart:
     @property
     def operators(self) -> list[Sparse]:
         return self.jumps if self.hamiltonian is None else [self.hamiltonian, *self.jumps]
-
-    @property
-    def peak(self) -> float:
-        """The most that its rates and coefficients are ever multiplied by."""
-        return math.prod(modulation.peak for modulation in self.modulations)
 
     def _by_column(self, operators: list[Sparse], power: int) -> Real:
         size = len(self.occupation)
@@ -93,21 +80,18 @@ class SitePart:
 
 
 def site_parts(timed: Timed, sites: Sites, occupation: Real) -> list[SitePart]:
-    """Return one part for each dependence on time, and then one for each random field."""
-    parts: dict[tuple[tuple[Modulation, ...], int | None], SitePart] = {}
-    fields = []
-    for modulations, terms in timed:
+    parts = []
+    for modulations, terms in by_part(timed):
+        part = SitePart(
+            modulations, occupation, process=terms[0].process, detector=terms[0].detector
+        )
         for term in terms:
-            part = SitePart(modulations, occupation, process=term.process, detector=term.detector)
-            if term.process is None:
-                part = parts.setdefault((modulations, term.detector), part)
-            else:
-                fields.append(part)
             if term.label is None:
                 part.add_hamiltonian(term.strength, matrix_of(term, sites))
             else:
                 part.add_jump(term.label, term.strength, matrix_of(term, sites))
-    return [part for part in (*parts.values(), *fields) if part.operators]
+        parts.append(part)
+    return [part for part in parts if part.operators]
 
 
 def matrix_of(term: Term, sites: Sites) -> Sparse:

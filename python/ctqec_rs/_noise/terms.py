@@ -1,5 +1,7 @@
 """The terms of a master equation, as noise and protocols both give them."""
 
+import math
+from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
 
 from .._algebra.matrices import Sparse
@@ -37,3 +39,34 @@ class Term(NamedTuple):
 
 #: Terms, each group with the factors that make it depend on time.
 Timed = list[tuple[tuple[Modulation, ...], list[Term]]]
+
+
+@dataclass
+class BasePart:
+    """The terms that share one dependence on time, once their operators are lowered."""
+
+    modulations: tuple[Modulation, ...]
+    _: KW_ONLY
+    #: What records call each jump.
+    labels: list[str] = field(default_factory=list)
+    #: The random field that multiplies it, if it is a Hamiltonian that has one.
+    process: Process | None = None
+    detector: int | None = None
+
+    @property
+    def peak(self) -> float:
+        """The most that its rates and coefficients are ever multiplied by."""
+        return math.prod(modulation.peak for modulation in self.modulations)
+
+
+def by_part(timed: Timed) -> Timed:
+    """Return the terms in one group for each dependence on time, and then each field by itself."""
+    groups: dict[tuple[tuple[Modulation, ...], int | None], list[Term]] = {}
+    fields = []
+    for modulations, terms in timed:
+        for term in terms:
+            if term.process:
+                fields.append((modulations, [term]))
+            else:
+                groups.setdefault((modulations, term.detector), []).append(term)
+    return [*((modulations, terms) for (modulations, _), terms in groups.items()), *fields]

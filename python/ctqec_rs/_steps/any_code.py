@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from .. import _blas, _limits
+from .._algebra.matrices import polar
 from .._code.general import Code
 from .._inputs import seeds, states
 from .._types import Complex, StateLike
-from .step import polar
 
 
 class WeakRecoveryStep:

@@ -8,14 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from .. import _checks, _limits
+from .._algebra import matrices
+from .._algebra.matrices import polar
 from .._code import bases
 from .._code.stabilizer import StabilizerCode, checked_code
 from .._inputs import operators
 from .._specs import circuits
 from .._types import Complex, MatrixLike
 from . import terms
-from .entries import sparse_spec
-from .step import Step, polar
+from .step import Step
 from .strength import strength
 
 
@@ -58,8 +59,7 @@ def mixed_step(
         )
     if (gap := abs(u.conj().T @ u - np.eye(u.shape[1])).max()) > _checks.INPUT_TOLERANCE:
         raise ValueError(f"mixing must be unitary, but u'u differs from the identity by {gap:.3g}.")
-    left, _, right = np.linalg.svd(u[:, :least], full_matrices=False)
-    u = left @ right
+    u, _ = polar(u[:, :least])
     if abs(u[:, -1]).min() < 1e-9:
         raise ValueError(
             f"mixing[{abs(u[:, -1]).argmin()}, {least - 1}] is zero, so that outcome's Kraus "
@@ -131,7 +131,9 @@ class MixedStep(Step):
     @cached_property
     def _circuit(self) -> circuits.Circuit:
         logical = self._rest()
-        return circuits.Circuit(Kraus=[sparse_spec(np.kron(logical, k)) for k in self._kraus()])
+        return circuits.Circuit(
+            Kraus=[matrices.spec(matrices.tidied(np.kron(logical, k))) for k in self._kraus()]
+        )
 
     def _products(self, outcome: int | None) -> Iterable[terms.Product]:
         qubits = self.code.n + (self.ancilla_qubits if outcome is None else 0)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core, _limits
+from .._algebra.matrices import polar
 from .._code import bases
 from .._code.stabilizer import StabilizerCode
 from .._specs import circuits
 from .._types import Complex, StateLike
 from . import coupling, terms
-from .step import Step, polar
+from .step import Step
 
 
 class Local(NamedTuple):

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _limits
+from .._algebra import matrices
 from .._specs import exact
 from .._types import Array, Complex
-from .entries import sparse_spec
 from .hsu_brun import HsuBrunStep
 
 if TYPE_CHECKING:
@@ -42,7 +42,9 @@ def spec(step: HsuBrunStep) -> exact.LowRankChannel:
         left += _scatter(linear, places, chance, size + 1)
         squared = (places[:, None] * (size + 1) + places).reshape(16, -1)
         pairs += _scatter(quadratic, squared, chance, (size + 1) ** 2)
-    return exact.LowRankChannel(identity=identity, left=sparse_spec(left), pairs=sparse_spec(pairs))
+    return exact.LowRankChannel(
+        identity=identity, left=matrices.spec(left), pairs=matrices.spec(pairs)
+    )
 
 
 def _moments(step: HsuBrunStep, j: int, heard: int) -> tuple[float, Complex, Complex]:

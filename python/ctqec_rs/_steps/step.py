@@ -19,12 +19,6 @@ MAX_TERMS = 5_000_000
 _MAX_SYNDROME_BITS = 9
 
 
-def polar(matrices: Complex) -> tuple[Complex, Complex]:
-    """Return the unitary and the positive factor, `K = U M`, of each matrix."""
-    left, values, right = np.linalg.svd(matrices)
-    return left @ right, (right.conj().swapaxes(-1, -2) * values[..., None, :]) @ right
-
-
 class Step(ABC):
     """One weak measurement and correction. Matrices are built when first asked for.
 

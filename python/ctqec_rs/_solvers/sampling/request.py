@@ -175,7 +175,7 @@ class Request:
     def settings(self) -> Description:
         """What decides its sums, beside its inputs."""
         settings: Description = {"dt": self.dt, "seed": self.seed}
-        if (model := self.given.oscillator) and model.sites.has_open_cutoff:
+        if (model := self.given.oscillator) and model.sites.open:
             settings["levels"] = (
                 model.sites.dims[0] if model.sites.open == (0,) else list(model.sites.dims)
             )

@@ -408,6 +408,23 @@ class SiteModel(BaseModel):
         return sum(part.peak * part.norm for part in self.parts)
 
     @cached_property
+    def climbing_rate(self) -> float:
+        """About the fastest rate at which the terms take any basis state to a higher level."""
+        levels = np.array([self.sites.levels_of(site) for site in self.sites.oscillators])
+
+        def rising(operator: Sparse, power: int) -> Real:
+            rows, columns, values = matrices.entries(operator)
+            rises = (levels[:, rows] > levels[:, columns]).any(axis=0)
+            return np.bincount(columns[rises], abs(values[rises]) ** power, self.sites.size) * 1.0
+
+        rates = np.zeros(self.sites.size)
+        for part in self.parts:
+            rates += 0 if part.hamiltonian is None else 2 * part.peak * rising(part.hamiltonian, 1)
+            for jump in part.jumps:
+                rates += part.peak * (rising(jump, 2) + rising(jump.conj().T @ jump, 1))
+        return float(rates.max())
+
+    @cached_property
     def observables(self) -> dict[str, SiteObservable]:  # type: ignore[override]
         named = self._formulas.items()
         return {

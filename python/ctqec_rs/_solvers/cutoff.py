@@ -33,10 +33,8 @@ _MOST_LEVELS, _MOST_GROWTH = 400, 4
 _ABSORPTION = 10.0
 #: Absorption that is this much weaker only watches, and as a rule leaves the answer as it is.
 _FAINT = 1e-5
-#: Up to this product of the fastest rate and the duration, a negligible loss clears a given cutoff.
-_SHORT_RUN = 1e5
-#: Rounding hides a smaller loss.
-_LEAST_LOSS = 1e-14
+#: Rounding hides a smaller loss, and in a long run this share of the fastest rate times its length.
+_LEAST_LOSS, _ROUNDING = 1e-14, 1e-17
 #: The numbers of shifted Fock states that a driven cat is tried on.
 _FEW_STATES = (14, 22)
 
@@ -54,6 +52,15 @@ class Measures(NamedTuple, Generic[T]):
     allowed_loss: float = 0.0
     #: The least of the numbers that a change is relative to.
     size: Callable[[T], float] = lambda answer: 0.0
+
+
+def most_change(model: SiteModel, lost: float) -> float:
+    """Return a bound on what the cutoffs change, from the weight that absorption has taken.
+
+    No more can flow past a cutoff than what is near it, times the fastest rate of climbing.
+    """
+    unseen = _LEAST_LOSS + _ROUNDING * model.norm * model.duration
+    return (max(lost, 0.0) + unseen) / _ABSORPTION * model.climbing_rate * model.duration
 
 
 def higher(model: SiteModel, sites: Iterable[int], share: float = 0.25) -> SiteModel | None:
@@ -152,20 +159,17 @@ class _Search(NamedTuple, Generic[T]):
     def _negligible(self) -> float:
         return 0.02 * min(self.measures.allowed_loss, 1e-9)
 
+    def _is_clear(self, trial: _Try[T], lost: float) -> bool:
+        """Return whether absorption has left the answer as it is, and so would higher cutoffs."""
+        allowed = NOTICEABLE * self.measures.size(trial.answer)
+        return trial.lost <= self._negligible and most_change(trial.model, lost) <= allowed
+
     def on_few_states(self, model: SiteModel) -> tuple[_Try[T], float] | None:
         """Return the answer in a small basis, if the state keeps clear of all its limits."""
         for count in _FEW_STATES:
-            if (
-                not (small := model.on_few_states(count))
-                or small.norm * small.duration > _SHORT_RUN
-            ):
+            if not (small := model.on_few_states(count)) or most_change(small, 0) > _LEAST_CHANGE:
                 break
-            # No more can flow past a limit than what is near it, times the fastest rate.
-            trial = self.at(small)
-            flow = max(trial.lost, _LEAST_LOSS) / _ABSORPTION * small.norm * small.duration
-            if trial.lost <= self._negligible and flow <= NOTICEABLE * self.measures.size(
-                trial.answer
-            ):
+            if self._is_clear(trial := self.at(small), trial.lost):
                 return trial, 0.0
             if trial.lost > self._negligible**0.6:
                 break
@@ -185,19 +189,18 @@ class _Search(NamedTuple, Generic[T]):
 
     def of_given_sites(self, model: SiteModel) -> tuple[_Try[T], float]:
         """Return the answer at the given cutoffs, and the relative error that they may leave."""
-        negligible = self._negligible
         watches = self.measures.lost is not None and any(model.cut_levels.values())
-        if watches and model.norm * model.duration <= _SHORT_RUN:
-            starts_clear = (
-                _ABSORPTION * model.occupation[model.highest_levels()].sum() <= negligible
-            )
-            if starts_clear and (watched := self.at(model)).lost <= negligible:
-                return watched, 0.0
         # Text can be built again at higher cutoffs, until one keeps clear of its highest levels.
         may_rise = not model.has_arrays and len(model.sites.oscillators) == 1
-        given = self.at(model, _FAINT if len(model.sites.oscillators) > 1 else 0.0)
-        lost = given.lost / _FAINT
-        if given.lost > 5 * negligible:
+        absorption = _FAINT * (len(model.sites.oscillators) > 1)
+        if watches and most_change(model, 0) <= _LEAST_CHANGE:
+            at_first = _ABSORPTION * model.occupation[model.highest_levels()].sum()
+            absorption = 1.0 if at_first <= self._negligible else absorption
+        given = self.at(model, absorption)
+        lost = given.lost / absorption if absorption else 0.0
+        if given.model.absorption and self._is_clear(given, lost + _LEAST_LOSS / absorption):
+            return given, 0.0
+        if given.lost > 5 * self._negligible:
             given = self.at(model, 0.0)
         if self.measures.known_doubt(given.answer) <= NOTICEABLE:
             return given, 0.0

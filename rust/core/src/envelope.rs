@@ -5,6 +5,9 @@
 
 use serde::Deserialize;
 
+/// Two polynomials are one curve if they differ by at most this share on either side of their joint.
+const SMOOTH: f64 = 1e-7;
+
 /// The scale of one part within one segment.
 #[derive(Clone, Deserialize)]
 pub struct Factor {
@@ -83,6 +86,22 @@ impl Envelope {
 
     pub fn degree(&self, segment: usize) -> usize {
         self.factors[segment].iter().map(|factor| factor.powers.len() - 1).max().unwrap_or(0)
+    }
+
+    /// Whether the next segment only continues the same curves, as the pieces of a smooth function do.
+    pub fn runs_on(&self, segment: usize) -> bool {
+        let Some([own, next]) = self.factors.get(segment..segment + 2) else { return false };
+        let (length, shorter) =
+            (self.length(segment), self.length(segment).min(self.length(segment + 1)));
+        let agree = |(own, next): (&Factor, &Factor)| {
+            let gap = |time: f64| own.coefficient(length + time, 0) - next.coefficient(time, 0);
+            let allowed = SMOOTH * own.ceiling(length);
+            own.part == next.part
+                && [-0.25, 0.0, 0.25].iter().all(|share| gap(share * shorter).abs() <= allowed)
+        };
+        self.degree(segment).min(self.degree(segment + 1)) > 0
+            && own.len() == next.len()
+            && own.iter().zip(next).all(agree)
     }
 
     /// The factors of the first parts at a time, by the polynomials that hold at `within`.

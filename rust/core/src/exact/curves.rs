@@ -128,11 +128,14 @@ fn by_segments(
     let (model, mut times) = (direct.generator.model, whole.times);
     let end = times[times.len() - 1];
     let tolerance = whole.tolerance / (model.envelope().segment(end) + 1) as f64;
-    for (segment, &from) in model.envelope().starts.iter().enumerate() {
-        if model.read_if_vanished(direct.series.state(), times, &mut solution.values) {
-            break;
-        }
-        let to = model.envelope().end(segment).min(end);
+    let (envelope, mut next) = (model.envelope(), 0);
+    while !times.is_empty()
+        && !model.read_if_vanished(direct.series.state(), times, &mut solution.values)
+    {
+        let (segment, from) = (next, envelope.starts[next]);
+        next = 1 + direct.last_in_one_go(segment, end);
+        let (to, tolerance) =
+            (envelope.end(next - 1).min(end), tolerance * (next - segment) as f64);
         let (due, later) = times.split_at(times.partition_point(|&time| time <= to));
         // The segment's end is a stop, even if it is no output time.
         let stops = if due.last() == Some(&to) { due } else { &[due, &[to]].concat() };
@@ -142,9 +145,6 @@ fn by_segments(
         solution.values.truncate(rows);
         solution.error += model.rounding(segment, to - from);
         times = later;
-        if times.is_empty() {
-            break;
-        }
     }
     Ok(())
 }

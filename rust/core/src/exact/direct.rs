@@ -51,6 +51,21 @@ impl<'a, 'b> Direct<'a, 'b> {
         }
     }
 
+    /// The last segment that a stretch from this one may take in. Only Runge-Kutta steps cross a joint.
+    pub fn last_in_one_go(&self, segment: usize, end: f64) -> usize {
+        let Generator { model, timing, .. } = *self.generator;
+        let envelope = model.envelope();
+        if model.extent(segment).is_none() {
+            return segment;
+        }
+        let stops = |each: &usize| envelope.end(*each) >= end || !envelope.runs_on(*each);
+        let last = (segment..envelope.starts.len()).find(stops).unwrap_or(segment);
+        let duration = envelope.end(last).min(end) - envelope.starts[segment];
+        let crosses =
+            self.planner.direct(model, timing, segment, duration) == Integrator::RungeKutta;
+        if crosses { last } else { segment }
+    }
+
     /// Evolves across the stretch, appending a row for each of its times.
     pub fn run(&mut self, stretch: Stretch, solution: &mut Solution) -> Result<()> {
         let Stretch { from, mut times, .. } = stretch;

@@ -12,6 +12,8 @@ use crate::kernel::{dispatch, threads};
 use crate::{Error, Result};
 
 const STAGES: usize = 12;
+/// A step is at most this many times as long as any later segment that it enters.
+const MOST_PIECES: f64 = 8.0;
 /// When each stage is taken, as a share of the step. Then come the weights of the earlier slopes in each later
 /// stage and in the result, and in the differences from the results of order five and three.
 const NODES: [f64; STAGES] = [
@@ -103,8 +105,8 @@ fn combine(
 }
 
 impl RungeKutta {
-    /// Takes one step towards `stop`, within a segment, and returns where it ends. `allowed` is an error per
-    /// unit of time.
+    /// Takes one step towards `stop`, and returns where it ends. Any joints on the way must be smooth.
+    /// `allowed` is an error per unit of time.
     pub fn advance(
         &mut self,
         generator: &mut Generator,
@@ -113,10 +115,21 @@ impl RungeKutta {
         allowed: f64,
     ) -> Result<f64> {
         let (model, from) = (generator.model, generator.time);
-        let segment = model.envelope().segment(from);
-        let (elapsed, bound) = (from - model.envelope().starts[segment], generator.bound(segment));
+        let envelope = model.envelope();
+        let first = envelope.segment(from);
         if self.step == 0.0 {
-            (self.step, self.last_excess) = (4.0 / bound.abs(), 1.0);
+            (self.step, self.last_excess) = (4.0 / generator.bound(first).abs(), 1.0);
+        }
+        let (mut last, mut stop) = (first, stop);
+        while envelope.end(last) < stop.min(from + 2.0 * self.step) {
+            last += 1;
+            // A function has short pieces where it changes quickly, and the stages must see that.
+            let reach = from + MOST_PIECES * envelope.length(last);
+            stop = if reach < from + self.step {
+                stop.min(reach.max(envelope.starts[last]))
+            } else {
+                stop
+            };
         }
         let rounding = 4.0 * f64::EPSILON * norm_squared(state).max(VANISHED).sqrt();
         // The estimate lies far above the true error, so it is held to the norm of the matrix itself, and not
@@ -136,7 +149,11 @@ impl RungeKutta {
                 let (input, slope) =
                     (if number > 0 { &self.stage } else { &*state }, &mut self.slopes[number]);
                 clear(slope, state.len());
-                model.add_at(segment, elapsed + step * NODES[number], input, slope);
+                let ahead = step * NODES[number];
+                let segment = first
+                    + envelope.starts[first + 1..=last]
+                        .partition_point(|&start| start < from + ahead);
+                model.add_at(segment, from - envelope.starts[segment] + ahead, input, slope);
                 generator.add_rest(std::slice::from_ref(input), 1.0, slope)?;
             }
             known = 1;

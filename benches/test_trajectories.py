@@ -24,7 +24,7 @@ LARGE = "Jump shot, Reed-Muller, general noise"
 
 for work, (*_, target) in JUMPS.items():
     ledger.ratio(work, "mcsolve", least=target)
-ledger.ratio(LARGE, "a recovery", "a NumPy pass", most=80)
+ledger.ratio(LARGE, "a recovery", "a NumPy pass", most=25)
 ledger.ratio(WEAK, "NumPy", least=1000)
 ledger.ratio(EXPLICIT, "expm_multiply", least=100)
 
@@ -56,8 +56,9 @@ def test_a_large_shot(measure):
     runs = measure(
         LARGE,
         "a recovery",
-        lambda: problems.sample("general reed_muller", Jump(100), 40, [1]),
-        40 * 100,
+        lambda: problems.sample("general reed_muller", Jump(100), 400, [1]),
+        400 * 100,
+        once=True,
     )
     assert 0.3 < runs.correctable_overlap[0] < 0.95
 

@@ -77,6 +77,33 @@ def test_a_record_replayed_with_dense_matrices_gives_the_shot(protocol, dt, size
             assert getattr(runs.per_shot, name)[shot, 0] == pytest.approx(value, abs=1e-9)
 
 
+@pytest.mark.parametrize("size", [(6, 1), (6, 2), (6, 0)])
+@pytest.mark.parametrize("kappa", [15, 300])
+def test_waits_with_one_jump_come_from_tables(kappa, size):
+    """From 64 amplitudes on. Each shot replays exactly, and the shots have the right mean."""
+    case, n, end = dense.Case(1, size=size), size[0], 0.3
+    fields = {f"X{qubit}": 1 + qubit / 3 for qubit in range(n)}
+    case.noise = ct.noise.amplitude_damping(3) + ct.noise.hamiltonian(fields | {"Z0*Z1": 4})
+    case.hamiltonian = 4 * dense.pauli("ZZ".ljust(n, "I")) + sum(
+        size * dense.embed(dense.pauli("X"), [qubit], n)
+        for qubit, size in enumerate(fields.values())
+    )
+    case.jumps = [3**0.5 * dense.embed(dense.LOWER, [qubit], n) for qubit in range(n)]
+    runs = case.sample(Jump(kappa), [end], shots=20, records=True, per_shot=True)
+    records, kraus = runs.records, dense.recovery(case.code)
+    assert len(records["jumps"]) > 20
+    for shot in range(20):
+        steps = [(time, kraus[j]) for at, time, j in records["recoveries"] if at == shot]
+        jumps = [(t, case.jumps[int(name[-1])]) for at, t, name in records["jumps"] if at == shot]
+        for name, value in replayed(case, steps, jumps, end).items():
+            assert getattr(runs.per_shot, name)[shot, 0] == pytest.approx(value, abs=1e-10)
+
+    problem = case.code, case.noise, Jump(kappa), [end]
+    options = {"state": case.options["state"], "observables": ["Z0", "Z1*Z2"]}
+    exact = ct.evolve(*problem, **options)
+    dense.assert_within_errors(ct.sample(*problem, shots=40_000, seed=1, **options), exact)
+
+
 def test_outcomes_late_in_a_stretch_have_the_chances_of_the_kraus_operators():
     kappa, dt, steps = 2000, 1e-4, 12
     drive = ct.noise.hamiltonian({"XII": 2})

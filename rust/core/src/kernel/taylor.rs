@@ -121,17 +121,6 @@ impl Series {
         Ok(norm_squared(out))
     }
 
-    /// Takes so many terms that are known already, with time in this unit. `add` adds each to a vector of zeros.
-    pub fn assign(&mut self, count: usize, unit: f64, add: impl Fn(usize, &mut [Line])) {
-        let lines = self.state().len();
-        (self.order, self.unit) = (count - 1, unit);
-        self.terms.resize_with(self.terms.len().max(count), Vec::new);
-        for (order, term) in self.terms.iter_mut().enumerate().take(count).skip(1) {
-            clear(term, lines);
-            add(order, term);
-        }
-    }
-
     pub fn terms(&self) -> &[Vector] {
         &self.terms[..=self.order]
     }

@@ -3,8 +3,6 @@
 use super::Recoveries;
 use super::random::Random;
 use crate::Result;
-use crate::kernel::taylor::Series;
-use crate::kernel::vector::{Vector, norm_squared};
 
 /// One shot that follows a state vector.
 pub trait Shot {
@@ -36,13 +34,12 @@ pub fn follow(shot: &mut impl Shot, recoveries: Recoveries, times: &[f64]) -> Re
     Ok(())
 }
 
-/// Returns when within a series the squared norm falls to the threshold, by the Illinois method.
+/// Returns when the squared norm falls to the threshold, by the Illinois method.
 ///
-/// `early` and `late` are times on either side, each with its squared norm. `state` holds that of `late`, and
-/// is left as the state at the time returned, whose norm misses the threshold by at most `allowed`.
+/// `early` and `late` are times on either side, each with its squared norm. The time returned is `late`, or
+/// the last that `norm_at` was asked for. Its norm misses the threshold by at most `allowed`.
 pub fn crossing(
-    series: &Series,
-    state: &mut Vector,
+    mut norm_at: impl FnMut(f64) -> f64,
     threshold: f64,
     [early, late]: [(f64, f64); 2],
     allowed: f64,
@@ -58,8 +55,7 @@ pub fn crossing(
         }
         let secant = early.0 + (late.0 - early.0) * early.1 / (early.1 - late.1);
         let (time, was_late) = (secant.clamp(early.0, late.0), last.1 < 0.0);
-        series.evaluate(time, state);
-        last = (time, excess(norm_squared(state)));
+        last = (time, excess(norm_at(time)));
         let (moved, kept) =
             if last.1 < 0.0 { (&mut late, &mut early) } else { (&mut early, &mut late) };
         *moved = last;

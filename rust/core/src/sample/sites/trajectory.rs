@@ -120,11 +120,13 @@ impl Trajectory {
     /// Returns when within the series the norm falls to the threshold, if it does. The spare vector is left
     /// as the state at that time, or at the end.
     fn crossing(&mut self, length: f64) -> Option<f64> {
-        self.series.evaluate(length, &mut self.spare);
-        let (first, last) = (norm_squared(self.series.state()), norm_squared(&self.spare));
+        let mut norm_at = |elapsed| {
+            self.series.evaluate(elapsed, &mut self.spare);
+            norm_squared(&self.spare)
+        };
+        let (first, last) = (norm_squared(self.series.state()), norm_at(length));
         let (ends, allowed) = ([(0.0, first), (length, last)], JUMP_TOLERANCE * (first - last));
-        (last < self.threshold)
-            .then(|| crossing(&self.series, &mut self.spare, self.threshold, ends, allowed))
+        (last < self.threshold).then(|| crossing(norm_at, self.threshold, ends, allowed))
     }
 
     /// Leaves in the spare vector what a jump operator now makes of the state, and returns its rate.

@@ -22,15 +22,15 @@ pub fn add_steady(
     }
 }
 
-pub struct Drift<'a> {
-    pub sampler: &'a WaveSampler<'a>,
+pub struct Drift<'a, 'b> {
+    pub sampler: &'b WaveSampler<'b>,
     /// What each part of the noise is multiplied by for now.
     pub gains: &'a [f64],
     /// The coset of each sector.
     pub offsets: &'a [u64],
 }
 
-impl Flow for Drift<'_> {
+impl Flow for Drift<'_, '_> {
     fn envelope(&self) -> &Envelope {
         &self.sampler.problem.noise.envelope
     }

@@ -4,10 +4,12 @@
 
 mod drift;
 mod layout;
+mod passage;
 mod quiet;
 mod shortcuts;
 mod shot;
 mod state;
+mod waits;
 
 use std::ops::Range;
 
@@ -16,6 +18,7 @@ use serde::Deserialize;
 use self::layout::{Layout, Move};
 use self::quiet::Spread;
 use self::shot::Shot;
+use self::waits::Waits;
 use super::Recoveries;
 use super::circuit::Circuit;
 use super::driver::Sampler;
@@ -76,6 +79,7 @@ pub struct WaveSampler<'a> {
     kept: Kept<'a>,
     /// For quiet stretches, where the noise and the correction allow them.
     spread: Option<Spread>,
+    waits: Option<Waits>,
     /// If every state jumps at one rate and has no other evolution, as under Pauli noise, a bound on it.
     highest_uniform_rate: Option<f64>,
 }
@@ -106,9 +110,10 @@ impl<'a> WaveSampler<'a> {
             parts.iter().flat_map(|part| part.drift()).all(|term| term.x | term.z == 0);
         let highest =
             (0..envelope.starts.len()).map(|segment| 2.0 * envelope.bound(segment, &norms));
-        Ok(Self {
+        let mut sampler = Self {
             problem,
             spread,
+            waits: None,
             highest_uniform_rate: (is_uniform && problem.fields.is_empty())
                 .then(|| highest.fold(f64::MIN_POSITIVE, f64::max)),
             norms,
@@ -124,7 +129,11 @@ impl<'a> WaveSampler<'a> {
             observables: problem.observables.iter().map(|terms| layout.compile(terms)).collect(),
             kept: Kept { keep: problem.keep, code: &problem.code, watched: problem.target.size() },
             layout,
-        })
+        };
+        if let (Some(spread), Correction::Full(_)) = (&sampler.spread, &problem.correction) {
+            sampler.waits = Waits::new(&sampler, spread, poll)?;
+        }
+        Ok(sampler)
     }
 }
 

@@ -16,20 +16,20 @@ use fearless_simd::{f64x4, prelude::*};
 
 use super::drift::add_steady;
 use super::layout::Layout;
-use crate::kernel::dispatch;
-use crate::kernel::taylor::Series;
 use crate::kernel::vector::{Fused, Line, Vector, norm_squared};
 use crate::kernel::xor_sum::XorSum;
 use crate::noise::Noise;
 use crate::{C64, Poll, Result};
 
 /// The relative size of the first term left out.
-const TOLERANCE: f64 = 1e-13;
-const MOST_TERMS: usize = 16;
+pub const TOLERANCE: f64 = 1e-13;
+pub const MOST_TERMS: usize = 16;
+/// The most that the norm of the drift times the reach may be.
+const LONGEST: f64 = 4.0;
 /// The terms for weak steps.
 pub const TERMS: usize = 5;
 pub const MOST_PAIRS: usize = 32;
-const MOST_BYTES: usize = 1 << 28;
+pub const MOST_BYTES: usize = 1 << 28;
 
 /// Two amplitudes.
 pub type Pair = [f64; 4];
@@ -68,18 +68,24 @@ pub struct Spread {
     pub pairs: usize,
     /// The longest time for which the series holds.
     pub reach: f64,
+    /// Its unit of time. For weak steps, that is the reach.
+    unit: f64,
     /// Twice the norm of the drift, which no rate of jumps exceeds.
     pub most_rate: f64,
-    /// `G^q / q!` from a codeword to a block, in the corrected basis and with time in units of the
-    /// reach. Laid out as `[block][q][real part of the codeword][pair]`.
+    /// `G^q / q!` from a codeword to a block, in the corrected basis.
+    /// Laid out as `[block][q][real part of the codeword][pair]`.
     entries: Vec<Pair>,
-    /// For full recoveries on a large state, the same terms as whole vectors: `[codeword][q]`, each with its norm.
-    whole: Vec<Vec<(Vector, f64)>>,
 }
 
 /// How long a series of so many terms holds, under a generator of norm one.
 fn reach_of(terms: usize) -> f64 {
     libm::pow(TOLERANCE * (1..=terms).map(|q| q as f64).product::<f64>(), (terms as f64).recip())
+}
+
+/// Whether a series may end before this term. `angle` is the norm of the drift times the unit of time, and no
+/// term of a higher order than that can be larger than the one before it.
+pub fn has_converged(term: &[Line], order: usize, angle: f64) -> bool {
+    order as f64 >= angle && norm_squared(term) <= TOLERANCE * TOLERANCE
 }
 
 impl Spread {
@@ -94,14 +100,13 @@ impl Spread {
     ) -> Result<Option<Self>> {
         let norms: Vec<_> = drifts.iter().map(|drift| drift.norm).collect();
         let (norm, size) = (noise.envelope.bound(0, &norms), layout.code.logical_states());
-        let is_enough = |terms: &usize| wait.is_some_and(|wait| reach_of(*terms) >= norm * wait);
-        let (terms, blocks) = match wait {
-            Some(_) => ((2..MOST_TERMS).find(is_enough).unwrap_or(MOST_TERMS), 1),
-            None => (TERMS, layout.members.len()),
+        let (unit, most_terms, blocks) = match wait {
+            Some(wait) => (wait.min(LONGEST / norm), MOST_TERMS, 1),
+            None => (reach_of(TERMS) / norm, TERMS, layout.members.len()),
         };
         let pairs = size.div_ceil(2);
-        let count = blocks * terms * 4 * pairs * pairs;
-        let is_slow = wait.is_some_and(|wait| norm * wait > 20.0 * reach_of(terms));
+        let count = blocks * most_terms * 4 * pairs * pairs;
+        let is_slow = wait.is_some_and(|wait| norm * wait > 5.0 * LONGEST);
         if norm <= 0.0
             || is_slow
             || size > 16 * layout.members.len()
@@ -110,57 +115,35 @@ impl Spread {
         {
             return Ok(None);
         }
-        let (reach, mut entries) = (reach_of(terms) / norm, vec![[0.0; 4]; count]);
-        let bytes = size * terms * layout.lines * size_of::<Line>();
-        let keeps = wait.is_some() && size <= 4 && layout.size() >= 64 && bytes <= MOST_BYTES;
-        let mut whole = vec![Vec::new(); size * usize::from(keeps)];
+        let (mut terms, mut reach, mut entries) = (0, unit, vec![[0.0; 4]; count]);
         for from in 0..size {
             let mut term: Vector = vec![Line::ZERO; layout.lines];
             layout.set(&mut term, 0, 0, from, C64::ONE);
-            for q in 0..terms {
+            for q in 0..most_terms {
                 poll()?;
                 for (block, to) in
                     (0..blocks).flat_map(|block| (0..size).map(move |to| (block, to)))
                 {
                     let entry = layout.get(&term, 0, block, to);
                     for (real, value) in [entry, entry * C64::I].into_iter().enumerate() {
-                        let column = (block * terms + q) * 4 * pairs + 2 * from + real;
+                        let column = (block * most_terms + q) * 4 * pairs + 2 * from + real;
                         let pair = &mut entries[column * pairs + to / 2];
                         pair[2 * (to % 2)..][..2].copy_from_slice(&[value.re, value.im]);
                     }
                 }
                 let mut next = vec![Line::ZERO; layout.lines];
-                add_steady(noise, drifts, reach / (q + 1) as f64, 0, &term, &mut next);
-                let (norm, done) = (norm_squared(&term).sqrt(), std::mem::replace(&mut term, next));
-                if let Some(kept) = whole.get_mut(from) {
-                    kept.push((done, norm));
+                add_steady(noise, drifts, unit / (q + 1) as f64, 0, &term, &mut next);
+                (term, terms) = (next, terms.max(q + 1));
+                if wait.is_some() && has_converged(&term, q + 1, norm * unit) {
+                    break;
+                } else if q + 1 == MOST_TERMS {
+                    let excess = norm_squared(&term).sqrt() / TOLERANCE;
+                    reach = reach.min(unit * libm::pow(excess, -1.0 / MOST_TERMS as f64));
                 }
             }
         }
-        Ok(Some(Self { pairs, reach, most_rate: 2.0 * norm, entries, whole }))
-    }
-
-    /// Makes the series of a codeword from the whole terms, if they were kept. Returns for how much of `length`
-    /// it holds.
-    pub fn series_of(&self, codeword: &[C64], length: f64, series: &mut Series) -> Option<f64> {
-        let (first, length) = (self.whole.first()?, length.min(self.reach));
-        let matters = |&q: &usize| {
-            let size = self.whole.iter().map(|terms| terms[q].1).fold(0.0, f64::max);
-            size * (length / self.reach).powi(q as i32) > TOLERANCE
-        };
-        let count = 1 + (0..first.len()).rfind(matters)?;
-        series.assign(count, self.reach, |q, out| {
-            let (out_re, out_im) = out.split_at_mut(out.len() / 2);
-            dispatch!(simd => for (amplitude, terms) in codeword.iter().zip(&self.whole) {
-                let (re, im) = terms[q].0.split_at(out_re.len());
-                for ((out_re, out_im), (re, im)) in out_re.iter_mut().zip(&mut *out_im).zip(re.iter().zip(im)) {
-                    let (re, im) = (re.load(simd), im.load(simd));
-                    out_re.store(im.fused(-amplitude.im, re.fused(amplitude.re, out_re.load(simd))));
-                    out_im.store(re.fused(amplitude.im, im.fused(amplitude.re, out_im.load(simd))));
-                }
-            });
-        });
-        Some(length)
+        entries.truncate(count / most_terms * terms);
+        Ok(Some(Self { pairs, unit, reach, most_rate: 2.0 * norm, entries }))
     }
 
     /// What a wait makes of a codeword, within the code space.
@@ -173,7 +156,7 @@ impl Spread {
         matrix: &mut [Pair],
         out: &mut [Pair],
     ) {
-        let (fraction, size) = (wait * self.reach.recip(), matrix.len());
+        let (fraction, size) = (wait * self.unit.recip(), matrix.len());
         for (place, columns) in matrix.as_chunks_mut::<4>().0.iter_mut().enumerate() {
             let mut sums = [f64x4::splat(simd, 0.0); 4];
             for term in self.entries.chunks_exact(size).rev() {

@@ -3,6 +3,7 @@
 use fearless_simd::Simd;
 
 use super::drift::add_steady;
+use super::passage::TOLERANCE;
 use super::quiet::{self, MOST_PAIRS, Pair, Spread, TERMS};
 use super::shot::Shot;
 use crate::C64;
@@ -10,11 +11,13 @@ use crate::kernel::dispatch;
 use crate::kernel::vector::{Line, add_scaled, clear};
 use crate::protocol::steps_by;
 use crate::sample::Recoveries;
+use crate::sample::jumps::crossing;
 use crate::sample::tally::Records;
 use crate::sample::weak::WeakStep;
 
-/// Recoveries between two polls.
+/// The recoveries in a row, and the jumps, between two polls.
 const MOST_RECOVERIES: usize = 1 << 14;
+const MOST_JUMPS: usize = 64;
 
 /// A weak step that was begun in a stretch, and must be finished on the whole state.
 #[derive(Clone, Copy, Default)]
@@ -41,24 +44,81 @@ struct Taken {
     fraction: f64,
 }
 
-impl Shot<'_> {
-    /// From a codeword, takes the recoveries by `time` that find syndrome zero. Returns the next,
-    /// and whether that is known not to.
+impl<'a> Shot<'a> {
+    /// From a codeword, takes the recoveries by `time` that need no whole state. Returns the next, and the
+    /// syndromes that it is known not to find.
     pub fn quiet_recoveries(
         &mut self,
         spread: &Spread,
         recoveries: Recoveries,
-        times: (f64, f64),
+        (next, time): (f64, f64),
         records: &mut Option<&mut Records>,
-    ) -> (f64, bool) {
-        // Where the working space is on the stack, the compiler knows its size and unrolls the loops.
-        dispatch!(simd => match spread.pairs {
-            1 => self.take_recoveries(simd, spread, recoveries, times, (&mut [[0.0; 4]; 6], 1), records),
-            pairs => {
-                let space = &mut vec![[0.0; 4]; (2 + 4 * pairs) * pairs];
-                self.take_recoveries(simd, spread, recoveries, times, (space, pairs), records)
+    ) -> (f64, &'a [u64]) {
+        let mut times = (next, time);
+        for _ in 0..MOST_JUMPS {
+            // Where the working space is on the stack, the compiler knows its size and unrolls the loops.
+            let (next, leaves) = dispatch!(simd => match spread.pairs {
+                1 => self.take_recoveries(simd, spread, recoveries, times, (&mut [[0.0; 4]; 6], 1), records),
+                pairs => {
+                    let space = &mut vec![[0.0; 4]; (2 + 4 * pairs) * pairs];
+                    self.take_recoveries(simd, spread, recoveries, times, (space, pairs), records)
+                }
+            });
+            if !leaves {
+                return (next, &[]);
+            } else if let Some(excluded) = self.across_one_jump(next, records) {
+                return (next, excluded);
             }
-        })
+            times.0 = recoveries.next(next, &mut self.random);
+        }
+        (times.0, &[])
+    }
+
+    /// Takes a wait that is not quiet, and its recovery at `next`, from the tables. If they do not have what
+    /// happens, it goes as far as they do, and returns the syndromes that they have ruled out.
+    fn across_one_jump(
+        &mut self,
+        next: f64,
+        records: &mut Option<&mut Records>,
+    ) -> Option<&'a [u64]> {
+        let Self { state, random, number, .. } = self;
+        let Some(waits) = state.sampler.waits.as_ref().filter(|waits| !waits.jumps.is_empty())
+        else {
+            return Some(&[0]);
+        };
+        let (wait, codeword) = (next - state.time, &state.codeword);
+        let norm_at = |elapsed| waits.norm_after(codeword, elapsed);
+        let ends = [0.0, wait].map(|elapsed| (elapsed, norm_at(elapsed)));
+        if ends[1].1 >= state.threshold {
+            return Some(&[0]);
+        }
+        let before = crossing(norm_at, state.threshold, ends, TOLERANCE * state.threshold);
+        let (rates, time) = (waits.rates_after(codeword, before), next.min(state.time + before));
+        if rates.iter().sum::<f64>() <= 0.0 {
+            return Some(&[0]);
+        }
+        let (operator, threshold) = (random.choose(&rates), 1.0 - random.uniform());
+        if let Some(records) = records {
+            records.jump(*number, time, operator);
+        }
+        let (jump, mut chance) = (&waits.jumps[operator], 0.0);
+        let norm = |left: &[C64]| left.iter().map(C64::norm_sqr).sum::<f64>();
+        let outcome = waits.outcomes(jump, codeword, [before, wait - before]).find(|(_, left)| {
+            chance += norm(left);
+            chance >= threshold
+        });
+        let Some((syndrome, left)) = outcome else {
+            state.jump_at(waits, time, operator, random);
+            state.threshold = threshold;
+            return Some(&jump.syndromes);
+        };
+        if let Some(records) = records {
+            records.recovery(*number, next, syndrome);
+        }
+        let (size, scale) = (codeword.len(), norm(&left).sqrt().recip());
+        state.become_codeword(&left.map(|amplitude| amplitude * scale)[..size]);
+        (state.time, state.threshold) = (next, 1.0 - random.uniform());
+        None
     }
 
     /// `space` has room for two blocks of so many `pairs`, and for a matrix between them.

@@ -45,8 +45,8 @@ struct Recovered<'a, 'b> {
     recoveries: Recoveries,
     records: Option<&'b mut Records>,
     values: &'b mut Vec<f64>,
-    /// Whether the next recovery is known to find an error, as long as no jump comes before it.
-    leaves: bool,
+    /// The syndromes that the next recovery is known not to find, as long as no jump comes before it.
+    excluded: &'a [u64],
 }
 
 impl jumps::Shot for Recovered<'_, '_> {
@@ -55,19 +55,21 @@ impl jumps::Shot for Recovered<'_, '_> {
     }
 
     fn evolve(&mut self, to: f64, correction: f64) -> Result<()> {
-        self.leaves &= !self.shot.drift(to, correction, None, &mut self.records)?;
+        if self.shot.drift(to, correction, None, &mut self.records)? {
+            self.excluded = &[];
+        }
         Ok(())
     }
 
     fn correct(&mut self, due: f64, output: f64) -> Result<f64> {
-        let Self { shot, recoveries, records, leaves, .. } = self;
-        let syndrome = shot.state.recover(std::mem::take(leaves), &mut shot.random);
+        let Self { shot, recoveries, records, excluded, .. } = self;
+        let syndrome = shot.state.recover(std::mem::take(excluded), &mut shot.random);
         if let Some(records) = records {
             records.recovery(shot.number, due, syndrome);
         }
         let mut next = recoveries.next(due, &mut shot.random);
         if let Some(spread) = &shot.state.sampler.spread {
-            (next, *leaves) = shot.quiet_recoveries(spread, *recoveries, (next, output), records);
+            (next, *excluded) = shot.quiet_recoveries(spread, *recoveries, (next, output), records);
         }
         Ok(next)
     }
@@ -108,7 +110,7 @@ impl<'a> Shot<'a> {
         self.state.restart(&mut self.random);
         let (dt, circuit) = match &problem.correction {
             &Correction::Full(recoveries) => {
-                let mut shot = Recovered { shot: self, recoveries, records, values, leaves: false };
+                let mut shot = Recovered { shot: self, recoveries, records, values, excluded: &[] };
                 return jumps::follow(&mut shot, recoveries, &problem.times);
             }
             Correction::Weak { dt, .. } => (*dt, None),

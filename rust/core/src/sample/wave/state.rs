@@ -9,8 +9,9 @@ use std::ops::Range;
 use super::WaveSampler;
 use super::drift::Drift;
 use super::layout::Move;
+use super::passage::{Passage, TOLERANCE};
+use super::waits::Waits;
 use crate::envelope::{Factor, Varying};
-use crate::kernel::taylor::Series;
 use crate::kernel::vector::{Line, Vector, dot, flat_mut, norm_squared, scale};
 use crate::sample::fields::Gains;
 use crate::sample::jumps::crossing;
@@ -18,16 +19,13 @@ use crate::sample::random::{Random, pick};
 use crate::sample::weak::NEGLIGIBLE;
 use crate::{C64, Poll, Result};
 
-/// The relative error allowed in one stretch of evolution, and in the norm at a jump.
-const TOLERANCE: f64 = 1e-12;
-
 /// The norm decays between jumps, and the next jump comes when its square reaches `threshold`.
 pub struct State<'a> {
     pub sampler: &'a WaveSampler<'a>,
     gains: Gains<'a>,
     amplitudes: Vector,
     /// The evolution since the last jump or correction, and the times between which it holds.
-    series: Series,
+    passage: Passage<'a>,
     covered: Range<f64>,
     /// The coset of each sector.
     pub offsets: Vec<u64>,
@@ -37,7 +35,7 @@ pub struct State<'a> {
     weights: Vec<f64>,
     block: Vec<C64>,
     /// The codeword that the state is, until it next changes.
-    codeword: Vec<C64>,
+    pub codeword: Vec<C64>,
 }
 
 impl<'a> State<'a> {
@@ -47,7 +45,7 @@ impl<'a> State<'a> {
             sampler,
             gains: Gains::new(&problem.fields, &problem.noise.envelope, sampler.norms.len()),
             amplitudes: Vec::new(),
-            series: Series::new(Vec::new(), TOLERANCE),
+            passage: Passage::new(),
             covered: 0.0..0.0,
             offsets: Vec::new(),
             time: 0.0,
@@ -133,7 +131,7 @@ impl<'a> State<'a> {
     }
 
     /// Evolves to time `to`, or to an earlier jump, whose time and operator are then returned.
-    /// One series serves up to `horizon`, the next correction, which is not before `to`.
+    /// One passage serves up to `horizon`, the next correction, which is not before `to`.
     pub fn drift(
         &mut self,
         to: f64,
@@ -143,34 +141,29 @@ impl<'a> State<'a> {
     ) -> Result<Option<(f64, usize)>> {
         while self.time < to {
             poll()?;
-            if self.time >= self.covered.end {
-                self.series.state_mut().clone_from(&self.amplitudes);
-                let horizon = self.gains.hold(self.time, to, horizon, random);
-                let (sampler, gains) = (self.sampler, &self.gains.values);
-                let mut flow = Drift { sampler, gains, offsets: &self.offsets };
-                let spread = sampler.spread.as_ref().filter(|_| !self.codeword.is_empty());
-                let length = horizon - self.time;
-                let known = spread
-                    .and_then(|each| each.series_of(&self.codeword, length, &mut self.series));
-                self.covered = self.time..match known {
-                    Some(known) if known == length => horizon,
-                    Some(known) if self.time + known > self.time => self.time + known,
-                    _ => self.series.expand(&mut flow, self.time, horizon)?,
-                };
+            let is_new = self.time >= self.covered.end;
+            let horizon =
+                if is_new { self.gains.hold(self.time, to, horizon, random) } else { horizon };
+            let Self { sampler, gains, offsets, passage, amplitudes, spare, .. } = self;
+            let mut flow = Drift { sampler, gains: &gains.values, offsets };
+            if is_new {
+                let end =
+                    passage.begin(&mut flow, (amplitudes, &self.codeword), (self.time, horizon))?;
+                self.covered = self.time..end;
                 self.codeword.clear();
             }
             let (origin, before) = (self.covered.start, self.time);
             self.time = to.min(self.covered.end);
-            self.series.evaluate(self.time - origin, &mut self.spare);
-            let late = (self.time - origin, norm_squared(&self.spare));
+            let mut elapsed = self.time - origin;
+            let mut norm_at = |elapsed| passage.norm_at(elapsed, spare);
+            let late = (elapsed, norm_at(elapsed));
             let jumps = late.1 < self.threshold;
             if jumps {
-                let (ends, allowed) =
-                    ([(before - origin, self.norm_squared()), late], TOLERANCE * self.threshold);
-                self.time =
-                    origin + crossing(&self.series, &mut self.spare, self.threshold, ends, allowed);
-                self.covered = 0.0..0.0;
+                let ends = [(before - origin, norm_squared(amplitudes)), late];
+                elapsed = crossing(norm_at, self.threshold, ends, TOLERANCE * self.threshold);
+                (self.time, self.covered) = (origin + elapsed, 0.0..0.0);
             }
+            passage.finish(elapsed, spare);
             std::mem::swap(&mut self.amplitudes, &mut self.spare);
             if jumps && let Some(operator) = self.jump(origin, None, random) {
                 return Ok(Some((self.time, operator)));
@@ -234,6 +227,17 @@ impl<'a> State<'a> {
     fn take_image(&mut self, shift: u64) {
         std::mem::swap(&mut self.amplitudes, &mut self.spare);
         self.offsets.iter_mut().for_each(|offset| *offset ^= shift);
+    }
+
+    /// From a codeword, waits until `time` and applies the jump operator with this number.
+    pub fn jump_at(&mut self, waits: &Waits, time: f64, number: usize, random: &mut Random) {
+        waits.state_after(&self.codeword, time - self.time, &mut self.amplitudes);
+        self.spare.resize(self.amplitudes.len(), Line::ZERO);
+        self.codeword.clear();
+        self.time = time;
+        self.image([(1.0, &self.sampler.jumps[number])]);
+        self.take_image(self.sampler.jumps[number].shift);
+        self.normalise(random);
     }
 
     /// Draws operators by the bounds on their rates, and accepts one with its true rate's share of its bound.
@@ -361,16 +365,19 @@ impl<'a> State<'a> {
         self.offsets[sector] ^ layout.members[coordinates]
     }
 
-    /// Measures the syndrome and corrects it. If it `leaves` the code space, that is known not to be
-    /// zero, and the threshold has been used to say so.
-    pub fn recover(&mut self, leaves: bool, random: &mut Random) -> u64 {
+    /// Measures the syndrome and corrects it. The threshold has been used to rule out any `excluded` ones.
+    pub fn recover(&mut self, excluded: &[u64], random: &mut Random) -> u64 {
         let norm = self.norm_squared();
         let mut block = std::mem::take(&mut self.block);
-        let chosen = if leaves {
-            let others = || std::iter::once(0.0).chain(self.block_weights().skip(1));
-            pick(random.uniform() * others().sum::<f64>(), others())
-        } else {
+        let chosen = if excluded.is_empty() {
             pick(random.uniform() * norm, self.block_weights())
+        } else {
+            let mut weights: Vec<_> = self.block_weights().collect();
+            for &syndrome in excluded {
+                // A shot under full recoveries has one sector.
+                weights[self.sampler.layout.span.split(syndrome).0 as usize] = 0.0;
+            }
+            random.choose(&weights)
         };
         let syndrome = self.block(chosen, &mut block);
         let factor = (norm / block.iter().map(C64::norm_sqr).sum::<f64>()).sqrt();
@@ -379,7 +386,7 @@ impl<'a> State<'a> {
         }
         self.become_codeword(&block);
         self.block = block;
-        if leaves {
+        if !excluded.is_empty() {
             self.normalise(random);
         }
         syndrome

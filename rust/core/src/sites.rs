@@ -143,6 +143,12 @@ pub struct Lindbladian {
 }
 
 impl Lindbladian {
+    /// A bound on the norm of `sum(L'L)`.
+    pub fn decay(&self) -> f64 {
+        let adjoint = self.drift.adjoint();
+        Operator::new(self.drift.size(), self.drift.entries().chain(adjoint.entries())).bound()
+    }
+
     pub fn new(size: usize, part: &Part) -> Self {
         let operator = |given: &Sparse| Operator::new(size, given.entries());
         let (hamiltonian, jumps) = (operator(&part.hamiltonian), part.jumps.iter().map(operator));

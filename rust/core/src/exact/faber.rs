@@ -92,7 +92,8 @@ impl Faber {
     ) -> Result<f64> {
         let (model, from, rate) = (generator.model, generator.time, generator.timing.rate);
         let segment = model.envelope().segment(from);
-        let Extent { decay, frequency } = model.extent(segment).ok_or(Error::Internal)?;
+        let extent = model.extent(segment).or_else(|| Some(model.stiff()?.spectrum(segment)));
+        let Extent { decay, frequency } = extent.ok_or(Error::Internal)?;
         if decay + frequency + rate == 0.0 {
             return Ok(times.first().map_or(end, |time| time.min(end)));
         }

@@ -21,7 +21,9 @@ use super::arnoldi::Basis;
 use super::blocks::Blocks;
 use super::costs;
 use super::curves::{Method, Solution};
+use super::faber::Faber;
 use super::generator::Generator;
+use super::model::Extent;
 use super::projected::Projected;
 use super::reduced::{Reduced, Schedule, Stretch};
 use super::stiff::{Shifted, Stiff};
@@ -69,7 +71,8 @@ impl ShiftInvert<'_, '_> {
         let (mut least, mut most) = (FIRST / bound, f64::INFINITY);
         // The work so far, in applications of the generator.
         let (mut spent, mut blocks) = (0.0, None);
-        let oscillates = self.stiff.oscillates(segment);
+        let Extent { decay, frequency } = self.stiff.spectrum(segment);
+        let oscillates = frequency > 10.0 * decay;
         if oscillates {
             spent = FUTILE * costs::shift_invert(model, self.stiff, segment, MOST_VECTORS);
         }
@@ -119,11 +122,12 @@ impl ShiftInvert<'_, '_> {
                 let length = if oscillates { 4.0 * worth } else { worth };
                 let to = end.min(from + length.max(from - stretch.from));
                 let share = (to - from) / stretch.duration();
-                times = self.project(
-                    Stretch { from, times, tolerance: share * tolerance },
-                    to,
-                    solution,
-                )?;
+                let part = Stretch { from, times, tolerance: share * tolerance };
+                times = if frequency > decay && !oscillates {
+                    self.by_a_series(part, to, solution)?
+                } else {
+                    self.project(part, to, solution)?
+                };
                 spent += (to - from) * bound;
                 (from, least, most) = (to, worth, f64::INFINITY);
             }
@@ -159,7 +163,27 @@ impl ShiftInvert<'_, '_> {
         Ok(true)
     }
 
-    /// Goes as far as `to` by the other integrator, and returns the times that are left.
+    /// Goes as far as `to` by Faber's series, which is the cheaper while many frequencies are present.
+    /// Returns the times that are left.
+    fn by_a_series<'t>(
+        &mut self,
+        stretch: Stretch<'t>,
+        to: f64,
+        solution: &mut Solution,
+    ) -> Result<&'t [f64]> {
+        let Projected { generator, state, room, .. } = &mut self.inner;
+        let (mut faber, mut times) = (Faber::default(), stretch.times);
+        let memory = (8 * *room * generator.model.size()) as f64;
+        let limits = (to, 0.1 * stretch.tolerance / (to - stretch.from), memory);
+        generator.time = stretch.from;
+        while generator.time < to {
+            generator.time =
+                faber.advance(generator, state, limits, &mut times, &mut solution.values)?;
+        }
+        Ok(times)
+    }
+
+    /// Goes as far as `to` by a polynomial Krylov space, and returns the times that are left.
     fn project<'t>(
         &mut self,
         stretch: Stretch<'t>,

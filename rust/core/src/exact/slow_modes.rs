@@ -245,7 +245,9 @@ impl Newton<'_, '_> {
         let fastest_decay = self.rates.diagonal().abs().max();
         let (mut longest, mut effects) = (0.0f64, Vec::new());
         while with_transients && !basis.is_closed() && basis.expanded() < 8 + 4 * count {
-            if basis.expanded() >= 2 * count && longest * fastest_decay < BRIEF {
+            // With more vectors, the longest transient is less likely to have been missed.
+            let trust = (basis.expanded() as f64 / (2 * count) as f64).powi(2);
+            if trust >= 1.0 && longest * fastest_decay < BRIEF * trust {
                 break;
             }
             let vector = basis.next().clone();

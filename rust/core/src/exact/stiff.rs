@@ -10,6 +10,7 @@ use twofloat::TwoFloat;
 
 use super::generator::Generator;
 use super::gmres::{self, Step};
+use super::model::Extent;
 use crate::kernel::vector::{Line, Vector, add_scaled, norm_squared, scale};
 use crate::{Poll, Result};
 
@@ -21,8 +22,8 @@ pub trait Stiff {
     /// About the multiplications that it takes to make a resolvent, and then to solve one system.
     fn costs(&self) -> (f64, f64);
 
-    /// Whether the fastest modes of a segment turn far faster than they decay.
-    fn oscillates(&self, segment: usize) -> bool;
+    /// That of the noise within a flat segment.
+    fn spectrum(&self, segment: usize) -> Extent;
 
     /// For the noise of a flat segment.
     fn resolvent(&self, segment: usize, shift: f64, poll: Poll) -> Result<Rc<dyn Resolvent>>;

@@ -7,6 +7,7 @@ use twofloat::TwoFloat;
 use super::space::Place;
 use super::sylvester::{self, Sylvester};
 use super::{SiteModel, precise};
+use crate::exact::model::Extent;
 use crate::exact::stiff::{Resolvent, Stiff};
 use crate::kernel::banded::{Factors, Ordering};
 use crate::kernel::vector::{Line, Vector, flat_mut};
@@ -93,13 +94,14 @@ impl Stiff for SiteModel<'_> {
         self.solver().costs
     }
 
-    fn oscillates(&self, segment: usize) -> bool {
-        let excess = |(part, factor): (usize, f64)| {
+    fn spectrum(&self, segment: usize) -> Extent {
+        let mut extent = Extent { decay: 0.0, frequency: 0.0 };
+        for (part, factor) in self.factors(segment) {
             let whole = &self.parts[part].terms.whole;
-            let decay: f64 = whole.jumps.iter().map(|jump| jump.bound().powi(2)).sum();
-            factor.abs() * (whole.hamiltonian.spread() - 10.0 * decay)
-        };
-        self.factors(segment).map(excess).sum::<f64>() > 0.0
+            extent.decay += factor.abs() * whole.decay();
+            extent.frequency += factor.abs() * whole.hamiltonian.spread();
+        }
+        extent
     }
 
     fn resolvent(&self, segment: usize, shift: f64, poll: Poll) -> Result<Rc<dyn Resolvent>> {

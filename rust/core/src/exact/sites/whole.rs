@@ -37,13 +37,10 @@ pub struct Whole {
 
 impl Whole {
     pub fn new(levels: usize, parts: &[&Lindbladian]) -> Self {
-        let hermitian_part = |drift: &Operator| {
-            Operator::new(levels, drift.entries().chain(drift.adjoint().entries()))
-        };
         Self {
             levels,
             parts: parts.iter().map(|part| (part.drift.clone(), part.jumps.clone())).collect(),
-            decays: parts.iter().map(|part| hermitian_part(&part.drift).bound()).collect(),
+            decays: parts.iter().map(|part| part.decay()).collect(),
             frequencies: parts.iter().map(|part| part.hamiltonian.spread()).collect(),
             acting: RefCell::default(),
             room: RefCell::default(),

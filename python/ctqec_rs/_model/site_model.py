@@ -409,20 +409,23 @@ class SiteModel(BaseModel):
 
     @cached_property
     def climbing_rate(self) -> float:
-        """About the fastest rate at which the terms take any basis state to a higher level."""
-        levels = np.array([self.sites.levels_of(site) for site in self.sites.oscillators])
-
-        def rising(operator: Sparse, power: int) -> Real:
-            rows, columns, values = matrices.entries(operator)
-            rises = (levels[:, rows] > levels[:, columns]).any(axis=0)
-            return np.bincount(columns[rises], abs(values[rises]) ** power, self.sites.size) * 1.0
-
-        rates = np.zeros(self.sites.size)
+        """About the fastest rate at which an oscillator climbs, with the other sites as usual."""
+        steps = []  # Each operator, with the power of its entries that is a rate, and a factor.
         for part in self.parts:
-            rates += 0 if part.hamiltonian is None else 2 * part.peak * rising(part.hamiltonian, 1)
-            for jump in part.jumps:
-                rates += part.peak * (rising(jump, 2) + rising(jump.conj().T @ jump, 1))
-        return float(rates.max())
+            steps += [] if part.hamiltonian is None else [(part.hamiltonian, 1, 2 * part.peak)]
+            steps += [(jump, 2, part.peak) for jump in part.jumps]
+            steps += [(jump.conj().T @ jump, 1, part.peak) for jump in part.jumps]
+        dims, fastest = self.sites.dims, 0.0
+        for site in self.sites.oscillators:
+            levels, usual = self.sites.levels_of(site), self.occupation.reshape(dims)
+            of_others = np.broadcast_to(usual.sum(axis=site, keepdims=True), dims).ravel()
+            rates = np.zeros(dims[site])
+            for operator, power, factor in steps:
+                rows, columns, values = matrices.entries(operator)
+                own = (levels[rows] > levels[columns]) * abs(values) ** power * of_others[columns]
+                rates += factor * np.bincount(levels[columns], own, dims[site])
+            fastest = max(fastest, float(rates.max()))
+        return fastest
 
     @cached_property
     def observables(self) -> dict[str, SiteObservable]:  # type: ignore[override]

@@ -35,6 +35,8 @@ _ABSORPTION = 10.0
 _FAINT = 1e-5
 #: Rounding hides a smaller loss, and in a long run this share of the fastest rate times its length.
 _LEAST_LOSS, _ROUNDING = 1e-14, 1e-17
+#: With several open cutoffs, each is first raised until it loses no more than this.
+_FIRST_LOSS = 3e-6
 #: The numbers of shifted Fock states that a driven cat is tried on.
 _FEW_STATES = (14, 22)
 
@@ -52,6 +54,12 @@ class Measures(NamedTuple, Generic[T]):
     allowed_loss: float = 0.0
     #: The least of the numbers that a change is relative to.
     size: Callable[[T], float] = lambda answer: 0.0
+    #: The loss alone, if that takes much less than an answer.
+    loss_alone: Callable[[SiteModel], float] | None = None
+
+
+def absorbing(model: SiteModel, share: float = 1.0) -> SiteModel:
+    return model.absorbing(share * _ABSORPTION / model.duration)
 
 
 def most_change(model: SiteModel, lost: float) -> float:
@@ -95,7 +103,7 @@ class _Search(NamedTuple, Generic[T]):
     def at(self, model: SiteModel, absorption: float = 1.0) -> _Try[T]:
         lost = self.measures.lost
         if absorption and lost and model.duration:
-            model = model.absorbing(absorption * _ABSORPTION / model.duration)
+            model = absorbing(model, absorption)
         with collecting() as warnings:
             answer = self.solve(model)
         return _Try(model, answer, warnings, lost(answer) if lost and model.absorption else 0.0)
@@ -178,7 +186,10 @@ class _Search(NamedTuple, Generic[T]):
     def of_open_sites(self, model: SiteModel) -> tuple[_Try[T], float]:
         """Return the try at which they have settled, and the doubt that any given cutoffs leave."""
         has_others = len(model.sites.open) < len(model.sites.oscillators)
-        last = self.at(model.watching(model.sites.open) if has_others else model)
+        model = model.watching(model.sites.open) if has_others else model
+        if self.measures.loss_alone and len(model.sites.open) > 1 and model.duration:
+            model = _losing_little(model, self.measures.loss_alone)
+        last = self.at(model)
         if self.measures.known_doubt(last.answer) <= SETTLED:
             return last, 0.0
         allowed = self.measures.allowed_loss
@@ -242,6 +253,18 @@ class _Search(NamedTuple, Generic[T]):
             return last * min(1.0, 2 * last / (change(lower_by(4), lower) or last))
         except ValueError:
             return math.inf
+
+
+def _losing_little(model: SiteModel, loss_alone: Callable[[SiteModel], float]) -> SiteModel:
+    """Return the model at cutoffs from which the costly search for an answer may start."""
+    for site in model.sites.open:
+        watched = model.watching([site])
+        while loss_alone(absorbing(watched)) > _FIRST_LOSS:
+            if (raised := higher(watched, [site])) is None:
+                raise unsettled(watched)
+            watched = raised
+        model = model.with_dims(watched.sites.dims)
+    return model
 
 
 @dataclass

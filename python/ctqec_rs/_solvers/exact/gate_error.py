@@ -105,14 +105,20 @@ def settled_error(model: AnyModel, dt: float | None, ideal: Real) -> Answer:
         lost=lambda answer: answer.lost,
         allowed_loss=_ALLOWED_LOSS,
         size=lambda answer: max(answer.chances.min(), LEAST_CHANCE / cutoff.NOTICEABLE),
+        loss_alone=lambda model: _loss(model, dt, _ROUGH),
     )
     is_costly = len(model.code._sites.oscillators) > 1
     tolerance = _ROUGH if is_costly else TOLERANCE
+
+    is_compared = len(model.code._sites.open) > 1 and not cutoff.are_held()
 
     def solve(model: AnyModel) -> Answer:
         nonlocal tolerance
         answer = _at_one_cutoff(model, dt, ideal, tolerance)
         if (needed := max(TOLERANCE, _SETTLED * answer.chances.min())) >= tolerance:
+            return answer
+        if is_compared:  # The next cutoff is solved more closely, so agreement checks both errors.
+            tolerance = max(TOLERANCE, needed / 2, tolerance / 8)
             return answer
         tolerance = max(TOLERANCE, needed / 2)
         return _at_one_cutoff(model, dt, ideal, tolerance)
@@ -137,17 +143,18 @@ def _at_one_cutoff(model: AnyModel, dt: float | None, ideal: Real, tolerance: fl
     return Answer(error, model, lost)
 
 
-def error_of_the_cutoffs(model: SiteModel, dt: float | None) -> float:
-    """Return a bound on what they change in the channel, from one solve for the mixed codeword.
-
-    No more can flow past a cutoff than what is near it, times the fastest rate.
-    """
-    watched = model.absorbing(1 / model.duration).for_the_channel()
-    if not watched.absorption or not model.ends_in_the_code or model.has_fields:
-        return math.inf
-    plan = engines.plan(watched, dt)
-    problem = plan.problem(TOLERANCE, SIGNS_AVERAGED)
+def _loss(model: SiteModel, dt: float | None, tolerance: float) -> float:
+    """Return the weight that absorption takes from the mixed codeword, or else zero."""
+    if not model.absorption or not model.ends_in_the_code or model.has_fields:
+        return 0.0
+    plan = engines.plan(model.for_the_channel(), dt)
+    problem = plan.problem(tolerance, SIGNS_AVERAGED)
     del problem["engine"]["Sites"]["paulis"][1:]
     (solution,) = _core.channel(problem, plan.spec)
-    lost = abs(1 - solution["values"][-(4**model.code.k)]) + TOLERANCE
-    return float(lost * model.norm * model.duration)
+    return float(abs(1 - solution["values"][-(4**model.code.k)]) + tolerance)
+
+
+def error_of_the_cutoffs(model: SiteModel, dt: float | None) -> float:
+    """Return a bound on what they change in the channel, from one solve for the mixed codeword."""
+    lost = _loss(cutoff.absorbing(model), dt, TOLERANCE)
+    return cutoff.most_change(model, lost) if lost else math.inf

@@ -219,3 +219,21 @@ def test_what_cannot_be_followed_is_refused(call, message):
 def test_a_singular_function_outside_its_window_is_harmless():
     result = evolve(noise.hamiltonian("X/t").during(1, 2), observables="Z")
     dense.assert_close(result, {"Z": math.cos(2 * math.log(2))}, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("drive", "area"),
+    [
+        (lambda t: 0.3 * np.sin(t), 0.3 * (1 - np.cos(2))),
+        (lambda t: 0.3 * abs(np.sin(np.pi * t / 0.8)), 0.3 * 0.8 / np.pi * 5),
+        (lambda t: 0.1 * t + 80 * np.exp(-(((t - 1.3) / 0.002) ** 2)), 0.2 + 0.16 * np.pi**0.5),
+        (lambda t: 0.1 * t**2 + 0.2 * (t > 0.77), 0.8 / 3 + 0.2 * 1.23),
+    ],
+    ids=["smooth", "kinks", "a narrow pulse", "a step"],
+)
+def test_steps_that_span_many_pieces_of_a_function_miss_nothing_in_it(drive, area):
+    """A driven cavity is displaced by the area under the drive."""
+    cavity, hamiltonian = ct.Code(np.eye(16)[:2]), [["a0 + dag(a0)", drive]]
+    result = ct.evolve(cavity, ct.noise.hamiltonian(hamiltonian), None, [2], observables=["n0"])
+    assert result.method == "runge_kutta"
+    assert result.expect["n0"][0] == pytest.approx(area**2, abs=1e-9)

@@ -18,9 +18,9 @@ def combine(images: Sequence[int], vector: int) -> int:
     """Return the XOR of `images[i]` over the set bits of `vector`."""
     total = 0
     while vector:
-        lowest = vector & -vector
-        total ^= images[lowest.bit_length() - 1]
-        vector ^= lowest
+        highest = vector.bit_length() - 1
+        total ^= images[highest]
+        vector ^= 1 << highest
     return total
 
 

@@ -55,6 +55,11 @@ class Pauli(NamedTuple):
         return ((self.x & other.z) ^ (self.z & other.x)).bit_count() % 2 == 1
 
     def letters(self, n: int) -> str:
+        if 64 * self.weight < n:  # Each check of a large code has few letters but I.
+            letters = bytearray(b"I") * n
+            for bit in gf2.set_bits(self.x | self.z):
+                letters[~bit] = b"IXZY"[(self.x >> bit & 1) + 2 * (self.z >> bit & 1)]
+            return letters.decode()
         # Read as hexadecimal, each bit gets a digit of its own, and digits add without carrying.
         digits = int(f"{self.x:b}", 16) + 2 * int(f"{self.z:b}", 16)
         return f"{digits:0{n}x}".translate(_LETTERS) if n else ""

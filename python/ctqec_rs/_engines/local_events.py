@@ -18,7 +18,7 @@ def accepts(model: AnyModel, needs: Needs) -> bool:
 
 def lower(model: Model, dt: float | None, needs: Needs) -> Sampler:
     assert isinstance(model.dynamics, LocalRules)
-    rules, kappa = model.dynamics.placed(model.code), model.dynamics.kappa
+    rules, kappa = model.problem.local_rules, model.dynamics.kappa
     decoding = Decoding(frames.Frames(model), may_count=True)
 
     def engine() -> sampling.Engine:
@@ -26,7 +26,7 @@ def lower(model: Model, dt: float | None, needs: Needs) -> Sampler:
 
     kept = columns.of_errors(model)
     sampler = Sampler("local_events", engine, (), decoding.hook, kept=kept)
-    return with_firings(sampler, model, rules, kappa)
+    return with_firings(sampler, model, rules.rules, kappa)
 
 
 def with_firings(sampler: Sampler, model: Model, rules: Sequence[Placed], kappa: float) -> Sampler:

@@ -34,7 +34,7 @@ def accepts(model: AnyModel, dt: float | None) -> bool:
 
 def lower(model: Model) -> "MarkovChain":
     assert isinstance(model.dynamics, LocalRules)
-    return MarkovChain(model, model.dynamics.placed(model.code), model.dynamics.kappa)
+    return MarkovChain(model, model.problem.local_rules.rules, model.dynamics.kappa)
 
 
 class MarkovChain:

@@ -54,7 +54,7 @@ def simplest(model: AnyModel, dt: float | None) -> Dynamics:
 def lower(model: Model, dt: float | None) -> Plan:
     dynamics = model.dynamics
     dynamics = simplest(model, dt)
-    if isinstance(dynamics, LocalRules) and not dynamics.placed(model.code):
+    if isinstance(dynamics, LocalRules) and not model.problem.local_rules.rules:
         dynamics = Idle()
     if isinstance(dynamics, Ideal):
         return VectorPlan(model, dynamics, dt, {"Recovery": schedules.of_the_mean(dynamics, dt)})
@@ -62,7 +62,9 @@ def lower(model: Model, dt: float | None) -> Plan:
     plan.require_size(SIGNS_AVERAGED)
     if isinstance(dynamics, LocalRules):
         model.decoder.require_table()
-        rules = rule_jumps.by_syndrome(plan.register, dynamics.placed(model.code), dynamics.kappa)
+        rules = rule_jumps.by_syndrome(
+            plan.register, model.problem.local_rules.rules, dynamics.kappa
+        )
         return replace(plan, spec=exact.Protocol(Local=rules))
     assert isinstance(dynamics, FaultyRecoveries)
     envelope = envelope_spec([part.modulations for part in model.after_parts])

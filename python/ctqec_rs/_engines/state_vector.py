@@ -51,7 +51,7 @@ def lower(model: Model, dt: float | None, needs: Needs) -> Sampler:
                 correction_rate=dynamics.kappa,
             )
         case LocalRules(kappa):
-            return _under_rules(model, dynamics.placed(model.code), kappa)
+            return _under_rules(model, model.problem.local_rules.rules, kappa)
     assert dt is not None
     match dynamics:
         case Recoveries(kappa):

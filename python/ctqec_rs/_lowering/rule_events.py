@@ -12,10 +12,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._algebra import gf2, pauli
-from .._algebra.pauli import Pauli
+from .._algebra import gf2
 from .._model.model import Model
-from .._rules.placed import Placed
+from .._rules.placed import Placed, Readers
 from .._specs import local, pauli_errors
 from . import frames
 from .decoding import Decoding
@@ -65,9 +64,9 @@ class Events:
     """The errors and the rules, and what the Pauli of each does to the keys."""
 
     def __init__(
-        self, model: Model, errors: list[tuple[int, int]], rules: Sequence[Placed], kappa: float
+        self, model: Model, errors: list[tuple[int, int]], readers: Readers, kappa: float
     ) -> None:
-        self.model, self.placed, self.kappa = model, rules, kappa
+        self.model, self.readers, self.kappa, rules = model, readers, kappa, readers.rules
         self.rules = [keyed for number, rule in enumerate(rules) for keyed in _keyed(number, rule)]
         self.errors = errors
         self.corrections = [rules[rule.origin].correction[:2] for rule in self.rules]
@@ -94,10 +93,10 @@ class Events:
             keys.append(starts[size, rates] + at_rest)
         return keys, table
 
-    def _readers(self) -> dict[Pauli, _Readers]:
-        readers: dict[Pauli, _Readers] = defaultdict(list)
+    def _readers(self) -> list[_Readers]:
+        readers: list[_Readers] = [[] for _ in range(self.readers.count)]
         for number, rule in enumerate(self.rules):
-            checks = self.placed[rule.origin].checks
+            checks = self.readers.checks[rule.origin]
             changes = rule.steps or [1 << bit for bit in reversed(range(len(checks)))]
             for check, change in zip(checks, changes, strict=True):
                 readers[check].append((number, change))
@@ -128,15 +127,14 @@ class Events:
         )
 
     def spec(self, process: pauli_errors.ErrorProcess) -> local.Dynamics:
-        n, by_check = self.model.code.n, self._readers()
-        readers, flipped = list(by_check.values()), pauli.commutation_table(list(by_check)[::-1], n)
+        readers = self._readers()
         own: dict[tuple[int, int], list[int]] = defaultdict(list)
         for rule, key in enumerate(self.corrections):
             own[key].append(rule)
         moves: dict[tuple[int, int], list[int]] = {}
         further = []
         for number, (x, z) in enumerate(self.paulis):
-            toggled = gf2.set_bits(gf2.combine(flipped, (x << n) | z))
+            toggled = gf2.set_bits(self.readers.violated(x, z))
             effects = self._effects(toggled, readers, own.get((x, z), ()))
             first = effects["changes"].pop(0)
             if has_more := any(effects.values()):
@@ -156,7 +154,7 @@ class Events:
         )
 
 
-def shots_spec(decoding: Decoding, rules: Sequence[Placed], kappa: float) -> local.Local:
+def shots_spec(decoding: Decoding, rules: Readers, kappa: float) -> local.Local:
     model = decoding.bits.model
     mask, jumps = (1 << model.code.n) - 1, (jump for part in model.parts for jump in part.jumps)
     events = Events(model, [(x & mask, z & mask) for jump in jumps for x, z in jump], rules, kappa)

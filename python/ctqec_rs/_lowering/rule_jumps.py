@@ -20,7 +20,7 @@ _MAX_ANCILLAS = 32
 def with_ancillas(model: Model, dynamics: LocalRules) -> Model:
     """Return the model with the decaying ancillas of its rules, and with their couplings."""
     decay = dynamics.ancilla_decay or 0.0
-    rules, part = dynamics.placed(model.code), Part(())
+    rules, part = model.problem.local_rules.rules, Part(())
     _limits.require_count("ancillas", len(rules), _MAX_ANCILLAS, "Leave out ancilla_decay.")
     strength = math.sqrt(dynamics.kappa * decay) / 2
     for number, rule in enumerate(rules):

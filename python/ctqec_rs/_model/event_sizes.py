@@ -42,7 +42,7 @@ def of_stabilizers(model: Model, mean: Real) -> Iterator[tuple[int, Real]]:
         others = 2 * sum(abs(weight) for key, weight in terms.items() if key not in checks)
         errors = model.noise_paulis()
         if isinstance(dynamics, LocalRules):
-            errors += [rule.correction[:2] for rule in dynamics.placed(model.code)]
+            errors += [rule.correction[:2] for rule in model.problem.local_rules.rules]
         size = np.full(len(mean), _ERRORS_IN_AN_EVENT * _largest_change(model, checks, errors))
         if isinstance(dynamics, Ideal) and dynamics.wait is not None:
             size = np.maximum(size, abs(sum(checks.values()) - mean[:, column]))

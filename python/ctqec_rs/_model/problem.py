@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 from .. import _limits
 from .._code.general import Code, checked_any_code
 from .._code.logical_state import LogicalState
 from .._code.stabilizer import StabilizerCode
 from .._dynamics import lindblad
-from .._dynamics.kinds import ControlTerm, Dynamics, FaultyRecoveries, LindbladTerms
+from .._dynamics.kinds import ControlTerm, Dynamics, FaultyRecoveries, LindbladTerms, LocalRules
 from .._inputs import any_operators, formulas, operators, states
 from .._inputs.clock import Times, checked_times
 from .._inputs.formulas import Formula, depends_on_time
@@ -26,6 +26,7 @@ from .._noise.terms import Timed
 from .._noise.varying import Run
 from .._protocols.base import Protocol
 from .._protocols.recovery import NoCorrection, checked_protocol
+from .._rules.placed import Readers
 from .._types import ArrayLike, Description, ObservablesLike, StateLike
 from .keep import Keep, KeepLike
 from .observables import CURVES, by_name
@@ -115,6 +116,13 @@ class Problem:
         sites = self.code._sites
         noise = self.noise if max(sites.dims) == 2 else on_lowest_levels(self.noise, sites)
         return noise._parts(self.code._qubits)
+
+    @cached_property
+    def local_rules(self) -> Readers:
+        """Those of its dynamics, placed on the code."""
+        rules, code = self.dynamics, self.code
+        assert isinstance(rules, LocalRules)
+        return Readers(rules.placed(cast(StabilizerCode, code)), code.n)
 
     @cached_property
     def run(self) -> Run:

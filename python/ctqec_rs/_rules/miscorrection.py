@@ -9,13 +9,13 @@ error are followed until they end.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 
-from .._algebra import gf2, pauli
+from .._algebra import gf2
 from .._algebra.pauli import Pauli
 from .._code.encoding import Encoding
-from .placed import Placed
+from .placed import Readers
 
 #: A miscorrection that is less likely than this is not reported.
 _LEAST_CHANCE = 1e-3
@@ -27,16 +27,14 @@ _LOOKUPS, _MOST_LOOKUPS = 2000, 10_000
 class _Chain:
     """A state is the violated checks of the rules, above the bits of the error's class."""
 
-    def __init__(self, encoding: Encoding, rules: Sequence[Placed]) -> None:
-        self.encoding, self.rules, self.lookups = encoding, rules, 0
-        numbers: dict[Pauli, int] = {}
-        #: The rules that read each check, with the bit of the rule's pattern that it is.
-        self.readers: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        for number, rule in enumerate(rules):
-            for place, check in enumerate(reversed(rule.checks)):
-                step = 1 if rule.is_counted else 1 << place
-                self.readers[numbers.setdefault(check, len(numbers))].append((number, step))
-        self._violated = pauli.commutation_table(list(numbers)[::-1], encoding.n)
+    def __init__(self, encoding: Encoding, rules: Readers) -> None:
+        self.encoding, self.rules, self.lookups = encoding, rules.rules, 0
+        self._violated = rules.violated
+        #: The rules that read each check, with what it adds to the rule's key.
+        self.readers: list[list[tuple[int, int]]] = [[] for _ in range(rules.count)]
+        for number, (rule, checks) in enumerate(zip(self.rules, rules.checks, strict=True)):
+            for place, check in enumerate(reversed(checks)):
+                self.readers[check].append((number, 1 if rule.is_counted else 1 << place))
 
     @cached_property
     def light(self) -> set[int]:
@@ -45,8 +43,7 @@ class _Chain:
         return {0, *table, *(table[bit] ^ table[n + bit] for bit in range(n))}
 
     def state_of(self, x: int, z: int) -> int:
-        violated = gf2.combine(self._violated, (x << self.encoding.n) | z)
-        return (violated << self.encoding.class_bits) | self.encoding.error_class(x, z)
+        return (self._violated(x, z) << self.encoding.class_bits) | self.encoding.error_class(x, z)
 
     def error_class(self, state: int) -> int:
         return state & ((1 << self.encoding.class_bits) - 1)
@@ -63,7 +60,7 @@ class _Chain:
 
     def outline(self, x: int, z: int) -> Hashable:
         """Return the rates at which rules answer an error, and whether each just undoes it."""
-        rates = self._rates(gf2.combine(self._violated, (x << self.encoding.n) | z)).items()
+        rates = self._rates(self._violated(x, z)).items()
         return tuple(sorted((rate, self.rules[i].correction[:2] == (x, z)) for i, rate in rates))
 
     def answers(self, state: int) -> list[tuple[int, float]]:
@@ -96,7 +93,7 @@ class _Chain:
 
 
 def miscorrected(
-    encoding: Encoding, rules: Sequence[Placed], errors: Iterable[tuple[int, int]]
+    encoding: Encoding, rules: Readers, errors: Iterable[tuple[int, int]]
 ) -> Pauli | None:
     """The first of these errors on one qubit that the rules can make worse, if any is found."""
     chain, seen = _Chain(encoding, rules), set()

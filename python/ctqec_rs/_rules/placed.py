@@ -2,6 +2,7 @@
 
 import bisect
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +83,21 @@ class Placed(NamedTuple):
                 if total := (weight + adjoint) / 2:
                     terms[key] = total
         return terms
+
+
+class Readers:
+    """The distinct checks of some rules, by number, and which rules read each."""
+
+    def __init__(self, rules: Sequence[Placed], n: int) -> None:
+        numbers: dict[Pauli, int] = {}
+        #: For each rule, the numbers of its checks.
+        self.checks = [[numbers.setdefault(c, len(numbers)) for c in rule.checks] for rule in rules]
+        self.rules, self.count, self._n = rules, len(numbers), n
+        self._table = pauli.commutation_table(list(numbers)[::-1], n)
+
+    def violated(self, x: int, z: int) -> int:
+        """Return the checks that a Pauli violates, as bits."""
+        return gf2.combine(self._table, (x << self._n) | z)
 
 
 def misread(rules: list[Placed], error: float) -> list[Placed]:

@@ -26,6 +26,7 @@ from .._protocols.base import Protocol
 from .._results.rate import Rate
 from .._results.result import Result
 from .._rules.miscorrection import miscorrected
+from .._rules.placed import Readers
 from .._warnings import NoAnswerError, warn_of_each
 
 T = TypeVar("T", bound=Result | Rate)
@@ -90,7 +91,9 @@ def problem_warnings(model: AnyModel) -> list[str]:
         warnings += code._decoder.weight_warnings(model.duration)
     if not (isinstance(dynamics, LocalRules) and dynamics.kappa and code.k):
         return warnings
-    rules = dynamics.read_rightly().placed(code)
+    rules = model.problem.local_rules
+    if (read_rightly := dynamics.read_rightly()) != dynamics:
+        rules = Readers(read_rightly.placed(code), code.n)
     parts = model.problem.noise_on_qubits()
     if not (error := miscorrected(code._encoding, rules, noise_paulis(parts, code.n))):
         return warnings

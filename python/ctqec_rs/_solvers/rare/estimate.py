@@ -141,7 +141,7 @@ def _estimate(
     if not _has_rare_events(model, dt):
         return decays.estimate(model, dt, wanted, place, is_named=is_named)
     if isinstance(dynamics, LocalRules):
-        cycles = Cycles(model, dynamics.placed(model.code), dynamics.kappa)
+        cycles = Cycles(model, dynamics.kappa)
         return splitting.estimate(cycles, wanted, place)
     recoveries, count = schedules.full_recoveries(model), RateEstimate(0.0, 0.0, "direct")
     assert recoveries is not None

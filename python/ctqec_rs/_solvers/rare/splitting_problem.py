@@ -6,7 +6,6 @@ and time is counted in mean waits between the errors that some check sees.
 
 import functools
 import operator
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,13 +15,13 @@ from ..._code.named_decoders import repetition_axis
 from ..._lowering.rule_events import Events
 from ..._model.model import Model
 from ..._noise.modulation import envelope_spec
-from ..._rules.placed import Placed
 from ..._specs import pauli_errors, rare, sampling
 from ..._types import Words
 
 
 class Cycles:
-    def __init__(self, model: Model, rules: Sequence[Placed], kappa: float) -> None:
+    def __init__(self, model: Model, kappa: float) -> None:
+        rules = model.problem.local_rules.rules
         self.model, self.rules, self.kappa = model, rules, kappa
         encoding, errors = model.encoding, model.noise._twirled(model.qubits)
         classes = [encoding.error_class(error.x, error.z) for error in errors]
@@ -39,7 +38,7 @@ class Cycles:
         self.fires_at_rest = bool(kappa) and any(not key for r in rules for key, _ in r.rates)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Cycles, (self.model, self.rules, self.kappa)
+        return Cycles, (self.model, self.kappa)
 
     @property
     def unit(self) -> float:
@@ -50,7 +49,7 @@ class Cycles:
     def _events(self) -> Events:
         # The core needs some error. Where there is none, the identity stands in.
         errors = [(e.x, e.z) for e in self.errors] or [(0, 0)]
-        return Events(self.model, errors, self.rules, self.kappa / self.unit)
+        return Events(self.model, errors, self.model.problem.local_rules, self.kappa / self.unit)
 
     @cached_property
     def _tripped(self) -> list[int]:

@@ -203,6 +203,7 @@ PROBLEMS = (
         "evolve three cats": (three_cats, (), None, None),
         "1000 shots of three cats": (three_cats, (1000,), None, None),
         "the CNOT's channel, 2 photons": (cnot_channel, (2,), None, None),
+        "the CNOT's channel, 4 photons": (cnot_channel, (4,), None, None),
         "lifetimes of a buffered cat, 5 photons": (buffered_cat, (5,), None, None),
         "evolve a GKP state, 300 levels": (gkp, (300,), None, None),
         "50,000 Jump shots": (sample, (codes.five_qubit(), equal, Jump(100), 50_000), None, None),

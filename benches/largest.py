@@ -137,15 +137,15 @@ PROBLEMS = (
         f"{question.__name__} {code._name}, {rates.__name__} rates": (
             question,
             (code, rates),
-            30,
-            2,
+            15,
+            1.1,
         )
         for code in (codes.golay(), codes.surface(5))
         for rates in (equal, unequal)
         for question in (evolve, rate)
     }
     | {
-        f"evolve {code._name}, {noise.__name__}": (evolve, (code, noise), 10, 2)
+        f"evolve {code._name}, {noise.__name__}": (evolve, (code, noise), 2.5, 0.6)
         for code, noise in (
             (codes.five_qubit().with_bath(5), cooled_bath),
             (codes.five_qubit().with_bath(5), exchanging_bath),
@@ -154,64 +154,64 @@ PROBLEMS = (
         )
     }
     | {
-        "evolve 11 qubits, general noise": (evolve, (codes.repetition(11), general), 120, 8),
+        "evolve 11 qubits, general noise": (evolve, (codes.repetition(11), general), 10, 2.1),
         "evolve 11 qubits, general noise, kappa 1": (
             evolve,
             (codes.repetition(11), general, 1),
-            120,
             8,
+            2.1,
         ),
-        "evolve 12 qubits, general noise": (evolve, (codes.repetition(12), general), None, None),
+        "evolve 12 qubits, general noise": (evolve, (codes.repetition(12), general), 75, 6.5),
         "1 Jump shot, 21 qubits, general noise": (
             sample,
             (codes.repetition(21), general, Jump(100), 1),
-            None,
-            None,
+            60,
+            0.85,
         ),
-        "evolve reed_muller, damping + ZZ": (evolve, (codes.reed_muller(), damping), None, None),
+        "evolve reed_muller, damping + ZZ": (evolve, (codes.reed_muller(), damping), 2.3, 0.7),
         "1 Jump shot, 17 qubits, general noise": (
             sample,
             (codes.repetition(17), general, Jump(100), 1),
-            None,
-            None,
+            3,
+            0.22,
         ),
         "10 Jump shots, surface(5), damping + ZZ": (
             sample,
             (codes.surface(5), damping, Jump(100), 10),
-            None,
-            None,
+            5,
+            0.55,
         ),
         "1000 explicit steps, shor": (
             sample,
             (codes.shor(), damping, HsuBrun(100, explicit_ancillas=True), 1, [1e-3], 1e-6),
-            None,
-            1,
+            1.2,
+            0.08,
         ),
         "100 explicit Oreshkov steps, five_qubit": (
             sample,
             (codes.five_qubit(), damping, Oreshkov(100, explicit_ancillas=True), 1, [1e-3], 1e-5),
-            None,
-            None,
+            2.8,
+            0.1,
         ),
         "8 x 1000 ADL steps, steane": (
             sample,
             (codes.steane(), damping, ADL(64, 128), 8, [0.1], 1e-4),
-            None,
-            None,
+            3.8,
+            0.09,
         ),
-        "evolve two cats, 20 levels each": (two_cats, (20,), None, None),
-        "evolve three cats": (three_cats, (), None, None),
-        "1000 shots of three cats": (three_cats, (1000,), None, None),
-        "the CNOT's channel, 2 photons": (cnot_channel, (2,), None, None),
-        "the CNOT's channel, 4 photons": (cnot_channel, (4,), None, None),
-        "lifetimes of a buffered cat, 5 photons": (buffered_cat, (5,), None, None),
-        "evolve a GKP state, 300 levels": (gkp, (300,), None, None),
-        "50,000 Jump shots": (sample, (codes.five_qubit(), equal, Jump(100), 50_000), None, None),
+        "evolve two cats, 20 levels each": (two_cats, (20,), 8, 0.35),
+        "evolve three cats": (three_cats, (), 50, 0.28),
+        "1000 shots of three cats": (three_cats, (1000,), 3, 0.12),
+        "the CNOT's channel, 2 photons": (cnot_channel, (2,), 36, 0.17),
+        "the CNOT's channel, 4 photons": (cnot_channel, (4,), 480, 0.28),
+        "lifetimes of a buffered cat, 5 photons": (buffered_cat, (5,), 25, 0.26),
+        "evolve a GKP state, 300 levels": (gkp, (300,), 300, 0.35),
+        "50,000 Jump shots": (sample, (codes.five_qubit(), equal, Jump(100), 50_000), 1.2, 0.08),
         "5,000,000 Jump shots": (
             sample,
             (codes.five_qubit(), equal, Jump(100), 5_000_000),
-            None,
-            None,
+            4.5,
+            0.08,
         ),
     }
 )

@@ -1,4 +1,7 @@
-"""The figures of one run, and the limits that they are held to."""
+"""The figures of one run, and the limits that they are held to.
+
+A limit on a ratio lies about a fifth beyond the measured figure, and one on a time about half.
+"""
 
 from collections import defaultdict
 

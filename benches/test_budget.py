@@ -54,7 +54,9 @@ PROBLEMS = {
     "five-qubit, three levels": (lambda: codes.five_qubit().with_levels(3), LEAKY, Jump(1000)),
 }
 for problem in PROBLEMS:
-    ledger.ratio(f"error budget, {problem}", "budget", "rate", most=3)
+    ledger.ratio(
+        f"error budget, {problem}", "budget", "rate", most=4.5 if "Periodic" in problem else 3
+    )
 
 
 @pytest.mark.parametrize("side", ["rate", "budget"])

@@ -12,15 +12,15 @@ STEP, DT = "circuit step, five-qubit", 1e-5
 #: The protocol, its shots, and its most cost in ideal steps.
 STEPS = {
     "ideal": (HsuBrun(100), 2000, None),
-    "readout errors": (HsuBrun(100, readout_error=0.01), 100, 30),
-    "Oreshkov": (Oreshkov(100), 100, 50),
-    "explicit ancillas": (HsuBrun(100, explicit_ancillas=True), 100, 300),
+    "readout errors": (HsuBrun(100, readout_error=0.01), 100, 13),
+    "Oreshkov": (Oreshkov(100), 100, 25),
+    "explicit ancillas": (HsuBrun(100, explicit_ancillas=True), 100, 13),
 }
 for side, (_, _, most) in list(STEPS.items())[1:]:
     ledger.ratio(STEP, side, "ideal", most=most)
 LARGE = {"Steane": ct.codes.steane, "Shor": ct.codes.shor}
 for name in LARGE:
-    ledger.ratio(f"explicit ancilla step, {name}, Pauli noise", "ours", "a bare pass", most=3)
+    ledger.ratio(f"explicit ancilla step, {name}, Pauli noise", "ours", "a bare pass", most=0.015)
 
 
 @pytest.mark.parametrize("side", STEPS)

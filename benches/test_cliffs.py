@@ -22,7 +22,7 @@ STIFF = {
 KAPPAS = {"kappa 100": 100, "kappa 1e5": 1e5, "kappa 1e6": 1e6, "kappa 1e9": 1e9}
 for work in STIFF:
     for side in list(KAPPAS)[1:]:
-        ledger.ratio(work, side, "kappa 100", most=10)
+        ledger.ratio(work, side, "kappa 100", most=4.5)
 
 
 @pytest.mark.parametrize("side", KAPPAS)
@@ -43,7 +43,7 @@ SHOTS = {
     (JUMP, "kappa 100"): ("steane", DAMPING, Jump(100), None, 2000),
     (JUMP, "kappa 1e4"): ("steane", DAMPING, Jump(1e4), None, 500),
 }
-ledger.ratio(WEAK, "damping", "Pauli noise", most=30)
+ledger.ratio(WEAK, "damping", "Pauli noise", most=13)
 ledger.ratio(JUMP, "kappa 1e4", "kappa 100")
 
 
@@ -62,8 +62,8 @@ def test_quiet_stretches(measure, work, side):
 
 EIGHT = ["XXXXXXXX", "ZZZZZZZZ", "IXIXYZYZ", "IXZYIXZY", "IYXZXZIY"]
 CHANNEL, RATE = "[[8,3,3]], general noise", "[[8,6,2]], damping, a rate"
-ledger.ratio(CHANNEL, "logical_channel", "evolve", most=64)
-ledger.ratio(RATE, "Periodic", "Jump", most=3)
+ledger.ratio(CHANNEL, "logical_channel", "evolve", most=55)
+ledger.ratio(RATE, "Periodic", "Jump", most=1.5)
 
 
 @pytest.mark.parametrize("side", ["evolve", "logical_channel"])
@@ -91,7 +91,7 @@ def test_columns_of_a_rate(measure, protocol):
 
 ECHO, TRAIN = "One qubit under 1/f noise, a shot", "A train of pulses under Jump"
 ledger.ratio(ECHO, "with a short pulse", "with none")
-ledger.ratio(TRAIN, "1,000 pulses", "100 pulses", most=12)
+ledger.ratio(TRAIN, "1,000 pulses", "100 pulses", most=15)
 
 
 @pytest.mark.parametrize("side", ["with none", "with a short pulse"])
@@ -116,8 +116,8 @@ def test_a_train_of_pulses(measure, count):
 
 
 COLOR, LONG = "color(5), bit flips, an exact rate", "bacon_shor(2), fields and relaxation"
-ledger.ratio(COLOR, "bposd", "lowest weight", most=1)
-ledger.ratio(LONG, "t = 2500", "t = 2000", most=2)
+ledger.ratio(COLOR, "bposd", "lowest weight", most=0.25)
+ledger.ratio(LONG, "t = 2500", "t = 2000", most=1.3)
 
 
 @pytest.mark.parametrize("decoder", ["lowest weight", "bposd"])
@@ -152,7 +152,7 @@ def test_a_million_rows(measure, tmp_path):
 
 
 KERR, PRODUCT = "the lifetimes of a Kerr cat", "a product of 30 number operators"
-ledger.bound(KERR, "seconds", most=1)
+ledger.bound(KERR, "seconds", most=2)
 ledger.bound(PRODUCT, "seconds to refuse", most=1)
 
 

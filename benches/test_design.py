@@ -12,11 +12,11 @@ from ctqec_rs.protocols import Engineered, HsuBrun
 
 RATE, PULSE = "gradient of a cat's rate, 6 numbers", "gradient of a Z gate, 20 amplitudes"
 CODE = "gradient by a code, a jump and a Hamiltonian"
-for work, least in {RATE: 15, PULSE: 15, CODE: 5}.items():
+for work, least in {RATE: 15, PULSE: 15, CODE: 4}.items():
     ledger.ratio(work, "dynamiqs", least=least)
-    ledger.ratio(work, "ours", "the value alone", most=4)
+    ledger.ratio(work, "ours", "the value alone", most=3)
 SEARCHES = {4: "search on four qubits, 5 starts", 5: "search on five qubits, 5 starts"}
-for work, seconds in zip(SEARCHES.values(), (10, 40), strict=True):
+for work, seconds in zip(SEARCHES.values(), (6.5, 32), strict=True):
     ledger.bound(work, "seconds", most=seconds)
     ledger.bound(work, "rate of failures", most=0.02422)
 

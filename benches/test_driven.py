@@ -20,11 +20,11 @@ DETUNED = {
     "a cat detuned by 100 n": (100, Engineered(["a0^2 - 4"])),
     "a cavity detuned by 3e4 n": (3e4, None),
 }
-for work, least in {PULSE: 10, TURN: 40, CNOT: 2.5}.items():
+for work, least in {PULSE: 8, TURN: 35, CNOT: 6}.items():
     ledger.ratio(work, "peer", least=least)
-ledger.ratio(KERR, "expm", least=10)
-ledger.ratio(KERR, "to t = 100", most=4)
-for work, most in zip(DETUNED, (16, 2.5), strict=True):
+ledger.ratio(KERR, "expm", least=6.5)
+ledger.ratio(KERR, "to t = 100", most=1.6)
+for work, most in zip(DETUNED, (12, 2.2), strict=True):
     ledger.ratio(work, "ours", "with no detuning", most=most)
 
 LOSS = ct.noise.amplitude_damping(1e-3)

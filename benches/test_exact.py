@@ -19,20 +19,20 @@ WORKS = {
         None,
         ["adams", "vern7", "tsit5", "bdf", "diag"],
     ),
-    "evolve Steane": ("steane", 100, 200, ["adams", "vern7", "tsit5"]),
-    "evolve Shor": ("shor", 100, 200, ["vern7", "tsit5"]),
+    "evolve Steane": ("steane", 100, 750, ["adams", "vern7", "tsit5"]),
+    "evolve Shor": ("shor", 100, 30_000, ["vern7", "tsit5"]),
 } | {
     f"evolve {code}, general noise, kappa {kappa}": (
         f"general {code}",
         kappa,
-        target,
+        floor,
         ["adams", "vern7", "tsit5"],
     )
-    for code, kappa, target in [
+    for code, kappa, floor in [
         ("five_qubit", 1, None),
         ("five_qubit", 100, None),
         ("steane", 1, 150),
-        ("steane", 100, 300),
+        ("steane", 100, 260),
     ]
 }
 SETTINGS = [
@@ -42,8 +42,8 @@ SETTINGS = [
     for matrix_form in (False, True)
     if not (matrix_form and method in ("diag", "bdf"))
 ]
-for work, (_, _, target, _) in WORKS.items():
-    ledger.ratio(work, "mesolve", least=target)
+for work, (_, _, floor, _) in WORKS.items():
+    ledger.ratio(work, "mesolve", least=floor)
 AGAIN = [work for work in WORKS if "five_qubit, general" in work]
 for work in AGAIN:
     ledger.ratio(work, "mesolve", "again")

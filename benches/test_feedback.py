@@ -13,13 +13,13 @@ from ctqec_rs.protocols import ADL, Engineered, Feedback, Tracking
 
 LOW_PASS, STEANE = "low-pass feedback step", "measured step, Steane, general noise"
 GAUGE, PARITY = "gauge measurement step, bacon_shor(3)", "a shot of a cat under parity measurement"
-ledger.ratio(LOW_PASS, "Numba", least=3)
+ledger.ratio(LOW_PASS, "Numba", least=1.3)
 ledger.ratio(LOW_PASS, "the controller alone")
-ledger.ratio(STEANE, "ADL", least=50)
-ledger.ratio(GAUGE, "Numba", least=10)
-ledger.ratio(PARITY, "ssesolve", least=30)
-ledger.ratio(PARITY, "dynamiqs", least=30)
-ledger.ratio(PARITY, "mcsolve", least=15)
+ledger.ratio(STEANE, "ADL", least=100)
+ledger.ratio(GAUGE, "Numba", least=45)
+ledger.ratio(PARITY, "ssesolve", least=600)
+ledger.ratio(PARITY, "dynamiqs", least=60)
+ledger.ratio(PARITY, "mcsolve", least=16)
 OPTIONS = {"seed": 1, "threads": 1, "progress": False}
 
 

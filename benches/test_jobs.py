@@ -28,8 +28,8 @@ STOPS = {
     ),
 }
 ledger.ratio(PULSES, "800 pulses", "80 pulses", most=12)
-ledger.ratio(TABLE, "10,000 points", "2 points", most=5)
-ledger.ratio(WORKER, "one worker", "no worker", most=1.5)
+ledger.ratio(TABLE, "10,000 points", "2 points", most=3.5)
+ledger.ratio(WORKER, "one worker", "no worker", most=1.8)
 for work in STOPS:
     ledger.bound(work, "seconds to stop", most=1)
 

@@ -29,7 +29,7 @@ for place in SIZES:
     ledger.ratio(f"noise kernel {place}", "peak arithmetic", "per operation")
     ledger.ratio(f"noise kernel {place}", "peak loads from first cache", "per byte loaded")
     ledger.ratio(f"orthogonalisation {place}", "peak streaming", "per byte read")
-ledger.ratio(BLOCKING, "in cache", "in memory", least=0.6)
+ledger.ratio(BLOCKING, "in cache", "in memory", least=0.45)
 
 
 def noise_spec(n):

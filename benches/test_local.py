@@ -13,14 +13,14 @@ import ctqec_rs as ct
 
 SIZE, TOOM = 64, ct.protocols.Local(1, ct.rules.toom())
 #: By flip rate: the length of a shot, the shots, and the least ratio.
-RUNS = {1e-3: (1000, 10_000, 30), 0.07: (100, 2000, None)}
+RUNS = {1e-3: (1000, 10_000, 43), 0.07: (100, 2000, 0.55)}
 SETUP, GROWTH = "setting up ising(64)", "ten times the qubits"
 
 for flip_rate, (*_, least) in RUNS.items():
     ledger.ratio(f"Toom, flip rate {flip_rate:g}", "Numba", least=least)
-ledger.bound(SETUP, "seconds", most=2)
+ledger.bound(SETUP, "seconds", most=0.6)
 ledger.ratio(GROWTH, "ising(63)", "ising(20)", most=12)
-ledger.ratio(f"{GROWTH}, memory", "ising(63)", "ising(20)", most=10)
+ledger.ratio(f"{GROWTH}, memory", "ising(63)", "ising(20)", most=2.2)
 
 
 @numba.njit

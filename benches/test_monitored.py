@@ -11,10 +11,10 @@ import ctqec_rs as ct
 from ctqec_rs.protocols import ADL, Tracking
 
 FEEDBACK, FILTER, DT = "ADL step", "Bayesian step", 1e-4
-ledger.ratio(FEEDBACK, "Numba", least=10)
-ledger.ratio(FEEDBACK, "dynamiqs", least=100)
-ledger.ratio(FEEDBACK, "smesolve", least=100)
-ledger.ratio(FILTER, "Numba", least=8)
+ledger.ratio(FEEDBACK, "Numba", least=18)
+ledger.ratio(FEEDBACK, "dynamiqs", least=48)
+ledger.ratio(FEEDBACK, "smesolve", least=350)
+ledger.ratio(FILTER, "Numba", least=7)
 
 
 def adl(shots, times, gain=128):

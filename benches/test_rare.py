@@ -21,8 +21,8 @@ PROBLEMS = {
 }
 DIRECT, YEAR, SHOTS = "years of direct sampling", 3.156e7, 4000
 
-for work in PROBLEMS:
-    ledger.bound(work, "seconds", most=60)
+for work, seconds in zip(PROBLEMS, (0.2, 0.55, 19), strict=True):
+    ledger.bound(work, "seconds", most=seconds)
     ledger.bound(work, "rate", most=None)
     ledger.bound(work, DIRECT, most=None)
 
@@ -43,7 +43,7 @@ def test_a_rare_rate(measure, work):
 GROSS = ct.codes.bivariate_bicycle(12, 6, "x^3 + y + y^2", "y^3 + x + x^2").with_decoder("bposd")
 POINT, DECODING = "[[144,12,12]], Jump(300)", "BP-OSD on [[144,12,12]], 5% flips"
 ledger.ratio(POINT, "1 thread", "2 threads")
-ledger.ratio(DECODING, "ldpc", least=5)
+ledger.ratio(DECODING, "ldpc", least=10)
 
 
 @pytest.mark.parametrize("threads", [1, 2])

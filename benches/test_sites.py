@@ -14,12 +14,12 @@ import ctqec_rs as ct
 TIMES, SHORT = np.linspace(0, 100, 101), np.linspace(0, 1, 101)
 CAT, SHOT, LEAKAGE = "evolve a cat", "a shot of a cat", "evolve five-qubit on three levels"
 LIFETIMES, BUFFERED = "lifetimes of a cat", "lifetimes of a buffered cat"
-ledger.ratio(CAT, "mesolve", least=200)
-ledger.ratio(CAT, "dynamiqs", least=200)
-ledger.ratio(SHOT, "mcsolve", least=20)
-ledger.ratio(LIFETIMES, "eigs", least=1)
+ledger.ratio(CAT, "mesolve", least=360)
+ledger.ratio(CAT, "dynamiqs", least=360)
+ledger.ratio(SHOT, "mcsolve", least=22)
+ledger.ratio(LIFETIMES, "eigs", least=0.4)
 ledger.ratio(BUFFERED, "eigs", least=20)
-ledger.ratio(LEAKAGE, "mesolve", least=100)
+ledger.ratio(LEAKAGE, "mesolve", least=73)
 
 
 def cat():

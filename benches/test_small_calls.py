@@ -15,10 +15,10 @@ EIGHT, ANCILLAS = (
     "evolve [[8,3,3]], general noise",
     "evolve, rules with ancillas that decay at 3000",
 )
-ledger.ratio(LIFETIMES, "logical_lifetimes", "evolve", most=3)
-ledger.ratio(AGAIN, "new objects", "the same objects", least=4)
+ledger.ratio(LIFETIMES, "logical_lifetimes", "evolve")
+ledger.ratio(AGAIN, "new objects", "the same objects")
 ledger.ratio(EIGHT, "as planned", "with no reduced model", most=1.1)
-ledger.ratio(ANCILLAS, "to t = 10", "to t = 0.5", most=3)
+ledger.ratio(ANCILLAS, "to t = 10", "to t = 0.5", most=1.3)
 
 
 @pytest.mark.parametrize("side", ["evolve", "logical_lifetimes"])

@@ -16,13 +16,13 @@ import stim
 import ctqec_rs as ct
 
 ROUNDS = 20
-#: The distance, the chance of an error on a qubit in a round, the shots, and the target.
+#: The distance, the chance of an error on a qubit in a round, the shots, and the floor.
 WORKS = {
-    "20 rounds of surface(11) at 1%": (11, 0.01, 200_000, 1),
-    "20 rounds of surface(25) at 0.1%": (25, 0.001, 200_000, 2),
+    "20 rounds of surface(11) at 1%": (11, 0.01, 200_000, 2.2),
+    "20 rounds of surface(25) at 0.1%": (25, 0.001, 200_000, 4),
 }
-for work, (*_, target) in WORKS.items():
-    ledger.ratio(work, "Stim", least=target)
+for work, (*_, floor) in WORKS.items():
+    ledger.ratio(work, "Stim", least=floor)
 
 
 def ours(code, chance, shots):

@@ -13,7 +13,7 @@ import ctqec_rs as ct
 from ctqec_rs._steps import coupling
 from ctqec_rs.protocols import HsuBrun, Jump
 
-#: The code, our shots, QuTiP's shots, and the target.
+#: The code, our shots, QuTiP's shots, and the floor.
 JUMPS = {
     "Jump shot, five-qubit": ("five_qubit", 200_000, 60, 10_000),
     "Jump shot, Steane": ("steane", 3000, 30, 100),
@@ -22,11 +22,11 @@ WEAK, DT = "HsuBrun step, five-qubit", 1e-5
 EXPLICIT = "explicit ancilla step, Steane"
 LARGE = "Jump shot, Reed-Muller, general noise"
 
-for work, (*_, target) in JUMPS.items():
-    ledger.ratio(work, "mcsolve", least=target)
+for work, (*_, floor) in JUMPS.items():
+    ledger.ratio(work, "mcsolve", least=floor)
 ledger.ratio(LARGE, "a recovery", "a NumPy pass", most=25)
-ledger.ratio(WEAK, "NumPy", least=1000)
-ledger.ratio(EXPLICIT, "expm_multiply", least=100)
+ledger.ratio(WEAK, "NumPy", least=1200)
+ledger.ratio(EXPLICIT, "expm_multiply", least=2200)
 
 
 @pytest.mark.parametrize("work", JUMPS)
